@@ -1,0 +1,145 @@
+#pragma once
+
+// The primitives of every format here: bytes, little-endian words and LEB128 varints.
+
+#include <algorithm>
+#include <bit>
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <string>
+#include <string_view>
+#include <utility>
+
+namespace skerry {
+
+static_assert(std::endian::native == std::endian::little, "words are copied as they lie in memory");
+
+// An append-only buffer that keeps its storage across clear().
+class ByteWriter {
+ public:
+  void byte(std::uint8_t value) {
+    *room(1) = static_cast<char>(value);
+    ++size_;
+  }
+
+  void word(std::uint64_t value) {
+    std::memcpy(room(sizeof value), &value, sizeof value);
+    size_ += sizeof value;
+  }
+
+  void varint(std::uint64_t value) {
+    char* const start = room(10);
+    char* out = start;
+    for (; value >= 0x80; value >>= 7) {
+      *out++ = static_cast<char>(value | 0x80);
+    }
+    *out++ = static_cast<char>(value);
+    size_ += static_cast<std::size_t>(out - start);
+  }
+
+  void raw(std::string_view bytes) {
+    std::copy_n(bytes.data(), bytes.size(), room(bytes.size()));
+    size_ += bytes.size();
+  }
+
+  // The length as a varint, then the bytes.
+  void sized(std::string_view bytes) {
+    varint(bytes.size());
+    raw(bytes);
+  }
+
+  std::size_t size() const { return size_; }
+  std::string_view view() const { return {storage_.data(), size_}; }
+  void clear() { size_ = 0; }
+
+  // Hands over what was written and starts afresh.
+  std::string take() {
+    storage_.resize(std::exchange(size_, 0));
+    return std::exchange(storage_, {});
+  }
+
+ private:
+  char* room(std::size_t bytes) {
+    if (storage_.size() - size_ < bytes) [[unlikely]] {
+      storage_.resize(std::max({size_ + bytes, 2 * size_, std::size_t{128}}));
+    }
+    return storage_.data() + size_;
+  }
+
+  std::string storage_;
+  std::size_t size_ = 0;
+};
+
+// Reads untrusted bytes. After the first bad read every read yields zero or nothing, so a decoder
+// tests ok() once for each item that it keeps and not after each field.
+class ByteReader {
+ public:
+  ByteReader() = default;
+  explicit ByteReader(std::string_view bytes) : rest_(bytes) {}
+
+  std::uint8_t byte() {
+    const std::string_view bytes = raw(1);
+    return bytes.empty() ? 0 : static_cast<std::uint8_t>(bytes[0]);
+  }
+
+  std::uint64_t word() {
+    std::uint64_t value = 0;
+    if (const std::string_view bytes = raw(sizeof value); !bytes.empty()) {
+      std::memcpy(&value, bytes.data(), sizeof value);
+    }
+    return value;
+  }
+
+  // Only the shortest spelling is valid, so that equal content has equal bytes.
+  std::uint64_t varint() {
+    std::uint64_t value = 0;
+    for (unsigned shift = 0; shift < 64; shift += 7) {
+      const std::uint64_t next = byte();
+      value |= (next & 0x7f) << shift;
+      if (next < 0x80) {
+        const bool padded = shift > 0 && next == 0;
+        const bool overflows = shift == 63 && next > 1;
+        return padded || overflows ? fail() : value;
+      }
+    }
+    return fail();
+  }
+
+  // The number of items that follow, given that each takes at least `item_bytes`.
+  std::size_t count(std::size_t item_bytes) {
+    const std::uint64_t claimed = varint();
+    return claimed > rest_.size() / item_bytes ? fail() : claimed;
+  }
+
+  std::string_view raw(std::uint64_t size) {
+    if (size > rest_.size()) [[unlikely]] {
+      fail();
+      return {};
+    }
+    const std::string_view bytes(rest_.data(), size);
+    rest_.remove_prefix(size);
+    return bytes;
+  }
+
+  std::string_view sized() { return raw(varint()); }
+  std::string_view rest() { return raw(rest_.size()); }
+
+  // Marks the input as bad. Returns 0, the value of a failed read.
+  std::uint64_t fail() {
+    ok_ = false;
+    rest_ = {};
+    return 0;
+  }
+
+  bool ok() const { return ok_; }
+  bool empty() const { return rest_.empty(); }
+  // Everything was read, and read well.
+  bool finished() const { return ok_ && rest_.empty(); }
+
+ private:
+  std::string_view rest_;
+  bool ok_ = true;
+};
+
+}  // namespace skerry

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string_view>
+
+#include "crdt/ids.h"
+#include "crdt/slot.h"
+
+namespace skerry::crdt {
+
+// Keeps keys in order and counts the live ones: a B+ tree whose branches know how many live keys
+// lie under each child, so that counting a range costs two descents however large it is.
+//
+// It stores key numbers only. Every call is given the slots that hold their bytes.
+class KeyTree {
+ public:
+  KeyTree();
+  KeyTree(KeyTree&&) noexcept;
+  KeyTree& operator=(KeyTree&&) noexcept;
+  ~KeyTree();
+
+  // Adds `key` if it is new, and records whether its slot is live now.
+  void update(const Slots& slots, KeyId key);
+
+  std::uint64_t live() const { return live_; }
+  std::uint64_t live_before(const Slots& slots, std::string_view key) const;
+
+  // Visits keys from `from` upward, live or not, until `visit` returns false.
+  void scan(const Slots& slots, std::string_view from,
+            const std::function<bool(KeyId)>& visit) const;
+
+  class Node;
+
+ private:
+  std::unique_ptr<Node> root_;
+  std::uint64_t live_ = 0;
+};
+
+}  // namespace skerry::crdt

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace skerry::crdt {
+
+// A stretch of the op log as plain arrays. It holds what the graph does not.
+struct Columns {
+  using Numbers = std::vector<std::uint64_t>;
+
+  // The items of row `row` are [start(ends, row), ends[row]).
+  static std::size_t start(const Numbers& ends, std::size_t row) {
+    return row == 0 ? 0 : ends[row - 1];
+  }
+
+  std::string_view value(std::size_t op) const {
+    const std::size_t from = start(value_ends, op);
+    return std::string_view(values).substr(from, value_ends[op] - from);
+  }
+
+  // A row for each change.
+  Numbers sequences;
+  Numbers op_ends;
+  // A row for each op. Keys are numbers in the document's dictionary.
+  Numbers keys;
+  Numbers value_ends;
+  Numbers replaced_ends;
+  // A row for each op replaced.
+  Numbers replaced_times;
+  Numbers replaced_actors;
+
+  std::string values;
+};
+
+// Finished columns. seal() may run on any thread while another calls open().
+class Segment {
+ public:
+  explicit Segment(std::shared_ptr<const Columns> columns) : plain_(std::move(columns)) {}
+
+  // Swaps the plain arrays for their delta, run-length and zstd coded form. Call it once.
+  void seal();
+
+  // The plain arrays, decoded afresh if the segment is sealed.
+  std::shared_ptr<const Columns> open() const;
+
+ private:
+  mutable std::mutex mutex_;
+  std::shared_ptr<const Columns> plain_;
+  std::string sealed_;  // Never changes once plain_ is null.
+};
+
+}  // namespace skerry::crdt

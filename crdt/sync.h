@@ -1,0 +1,133 @@
+#pragma once
+
+// Keeps two documents in step over a link that may lose, repeat or reorder messages. Each end has a
+// session, which does no I/O: the caller carries its messages and says when a round is due.
+//
+//   SyncSession to_island(harbour);
+//   SyncSession to_harbour(island);
+//   while (harbour.heads() != island.heads()) {
+//     to_island.start_round();
+//     to_harbour.start_round();
+//     while (const std::optional<SyncMessage> message = to_island.poll()) {
+//       status = to_harbour.receive(*message);
+//     }
+//     while (const std::optional<SyncMessage> message = to_harbour.poll()) {
+//       status = to_island.receive(*message);
+//     }
+//   }
+//
+// A round sends a summary of what this end has, and the other answers with the rest, whoever wrote
+// it. Between rounds, each end pushes the changes that it makes itself.
+
+#include <cstddef>
+#include <cstdint>
+#include <deque>
+#include <optional>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "crdt/bloom.h"
+#include "crdt/document.h"
+#include "crdt/result.h"
+
+namespace skerry::crdt {
+
+// "I have `shared`, their ancestors, and what is in `filter`." Its size follows recent changes.
+struct FilterSummary {
+  Heads shared;
+  BloomFilter filter;
+};
+
+// "I have each actor's changes up to this time." Exact, but its size follows the number of actors
+// there have ever been. Sent when there are no recent shared heads, or filters are not helping.
+struct ClockSummary {
+  std::vector<Stamp> tips;
+};
+
+struct SyncMessage {
+  std::uint64_t number = 0;  // Counts the sender's messages from 1.
+  std::uint64_t seen = 0;    // The highest number that the sender has received.
+  Heads heads;               // The sender's horizon.
+  std::variant<std::monostate, FilterSummary, ClockSummary> summary;
+  std::vector<Hash> wanted;  // With a summary: send these, whatever the summary suggests.
+  std::string pack;          // Changes, or empty.
+};
+
+// How much of a document a peer may see: a store shows only what is on disk.
+struct Horizon {
+  static Horizon of(const Document& document) {
+    return {document.graph().size(), document.heads()};
+  }
+
+  Position end = 0;
+  Heads heads;  // Of the changes before `end`.
+};
+
+struct SyncOptions {
+  BloomFilter::Shape filter{};
+  std::size_t max_filter_entries = 65536;
+  // A pack is closed once it holds this much, so one large change can pass the mark.
+  std::size_t pack_bytes = std::size_t{256} << 10;
+  // Sending pauses while this much is unacknowledged.
+  std::size_t window_bytes = std::size_t{4} << 20;
+};
+
+// Make a new one for each connection: nothing in it is worth keeping. It holds no copies of
+// changes, so a peer that stops reading costs little memory. The document must outlive it.
+class SyncSession {
+ public:
+  explicit SyncSession(Document& document, SyncOptions options = {});
+
+  // The next message will carry a summary. A new session starts with a round.
+  void start_round() { round_due_ = true; }
+
+  // The next message to send, if there is one. Call until there is none after each receive(),
+  // start_round() or commit.
+  std::optional<SyncMessage> poll() { return poll(Horizon::of(*document_)); }
+  std::optional<SyncMessage> poll(const Horizon& horizon);
+
+  // Fails, and changes nothing, if the pack is damaged. Changes that the document refuses go to its
+  // observer and do not hold up the others.
+  Status receive(const SyncMessage& message);
+
+  // As of its latest message. Empty before the first.
+  const Heads& peer_heads() const { return peer_heads_; }
+
+ private:
+  struct InFlight {
+    std::uint64_t number;
+    std::size_t bytes;
+    std::vector<Position> positions;
+  };
+
+  void summarise(SyncMessage& message);
+  std::optional<FilterSummary> filter_summary();
+  std::vector<Hash> wanted() const;
+  Clock believed_by(const FilterSummary& summary, const Heads& heads) const;
+  void plan(Clock theirs, const std::vector<Hash>& wanted);
+  bool is_due(Position position) const;
+  std::string next_pack(Position end);
+
+  Document* document_;
+  SyncOptions options_;
+  std::uint64_t sent_ = 0;
+  std::uint64_t seen_ = 0;
+  bool round_due_ = true;
+  bool owes_acknowledgement_ = false;
+
+  Heads peer_heads_;
+  Positions shared_;  // The latest peer_heads_ that we had in full.
+  unsigned rounds_behind_ = 0;
+
+  // One cursor walks the log. Before answer_end_ it sends what the peer's summary lacked, and from
+  // there on our own changes. There is no cursor until the first summary.
+  std::optional<Position> cursor_;
+  Position answer_end_ = 0;
+  Clock theirs_;
+  std::vector<Position> under_way_;  // Sent too late for that summary to show; ascending.
+  std::deque<InFlight> in_flight_;
+  std::size_t in_flight_bytes_ = 0;
+};
+
+}  // namespace skerry::crdt

@@ -1,0 +1,44 @@
+#pragma once
+
+// Storage for tables that have a row for each change, op or key.
+
+#include <array>
+#include <boost/container/deque.hpp>
+#include <boost/container/options.hpp>
+#include <cstdint>
+
+#include "crdt/check.h"
+
+namespace skerry::crdt {
+
+// Grows by blocks: rows never move, growth never stalls, and no capacity lies idle.
+template <typename Row>
+using Table =
+    boost::container::deque<Row, void,
+                            boost::container::deque_options_t<boost::container::block_size<256>>>;
+
+// A local counter in six bytes. At a million a second it lasts nearly nine years.
+class Uint48 {
+ public:
+  Uint48() = default;
+  Uint48(std::uint64_t value)
+      : parts_{static_cast<std::uint16_t>(value), static_cast<std::uint16_t>(value >> 16),
+               static_cast<std::uint16_t>(value >> 32)} {
+    check(value >> 48 == 0, "a local counter fits 48 bits");
+  }
+
+  operator std::uint64_t() const {
+    return parts_[0] | std::uint64_t{parts_[1]} << 16 | std::uint64_t{parts_[2]} << 32;
+  }
+
+ private:
+  std::array<std::uint16_t, 3> parts_{};
+};
+
+// How far row `to` lies before row `from`. Memory runs out long before 31 bits do.
+inline std::uint32_t rows_back(std::uint64_t from, std::uint64_t to) {
+  check((from - to) >> 31 == 0, "linked rows are under 2^31 apart");
+  return static_cast<std::uint32_t>(from - to);
+}
+
+}  // namespace skerry::crdt

@@ -1,0 +1,36 @@
+#include "crdt/transaction.h"
+
+#include "crdt/document.h"
+
+namespace skerry::crdt {
+
+Document& Transaction::document() const {
+  check(document_ != nullptr, "a transaction is not used after it ends");
+  return *document_;
+}
+
+void Transaction::put(std::string_view key, std::string_view value) {
+  document().writes_.set({key, value});
+}
+
+void Transaction::erase(std::string_view key) { document().writes_.set({key, std::nullopt}); }
+
+std::optional<std::string> Transaction::get(std::string_view key) const {
+  const std::optional<WriteSet::Write> own = document().writes_.find(key);
+  return std::optional<std::string>(own ? own->value : document().get(key));
+}
+
+Result<std::optional<Hash>> Transaction::commit() {
+  Result<std::optional<Hash>> result = document().commit_writes();
+  rollback();
+  return result;
+}
+
+void Transaction::rollback() {
+  if (Document* document = std::exchange(document_, nullptr)) {
+    document->writes_.clear();
+    document->in_transaction_ = false;
+  }
+}
+
+}  // namespace skerry::crdt
