@@ -1,0 +1,46 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "crdt/bytes.h"
+#include "kv/request.h"
+
+namespace skerry::kv {
+
+enum class ClusterId : std::uint64_t {};
+enum class MemberId : std::uint64_t {};
+
+struct Member {
+  static Member read(ByteReader& in);
+  void write(ByteWriter& out) const;
+
+  friend bool operator==(const Member&, const Member&) = default;
+
+  MemberId id{};
+  std::string name;
+  std::vector<std::string> peer_urls;
+};
+
+// Who a node is. Fixed at its first start, and kept as the first thing in its log.
+struct Identity {
+  // A founder of a new cluster. Ids come from the token and the founders' names, so founders agree
+  // on them without talking, even if each reaches the others through its own proxies. `name` must
+  // be a founder's. `random` picks the first revision if there are others.
+  static Identity found(std::string_view token, std::vector<Member> founders, std::string_view name,
+                        std::uint64_t random);
+
+  static Identity read(ByteReader& in);
+  void write(ByteWriter& out) const;
+
+  ClusterId cluster{};
+  MemberId member{};
+  std::string name;
+  Revision first_revision = 1;
+  std::vector<Member> founders;
+};
+
+}  // namespace skerry::kv

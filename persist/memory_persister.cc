@@ -1,0 +1,17 @@
+#include "persist/persister.h"
+
+namespace skerry::persist {
+namespace {
+
+// The document already holds every change, so a second copy in memory would serve nobody.
+class MemoryPersister final : public Persister {
+ public:
+  Status replay(const Reader& /*read*/) override { return {}; }
+  Status append(std::string_view /*record*/) override { return {}; }
+};
+
+}  // namespace
+
+std::unique_ptr<Persister> make_memory_persister() { return std::make_unique<MemoryPersister>(); }
+
+}  // namespace skerry::persist
