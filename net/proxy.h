@@ -1,0 +1,39 @@
+#pragma once
+
+#include <list>
+#include <memory>
+#include <optional>
+
+#include "crdt/result.h"
+#include "net/loop.h"
+
+namespace skerry::net {
+
+// A relay on loopback that can be cut, to stage a partition without root.
+class Proxy {
+ public:
+  // Listens on a free port, and turns callers away until it has a target.
+  static Result<std::unique_ptr<Proxy>> open(Loop& loop);
+  ~Proxy();
+
+  const Address& address() const { return listener_->address(); }
+  void forward_to(const Address& target) { target_ = target; }
+
+  // Swallows all that is sent, without closing anything, as a dead cable does.
+  void cut() { cut_ = true; }
+  // Connections that lost bytes are closed; new ones work.
+  void heal();
+
+ private:
+  class Pipe;
+
+  explicit Proxy(Loop& loop);
+
+  Loop* loop_;
+  std::unique_ptr<Listener> listener_;
+  std::optional<Address> target_;
+  bool cut_ = false;
+  std::list<Pipe> pipes_;
+};
+
+}  // namespace skerry::net
