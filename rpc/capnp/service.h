@@ -1,0 +1,32 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "net/loop.h"
+#include "net/node.h"
+#include "rpc/client_session.h"
+
+namespace skerry::net {
+class PromiseLoop;
+}
+
+namespace skerry::rpc::native {
+
+// Serves the Cap'n Proto API. A thread has at most one, and it must outlive its sessions.
+class Service {
+ public:
+  explicit Service(net::Loop& loop);
+  ~Service();
+
+  static std::unique_ptr<ClientSession> accept(net::Node& node,
+                                               std::unique_ptr<net::Connection> connection,
+                                               std::function<void()> on_closed);
+  // Lets the calls of sessions that have been destroyed unwind, while the node is still there.
+  void settle();
+
+ private:
+  std::unique_ptr<net::PromiseLoop> promises_;
+};
+
+}  // namespace skerry::rpc::native

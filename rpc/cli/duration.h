@@ -1,0 +1,13 @@
+#pragma once
+
+#include <string_view>
+
+#include "crdt/result.h"
+#include "net/loop.h"
+
+namespace skerry::cli {
+
+// Reads a duration as etcd's flags spell it: 100ms, 1.5s, 1h30m.
+Result<net::Duration> parse_duration(std::string_view text);
+
+}  // namespace skerry::cli

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "kv/refusal.h"
+#include "rpc/etcd/call.h"
+
+namespace skerry::rpc::etcd {
+
+// Clients recognise etcd's errors by their exact words.
+CallStatus status_of(kv::Refusal refusal);
+
+}  // namespace skerry::rpc::etcd

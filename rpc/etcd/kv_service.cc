@@ -1,0 +1,186 @@
+#include <array>
+#include <optional>
+#include <utility>
+
+#include "rpc/etcd/common.h"
+#include "rpc/etcd/errors.h"
+#include "rpc/etcd/proto/kv.pb.h"
+#include "rpc/etcd/services.h"
+
+namespace skerry::rpc::etcd {
+namespace {
+
+// Reads requests, and notes what is wrong with one that the store's types cannot even express.
+class RequestReader {
+ public:
+  const std::optional<CallStatus>& fault() const { return fault_; }
+
+  kv::Request read(const pb::RangeRequest& in) {
+    using enum kv::Field;
+    constexpr std::array kFields = {kKey, kVersion, kCreateRevision, kModRevision, kValue};
+    constexpr std::string_view kInvalid = "etcdserver: invalid sort option";
+    return {kv::RangeRequest{
+        .range = range_of(in.key(), in.range_end()),
+        .limit = in.limit(),
+        .revision = in.revision(),
+        .keys_only = in.keys_only(),
+        .count_only = in.count_only(),
+        .sort_by = pick(kFields, in.sort_target(), kInvalid),
+        .descending = pick(std::array{false, false, true}, in.sort_order(), kInvalid),
+        .created = {in.min_create_revision(), in.max_create_revision()},
+        .modified = {in.min_mod_revision(), in.max_mod_revision()}}};
+  }
+
+  static kv::Request read(const pb::PutRequest& in) {
+    return {kv::PutRequest{in.key(), in.value(), in.lease(), in.prev_kv(), in.ignore_value(),
+                           in.ignore_lease()}};
+  }
+
+  static kv::Request read(const pb::DeleteRangeRequest& in) {
+    return {kv::DeleteRequest{range_of(in.key(), in.range_end()), in.prev_kv()}};
+  }
+
+  kv::Request read(const pb::TxnRequest& in) {
+    kv::TxnRequest txn;
+    for (const pb::Compare& compare : in.compare()) {
+      txn.compares.push_back(read(compare));
+    }
+    for (const pb::RequestOp& op : in.success()) {
+      txn.success.push_back(read(op));
+    }
+    for (const pb::RequestOp& op : in.failure()) {
+      txn.failure.push_back(read(op));
+    }
+    return {std::move(txn)};
+  }
+
+ private:
+  kv::Compare read(const pb::Compare& in) {
+    using enum kv::Field;
+    using enum kv::Compare::Relation;
+    constexpr std::array kFields = {kVersion, kCreateRevision, kModRevision, kValue, kLease};
+    constexpr std::array kRelations = {kEqual, kGreater, kLess, kNotEqual};
+    constexpr std::string_view kInvalid = "skerry: a compare has an unknown target or result";
+    const std::array<std::int64_t, kFields.size()> numbers = {in.version(), in.create_revision(),
+                                                              in.mod_revision(), 0, in.lease()};
+    return {range_of(in.key(), in.range_end()), pick(kFields, in.target(), kInvalid),
+            pick(kRelations, in.result(), kInvalid), pick(numbers, in.target(), kInvalid),
+            in.value()};
+  }
+
+  kv::Request read(const pb::RequestOp& in) {
+    switch (in.request_case()) {
+      case pb::RequestOp::kRequestRange:
+        return read(in.request_range());
+      case pb::RequestOp::kRequestPut:
+        return read(in.request_put());
+      case pb::RequestOp::kRequestDeleteRange:
+        return read(in.request_delete_range());
+      case pb::RequestOp::kRequestTxn:
+        return read(in.request_txn());
+      case pb::RequestOp::REQUEST_NOT_SET:
+        break;
+    }
+    fault_ = status_of(kv::Refusal::kKeyNotFound);  // etcd's answer, odd as it is.
+    return {};
+  }
+
+  template <typename T, std::size_t kSize>
+  T pick(const std::array<T, kSize>& choices, int number, std::string_view invalid) {
+    if (number < 0 || std::cmp_greater_equal(number, kSize)) {
+      fault_ = CallStatus{Code::kInvalidArgument, std::string(invalid)};
+      return choices[0];
+    }
+    return choices[static_cast<std::size_t>(number)];
+  }
+
+  std::optional<CallStatus> fault_;
+};
+
+void write(const kv::Response& response, pb::RangeResponse& out) {
+  const auto& result = std::get<kv::RangeResponse>(response.result);
+  out.mutable_header()->set_revision(response.revision);
+  for (const kv::KeyValue& kv : result.kvs) {
+    etcd::write(kv, *out.add_kvs());
+  }
+  out.set_more(result.more);
+  out.set_count(result.count);
+}
+
+void write(const kv::Response& response, pb::PutResponse& out) {
+  out.mutable_header()->set_revision(response.revision);
+  if (const auto& previous = std::get<kv::PutResponse>(response.result).previous) {
+    etcd::write(*previous, *out.mutable_prev_kv());
+  }
+}
+
+void write(const kv::Response& response, pb::DeleteRangeResponse& out) {
+  const auto& result = std::get<kv::DeleteResponse>(response.result);
+  out.mutable_header()->set_revision(response.revision);
+  out.set_deleted(result.deleted);
+  for (const kv::KeyValue& kv : result.previous) {
+    etcd::write(kv, *out.add_prev_kvs());
+  }
+}
+
+// A nested transaction's header is present and empty, as etcd's is.
+void write(const kv::Response& response, pb::TxnResponse& out) {
+  const auto& result = std::get<kv::TxnResponse>(response.result);
+  out.mutable_header();
+  out.set_succeeded(result.succeeded);
+  for (const kv::Response& step : result.responses) {
+    pb::ResponseOp& op = *out.add_responses();
+    std::visit(
+        kv::Overloaded{
+            [&](const kv::RangeResponse&) { write(step, *op.mutable_response_range()); },
+            [&](const kv::PutResponse&) { write(step, *op.mutable_response_put()); },
+            [&](const kv::DeleteResponse&) { write(step, *op.mutable_response_delete_range()); },
+            [&](const kv::TxnResponse&) { write(step, *op.mutable_response_txn()); }},
+        step.result);
+  }
+}
+
+void write(const kv::Response& /*response*/, pb::CompactionResponse& /*out*/) {}
+
+template <typename Response>
+kv::Store::Done reply_to(const kv::Store& store, CallPtr call) {
+  return [&store, call = std::move(call)](const kv::Reply& reply) {
+    if (!reply.outcome) {
+      call->finish(status_of(reply.outcome.error()));
+      return;
+    }
+    Response out;
+    write(*reply.outcome, out);
+    write_header(store.identity(), reply.header.revision, *out.mutable_header());
+    call->reply(out);
+  };
+}
+
+template <typename Request, typename Response>
+void add(kv::Store& store, Methods& methods, const std::string& name) {
+  methods.add_unary<Request>("/etcdserverpb.KV/" + name, [&store](const Request& in, CallPtr call) {
+    RequestReader reader;
+    const kv::Request request = reader.read(in);
+    if (const std::optional<CallStatus>& fault = reader.fault()) {
+      call->finish(*fault);
+    } else {
+      store.execute(request, reply_to<Response>(store, std::move(call)));
+    }
+  });
+}
+
+}  // namespace
+
+void add_kv_service(const Backend& backend, Methods& methods) {
+  kv::Store& store = backend.store();
+  add<pb::RangeRequest, pb::RangeResponse>(store, methods, "Range");
+  add<pb::PutRequest, pb::PutResponse>(store, methods, "Put");
+  add<pb::DeleteRangeRequest, pb::DeleteRangeResponse>(store, methods, "DeleteRange");
+  add<pb::TxnRequest, pb::TxnResponse>(store, methods, "Txn");
+  methods.add_unary<pb::CompactionRequest>(
+      "/etcdserverpb.KV/Compact", [&store](const pb::CompactionRequest& in, CallPtr call) {
+        store.compact(in.revision(), reply_to<pb::CompactionResponse>(store, std::move(call)));
+      });
+}
+
+}  // namespace skerry::rpc::etcd
