@@ -25,8 +25,9 @@ function(skerry_defaults target)
   target_include_directories(${target} SYSTEM PUBLIC ${PROJECT_BINARY_DIR}/generated)
   target_compile_options(${target} PRIVATE
     -Wall -Wextra -Wpedantic -Wconversion -Wsign-conversion -Wno-missing-field-initializers
-    # GCC 12 reports overflows that cannot happen in inlined small_vector and string code.
-    $<$<CXX_COMPILER_ID:GNU>:-Wno-stringop-overread -Wno-stringop-overflow -Wno-restrict>
+    # GCC 12 reports faults that cannot happen in inlined small_vector, string and KJ code.
+    $<$<CXX_COMPILER_ID:GNU>:-Wno-stringop-overread -Wno-stringop-overflow -Wno-restrict
+      -Wno-maybe-uninitialized>
     # It also takes the sources of a unity build for headers.
     $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
 endfunction()

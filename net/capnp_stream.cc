@@ -10,6 +10,7 @@ namespace skerry::net {
 namespace {
 
 constexpr std::size_t kMaxUnsentReplyBytes = std::size_t{4} << 20;
+constexpr std::size_t kSpareWords = 16384;
 
 }  // namespace
 
@@ -93,6 +94,8 @@ kj::Promise<kj::Maybe<capnp::MessageReaderAndFds>> CapnpStream::tryReadMessage(
   const std::string_view rest = std::string_view(frames_).substr(taken_);
   const std::string_view frame = rest.substr(0, frame_bytes(rest));
   taken_ += frame.size();
+  // Each part is read about once, so a message that takes much more points into itself.
+  options.traversalLimitInWords = frame.size() / 2 + kSpareWords;
   return kj::Maybe<capnp::MessageReaderAndFds>(
       capnp::MessageReaderAndFds{read_frame(frame, options), nullptr});
 }

@@ -38,18 +38,19 @@ class WatchServer final : public api::Watch::Server {
   }
 
   kj::Promise<void> answer(Waiting& place, NextContext context) {
-    const auto again = [this, &place, context] { return answer(place, context); };
+    // KJ keeps only a reference to a continuation that is not moved in.
+    auto again = [this, &place, context] { return answer(place, context); };
     if (queue_.front() != &place || (watch_ && !(*watch_)->ready())) {
       auto wake = kj::newPromiseAndFulfiller<void>();
       place.wake = kj::mv(wake.fulfiller);
-      return wake.promise.then(again);
+      return wake.promise.then(kj::mv(again));
     }
     kv::WatchBatch batch = watch_ ? (*watch_)->next() : kv::WatchBatch();
     if (batch.compacted != 0) {
       watch_ = kv::Refusal::kCompacted;
     }
     if (watch_ && batch.events.empty()) {
-      return kj::evalLater(again);
+      return kj::evalLater(kj::mv(again));
     }
     auto out = context.getResults();
     write(kv::Header{batch.revision, store_->header().heads}, out.initHeader());

@@ -1,0 +1,29 @@
+find_package(GTest CONFIG REQUIRED)
+find_package(rapidcheck CONFIG REQUIRED)
+include(GoogleTest)
+
+# Tests spend their time in the product or in the compiler, not in their own code.
+add_compile_options(-O0)
+add_compile_definitions(
+  SKERRY_SOURCE_DIR="${PROJECT_SOURCE_DIR}" SKERRY_BUILD_DIR="${PROJECT_BINARY_DIR}")
+
+skerry_library(skerry_test_support
+  support/cluster.cc support/grpc_client.cc support/process.cc support/scratch.cc
+  support/servers.cc support/socket.cc)
+target_link_libraries(skerry_test_support PUBLIC skerry_cli GTest::gtest)
+add_dependencies(skerry_test_support skerry)
+
+# One program for each folder.
+foreach(folder crdt persist kv net rpc system)
+  file(GLOB sources CONFIGURE_DEPENDS ${folder}/*_test.cc)
+  add_executable(${folder}_test ${sources})
+  skerry_defaults(${folder}_test)
+  target_link_libraries(${folder}_test PRIVATE GTest::gtest_main)
+  gtest_discover_tests(${folder}_test TEST_PREFIX ${folder}/ NO_PRETTY_VALUES PROPERTIES TIMEOUT 300)
+endforeach()
+
+target_link_libraries(crdt_test PRIVATE skerry_crdt rapidcheck)
+target_link_libraries(kv_test PRIVATE skerry_kv)
+foreach(folder persist net rpc system)
+  target_link_libraries(${folder}_test PRIVATE skerry_test_support)
+endforeach()

@@ -1,0 +1,156 @@
+// Holds the engine to the naive model. To explore further, set RC_PARAMS, as in
+// "seed=7 max_success=100000 max_size=200".
+
+#include <rapidcheck.h>
+
+#include <array>
+#include <cstdlib>
+
+#include "crdt/saved.h"
+#include "tests/crdt/naive_model.h"
+#include "tests/support/random.h"
+
+namespace skerry::test {
+namespace {
+
+using namespace crdt;
+using ChangeSet = NaiveModel::ChangeSet;
+
+const std::array<std::string, 4> kKeys{"", "a", "ab", "\xff"};
+
+class World {
+ public:
+  World() {
+    while (replicas_.size() < 4) {
+      replicas_.push_back({Document(next_actor()), {}});
+    }
+  }
+
+  // Each step has its own seed, so that a script shrinks by dropping steps.
+  void step(std::uint32_t seed) {
+    Random random(seed);
+    Replica& replica = random.pick(replicas_);
+    if (const std::size_t kind = random.below(100); kind < 45) {
+      write(replica, random);
+    } else if (kind < 80 && !changes_.empty()) {
+      deliver(replica, random.below(changes_.size()));
+    } else if (const Replica& other = random.pick(replicas_); kind < 95 && &other != &replica) {
+      must(replica.document.merge(other.document));
+      replica.arrived.merge(model_.visible(other.arrived));
+    } else {
+      replica.document = must(load(save(replica.document), next_actor()));
+    }
+    compare(replica);
+    compare_the_past(replica, random);
+  }
+
+  void deliver_everything_in_any_order(std::uint32_t seed) {
+    Random random(seed);
+    std::vector<std::size_t> order(changes_.size());
+    std::iota(order.begin(), order.end(), 0);
+    for (Replica& replica : replicas_) {
+      random.shuffle(order);
+      for (const std::size_t id : order) {
+        deliver(replica, id);
+      }
+      compare(replica);
+      compare_the_past(replica, random);
+      RC_ASSERT(replica.document.waiting().size() == 0U);
+    }
+  }
+
+ private:
+  struct Replica {
+    Document document;
+    ChangeSet arrived;
+  };
+
+  // An odd multiplier scatters the actors, so that a newer one does not always rank higher.
+  DocumentOptions next_actor() { return as_actor(++actors_ * 0x9e3779b97f4a7c15); }
+
+  void write(Replica& replica, Random& random) {
+    Writes writes;
+    for (std::size_t left = 1 + random.below(3); left > 0; --left) {
+      writes.emplace_back(random.pick(kKeys), random.bytes(random.below(3)));
+      if (random.percent(30)) {
+        writes.back().second.reset();
+      }
+    }
+    const std::optional<Hash> hash = commit(replica.document, writes);
+    const std::optional<std::size_t> id =
+        model_.commit(static_cast<std::uint64_t>(replica.document.actor()),
+                      model_.visible(replica.arrived), writes);
+    RC_ASSERT(hash.has_value() == id.has_value());
+    if (hash && id) {
+      changes_.push_back(must(replica.document.change(*hash)));
+      replica.arrived.insert(*id);
+    }
+  }
+
+  void deliver(Replica& replica, std::size_t id) {
+    must(replica.document.apply(changes_[id]));
+    replica.arrived.insert(id);
+  }
+
+  Heads hashes(const ChangeSet& ids) const {
+    Heads heads;
+    for (const std::size_t id : ids) {
+      heads.push_back(Hash::of(changes_[id]));
+    }
+    std::sort(heads.begin(), heads.end());
+    return heads.empty() ? Heads{first_change()} : heads;
+  }
+
+  template <typename Source>
+  void compare_contents(const Source& source, const ChangeSet& set) const {
+    Contents expected;
+    for (const std::string& key : kKeys) {
+      const std::vector<std::string> live = model_.values(set, key);
+      RC_ASSERT(values(source, key) == live);
+      RC_ASSERT(source.get(key).has_value() == !live.empty());
+      if (!live.empty()) {
+        expected[key] = live.front();
+      }
+    }
+    RC_ASSERT(contents(source) == expected);
+  }
+
+  void compare(const Replica& replica) const {
+    const ChangeSet visible = model_.visible(replica.arrived);
+    compare_contents(replica.document, visible);
+    RC_ASSERT(replica.document.count({}) == contents(replica.document).size());
+    RC_ASSERT(bool{replica.document.heads() == hashes(model_.heads(visible))});
+  }
+
+  void compare_the_past(const Replica& replica, Random& random) const {
+    const ChangeSet visible = model_.visible(replica.arrived);
+    ChangeSet chosen = visible;
+    std::erase_if(chosen, [&](std::size_t) { return random.below(visible.size()) >= 2; });
+    const ChangeSet past = model_.with_ancestors(chosen);
+    compare_contents(must(replica.document.at(hashes(chosen))), past);
+    for (const std::size_t id : visible) {
+      RC_ASSERT(must(replica.document.includes(hashes(chosen), Hash::of(changes_[id]))) ==
+                past.contains(id));
+    }
+  }
+
+  NaiveModel model_;
+  std::vector<std::string> changes_;  // By the model's numbers.
+  std::vector<Replica> replicas_;
+  std::uint64_t actors_ = 0;
+};
+
+TEST(Model, TheEngineAgreesWithItForAnyOrderOfDelivery) {
+  ::setenv("RC_PARAMS", "seed=1 max_success=1000 max_size=120", 0);
+  EXPECT_TRUE(rc::check([] {
+    const auto any_seed = rc::gen::resize(rc::kNominalSize, rc::gen::arbitrary<std::uint32_t>());
+    World world;
+    for (const std::uint32_t seed : *rc::gen::container<std::vector<std::uint32_t>>(any_seed)) {
+      world.step(seed);
+    }
+    world.deliver_everything_in_any_order(*any_seed);
+  }));
+}
+
+}  // namespace
+}  // namespace skerry::test

@@ -1,0 +1,315 @@
+#include "crdt/sync.h"
+
+#include <deque>
+
+#include "crdt/pack.h"
+#include "tests/crdt/documents.h"
+#include "tests/support/random.h"
+
+namespace skerry::test {
+namespace {
+
+using namespace crdt;
+
+std::size_t changes_in(const SyncMessage& message) {
+  return message.pack.empty() ? 0 : must(Unpacked::from(message.pack)).size();
+}
+
+void say_yes_to_everything(SyncMessage& message) {
+  if (auto* summary = std::get_if<FilterSummary>(&message.summary)) {
+    summary->filter.bits = "\xff";
+  }
+}
+
+// Two documents on a perfect link.
+struct Pair {
+  explicit Pair(SyncOptions options = {}) : at_a(a, options), at_b(b, options) { settle(); }
+
+  void settle() {
+    for (bool talking = true; talking;) {
+      talking = carry(at_a, at_b);
+      talking = carry(at_b, at_a) || talking;
+    }
+  }
+
+  bool carry(SyncSession& from, SyncSession& to) {
+    const std::optional<SyncMessage> message = from.poll();
+    if (message) {
+      carried += changes_in(*message);
+      must(to.receive(*message));
+    }
+    return message.has_value();
+  }
+
+  void round() {
+    at_a.start_round();
+    at_b.start_round();
+    settle();
+  }
+
+  Document a{as_actor(1)};
+  Document b{as_actor(2)};
+  SyncSession at_a;
+  SyncSession at_b;
+  std::size_t carried = 0;
+};
+
+// Changes that reach `document` from a third party, and so are not pushed on.
+void add_foreign_changes(Document& document, int count) {
+  Document third = document.fork(as_actor(document.graph().size() + 100));
+  for (int i = 0; i < count; ++i) {
+    put(third, "k" + std::to_string(i), std::string(100, 'x'));
+  }
+  must(document.merge(third));
+}
+
+TEST(Sync, TheExampleInItsHeaderWorks) {
+  Document harbour;
+  Document island;
+  put(harbour, "a", "1");
+  put(island, "b", "2");
+  Status status;
+
+  SyncSession to_island(harbour);
+  SyncSession to_harbour(island);
+  while (harbour.heads() != island.heads()) {
+    to_island.start_round();
+    to_harbour.start_round();
+    while (const std::optional<SyncMessage> message = to_island.poll()) {
+      status = to_harbour.receive(*message);
+    }
+    while (const std::optional<SyncMessage> message = to_harbour.poll()) {
+      status = to_island.receive(*message);
+    }
+  }
+  EXPECT_TRUE(status);
+  EXPECT_EQ(contents(island), (Contents{{"a", "1"}, {"b", "2"}}));
+}
+
+TEST(Sync, PushesItsOwnChangesAndCarriesOthersOnlyInARound) {
+  Pair pair;
+  put(pair.a, "own", "1");
+  add_foreign_changes(pair.a, 50);
+  pair.settle();
+  EXPECT_EQ(contents(pair.b), (Contents{{"own", "1"}}));
+  pair.round();
+  EXPECT_EQ(pair.b.heads(), pair.a.heads());
+  pair.round();
+  EXPECT_EQ(pair.carried, 51);
+}
+
+TEST(Sync, TheFilterSparesWhatBothGotElsewhere) {
+  Pair pair;
+  add_foreign_changes(pair.a, 200);
+  must(pair.b.merge(pair.a));
+  // Each now has a head that the other lacks, so heads alone do not show what they share.
+  add_foreign_changes(pair.a, 1);
+  Document fourth = pair.b.fork(as_actor(4));
+  put(fourth, "x", "1");
+  must(pair.b.merge(fourth));
+
+  pair.at_b.start_round();
+  const SyncMessage summary = must(pair.at_b.poll());
+  ASSERT_TRUE(std::holds_alternative<FilterSummary>(summary.summary));
+  must(pair.at_a.receive(summary));
+  EXPECT_EQ(changes_in(must(pair.at_a.poll())), 1);
+}
+
+TEST(Sync, AFilterErrsAboutOnceInAHundredAndDifferentlyWithEachSalt) {
+  std::vector<Hash> members;
+  members.reserve(1000);
+  for (int i = 0; i < 1000; ++i) {
+    members.push_back(Hash::of("in" + std::to_string(i)));
+  }
+  const BloomFilter first = BloomFilter::of(members, {}, 1);
+  const BloomFilter second = BloomFilter::of(members, {}, 2);
+  EXPECT_TRUE(std::ranges::all_of(members, [&](const Hash& h) { return first.may_contain(h); }));
+  int once = 0;
+  int twice = 0;
+  for (int i = 0; i < 100'000; ++i) {
+    const Hash other = Hash::of("out" + std::to_string(i));
+    once += first.may_contain(other) ? 1 : 0;
+    twice += first.may_contain(other) && second.may_contain(other) ? 1 : 0;
+  }
+  EXPECT_NEAR(once, 820, 200);
+  EXPECT_LT(twice, 30);
+}
+
+TEST(Sync, DoesNotRepeatWhatIsUnderWayUnlessAskedByHash) {
+  Pair pair;
+  const Hash hash = put(pair.a, "k", "v");
+  ASSERT_EQ(changes_in(must(pair.at_a.poll())), 1);  // Never delivered.
+
+  pair.at_b.start_round();
+  SyncMessage summary = must(pair.at_b.poll());
+  must(pair.at_a.receive(summary));
+  EXPECT_FALSE(pair.at_a.poll());
+
+  ++summary.number;
+  summary.wanted = {hash};
+  say_yes_to_everything(summary);
+  must(pair.at_a.receive(summary));
+  EXPECT_EQ(changes_in(must(pair.at_a.poll())), 1);
+}
+
+TEST(Sync, APeerThatStopsAnsweringGetsAWindowOfBoundedMessages) {
+  Pair pair({.pack_bytes = 10'000, .window_bytes = 50'000});
+  for (int i = 0; i < 5000; ++i) {
+    put(pair.a, "k", std::string(1000, 'x'));
+  }
+  std::size_t sent = 0;
+  while (const std::optional<SyncMessage> message = pair.at_a.poll()) {
+    EXPECT_LE(changes_in(*message), 10);
+    sent += changes_in(*message);
+  }
+  EXPECT_NEAR(static_cast<double>(sent), 50, 10);
+  pair.round();
+  pair.round();
+  EXPECT_EQ(pair.b.heads(), pair.a.heads());
+}
+
+TEST(Sync, ShowsNothingBeyondTheHorizon) {
+  Pair pair;
+  put(pair.a, "durable", "1");
+  const Horizon horizon = Horizon::of(pair.a);
+  put(pair.a, "not yet", "1");
+  pair.at_b.start_round();
+  must(pair.at_a.receive(must(pair.at_b.poll())));
+  while (const std::optional<SyncMessage> message = pair.at_a.poll(horizon)) {
+    EXPECT_EQ(message->heads, horizon.heads);
+    must(pair.at_b.receive(*message));
+  }
+  EXPECT_EQ(contents(pair.b), (Contents{{"durable", "1"}}));
+}
+
+// A random tree of documents, whose links misbehave in ways that the seed picks.
+class Mesh {
+ public:
+  explicit Mesh(std::uint64_t seed)
+      : random_(seed),
+        loss_(random_.below(50)),
+        duplication_(random_.below(30)),
+        reordering_(random_.below(50)),
+        filters_lie_(seed % 3 == 0),
+        options_{.max_filter_entries = 1 + random_.below(200),
+                 .pack_bytes = 1 + random_.below(2000),
+                 .window_bytes = 1 + random_.below(20'000)} {
+    const std::size_t size = 2 + random_.below(4);
+    while (documents_.size() < size) {
+      documents_.emplace_back(DocumentOptions{.actor = ActorId{documents_.size() + 1},
+                                              .max_waiting_bytes = random_.below(20'000)});
+    }
+    for (std::size_t i = 1; i < size + random_.below(3); ++i) {
+      const std::size_t node = i < size ? i : 1 + random_.below(size - 1);
+      links_.push_back({{End{&documents_[node]}, End{&documents_[random_.below(node)]}}});
+      reconnect(links_.back());
+    }
+  }
+
+  void write_and_misbehave() {
+    for (int step = 0; step < 400; ++step) {
+      written_.push_back(put(random_.pick(documents_), random_.bytes(1), random_.bytes(20)));
+      Link& link = random_.pick(links_);
+      if (random_.percent(2)) {
+        reconnect(link);
+      }
+      if (random_.percent(20)) {
+        random_.pick(link).session->start_round();
+      }
+      carry(link);
+    }
+  }
+
+  int rounds_to_converge(bool with_faults) {
+    if (!with_faults) {
+      loss_ = reordering_ = 0;
+    }
+    int rounds = 0;
+    for (; !converged() && rounds < 10'000; ++rounds) {
+      for (Link& link : links_) {
+        link[0].session->start_round();
+        link[1].session->start_round();
+        while (carry(link)) {
+        }
+      }
+    }
+    return rounds;
+  }
+
+ private:
+  struct End {
+    Document* document;
+    std::unique_ptr<SyncSession> session;
+    std::deque<SyncMessage> inbox;
+  };
+  using Link = std::array<End, 2>;
+
+  void reconnect(Link& link) {
+    for (End& end : link) {
+      end = {end.document, std::make_unique<SyncSession>(*end.document, options_)};
+    }
+  }
+
+  bool carry(Link& link) {
+    const bool one_way = carry(link[0], link[1]);
+    return carry(link[1], link[0]) || one_way;
+  }
+
+  bool carry(End& from, End& to) {
+    while (std::optional<SyncMessage> message = from.session->poll()) {
+      if (filters_lie_) {
+        say_yes_to_everything(*message);
+      }
+      if (!random_.percent(loss_)) {
+        to.inbox.push_back(*message);
+      }
+    }
+    if (to.inbox.empty()) {
+      return false;
+    }
+    if (random_.percent(reordering_)) {
+      std::swap(to.inbox.front(), random_.pick(to.inbox));
+    }
+    must(to.session->receive(to.inbox.front()));
+    if (!random_.percent(duplication_)) {
+      to.inbox.pop_front();
+    }
+    return true;
+  }
+
+  bool converged() const {
+    return std::ranges::all_of(documents_, [&](const Document& document) {
+      return std::ranges::all_of(written_, [&](const Hash& h) { return document.contains(h); }) &&
+             contents(document) == contents(documents_[0]);
+    });
+  }
+
+  Random random_;
+  std::size_t loss_;
+  std::size_t duplication_;
+  std::size_t reordering_;
+  bool filters_lie_;
+  SyncOptions options_;
+  std::deque<Document> documents_;
+  std::vector<Hash> written_;
+  std::deque<Link> links_;
+};
+
+TEST(Sync, ConvergesInAFewRoundsOnceLossStopsEvenIfFiltersAlwaysSayYes) {
+  for (std::uint64_t seed = 0; seed < 300; ++seed) {
+    Mesh mesh(seed);
+    mesh.write_and_misbehave();
+    ASSERT_LE(mesh.rounds_to_converge(false), 20) << "seed " << seed;
+  }
+}
+
+TEST(Sync, ConvergesWhileLossDuplicationAndReorderingGoOn) {
+  for (std::uint64_t seed = 1000; seed < 1150; ++seed) {
+    Mesh mesh(seed);
+    mesh.write_and_misbehave();
+    ASSERT_LT(mesh.rounds_to_converge(true), 10'000) << "seed " << seed;
+  }
+}
+
+}  // namespace
+}  // namespace skerry::test

@@ -1,0 +1,115 @@
+#include <filesystem>
+
+#include "tests/support/cluster.h"
+
+namespace skerry::test {
+namespace {
+
+std::string status_of(const Server& node) { return output_of(node.skerry({"status"})); }
+
+bool status_comes_to_say(const Server& node, const std::string& words) {
+  return eventually([&] { return status_of(node).find(words) != std::string::npos; });
+}
+
+TEST(Replication, PushesAWriteWithoutWaitingForARound) {
+  Cluster cluster(2);
+  cluster.start_all({"--sync-interval=1h"});
+  call(cluster[0], put("first", "1"));
+  ASSERT_TRUE(cluster.converges());
+  call(cluster[1], put("second", "2"));
+  ASSERT_TRUE(cluster.converges());
+  EXPECT_EQ(contents_of(cluster[0]), (Contents{{"first", "1"}, {"second", "2"}}));
+}
+
+TEST(Replication, RelaysThroughTheNodeInBetween) {
+  Cluster cluster(3);
+  cluster.start(0, {"--sync-peers=n1"});
+  cluster.start(1);
+  cluster.start(2, {"--sync-peers=n1"});
+  for (const char* value : {"1", "2"}) {
+    call(cluster[0], put("west", value));
+    call(cluster[2], put("east", value));
+    ASSERT_TRUE(cluster.converges());
+  }
+  EXPECT_EQ(contents_of(cluster[2]), (Contents{{"east", "2"}, {"west", "2"}}));
+  const auto peers = must(cluster[0].client().status()).peers;
+  EXPECT_TRUE(peers.at(0).connected);
+  EXPECT_FALSE(peers.at(1).connected);
+}
+
+TEST(Replication, NoticesASilentLinkAndDialsAgain) {
+  Cluster cluster(2);
+  cluster.start_all({"--peer-timeout=1s"});
+  ASSERT_TRUE(status_comes_to_say(cluster[0], "in step"));
+  cluster.cut_off(1);
+  call(cluster[0], put("k", "v"));
+  EXPECT_TRUE(status_comes_to_say(cluster[0], "not connected: nothing heard for 1000 ms"));
+  EXPECT_EQ(contents_of(cluster[1]), Contents{});
+  cluster.heal();
+  EXPECT_TRUE(cluster.converges());
+}
+
+TEST(Replication, AFrozenPeerHoldsUpNoClientAndCatchesUpLater) {
+  Cluster cluster(2);
+  cluster.start_all({"--peer-timeout=1h"});
+  ASSERT_TRUE(status_comes_to_say(cluster[0], "in step"));
+  cluster[1].process().signal(SIGSTOP);
+  for (int i = 0; i < 60; ++i) {
+    call(cluster[0], put(std::to_string(i), std::string(1 << 20, 'x')));
+  }
+  cluster[1].process().signal(SIGCONT);
+  ASSERT_TRUE(cluster.converges());
+  EXPECT_EQ(must(cluster[1].client().status()).keys, 60);
+}
+
+TEST(Replication, RefusesANodeOfAnotherCluster) {
+  Cluster cluster(2);
+  cluster.start(0, {"--initial-cluster-token=one"});
+  cluster.start(1, {"--initial-cluster-token=another"});
+  call(cluster[0], put("k", "v"));
+  EXPECT_TRUE(cluster[0].process().says("n1 belongs to cluster"));
+  EXPECT_TRUE(status_comes_to_say(cluster[1], "--initial-cluster-token"));
+  EXPECT_EQ(contents_of(cluster[1]), Contents{});
+}
+
+TEST(Replication, RefusesALaterProtocol) {
+  Server node;
+  const Socket peer(node.start().peer_port());
+  peer.send("skerryp\2");
+  EXPECT_TRUE(peer.receive_until_closed().starts_with("skerryp\1"));
+  EXPECT_TRUE(node.process().says("it speaks peer protocol 2, and this release speaks 1"));
+}
+
+TEST(Replication, AWipedNodeFillsAgainAndRefusesItsOldRevisions) {
+  Cluster cluster(2);
+  cluster.start_all();
+  const kv::Revision old = call(cluster[1], put("k", "v")).revision;
+  ASSERT_TRUE(cluster.converges());
+  cluster[1].stop();
+  std::filesystem::remove_all(cluster[1].data_dir());
+  cluster.start(1);
+  ASSERT_TRUE(cluster.converges());
+  EXPECT_EQ(contents_of(cluster[1]), (Contents{{"k", "v"}}));
+  EXPECT_TRUE(fails_with(cluster[1].client().call(get("k", old)), "compacted"));
+}
+
+TEST(Replication, ARolledBackDirectoryKeepsTheWritesOfBothItsLives) {
+  Cluster cluster(2);
+  cluster.start_all();
+  const Scratch backup;
+  std::filesystem::copy(cluster[1].data_dir(), backup.path("copy"));
+  call(cluster[1], put("before", "1"));
+  ASSERT_TRUE(cluster.converges());
+  cluster[1].stop();
+  std::filesystem::remove_all(cluster[1].data_dir());
+  std::filesystem::copy(backup.path("copy"), cluster[1].data_dir());
+  cluster.cut_off(1);
+  cluster.start(1);
+  call(cluster[1], put("after", "2"));
+  cluster.heal();
+  ASSERT_TRUE(cluster.converges());
+  EXPECT_EQ(contents_of(cluster[0]), (Contents{{"after", "2"}, {"before", "1"}}));
+}
+
+}  // namespace
+}  // namespace skerry::test

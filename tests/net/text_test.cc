@@ -1,0 +1,29 @@
+#include "net/address.h"
+#include "net/printable.h"
+#include "tests/support/results.h"
+
+namespace skerry::test {
+namespace {
+
+using net::Address;
+
+TEST(Address, ReadsUrls) {
+  EXPECT_EQ(must(Address::parse("http://localhost:2379/")), (Address{"localhost", 2379}));
+  EXPECT_EQ(must(Address::parse("127.0.0.1:0")), (Address{"127.0.0.1", 0}));
+  EXPECT_EQ(must(Address::parse("http://[::1]:80")).url(), "http://[::1]:80");
+  EXPECT_EQ(must(Address::parse("unix:///run/a.sock")).path, "/run/a.sock");
+  EXPECT_TRUE(fails_with(Address::parse("https://localhost:1"), "TLS"));
+  for (const char* bad :
+       {"", "localhost", "http://:1", "a:", "a:65536", "a:1/b", "::1:80", "ftp://a:1", "unix://"}) {
+    EXPECT_FALSE(Address::parse(bad)) << bad;
+  }
+}
+
+TEST(Printable, KeepsTextAndEscapesTheRest) {
+  EXPECT_EQ(net::printable("Tórshavn 港"), "Tórshavn 港");
+  EXPECT_EQ(net::printable("a\nb\x1b[0m\\"), R"(a\nb\x1b[0m\\)");
+  EXPECT_EQ(net::printable("\xc2\x9b|\xff|\xe2\x80"), R"(\xc2\x9b|\xff|\xe2\x80)");
+}
+
+}  // namespace
+}  // namespace skerry::test
