@@ -68,6 +68,10 @@ if(SKERRY_SERVER)
   # Debian's CMake package for Cap'n Proto points at tools that are not there.
   pkg_check_modules(capnp REQUIRED IMPORTED_TARGET capnp-rpc)
   find_program(CAPNP_TOOL capnp REQUIRED)
+  if(capnp_VERSION VERSION_LESS 1)
+    target_compile_options(PkgConfig::capnp INTERFACE
+      "SHELL:-include ${PROJECT_SOURCE_DIR}/net/kj_on_clang.h")
+  endif()
   pkg_check_modules(nghttp2 REQUIRED IMPORTED_TARGET libnghttp2)
   add_subdirectory(persist)
   add_subdirectory(kv)

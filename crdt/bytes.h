@@ -62,9 +62,14 @@ class ByteWriter {
  private:
   char* room(std::size_t bytes) {
     if (storage_.size() - size_ < bytes) [[unlikely]] {
-      storage_.resize(std::max({size_ + bytes, 2 * size_, std::size_t{128}}));
+      grow(bytes);
     }
     return storage_.data() + size_;
+  }
+
+  // Out of line, so that the rest is small enough to be inlined.
+  [[gnu::noinline]] void grow(std::size_t bytes) {
+    storage_.resize(std::max({size_ + bytes, 2 * size_, std::size_t{128}}));
   }
 
   std::string storage_;

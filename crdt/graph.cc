@@ -12,9 +12,12 @@ Graph::Graph() { add(first_change(), Stamp{}, {}); }
 
 Position Graph::add(const Hash& hash, Stamp stamp, const Positions& parents) {
   const Position position = size();
-  const ActorIndex index = intern(stamp.actor);
+  const ActorIndex index = last_actor_ = intern(stamp.actor);
   nodes_.push_back({hash, stamp.time, index, link(position, parents)});
-  by_hash_.insert(hash.word(0), position);
+  by_hash_.prefetch(hash.word(0));
+  if (position > 0) {
+    by_hash_.insert(nodes_[position - 1].hash.word(0), position - 1);
+  }
 
   Actor& actor = actors_[index];
   actor.tip = {actor.tip.sequence + 1, stamp.time};
@@ -22,6 +25,10 @@ Position Graph::add(const Hash& hash, Stamp stamp, const Positions& parents) {
     actor.milestones.push_back(position);
   }
 
+  if (parents.size() == 1 && heads_.back() == parents[0]) {
+    heads_.back() = position;
+    return position;
+  }
   for (const Position parent : parents) {
     heads_.erase(std::remove(heads_.begin(), heads_.end(), parent), heads_.end());
   }
@@ -30,12 +37,11 @@ Position Graph::add(const Hash& hash, Stamp stamp, const Positions& parents) {
 }
 
 ActorIndex Graph::intern(ActorId actor) {
-  const auto [entry, added] =
-      actor_indexes_.try_emplace(actor, static_cast<ActorIndex>(actors_.size()));
-  if (added) {
-    actors_.push_back({actor, {}, {}});
+  if (const std::optional<ActorIndex> known = find(actor)) {
+    return *known;
   }
-  return entry->second;
+  actors_.push_back({actor, {}, {}});
+  return actor_indexes_[actor] = static_cast<ActorIndex>(actors_.size() - 1);
 }
 
 std::uint32_t Graph::link(Position child, const Positions& parents) {
@@ -64,10 +70,16 @@ Positions Graph::parents(Position position) const {
 }
 
 std::optional<Position> Graph::find(const Hash& hash) const {
+  if (nodes_[size() - 1].hash == hash) {
+    return size() - 1;
+  }
   return by_hash_.find(hash.word(0), [&](Position row) { return nodes_[row].hash == hash; });
 }
 
 std::optional<ActorIndex> Graph::find(ActorId actor) const {
+  if (last_actor_ < actors_.size() && actors_[last_actor_].id == actor) [[likely]] {
+    return last_actor_;
+  }
   const auto found = actor_indexes_.find(actor);
   return found == actor_indexes_.end() ? std::nullopt : std::optional(found->second);
 }
@@ -77,15 +89,14 @@ Stamp Graph::stamp(Position position) const {
   return {node.time, actors_[node.actor].id};
 }
 
-Heads Graph::hashes(const Positions& positions) const {
-  Heads hashes;
+void Graph::hashes(const Positions& positions, Heads& out) const {
+  out.clear();
   for (const Position position : positions) {
-    hashes.push_back(nodes_[position].hash);
+    out.push_back(nodes_[position].hash);
   }
-  if (hashes.size() > 1) {
-    std::sort(hashes.begin(), hashes.end());
+  if (out.size() > 1) {
+    std::sort(out.begin(), out.end());
   }
-  return hashes;
 }
 
 Graph::Tip Graph::tip(ActorId actor) const {

@@ -61,7 +61,12 @@ class Graph {
   Stamp stamp(Position position) const;
   Positions parents(Position position) const;
   const Positions& heads() const { return heads_; }
-  Heads hashes(const Positions& positions) const;
+  void hashes(const Positions& positions, Heads& out) const;
+  Heads hashes(const Positions& positions) const {
+    Heads out;
+    hashes(positions, out);
+    return out;
+  }
 
   Tip tip(ActorId actor) const;
   std::optional<ActorIndex> find(ActorId actor) const;
@@ -95,9 +100,10 @@ class Graph {
 
   Table<Node> nodes_;
   Table<std::uint32_t> merges_;  // For each change with several parents: a count, then distances.
-  RowIndex by_hash_;
+  RowIndex by_hash_;  // Of all nodes but the last, whose place in it is still being fetched.
   Positions heads_;
   std::vector<Actor> actors_;
+  ActorIndex last_actor_ = 0;
   boost::unordered_flat_map<ActorId, ActorIndex> actor_indexes_;
 };
 

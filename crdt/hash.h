@@ -30,6 +30,9 @@ struct Hash {
     return value;
   }
 
+  friend bool operator==(const Hash& a, const Hash& b) {
+    return std::memcmp(a.bytes.data(), b.bytes.data(), kBytes) == 0;
+  }
   friend auto operator<=>(const Hash&, const Hash&) = default;
   friend std::size_t hash_value(const Hash& hash) { return hash.word(0); }
 

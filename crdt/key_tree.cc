@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <cstring>
 #include <iterator>
 #include <numeric>
 #include <optional>
@@ -44,6 +45,21 @@ namespace {
 using Node = KeyTree::Node;
 
 constexpr std::size_t kFanout = 64;  // One word holds a leaf's live bits.
+
+// Eight bytes of `key` as a number that sorts as they do, padded with zeros.
+std::uint64_t word_at(std::string_view key, std::size_t offset) {
+  std::uint64_t word = 0;
+  if (offset + sizeof word <= key.size()) {
+    std::memcpy(&word, &key[offset], sizeof word);
+  } else if (offset < key.size()) {
+    std::memcpy(&word, &key[offset], key.size() - offset);
+  }
+  return __builtin_bswap64(word);
+}
+
+std::size_t shared_length(const std::string& a, const std::string& b) {
+  return static_cast<std::size_t>(std::ranges::mismatch(a, b).in1 - a.begin());
+}
 
 // Fetching a key's bytes is two cache misses. So beside each key a leaf keeps its first four bytes
 // after the prefix that the fences share, and a search compares those first.
@@ -108,19 +124,20 @@ class Leaf final : public Node {
   }
 
   std::uint32_t head_of(std::string_view key) const {
-    std::uint32_t head = 0;
-    for (std::size_t i = shared_bytes_; i < shared_bytes_ + sizeof head; ++i) {
-      head = head << 8 | (i < key.size() ? static_cast<std::uint8_t>(key[i]) : 0U);
-    }
-    return head;
+    return static_cast<std::uint32_t>(word_at(key, shared_bytes_) >> 32);
   }
 
   std::size_t lower_bound(const Slots& slots, std::string_view key) const {
     const std::uint32_t head = head_of(key);
-    const auto* found =
-        std::partition_point(entries_.data(), entries_.data() + size_, [&](const Entry& entry) {
-          return entry.head != head ? entry.head < head : slots[entry.key].key() < key;
-        });
+    // Counting has no branches to miss, and asks for all the leaf's memory at once.
+    const auto at = static_cast<std::size_t>(std::count_if(
+        entries_.data(), entries_.data() + size_, [&](Entry entry) { return entry.head < head; }));
+    const auto* found = entries_.data() + at;
+    if (at < size_ && found->head == head) {
+      found = std::partition_point(found, entries_.data() + size_, [&](Entry entry) {
+        return entry.head == head && slots[entry.key].key() < key;
+      });
+    }
     return static_cast<std::size_t>(found - entries_.data());
   }
 
@@ -128,8 +145,7 @@ class Leaf final : public Node {
     if (fences.low == nullptr || fences.high == nullptr) {
       return;
     }
-    const auto shared = static_cast<std::size_t>(
-        std::ranges::mismatch(*fences.low, *fences.high).in1 - fences.low->begin());
+    const std::size_t shared = shared_length(*fences.low, *fences.high);
     if (std::exchange(shared_bytes_, shared) != shared) {
       for (std::size_t i = 0; i < size_; ++i) {
         entries_[i].head = head_of(slots[entries_[i].key].key());
@@ -173,6 +189,8 @@ class Branch final : public Node {
     std::string separator = std::move(separators_[kHalf - 1]);
     children_.resize(kHalf);
     separators_.resize(kHalf - 1);
+    index_separators();
+    right->index_separators();
     return {std::move(separator), std::move(right)};
   }
 
@@ -200,8 +218,27 @@ class Branch final : public Node {
   };
 
   std::size_t child_for(std::string_view key) const {
-    return static_cast<std::size_t>(std::upper_bound(separators_.begin(), separators_.end(), key) -
-                                    separators_.begin());
+    if (const int order = key.compare(0, shared_.size(), shared_); order != 0) {
+      return order < 0 ? 0 : separators_.size();
+    }
+    const std::uint64_t head = word_at(key, shared_.size());
+    const auto at =
+        std::ranges::count_if(heads_, [head](std::uint64_t other) { return other < head; });
+    if (at == std::ssize(heads_) || heads_.begin()[at] != head) {
+      return static_cast<std::size_t>(at);
+    }
+    return static_cast<std::size_t>(
+        std::upper_bound(separators_.begin() + at, separators_.end(), key) - separators_.begin());
+  }
+
+  void index_separators() {
+    shared_ = separators_.empty()
+                  ? ""
+                  : separators_[0].substr(0, shared_length(separators_[0], separators_.back()));
+    heads_.clear();
+    for (const std::string& separator : separators_) {
+      heads_.push_back(word_at(separator, shared_.size()));
+    }
   }
 
   Fences fences_of(std::size_t at, Fences own) const {
@@ -221,10 +258,13 @@ class Branch final : public Node {
     const auto offset = static_cast<std::ptrdiff_t>(at);
     separators_.insert(separators_.begin() + offset, std::move(split.separator));
     children_.insert(children_.begin() + offset + 1, {std::move(split.right), moved});
+    index_separators();
   }
 
   std::vector<std::string> separators_;  // separators_[i] is the least key of children_[i + 1].
   std::vector<Child> children_;
+  std::string shared_;                // What all separators start with.
+  std::vector<std::uint64_t> heads_;  // The next eight bytes of each.
 };
 
 }  // namespace
@@ -234,7 +274,7 @@ KeyTree::KeyTree(KeyTree&&) noexcept = default;
 KeyTree& KeyTree::operator=(KeyTree&&) noexcept = default;
 KeyTree::~KeyTree() = default;
 
-void KeyTree::update(const Slots& slots, KeyId key) {
+[[gnu::noinline]] void KeyTree::update(const Slots& slots, KeyId key) {
   if (root_->full()) {
     root_ = std::make_unique<Branch>(std::move(root_));
   }

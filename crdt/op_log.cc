@@ -40,12 +40,12 @@ void OpLog::finish_change(std::uint64_t sequence) {
   }
 }
 
-void OpLog::close_tail() {
+[[gnu::noinline]] void OpLog::close_tail() {
   auto segment = std::make_shared<Segment>(growing_);
   // Fresh changes are about to be read for watchers and peers.
   cache_[closed_.size() % kCachedSegments] = tail_;
   closed_.push_back({tail_.first_change, tail_.first_op, segment});
-  growing_ = std::make_shared<Columns>();
+  growing_ = std::make_shared<Columns>(Columns::with_room_for(*growing_));
   tail_ = {changes_, links_.size(), growing_};
   if (sealer_) {
     sealer_([segment] { segment->seal(); });

@@ -35,7 +35,7 @@ std::optional<KeyId> Registers::find(std::string_view key) const {
 KeyId Registers::add(const Op& first) {
   check(slots_.size() < std::numeric_limits<KeyId>::max(), "a document has under 2^32 keys");
   const auto id = static_cast<KeyId>(slots_.size());
-  slots_.emplace_back(first.key, first.value ? first.value->size() : 0);
+  slots_.push_back({first.key, first.value ? first.value->size() : 0});
   by_name_.insert(hash_of(first.key), id);
   return id;
 }
@@ -56,7 +56,8 @@ void Registers::apply(KeyId key, const Op& op, Stamp stamp, OpIndex index) {
   }
 }
 
-void Registers::apply_among_rivals(KeyId key, const Op& op, Stamp stamp, OpIndex index) {
+[[gnu::noinline]] void Registers::apply_among_rivals(KeyId key, const Op& op, Stamp stamp,
+                                                     OpIndex index) {
   Slot& slot = slots_[key];
   std::vector<Loser>& puts = losers_[key];
   puts.push_back({slot.stamp(), slot.winner(), std::string(slot.value())});

@@ -1,64 +1,62 @@
 #pragma once
 
-#include <boost/unordered/unordered_flat_set.hpp>
-#include <cstddef>
+#include <array>
 #include <cstdint>
 #include <optional>
 #include <vector>
 
-#include "crdt/check.h"
-
 namespace skerry::crdt {
 
-// Finds rows of a table by a hash of their content, in eight bytes a row.
+// Finds rows of a table by a hash of their content, in eight bytes an entry.
 //
-// An entry is a row number under 24 bits of its hash, so growing reads no rows. The index is split
-// into shards that grow one at a time, so no single insert moves it all.
+// An entry is a row number under 24 bits of its hash, placed by linear probing in the order of
+// those bits. So growing reads no rows and walks memory once, and the place of an insert can be
+// fetched ahead, which no library's table offers. Shards grow one at a time, so that no single
+// insert moves everything.
 class RowIndex {
  public:
-  void insert(std::uint64_t hash, std::uint64_t row) {
-    check(row <= kRowMask, "a row number fits 40 bits");
-    shards_[hash % kShards].insert((hash & ~kRowMask) | row);
+  // Starts to fetch the memory that an insert or a search of `hash` will touch.
+  void prefetch(std::uint64_t hash) const {
+    const Shard& shard = shards_[hash % kShards];
+    __builtin_prefetch(shard.entries.data() + shard.home(hash));
   }
+
+  void insert(std::uint64_t hash, std::uint64_t row);
 
   // The row inserted under `hash` for which `matches(row)` is true.
   template <typename Matches>
   std::optional<std::uint64_t> find(std::uint64_t hash, const Matches& matches) const {
     const Shard& shard = shards_[hash % kShards];
-    const auto found = shard.find(Probe<Matches>{hash, &matches});
-    return found == shard.end() ? std::nullopt : std::optional(*found & kRowMask);
+    if (shard.used == 0) {
+      return std::nullopt;
+    }
+    for (std::size_t at = shard.home(hash); shard.entries[at] != kEmpty; at = shard.after(at)) {
+      const std::uint64_t entry = shard.entries[at];
+      if ((entry ^ hash) >> kRowBits == 0 && matches((entry & kRowMask) - 1)) {
+        return (entry & kRowMask) - 1;
+      }
+    }
+    return std::nullopt;
   }
 
  private:
   static constexpr std::size_t kShards = 64;
   static constexpr unsigned kRowBits = 40;
   static constexpr std::uint64_t kRowMask = (std::uint64_t{1} << kRowBits) - 1;
+  static constexpr std::uint64_t kEmpty = 0;  // Entries hold the row plus one.
 
-  template <typename Matches>
-  struct Probe {
-    std::uint64_t hash;
-    const Matches* matches;
-  };
-
-  struct Fingerprint {
-    using is_transparent = void;
-    std::size_t operator()(std::uint64_t entry) const { return entry >> kRowBits; }
-    template <typename Matches>
-    std::size_t operator()(const Probe<Matches>& probe) const {
-      return probe.hash >> kRowBits;
+  struct Shard {
+    std::size_t home(std::uint64_t hash) const {
+      return (hash >> kRowBits) * entries.size() >> (64 - kRowBits);
     }
+    std::size_t after(std::size_t at) const { return at + 1 == entries.size() ? 0 : at + 1; }
+    void place(std::uint64_t entry);
+    void resize(std::size_t size);
+
+    std::vector<std::uint64_t> entries;
+    std::size_t used = 0;
   };
 
-  struct Equal {
-    using is_transparent = void;
-    bool operator()(std::uint64_t a, std::uint64_t b) const { return a == b; }
-    template <typename Matches>
-    bool operator()(const Probe<Matches>& probe, std::uint64_t entry) const {
-      return (probe.hash ^ entry) >> kRowBits == 0 && (*probe.matches)(entry & kRowMask);
-    }
-  };
-
-  using Shard = boost::unordered_flat_set<std::uint64_t, Fingerprint, Equal>;
   std::vector<Shard> shards_{kShards};
 };
 

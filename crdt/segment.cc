@@ -59,6 +59,16 @@ Columns decode(std::string_view sealed) {
 
 }  // namespace
 
+Columns Columns::with_room_for(const Columns& other) {
+  constexpr std::size_t kMaxReserved = std::size_t{128} << 10;
+  Columns columns;
+  for (const auto member : kNumberColumns) {
+    (columns.*member).reserve(std::min((other.*member).size(), kMaxReserved));
+  }
+  columns.values.reserve(std::min(other.values.size(), kMaxReserved));
+  return columns;
+}
+
 void Segment::seal() {
   std::string sealed = encode(*open());
   const std::scoped_lock lock(mutex_);

@@ -14,6 +14,9 @@ namespace skerry::crdt {
 struct Columns {
   using Numbers = std::vector<std::uint64_t>;
 
+  // Empty, with the capacity to hold as much as `other` does.
+  static Columns with_room_for(const Columns& other);
+
   // The items of row `row` are [start(ends, row), ends[row]).
   static std::size_t start(const Numbers& ends, std::size_t row) {
     return row == 0 ? 0 : ends[row - 1];

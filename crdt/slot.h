@@ -13,6 +13,7 @@ namespace skerry::crdt {
 // A key and its winning put, with their bytes in one allocation.
 class Slot {
  public:
+  Slot() = default;
   Slot(std::string_view key, std::size_t value_bytes)
       : bytes_(allocate(key, value_bytes)),
         key_size_(static_cast<std::uint32_t>(key.size())),
@@ -52,8 +53,8 @@ class Slot {
   }
 
   Bytes bytes_;
-  std::uint32_t key_size_;
-  std::uint32_t value_size_;
+  std::uint32_t key_size_ = 0;
+  std::uint32_t value_size_ = 0;
   Stamp stamp_;
   OpIndex winner_ = kNoOp;
   OpIndex newest_ = kNoOp;

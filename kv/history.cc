@@ -1,6 +1,7 @@
 #include "kv/history.h"
 
 #include <algorithm>
+#include <ranges>
 
 #include "kv/layout.h"
 
@@ -17,7 +18,7 @@ void History::record(std::span<const crdt::Observer::Effect> effects) {
       continue;
     }
     while (newest_.size() <= key) {
-      newest_.emplace_back();
+      newest_.push_back(0);
     }
     Event event{key, 0, revision, 0, 0, winner};
     const Event* previous = nullptr;
@@ -98,10 +99,9 @@ std::size_t History::first_from(Revision revision) const {
   if (bound == 0 || events_[bound - 1].at() < revision) {
     return bound;
   }
-  return static_cast<std::size_t>(
-      std::partition_point(events_.begin(), events_.nth(bound),
-                           [&](const Event& event) { return event.at() < revision; }) -
-      events_.begin());
+  const auto indexes = std::views::iota(std::size_t{0}, bound);
+  return *std::ranges::partition_point(
+      indexes, [&](std::size_t index) { return events_[index].at() < revision; });
 }
 
 const History::Event* History::before(std::size_t index) const {

@@ -60,8 +60,8 @@ std::size_t CapnpStream::on_data(std::string_view bytes) {
 }
 
 bool CapnpStream::can_read() const {
-  return !connection_ ||
-         ((taken_ < frames_.size() || oversized_) && connection_->unsent_bytes() < kMaxUnsentReplyBytes);
+  return !connection_ || ((taken_ < frames_.size() || oversized_) &&
+                          connection_->unsent_bytes() < kMaxUnsentReplyBytes);
 }
 
 void CapnpStream::wake_reader() {

@@ -12,9 +12,9 @@ namespace skerry::rpc::native {
 inline std::string string_of(capnp::Data::Reader data) { return std::string(net::view_of(data)); }
 
 // `out` must be as long as `items`.
-template <typename Item, typename ListBuilder, typename Builder>
+template <typename Item, typename ListBuilder>
 void write_list(const std::vector<Item>& items, ListBuilder out,
-                void (*write)(const Item&, Builder)) {
+                std::type_identity_t<void (*)(const Item&, decltype(out[0]))> write) {
   for (unsigned i = 0; i < out.size(); ++i) {
     write(items[i], out[i]);
   }

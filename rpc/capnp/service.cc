@@ -14,7 +14,7 @@ constexpr std::size_t kMaxMessageBytes = std::size_t{16} << 20;
 // The RPC system holds what it sends to the traversal limit, and a reply may be as large as the
 // store; the stream sets the limit for reading. A transaction takes two levels for each of its own.
 constexpr capnp::ReaderOptions kReaderOptions{.traversalLimitInWords = UINT64_MAX,
-.nestingLimit = 4 * kv::kMaxTxnDepth};
+                                              .nestingLimit = 4 * kv::kMaxTxnDepth};
 
 class RpcSession {
  public:

@@ -1,10 +1,10 @@
 #include "tests/support/servers.h"
 
+#include <iostream>
 #include <stdexcept>
 #include <utility>
 
 #include "tests/support/results.h"
-#include <iostream>
 
 namespace skerry::test {
 
@@ -14,7 +14,7 @@ const std::string kEtcdctl = SKERRY_BUILD_DIR "/tools/usr/bin/etcdctl";
 
 Server::Server(std::string name, Kind kind) : name_(std::move(name)), kind_(kind) {}
 
-Server::~Server() {
+Server::~Server() {  // NOLINT(bugprone-exception-escape): wait() is for one that has ended.
   if (process_ && !process_->running() && process_->wait() > 128) {
     EXPECT_TRUE(process_->wait() == 128 + SIGKILL || kind_ == Kind::kEtcd) << name_ << " crashed";
   }

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <memory>
+
+#include "kv/store.h"
+
+namespace skerry::bench {
+
+// A whole store with no disk behind it.
+class BenchStore {
+ public:
+  kv::Store* operator->() { return store_.get(); }
+
+  void put(std::string_view key, std::string_view value) {
+    constexpr std::size_t kPutsInAFlush = 256;
+    store_->execute({kv::PutRequest{std::string(key), std::string(value)}},
+                    [](const kv::Reply& reply) { check(bool{reply.outcome}, "a put succeeds"); });
+    if (++puts_ % kPutsInAFlush == 0) {
+      flush();
+    }
+  }
+
+  void flush() {
+    if (store_->can_flush()) {
+      store_->begin_flush();
+      store_->end_flush(true);
+    }
+  }
+
+ private:
+  static Result<kv::Identity> identity() {
+    return kv::Identity::found("bench", {{.name = "bench"}}, "bench", 0);
+  }
+
+  std::unique_ptr<kv::Store> store_ = *kv::Store::open(*persist::make_memory_persister(), identity,
+                                                       {.actor = crdt::random_actor()});
+  std::size_t puts_ = 0;
+};
+
+}  // namespace skerry::bench
