@@ -1,6 +1,11 @@
 #pragma once
 
+#include <chrono>
+#include <cstddef>
 #include <memory>
+#include <random>
+#include <string>
+#include <string_view>
 
 #include "kv/store.h"
 
@@ -13,7 +18,7 @@ class BenchStore {
 
   void put(std::string_view key, std::string_view value) {
     constexpr std::size_t kPutsInAFlush = 256;
-    store_->execute({kv::PutRequest{std::string(key), std::string(value)}},
+    store_->execute({}, {kv::PutRequest{std::string(key), std::string(value)}},
                     [](const kv::Reply& reply) { check(bool{reply.outcome}, "a put succeeds"); });
     if (++puts_ % kPutsInAFlush == 0) {
       flush();
@@ -29,11 +34,12 @@ class BenchStore {
 
  private:
   static Result<kv::Identity> identity() {
-    return kv::Identity::found("bench", {{.name = "bench"}}, "bench", 0);
+    return kv::Identity::found("bench", {{.name = "bench"}}, "bench", kv::Model::kDismerge, 0);
   }
 
-  std::unique_ptr<kv::Store> store_ = *kv::Store::open(*persist::make_memory_persister(), identity,
-                                                       {.actor = crdt::random_actor()});
+  std::unique_ptr<kv::Store> store_ =
+      *kv::Store::open(*persist::make_memory_persister(), identity,
+                       {crdt::random_actor(), std::chrono::steady_clock::now, std::mt19937_64()});
   std::size_t puts_ = 0;
 };
 

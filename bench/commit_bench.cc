@@ -10,7 +10,7 @@ namespace {
 
 constexpr std::int64_t kMeasuredChanges = 100'000;
 
-crdt::Hash put_and_commit(crdt::Document& document, Workload& workload) {
+crdt::ChangeId put_and_commit(crdt::Document& document, Workload& workload) {
   crdt::Transaction transaction = document.begin();
   transaction.put(workload.next_key(), workload.next_value());
   return transaction.commit()->value();
@@ -35,7 +35,7 @@ BENCHMARK(commit)
 void sha256_of_a_change(benchmark::State& state) {
   Workload workload(1000);
   crdt::Document document;
-  crdt::Hash last;
+  crdt::ChangeId last;
   for (std::int64_t i = 0; i < kMeasuredChanges; ++i) {
     last = put_and_commit(document, workload);
   }

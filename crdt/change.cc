@@ -10,21 +10,22 @@ namespace {
 constexpr std::uint8_t kFormat = 1;
 constexpr std::size_t kMinOpBytes = 3;
 
-// A replaced op is spelled as its age, with its actor only where that is not the change's own.
-void encode_replaced(Stamp replaced, Stamp own, ByteWriter& out) {
-  const bool foreign = replaced.actor != own.actor;
-  out.varint((own.time - replaced.time) << 1 | (foreign ? 1U : 0U));
+// An earlier stamp is spelled as its age, with its actor only where that is not the change's own.
+void encode_earlier(Stamp earlier, Stamp own, ByteWriter& out) {
+  const bool foreign = earlier.actor != own.actor;
+  out.varint((own.time - earlier.time) << 1 | (foreign ? 1U : 0U));
   if (foreign) {
-    out.word(static_cast<std::uint64_t>(replaced.actor));
+    out.word(static_cast<std::uint64_t>(earlier.actor));
   }
 }
 
-Stamp decode_replaced(Stamp own, ByteReader& in) {
+Stamp decode_earlier(Stamp own, ByteReader& in) {
   const std::uint64_t tagged = in.varint();
   const std::uint64_t age = tagged >> 1;
   const bool foreign = (tagged & 1) != 0;
   const ActorId actor = foreign ? ActorId{in.word()} : own.actor;
-  if (age == 0 || age >= own.time || (foreign && actor == own.actor)) {
+  if (age == 0 || age > own.time || (age == own.time) != (actor == ActorId{0}) ||
+      (foreign && actor == own.actor)) {
     in.fail();
   }
   return {own.time - age, actor};
@@ -41,7 +42,7 @@ void decode_op(Stamp own, ByteReader& in, Op& op) {
   op.value = value_tag == 0 ? std::nullopt : std::optional(in.raw(value_tag - 1));
   op.replaces.clear();
   for (std::size_t left = in.count(1); left > 0 && in.ok(); --left) {
-    op.replaces.push_back(decode_replaced(own, in));
+    op.replaces.push_back(decode_earlier(own, in));
   }
   if (!strictly_ascending(op.replaces) || (!op.value && op.replaces.empty())) {
     in.fail();
@@ -62,13 +63,14 @@ bool repeats_a_key(const std::vector<Op>& ops) {
 
 void encode(const Change& change, ByteWriter& out) {
   out.byte(kFormat);
-  out.varint(change.parents.size());
-  for (const Hash& parent : change.parents) {
-    out.raw(parent.view());
-  }
   out.word(static_cast<std::uint64_t>(change.stamp.actor));
   out.varint(change.sequence);
   out.varint(change.stamp.time);
+  out.varint(change.parents.size());
+  for (const ChangeId& parent : change.parents) {
+    out.raw(parent.hash.view());
+    encode_earlier(parent.stamp, change.stamp, out);
+  }
   out.varint(change.ops.size());
   for (const Op& op : change.ops) {
     out.sized(op.key);
@@ -76,7 +78,7 @@ void encode(const Change& change, ByteWriter& out) {
     out.raw(op.value.value_or(std::string_view()));
     out.varint(op.replaces.size());
     for (const Stamp replaced : op.replaces) {
-      encode_replaced(replaced, change.stamp, out);
+      encode_earlier(replaced, change.stamp, out);
     }
   }
 }
@@ -91,13 +93,14 @@ Status decode(std::string_view bytes, Change& change) {
     return Error{Fault::kTooNew, "the change has format " + std::to_string(format) +
                                      ", and this release reads format 1"};
   }
-  change.parents.clear();
-  for (std::size_t left = in.count(Hash::kBytes); left > 0; --left) {
-    change.parents.push_back(Hash::from_bytes(in.raw(Hash::kBytes)).value_or(Hash{}));
-  }
   change.stamp.actor = ActorId{in.word()};
   change.sequence = in.varint();
   change.stamp.time = in.varint();
+  change.parents.clear();
+  for (std::size_t left = in.count(Hash::kBytes); left > 0; --left) {
+    const Hash hash = Hash::from_bytes(in.raw(Hash::kBytes)).value_or(Hash{});
+    change.parents.push_back({hash, decode_earlier(change.stamp, in)});
+  }
   const std::size_t op_count = in.count(kMinOpBytes);
   if (op_count > kMaxChangeOps) {
     return Error{Fault::kTooLarge, "the change has more than 2,097,152 ops"};
@@ -113,15 +116,6 @@ Status decode(std::string_view bytes, Change& change) {
     return Error{Fault::kDamaged, "the change has two ops for one key"};
   }
   return {};
-}
-
-const Hash& first_change() {
-  static const Hash hash = [] {
-    ByteWriter bytes;
-    encode(Change{}, bytes);
-    return Hash::of(bytes.view());
-  }();
-  return hash;
 }
 
 }  // namespace skerry::crdt

@@ -13,6 +13,7 @@
 #include "crdt/hash.h"
 #include "crdt/ids.h"
 #include "crdt/result.h"
+#include "crdt/version.h"
 
 namespace skerry::crdt {
 
@@ -47,8 +48,5 @@ void encode(const Change& change, ByteWriter& out);
 // Accepts only what encode() makes of a well-formed change. Reuses the storage of `change`, which
 // then borrows from `bytes`.
 Status decode(std::string_view bytes, Change& change);
-
-// The hash of the empty change that every document starts from.
-const Hash& first_change();
 
 }  // namespace skerry::crdt

@@ -6,7 +6,22 @@
 #include <random>
 #include <utility>
 
+#include "crdt/pack.h"
+#include "crdt/state.h"
+
 namespace skerry::crdt {
+
+namespace {
+
+std::uint64_t time_after(const Heads& parents) {
+  std::uint64_t latest = 0;
+  for (const ChangeId& parent : parents) {
+    latest = std::max(latest, parent.stamp.time);
+  }
+  return latest + 1;
+}
+
+}  // namespace
 
 ActorId random_actor() {
   std::random_device device;
@@ -27,17 +42,9 @@ Transaction Document::begin() {
   return Transaction(*this);
 }
 
-std::uint64_t Document::time_after(const Positions& parents) const {
-  std::uint64_t latest = 0;
-  for (const Position parent : parents) {
-    latest = std::max(latest, graph_[parent].time);
-  }
-  return latest + 1;
-}
-
 // Inlining all that it calls takes a tenth off a small commit.
-[[gnu::flatten]] Result<std::optional<Hash>> Document::commit_writes() {
-  change_.ops.clear();
+[[gnu::flatten]] Result<std::optional<ChangeId>> Document::commit_writes() {
+  own_.ops.clear();
   keys_.clear();
   for (std::size_t i = 0; i < writes_.size(); ++i) {
     const WriteSet::Write write = writes_[i];
@@ -45,7 +52,7 @@ std::uint64_t Document::time_after(const Positions& parents) const {
     if (!write.value && !(key && registers_[*key].live())) {
       continue;
     }
-    Op& op = change_.ops.emplace_back();
+    Op& op = own_.ops.emplace_back();
     op.key = write.key;
     op.value = write.value;
     if (key) {
@@ -53,47 +60,49 @@ std::uint64_t Document::time_after(const Positions& parents) const {
     }
     keys_.push_back(key);
   }
-  if (change_.ops.empty()) {
+  if (own_.ops.empty()) {
     return std::nullopt;
   }
 
-  const Positions parents = graph_.heads();
-  graph_.hashes(parents, change_.parents);
-  change_.stamp = {time_after(parents), actor_};
-  change_.sequence = graph_.tip(actor_).sequence + 1;
+  own_.parents = graph_.heads();
+  own_.stamp = {time_after(own_.parents), actor_};
+  own_.sequence = graph_.tip(actor_).sequence + 1;
   encoded_.clear();
-  encode(change_, encoded_);
-  if (encoded_.size() > kMaxChangeBytes || change_.ops.size() > kMaxChangeOps) {
+  encode(own_, encoded_);
+  if (encoded_.size() > kMaxChangeBytes || own_.ops.size() > kMaxChangeOps) {
     encoded_ = {};
     return Error{Fault::kTooLarge, "a transaction holds at most 64 MiB and 2,097,152 writes"};
   }
   const Hash hash = Hash::of(encoded_.view());
-  integrate({hash, encoded_.view()}, parents);
-  return hash;
+  integrate(own_, {hash, encoded_.view()});
+  return ChangeId{hash, own_.stamp};
 }
 
-// Applies change_, which is known to be valid. Nothing here can fail, so a change appears whole.
-void Document::integrate(const HashedChange& hashed, const Positions& parents) {
-  graph_.add(hashed.hash, change_.stamp, parents);
+// The change is known to be valid. Nothing here can fail, so it appears whole.
+void Document::integrate(const Change& change, const HashedChange& hashed) {
+  graph_.add({hashed.hash, change.stamp}, change.parents);
   effects_.clear();
-  for (std::size_t i = 0; i < change_.ops.size(); ++i) {
-    const Op& op = change_.ops[i];
-    const std::optional<KeyId> known = keys_[i];
-    const KeyId key = known ? *known : registers_.add(op);
-    const Slot& slot = registers_[key];
-    const OpIndex old_winner = slot.winner();
-    const bool replaces_only_previous = slot.live() && old_winner == slot.newest() &&
-                                        op.replaces.size() == 1 && op.replaces[0] == slot.stamp();
-    const OpIndex index = log_.append(key, op, slot.newest(), replaces_only_previous);
-    registers_.apply(key, op, change_.stamp, index);
-    if (slot.winner() != old_winner) {
-      effects_.push_back({key, slot.winner()});
-    }
+  for (std::size_t i = 0; i < change.ops.size(); ++i) {
+    effects_.push_back(apply_op(keys_[i], change.ops[i], change.stamp));
   }
-  log_.finish_change(change_.sequence);
+  log_.finish_change(change.sequence);
   if (observer_ != nullptr) {
     observer_->on_change(hashed.bytes, effects_);
   }
+}
+
+Observer::Effect Document::apply_op(std::optional<KeyId> known, const Op& op, Stamp stamp) {
+  const KeyId key = known ? *known : registers_.add(op);
+  const Slot& slot = registers_[key];
+  const OpIndex old_winner = slot.winner();
+  const OpIndex previous = slot.newest();
+  if (old_winner < log_.first() || !registers_.losers(key).empty()) [[unlikely]] {
+    keep_relic_values(key, op);
+  }
+  const OpIndex index = log_.size();
+  registers_.apply(key, op, stamp, index);
+  log_.append(key, op, previous, op.value ? registers_.losers(key).empty() : !slot.live());
+  return {key, index, slot.winner() != old_winner};
 }
 
 Result<Document::Arrival> Document::apply(const HashedChange& change) {
@@ -104,58 +113,63 @@ Result<Document::Arrival> Document::apply(const HashedChange& change) {
   if (!arrival || *arrival != Arrival::kApplied) {
     return arrival;
   }
-  // A loop and not recursion, since one change can release a chain of any length.
   std::vector<WaitingRoom::Released> ready;
   waiting_.release(change.hash, ready);
+  admit_released(std::move(ready));
+  return arrival;
+}
+
+// A loop and not recursion, since one change can release a chain of any length.
+void Document::admit_released(std::vector<WaitingRoom::Released> ready) {
   while (!ready.empty()) {
     const WaitingRoom::Released next = std::move(ready.back());
     ready.pop_back();
     if (const Result<Arrival> late = admit({next.hash, next.bytes});
-        late && *late == Arrival::kApplied) {
+        late && *late != Arrival::kWaiting) {
       waiting_.release(next.hash, ready);
     }
   }
-  return arrival;
 }
 
-Result<Document::Arrival> Document::admit(const HashedChange& change) {
-  if (contains(change.hash)) {
+Result<Document::Arrival> Document::admit(const HashedChange& hashed) {
+  if (const Status decoded = decode(hashed.bytes, arrived_); !decoded) {
+    return refuse(hashed.hash, decoded.error());
+  }
+  if (contains({hashed.hash, arrived_.stamp})) {
     return Arrival::kKnown;
   }
-  if (const Status decoded = decode(change.bytes, change_); !decoded) {
-    return refuse(change.hash, decoded.error());
-  }
-  Positions parents;
-  for (const Hash& parent : change_.parents) {
-    const std::optional<Position> position = graph_.find(parent);
-    if (!position) {
-      waiting_.add(change, parent);
+  for (const ChangeId& parent : arrived_.parents) {
+    if (!contains(parent)) {
+      waiting_.add(hashed, parent);
       return Arrival::kWaiting;
     }
-    parents.push_back(*position);
   }
-  if (const Status follows = check_follows(change_, parents); !follows) {
-    return refuse(change.hash, follows.error());
+  if (const Status follows = check_follows(arrived_); !follows) {
+    return refuse(hashed.hash, follows.error());
   }
+  if (observer_ != nullptr) {
+    observer_->before_merge(arrived_);
+  }
+
   keys_.clear();
-  for (const Op& op : change_.ops) {
+  for (const Op& op : arrived_.ops) {
     keys_.push_back(registers_.find(op.key));
   }
-  integrate(change, parents);
+  integrate(arrived_, hashed);
   return Arrival::kApplied;
 }
 
 // Convergence needs every replica to apply an op after those that it replaces, and an actor's
 // changes in order. Both are checked here against the actors' tips, without walking the graph.
-Status Document::check_follows(const Change& change, const Positions& parents) const {
+Status Document::check_follows(const Change& change) const {
   const auto impossible = [](std::string why) { return Error{Fault::kInvalid, std::move(why)}; };
-  if (parents.empty() || change.stamp.actor == ActorId{0} || change.ops.empty()) {
+  if (change.parents.empty() || change.stamp.actor == ActorId{0} || change.ops.empty()) {
     return impossible("the change lacks a parent, an actor or ops");
   }
-  if (change.stamp.time != time_after(parents)) {
+  if (change.stamp.time != time_after(change.parents)) {
     return impossible("the change's Lamport time does not follow its parents'");
   }
-  const Graph::Tip tip = graph_.tip(change.stamp.actor);
+  const Tip tip = graph_.tip(change.stamp.actor);
   if (change.sequence != tip.sequence + 1 || change.stamp.time <= tip.time) {
     return impossible("the change is number " + std::to_string(change.sequence) +
                       " of an actor that has made " + std::to_string(tip.sequence) +
@@ -183,34 +197,42 @@ Error Document::refuse(const Hash& change, Error why) {
 }
 
 Status Document::merge(const Document& other) {
-  // Walks back from the other's heads, newest first, as far as the changes that both have.
-  std::vector<Position> lacking;
-  std::vector<Position> frontier(other.graph_.heads().begin(), other.graph_.heads().end());
-  std::ranges::make_heap(frontier);
-  while (!frontier.empty()) {
-    std::ranges::pop_heap(frontier);
-    const Position position = frontier.back();
-    frontier.pop_back();
-    if ((!lacking.empty() && lacking.back() == position) || contains(other.graph_[position].hash)) {
-      continue;
-    }
-    lacking.push_back(position);
-    for (const Position parent : other.graph_.parents(position)) {
-      frontier.push_back(parent);
-      std::ranges::push_heap(frontier);
+  const Graph& theirs = other.graph_;
+  Clock held = theirs.clock_from(graph_.tips());
+  if (!theirs.covers_floor(held)) {
+    return merge_state(other);
+  }
+  // A head that differs from ours under the same stamp is a fork, and is offered so as to be
+  // refused.
+  for (const ChangeId& head : theirs.heads()) {
+    if (const std::optional<Position> position = theirs.find(head); position && !contains(head)) {
+      const ActorIndex actor = theirs[*position].actor;
+      held.set(actor, std::min(held.time(actor), head.stamp.time - 1));
     }
   }
 
   Status status;
   ByteWriter bytes;
-  std::ranges::reverse(lacking);
-  for (const Position position : lacking) {
+  for (Position position = theirs.first_beyond(held); position < theirs.size(); ++position) {
+    if (theirs.covers(held, position)) {
+      continue;
+    }
     bytes.clear();
-    other.encode_change(position, bytes);
-    const Result<Arrival> arrival = apply({other.graph_[position].hash, bytes.view()});
+    encode(other.change_at(position), bytes);
+    const Result<Arrival> arrival = apply({theirs[position].hash, bytes.view()});
     if (status && !arrival) {
       status = arrival.error();
     }
+  }
+  return status;
+}
+
+Status Document::merge_state(const Document& other) {
+  StateSender sender(other);
+  StateReceiver receiver(*this);
+  Status status;
+  while (status && !receiver.done()) {
+    status = receiver.receive(sender.next(kMaxPackFillBytes));
   }
   return status;
 }

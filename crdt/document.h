@@ -26,6 +26,7 @@
 #include <boost/unordered/unordered_flat_set.hpp>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <span>
 #include <string>
@@ -35,7 +36,9 @@
 #include "crdt/change.h"
 #include "crdt/graph.h"
 #include "crdt/op_log.h"
+#include "crdt/puts.h"
 #include "crdt/registers.h"
+#include "crdt/relics.h"
 #include "crdt/result.h"
 #include "crdt/snapshot.h"
 #include "crdt/transaction.h"
@@ -44,18 +47,26 @@
 
 namespace skerry::crdt {
 
-// Hears of a document's changes as they are applied. It may read the document but not change it.
+// Hears of a document's changes as they are applied, in the order of their positions. Unless noted,
+// it may read the document but not change it.
 class Observer {
  public:
-  // A key whose winning put is now another, or none.
+  // What a change or a graft did to one key.
   struct Effect {
     KeyId key;
-    OpIndex winner;  // kNoOp if the key is gone.
+    OpIndex op;       // Its last op on the key.
+    bool new_winner;  // The winning put is now another, or none.
   };
 
   virtual ~Observer() = default;
-  // Called for local and remote changes alike, in the order of their positions.
+  // Called for local and remote changes alike.
   virtual void on_change(std::string_view bytes, std::span<const Effect> effects) = 0;
+  virtual void on_graft(const Graft& /*graft*/, std::span<const Effect> /*effects*/) {}
+  // A saved document has a put from before its cut, with this note.
+  virtual void on_restored(KeyId /*key*/, std::string_view /*note*/) {}
+  // Another replica's change is about to apply. This one may commit first, and what it writes is
+  // then concurrent with that change. Before a graft it is shown an empty change.
+  virtual void before_merge(const Change& /*change*/) {}
   // Called once for a change that can never apply, however often it arrives.
   virtual void on_refused(const Hash& change, const Error& why) = 0;
 };
@@ -89,50 +100,90 @@ class Document {
   void scan(const KeyRange& range, const Visitor& visit) const;
   std::uint64_t count(const KeyRange& range) const { return registers_.count_live(range); }
 
-  Heads heads() const { return graph_.hashes(graph_.heads()); }
-  bool contains(const Hash& change) const { return graph_.find(change).has_value(); }
-  // Whether `change` is one of `heads` or an ancestor of one. Fails on an unknown head.
-  Result<bool> includes(const Heads& heads, const Hash& change) const;
-  // Fails on an unknown head.
+  const Heads& heads() const { return graph_.heads(); }
+  bool contains(const ChangeId& change) const { return graph_.contains(change); }
+  // The one change since the cut whose hash starts with these hex digits. It looks at them all.
+  Result<ChangeId> find(std::string_view hex_prefix) const;
+  // Whether `change` is one of `heads` or an ancestor of one. Fails as at() does.
+  Result<bool> includes(const Heads& heads, const ChangeId& change) const;
+  // Fails on an unknown head, or if the heads do not include all up to the cut and the last graft.
   Result<Snapshot> at(const Heads& heads) const;
-  // The canonical bytes of a change that has been applied.
-  std::optional<std::string> change(const Hash& hash) const;
+  // The canonical bytes of a change that has been applied and not cut.
+  std::optional<std::string> change(const ChangeId& id) const;
 
   // Takes a change from another replica, in any order and any number of times. One that comes
   // before a parent waits for it. One that is malformed or impossible is refused whole.
   Result<Arrival> apply(std::string_view bytes) { return apply({Hash::of(bytes), bytes}); }
   Result<Arrival> apply(const HashedChange& change);
-  // Applies all that `other` has applied. Goes on past a refused change and reports the first.
+  // Takes all that `other` has: as changes, or as state if it has cut some that this one lacks.
+  // Goes on past a refused change and reports the first.
   Status merge(const Document& other);
   // A copy that writes as another actor.
   Document fork(DocumentOptions options = {}) const;
 
-  // The parts, for the layers that index, store and send them.
+  // Frees all history, and keeps the state and the heads. The document still merges with any other,
+  // however far behind.
+  void compact() { cut(graph_.size()); }
+
+  // What follows is for the layers that index, store and send documents.
+
+  // Frees the history before `end`, or as much of it as pins allow, a change at a time until
+  // `max_ops` are done. Returns whether it has gone as far as it can.
+  bool cut(Position end, std::size_t max_ops = SIZE_MAX);
+  // While the result lives, no cut passes `position`.
+  using Pin = std::shared_ptr<const Position>;
+  Pin pin(Position position) const;
+  // How far a cut to `end` may go.
+  Position pinned(Position end) const;
+  // Merges state without its history, all at once. A StateReceiver makes one.
+  Status graft(const Graft& graft);
+
+  // The document as it was with the changes before `end`, which is not before the cut.
+  Snapshot before(Position end) const { return {*this, end, std::nullopt}; }
+  Snapshot present() const { return before(graph_.size()); }
+  // About the size of the document when saved.
+  std::size_t weight() const;
+  // The change at `position`. It borrows from the document until the log is next read.
+  Change change_at(Position position) const;
   const Graph& graph() const { return graph_; }
   const OpLog& log() const { return log_; }
   const Registers& registers() const { return registers_; }
+  const Relics& relics() const { return relics_; }
   const WaitingRoom& waiting() const { return waiting_; }
   bool has_refused(const Hash& change) const { return refused_.contains(change); }
-  // The value that `op` put on `key`. Valid until the log is next read.
+  // For a put on `key` that is in the log or a relic. The value is valid until the log is next
+  // read.
   std::string_view value_of(KeyId key, OpIndex op) const;
+  ChangeId change_of(KeyId key, OpIndex op) const;
 
  private:
+  friend class Loader;
+  friend class SyncSession;
   friend class Transaction;
 
-  Result<std::optional<Hash>> commit_writes();
-  Result<Arrival> admit(const HashedChange& change);
-  Status check_follows(const Change& change, const Positions& parents) const;
-  std::uint64_t time_after(const Positions& parents) const;
+  Result<std::optional<ChangeId>> commit_writes();
+  Result<Arrival> admit(const HashedChange& hashed);
+  void admit_released(std::vector<WaitingRoom::Released> ready);
+  Status check_follows(const Change& change) const;
   Error refuse(const Hash& change, Error why);
-  void integrate(const HashedChange& hashed, const Positions& parents);
+  void integrate(const Change& change, const HashedChange& hashed);
+  Observer::Effect apply_op(std::optional<KeyId> known, const Op& op, Stamp stamp);
+  void keep_relic_values(KeyId key, const Op& op);
+  Status check_graft(const Graft& graft) const;
+  void graft_put(const Put& put, const Version& before);
+  Status restore(const Put& put);
+  void cut_op(OpIndex op, const ChangeId& change);
+  Status merge_state(const Document& other);
   Result<Clock> clock_at(const Heads& heads) const;
-  void encode_change(Position position, ByteWriter& out) const;
 
   ActorId actor_;
   Observer* observer_;
   Graph graph_;
   OpLog log_;
   Registers registers_;
+  Relics relics_;
+  mutable std::vector<std::weak_ptr<const Position>> pins_;
+  std::weak_ptr<const void> receiving_;  // The session that is fetching state, if one is.
   WaitingRoom waiting_;
   boost::unordered_flat_set<Hash> refused_;
 
@@ -140,7 +191,8 @@ class Document {
   WriteSet writes_;
 
   // The change being integrated. These are members so that their storage is reused.
-  Change change_;
+  Change own_;
+  Change arrived_;
   std::vector<std::optional<KeyId>> keys_;  // For each op; none if its key is new.
   std::vector<Observer::Effect> effects_;
   ByteWriter encoded_;

@@ -1,6 +1,12 @@
 // How a document answers questions about its state and its history.
 
+#include <algorithm>
+#include <cstddef>
+#include <optional>
+#include <string>
+#include <string_view>
 #include <utility>
+#include <vector>
 
 #include "crdt/document.h"
 
@@ -14,9 +20,7 @@ std::optional<std::string_view> Document::get(std::string_view key) const {
   return registers_[*id].value();
 }
 
-std::vector<Value> Document::get_all(std::string_view key) const {
-  return Snapshot(*this, graph_.clock_at(graph_.heads())).get_all(key);
-}
+std::vector<Value> Document::get_all(std::string_view key) const { return present().get_all(key); }
 
 void Document::scan(const KeyRange& range, const Visitor& visit) const {
   registers_.scan(range, [&](KeyId key) {
@@ -26,29 +30,64 @@ void Document::scan(const KeyRange& range, const Visitor& visit) const {
 }
 
 std::string_view Document::value_of(KeyId key, OpIndex op) const {
-  const Slot& slot = registers_[key];
-  return slot.winner() == op ? slot.value() : log_.value(op);
+  if (const std::optional<std::string_view> live = registers_.value(key, op)) {
+    return *live;
+  }
+  return op < log_.first() ? *relics_.find(key, op).value : log_.value(op);
+}
+
+ChangeId Document::change_of(KeyId key, OpIndex op) const {
+  return op < log_.first() ? relics_.find(key, op).change : graph_.id(log_.link(op).change);
+}
+
+Result<ChangeId> Document::find(std::string_view hex_prefix) const {
+  const std::optional<HashPrefix> prefix = HashPrefix::parse(hex_prefix);
+  if (!prefix) {
+    return Error{Fault::kInvalid, "a change is named by 4 to 64 hex digits of its hash"};
+  }
+  Heads found;
+  const auto consider = [&](const ChangeId& id) {
+    if (prefix->matches(id.hash) && std::ranges::count(found, id) == 0) {
+      found.push_back(id);
+    }
+  };
+  consider(first_change());
+  std::ranges::for_each(graph_.floor().heads, consider);
+  // A whole hash cannot be ambiguous, and is most often a recent one.
+  const std::size_t enough = hex_prefix.size() == 2 * Hash::kBytes ? 1 : 2;
+  for (Position at = graph_.size(); at-- > graph_.first() && found.size() < enough;) {
+    if (prefix->matches(graph_[at].hash)) {
+      consider(graph_.id(at));
+    }
+  }
+  if (found.size() == 1) {
+    return found.front();
+  }
+  return Error{Fault::kInvalid, found.empty()
+                                    ? "there is no change " + std::string(hex_prefix) +
+                                          " here: it has not arrived, or has been compacted"
+                                    : "more than one change starts with " +
+                                          std::string(hex_prefix) + ": give more digits"};
 }
 
 Result<Clock> Document::clock_at(const Heads& heads) const {
-  Positions positions;
-  for (const Hash& head : heads) {
-    const std::optional<Position> position = graph_.find(head);
-    if (!position) {
-      return Error{Fault::kInvalid, "the document does not have change " + head.hex()};
+  for (const ChangeId& head : heads) {
+    if (!contains(head)) {
+      return Error{Fault::kInvalid, "the document does not have change " + head.hash.hex()};
     }
-    positions.push_back(*position);
   }
-  return graph_.clock_at(positions);
+  if (std::optional<Clock> clock = graph_.clock_at(heads)) {
+    return std::move(*clock);
+  }
+  return Error{Fault::kInvalid, "the history at those heads has been compacted"};
 }
 
-Result<bool> Document::includes(const Heads& heads, const Hash& change) const {
+Result<bool> Document::includes(const Heads& heads, const ChangeId& change) const {
   const Result<Clock> clock = clock_at(heads);
   if (!clock) {
     return clock.error();
   }
-  const std::optional<Position> position = graph_.find(change);
-  return position && graph_.covers(*clock, *position);
+  return contains(change) && graph_.covers(*clock, change.stamp);
 }
 
 Result<Snapshot> Document::at(const Heads& heads) const {
@@ -56,30 +95,35 @@ Result<Snapshot> Document::at(const Heads& heads) const {
   if (!clock) {
     return clock.error();
   }
-  return Snapshot(*this, std::move(*clock));
+  const Position end = graph_.first_beyond(*clock);
+  // A graft does not log the removal of a put that a change here had replaced already.
+  if (end < graph_.grafts_end()) {
+    return Error{Fault::kInvalid,
+                 "the history at those heads has been compacted by a merge of state"};
+  }
+  return Snapshot(*this, end, std::move(*clock));
 }
 
-std::optional<std::string> Document::change(const Hash& hash) const {
-  const std::optional<Position> position = graph_.find(hash);
-  if (!position) {
+std::optional<std::string> Document::change(const ChangeId& id) const {
+  const std::optional<Position> position = graph_.find(id);
+  if (!position && id != first_change()) {
     return std::nullopt;
   }
   ByteWriter bytes;
-  encode_change(*position, bytes);
+  encode(position ? change_at(*position) : Change{}, bytes);
   return bytes.take();
 }
 
-void Document::encode_change(Position position, ByteWriter& out) const {
+Change Document::change_at(Position position) const {
   const OpLog::Entry entry = log_.change(position);
-  Change change{
-      graph_.hashes(graph_.parents(position)), graph_.stamp(position), entry.sequence, {}};
+  Change change{graph_.parents(position), graph_.stamp(position), entry.sequence, {}};
   // A change lies in one segment, so these views stay valid together.
   for (OpIndex op = entry.begin; op < entry.end; ++op) {
     change.ops.push_back({registers_[log_.key(op)].key(),
                           log_.link(op).is_put ? std::optional(log_.value(op)) : std::nullopt,
                           log_.replaced(op)});
   }
-  encode(change, out);
+  return change;
 }
 
 }  // namespace skerry::crdt

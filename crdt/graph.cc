@@ -1,79 +1,162 @@
 #include "crdt/graph.h"
 
-#include <algorithm>
-#include <queue>
 #include <utility>
-
-#include "crdt/change.h"
 
 namespace skerry::crdt {
 
-Graph::Graph() { add(first_change(), Stamp{}, {}); }
+Graph::Graph(Version base) : base_(std::move(base)) {
+  nodes_.push_back({first_change().hash, 0, intern(ActorId{0}), kGrafted});
+  adopt(base_);
+}
 
-Position Graph::add(const Hash& hash, Stamp stamp, const Positions& parents) {
-  const Position position = size();
-  const ActorIndex index = last_actor_ = intern(stamp.actor);
-  nodes_.push_back({hash, stamp.time, index, link(position, parents)});
-  by_hash_.prefetch(hash.word(0));
-  if (position > 0) {
-    by_hash_.insert(nodes_[position - 1].hash.word(0), position - 1);
+void Graph::adopt(const Version& version) {
+  for (const auto& [actor, tip] : version.tips) {
+    actors_[intern(actor)].tip = tip;
   }
+  heads_ = version.heads;
+}
+
+Position Graph::add(const ChangeId& id, const Heads& parents) {
+  const Position position = size();
+  const ActorIndex index = last_actor_ = intern(id.stamp.actor);
+  nodes_.push_back({id.hash, id.stamp.time, index, link(parents)});
 
   Actor& actor = actors_[index];
-  actor.tip = {actor.tip.sequence + 1, stamp.time};
-  if (actor.milestones.empty() || position - actor.milestones.back() >= kMilestoneGap) {
-    actor.milestones.push_back(position);
+  actor.tip = {actor.tip.sequence + 1, id.stamp.time};
+  actor.newest = position;
+  if (actor.milestones.empty() || position - actor.milestones.back().position >= kMilestoneGap) {
+    actor.milestones.push_back({id.stamp.time, position});
   }
-
-  if (parents.size() == 1 && heads_.back() == parents[0]) {
-    heads_.back() = position;
-    return position;
-  }
-  for (const Position parent : parents) {
-    heads_.erase(std::remove(heads_.begin(), heads_.end(), parent), heads_.end());
-  }
-  heads_.push_back(position);
+  advance(heads_, id, parents);
   return position;
+}
+
+void Graph::add_grafted(const ChangeId& id) {
+  nodes_.push_back({id.hash, id.stamp.time, intern(id.stamp.actor), kGrafted});
+}
+
+void Graph::finish_graft(Position begin, const Version& version) {
+  add_grafted(first_change());
+  floor_ = floor();
+  floor_.join(version);
+  Version joined = this->version();
+  joined.join(version);
+  adopt(joined);
+  grafts_.push_back({begin, size(), version, heads_});
+}
+
+void Graph::cut_first() {
+  const Node& node = nodes_[first_];
+  if (node.parents == kGrafted) {
+    if (grafts_.front().end == first_ + 1) {
+      base_.join(grafts_.front().version);
+      grafts_.erase(grafts_.begin());
+    }
+  } else {
+    const ChangeId change = id(first_);
+    const Heads before = parents(first_);
+    base_.add(change, before);
+    if (!grafts_.empty() && !floor_.includes(change.stamp)) {
+      floor_.add(change, before);
+    }
+    if (node.parents != kFollowsPrevious) {
+      listed_.drop_before(list_of(node));
+    }
+
+    Actor& actor = actors_[node.actor];
+    std::vector<Milestone>& milestones = actor.milestones;
+    if (actor.newest == first_) {
+      milestones = std::vector<Milestone>();
+    } else if (const std::size_t half = milestones.size() / 2;
+               half > 0 && milestones[half].position <= first_) {
+      milestones.erase(milestones.begin(), milestones.begin() + static_cast<std::ptrdiff_t>(half));
+    }
+  }
+  // The node itself stays, since the next may name it as its parent.
+  nodes_.drop_before(first_++);
 }
 
 ActorIndex Graph::intern(ActorId actor) {
   if (const std::optional<ActorIndex> known = find(actor)) {
     return *known;
   }
-  actors_.push_back({actor, {}, {}});
+  actors_.push_back({actor});
   return actor_indexes_[actor] = static_cast<ActorIndex>(actors_.size() - 1);
 }
 
-std::uint32_t Graph::link(Position child, const Positions& parents) {
-  if (parents.size() == 1) {
-    return rows_back(child, parents[0]) << 1;
+std::uint32_t Graph::link(const Heads& parents) {
+  if (parents.size() == 1 && parents[0] == id(size() - 1)) [[likely]] {
+    return kFollowsPrevious;
   }
-  const std::uint32_t offset = rows_back(merges_.size(), 0);
-  merges_.push_back(static_cast<std::uint32_t>(parents.size()));
-  for (const Position parent : parents) {
-    merges_.push_back(rows_back(child, parent));
+  const std::uint32_t start = static_cast<std::uint32_t>(listed_.size()) | kListed;
+  auto left = static_cast<std::uint32_t>(parents.size());
+  for (const ChangeId& parent : parents) {
+    listed_.push_back({parent.hash, parent.stamp.time, intern(parent.stamp.actor), --left});
   }
-  return offset << 1 | 1;
+  return start;
 }
 
-Positions Graph::parents(Position position) const {
-  const std::uint32_t link = nodes_[position].parents;
-  if ((link & 1) == 0) {
-    return {position - (link >> 1)};
-  }
-  Positions parents;
-  const std::size_t offset = link >> 1;
-  for (std::size_t i = 1; i <= merges_[offset]; ++i) {
-    parents.push_back(position - merges_[offset + i]);
+// A node keeps the low 31 bits of its list's row, and memory holds fewer rows than that.
+std::size_t Graph::list_of(const Node& node) const {
+  return listed_.size() - ((listed_.size() - node.parents) & (kListed - 1));
+}
+
+Heads Graph::parents(Position position) const {
+  const Node& node = nodes_[position];
+  Heads parents;
+  if (node.parents == kFollowsPrevious) {
+    parents.push_back(id(position - 1));
+  } else if (node.parents != kGrafted) {
+    const std::size_t start = list_of(node);
+    for (std::size_t row = start; row <= start + listed_[start].parents; ++row) {
+      parents.push_back({listed_[row].hash, stamp_of(listed_[row])});
+    }
   }
   return parents;
 }
 
-std::optional<Position> Graph::find(const Hash& hash) const {
-  if (nodes_[size() - 1].hash == hash) {
-    return size() - 1;
+const Graph::Graft* Graph::graft_at(Position position) const {
+  if (nodes_[position].parents != kGrafted) {
+    return nullptr;
   }
-  return by_hash_.find(hash.word(0), [&](Position row) { return nodes_[row].hash == hash; });
+  return &*std::ranges::upper_bound(grafts_, position, {}, &Graft::end);
+}
+
+void Graph::step(Heads& heads, Position position) const {
+  const Graft* graft = graft_at(position);
+  if (graft == nullptr) {
+    advance(heads, id(position), parents(position));
+  } else if (graft->end == position + 1) {
+    heads = graft->heads;
+  }
+}
+
+Version Graph::version() const {
+  std::vector<std::pair<ActorId, Tip>> tips;
+  for (const Actor& actor : actors_) {
+    if (actor.tip.time > 0) {
+      tips.emplace_back(actor.id, actor.tip);
+    }
+  }
+  return {{tips.begin(), tips.end()}, heads_};
+}
+
+std::optional<Position> Graph::find(Stamp stamp) const {
+  const std::optional<ActorIndex> actor = find(stamp.actor);
+  if (!actor || stamp.time == 0) {
+    return std::nullopt;
+  }
+  if (const Position newest = actors_[*actor].newest;
+      newest >= first_ && nodes_[newest].time == stamp.time) {
+    return newest;
+  }
+  const std::optional<Position> found = first_after(*actor, stamp.time - 1);
+  return found && nodes_[*found].time == stamp.time ? found : std::nullopt;
+}
+
+std::optional<Position> Graph::find(const ChangeId& id) const {
+  const std::optional<Position> found = find(id.stamp);
+  return found && nodes_[*found].hash == id.hash ? found : std::nullopt;
 }
 
 std::optional<ActorIndex> Graph::find(ActorId actor) const {
@@ -84,22 +167,7 @@ std::optional<ActorIndex> Graph::find(ActorId actor) const {
   return found == actor_indexes_.end() ? std::nullopt : std::optional(found->second);
 }
 
-Stamp Graph::stamp(Position position) const {
-  const Node& node = nodes_[position];
-  return {node.time, actors_[node.actor].id};
-}
-
-void Graph::hashes(const Positions& positions, Heads& out) const {
-  out.clear();
-  for (const Position position : positions) {
-    out.push_back(nodes_[position].hash);
-  }
-  if (out.size() > 1) {
-    std::sort(out.begin(), out.end());
-  }
-}
-
-Graph::Tip Graph::tip(ActorId actor) const {
+Tip Graph::tip(ActorId actor) const {
   const std::optional<ActorIndex> index = find(actor);
   return index ? actors_[*index].tip : Tip{};
 }
@@ -113,75 +181,28 @@ std::vector<Stamp> Graph::tips() const {
   return tips;
 }
 
-Clock Graph::clock_from(const std::vector<Stamp>& tips) const {
-  Clock clock;
-  for (const Stamp tip : tips) {
-    if (const std::optional<ActorIndex> index = find(tip.actor)) {
-      clock.set(*index, tip.time);
-    }
+// The actor's first change later than `time` that has a node.
+std::optional<Position> Graph::first_after(ActorIndex actor, std::uint64_t time) const {
+  const Position newest = actors_[actor].newest;
+  if (newest < first_ || nodes_[newest].time <= time) {
+    return std::nullopt;
   }
-  return clock;
-}
-
-// Starts from everything and takes away what `heads` do not reach. Two walks run together, newest
-// first: one from `heads` and one from the graph's own. They stop when the second has died out.
-Clock Graph::clock_at(const Positions& heads) const {
-  Clock clock;
-  for (ActorIndex actor = 0; actor < actors_.size(); ++actor) {
-    clock.set(actor, actors_[actor].tip.time);
-  }
-
-  // Of two entries for one position, the one reached from `heads` comes out first.
-  std::priority_queue<std::pair<Position, bool>> queue;
-  std::size_t unreached = 0;
-  const auto push_all = [&](const Positions& positions, bool reached) {
-    for (const Position position : positions) {
-      queue.emplace(position, reached);
-    }
-    unreached += reached ? 0 : positions.size();
-  };
-  push_all({0}, true);
-  push_all(heads, true);
-  push_all(heads_, false);
-
-  while (unreached > 0) {
-    const auto [position, reached] = queue.top();
-    for (; !queue.empty() && queue.top().first == position; queue.pop()) {
-      unreached -= queue.top().second ? 0U : 1U;
-    }
-    if (!reached) {
-      clock.set(nodes_[position].actor, nodes_[position].time - 1);
-    }
-    push_all(parents(position), reached);
-  }
-  return clock;
-}
-
-Position Graph::first_beyond(const Clock& clock) const {
-  Position first = size();
-  for (ActorIndex actor = 0; actor < actors_.size(); ++actor) {
-    if (clock.time(actor) < actors_[actor].tip.time) {
-      first = std::min(first, first_after(actor, clock.time(actor)));
-    }
-  }
-  return first;
-}
-
-// The actor's first change later than `time`. There must be one.
-Position Graph::first_after(ActorIndex actor, std::uint64_t time) const {
-  const std::vector<Position>& milestones = actors_[actor].milestones;
-  const auto later = std::ranges::partition_point(
-      milestones, [&](Position milestone) { return nodes_[milestone].time <= time; });
+  const std::vector<Milestone>& milestones = actors_[actor].milestones;
+  const auto later = std::ranges::partition_point(milestones, [&](const Milestone& milestone) {
+    return milestone.time <= time || milestone.position < first_;
+  });
   if (later != milestones.begin()) {
-    const Position start = *(later - 1);
-    for (Position at = start; at < std::min(start + kMilestoneGap, size()); ++at) {
-      if (nodes_[at].actor == actor && nodes_[at].time > time) {
+    const Position start = (later - 1)->position;
+    for (Position at = std::max(start, first_); at < std::min(start + kMilestoneGap, size());
+         ++at) {
+      const Node& node = nodes_[at];
+      if (node.actor == actor && node.time > time && node.parents != kGrafted) {
         return at;
       }
     }
   }
-  check(later != milestones.end(), "the actor has a later change");
-  return *later;
+  check(later != milestones.end(), "the actor's newest change follows a milestone");
+  return later->position;
 }
 
 }  // namespace skerry::crdt

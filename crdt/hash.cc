@@ -5,6 +5,8 @@
 #define OPENSSL_API_COMPAT 10101
 #include <openssl/sha.h>
 
+#include <charconv>
+
 namespace skerry::crdt {
 
 Hash Hash::of(std::string_view content) {
@@ -33,6 +35,23 @@ std::string Hash::hex() const {
     text += kDigits[byte & 0xf];
   }
   return text;
+}
+
+std::optional<HashPrefix> HashPrefix::parse(std::string_view hex) {
+  if (hex.size() < 4 || hex.size() > 2 * Hash::kBytes) {
+    return std::nullopt;
+  }
+  HashPrefix prefix;
+  for (const char& digit : hex) {
+    unsigned value = 0;
+    if (std::from_chars(&digit, &digit + 1, value, 16).ec != std::errc()) {
+      return std::nullopt;
+    }
+    prefix.start_.bytes[prefix.digits_ / 2] |=
+        static_cast<std::uint8_t>(prefix.digits_ % 2 == 0 ? value << 4 : value);
+    ++prefix.digits_;
+  }
+  return prefix;
 }
 
 }  // namespace skerry::crdt

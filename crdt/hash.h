@@ -1,7 +1,6 @@
 #pragma once
 
 #include <array>
-#include <boost/container/small_vector.hpp>
 #include <compare>
 #include <cstddef>
 #include <cstdint>
@@ -30,6 +29,13 @@ struct Hash {
     return value;
   }
 
+  Hash& operator^=(const Hash& other) {
+    for (std::size_t i = 0; i < kBytes; ++i) {
+      bytes[i] ^= other.bytes[i];
+    }
+    return *this;
+  }
+
   friend bool operator==(const Hash& a, const Hash& b) {
     return std::memcmp(a.bytes.data(), b.bytes.data(), kBytes) == 0;
   }
@@ -39,7 +45,22 @@ struct Hash {
   std::array<std::uint8_t, kBytes> bytes{};
 };
 
-// The changes that nothing depends on yet, in ascending order. They name a version of a document.
-using Heads = boost::container::small_vector<Hash, 2>;
+// The first digits of a hash, as people type them.
+class HashPrefix {
+ public:
+  // Takes 4 to 64 hex digits.
+  static std::optional<HashPrefix> parse(std::string_view hex);
+
+  bool matches(const Hash& hash) const {
+    const std::size_t whole = digits_ / 2;
+    return hash.bytes[0] == start_.bytes[0] &&
+           std::memcmp(hash.bytes.data(), start_.bytes.data(), whole) == 0 &&
+           (digits_ % 2 == 0 || hash.bytes[whole] >> 4 == start_.bytes[whole] >> 4);
+  }
+
+ private:
+  Hash start_;
+  std::size_t digits_ = 0;
+};
 
 }  // namespace skerry::crdt

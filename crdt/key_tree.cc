@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <cstddef>
 #include <cstring>
 #include <iterator>
 #include <numeric>
@@ -15,6 +16,8 @@ namespace skerry::crdt {
 
 class KeyTree::Node {
  public:
+  static constexpr std::size_t kFanout = 64;  // One word holds a leaf's live bits.
+
   // Every key in a node is at least `low` and below `high`. Null is no bound.
   struct Fences {
     const std::string* low = nullptr;
@@ -29,8 +32,13 @@ class KeyTree::Node {
   virtual ~Node() = default;
 
   // Returns the change in the number of live keys. The node must not be full.
-  virtual int update(const Slots& slots, KeyId key, Fences fences) = 0;
-  virtual bool full() const = 0;
+  virtual int update(const Slots& slots, KeyId key, bool live, Fences fences) = 0;
+  virtual void erase(const Slots& slots, KeyId key, Fences fences) = 0;
+  // Its keys, or its children.
+  virtual std::size_t size() const = 0;
+  bool full() const { return size() == kFanout; }
+  // Takes over all of the next node, which is of the same kind. `fences` are those of both.
+  virtual void absorb(const Slots& slots, Split next, Fences fences) = 0;
   // Moves the upper half to a new node.
   virtual Split split(const Slots& slots, Fences fences) = 0;
   virtual std::uint64_t live() const = 0;
@@ -43,8 +51,6 @@ class KeyTree::Node {
 namespace {
 
 using Node = KeyTree::Node;
-
-constexpr std::size_t kFanout = 64;  // One word holds a leaf's live bits.
 
 // Eight bytes of `key` as a number that sorts as they do, padded with zeros.
 std::uint64_t word_at(std::string_view key, std::size_t offset) {
@@ -65,7 +71,7 @@ std::size_t shared_length(const std::string& a, const std::string& b) {
 // after the prefix that the fences share, and a search compares those first.
 class Leaf final : public Node {
  public:
-  int update(const Slots& slots, KeyId key, Fences /*fences*/) override {
+  int update(const Slots& slots, KeyId key, bool live, Fences /*fences*/) override {
     const Slot& slot = slots[key];
     const std::size_t at = lower_bound(slots, slot.key());
     if (at == size_ || entries_[at].key != key) {
@@ -76,14 +82,30 @@ class Leaf final : public Node {
       ++size_;
     }
     const std::uint64_t bit = std::uint64_t{1} << at;
-    if (((live_ & bit) != 0) == slot.live()) {
+    if (((live_ & bit) != 0) == live) {
       return 0;
     }
     live_ ^= bit;
-    return slot.live() ? 1 : -1;
+    return live ? 1 : -1;
   }
 
-  bool full() const override { return size_ == kFanout; }
+  void erase(const Slots& slots, KeyId key, Fences /*fences*/) override {
+    const std::size_t at = lower_bound(slots, slots[key].key());
+    if (at < size_ && entries_[at].key == key) {
+      std::copy(entries_.begin() + at + 1, entries_.begin() + size_--, entries_.begin() + at);
+      live_ = below(at) | (live_ - below(at)) >> 1;
+    }
+  }
+
+  std::size_t size() const override { return size_; }
+
+  void absorb(const Slots& slots, Split next, Fences fences) override {
+    const auto& right = static_cast<const Leaf&>(*next.right);
+    std::copy_n(right.entries_.begin(), right.size_, entries_.begin() + size_);
+    live_ |= size_ < kFanout ? right.live_ << size_ : 0;
+    size_ += right.size_;
+    index(slots, shared_by(fences));
+  }
 
   Split split(const Slots& slots, Fences fences) override {
     constexpr std::size_t kHalf = kFanout / 2;
@@ -141,15 +163,22 @@ class Leaf final : public Node {
     return static_cast<std::size_t>(found - entries_.data());
   }
 
+  static std::size_t shared_by(Fences fences) {
+    return fences.low == nullptr || fences.high == nullptr
+               ? 0
+               : shared_length(*fences.low, *fences.high);
+  }
+
   void narrow(const Slots& slots, Fences fences) {
-    if (fences.low == nullptr || fences.high == nullptr) {
-      return;
+    if (const std::size_t shared = shared_by(fences); shared != shared_bytes_) {
+      index(slots, shared);
     }
-    const std::size_t shared = shared_length(*fences.low, *fences.high);
-    if (std::exchange(shared_bytes_, shared) != shared) {
-      for (std::size_t i = 0; i < size_; ++i) {
-        entries_[i].head = head_of(slots[entries_[i].key].key());
-      }
+  }
+
+  void index(const Slots& slots, std::size_t shared_bytes) {
+    shared_bytes_ = shared_bytes;
+    for (std::size_t i = 0; i < size_; ++i) {
+      entries_[i].head = head_of(slots[entries_[i].key].key());
     }
   }
 
@@ -167,18 +196,34 @@ class Branch final : public Node {
     children_.push_back({std::move(only), live});
   }
 
-  int update(const Slots& slots, KeyId key, Fences fences) override {
+  int update(const Slots& slots, KeyId key, bool live, Fences fences) override {
     std::size_t at = child_for(slots[key].key());
     if (children_[at].node->full()) {
       split_child(slots, at, fences);
       at = child_for(slots[key].key());
     }
-    const int change = children_[at].node->update(slots, key, fences_of(at, fences));
+    const int change = children_[at].node->update(slots, key, live, fences_of(at, fences));
     children_[at].live += static_cast<std::uint64_t>(change);
     return change;
   }
 
-  bool full() const override { return children_.size() == kFanout; }
+  void erase(const Slots& slots, KeyId key, Fences fences) override {
+    const std::size_t at = child_for(slots[key].key());
+    children_[at].node->erase(slots, key, fences_of(at, fences));
+    if (children_.size() > 1) {
+      join_if_small(slots, at == 0 ? 0 : at - 1, fences);
+    }
+  }
+
+  std::size_t size() const override { return children_.size(); }
+
+  void absorb(const Slots& /*slots*/, Split next, Fences /*fences*/) override {
+    auto& right = static_cast<Branch&>(*next.right);
+    separators_.push_back(std::move(next.separator));
+    std::ranges::move(right.separators_, std::back_inserter(separators_));
+    std::ranges::move(right.children_, std::back_inserter(children_));
+    index_separators();
+  }
 
   Split split(const Slots& /*slots*/, Fences /*fences*/) override {
     constexpr std::size_t kHalf = kFanout / 2;
@@ -251,6 +296,21 @@ class Branch final : public Node {
                            [](std::uint64_t sum, const Child& child) { return sum + child.live; });
   }
 
+  void join_if_small(const Slots& slots, std::size_t left, Fences fences) {
+    const auto [less, more] =
+        std::minmax({children_[left].node->size(), children_[left + 1].node->size()});
+    if (less > 0 && less + more > kFanout * 3 / 4) {
+      return;
+    }
+    Split next{std::move(separators_[left]), std::move(children_[left + 1].node)};
+    children_[left].live += children_[left + 1].live;
+    const auto offset = static_cast<std::ptrdiff_t>(left);
+    separators_.erase(separators_.begin() + offset);
+    children_.erase(children_.begin() + offset + 1);
+    children_[left].node->absorb(slots, std::move(next), fences_of(left, fences));
+    index_separators();
+  }
+
   void split_child(const Slots& slots, std::size_t at, Fences fences) {
     Split split = children_[at].node->split(slots, fences_of(at, fences));
     const std::uint64_t moved = split.right->live();
@@ -274,15 +334,21 @@ KeyTree::KeyTree(KeyTree&&) noexcept = default;
 KeyTree& KeyTree::operator=(KeyTree&&) noexcept = default;
 KeyTree::~KeyTree() = default;
 
-[[gnu::noinline]] void KeyTree::update(const Slots& slots, KeyId key) {
+[[gnu::noinline]] void KeyTree::update(const Slots& slots, KeyId key, bool live) {
   if (root_->full()) {
     root_ = std::make_unique<Branch>(std::move(root_));
   }
-  live_ += static_cast<std::uint64_t>(root_->update(slots, key, {}));
+  live_ += static_cast<std::uint64_t>(root_->update(slots, key, live, {}));
 }
 
-std::uint64_t KeyTree::live_before(const Slots& slots, std::string_view key) const {
-  return root_->live_before(slots, key);
+void KeyTree::erase(const Slots& slots, KeyId key) { root_->erase(slots, key, {}); }
+
+std::uint64_t KeyTree::count_live(const Slots& slots, const KeyRange& range) const {
+  if (range.empty() || live_ == 0) {
+    return 0;
+  }
+  return (range.end ? root_->live_before(slots, *range.end) : live_) -
+         root_->live_before(slots, range.begin);
 }
 
 void KeyTree::scan(const Slots& slots, std::string_view from,

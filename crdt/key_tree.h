@@ -6,6 +6,7 @@
 #include <string_view>
 
 #include "crdt/ids.h"
+#include "crdt/key_range.h"
 #include "crdt/slot.h"
 
 namespace skerry::crdt {
@@ -21,11 +22,16 @@ class KeyTree {
   KeyTree& operator=(KeyTree&&) noexcept;
   ~KeyTree();
 
-  // Adds `key` if it is new, and records whether its slot is live now.
-  void update(const Slots& slots, KeyId key);
+  // Adds `key` if it is new, and records whether it is live.
+  void update(const Slots& slots, KeyId key, bool live);
+  // Removes a key that is not live, if it is there.
+  void erase(const Slots& slots, KeyId key);
 
-  std::uint64_t live() const { return live_; }
-  std::uint64_t live_before(const Slots& slots, std::string_view key) const;
+  // Whether the key is there and live.
+  bool contains(const Slots& slots, KeyId key) const {
+    return live_ > 0 && count_live(slots, KeyRange::only(slots[key].key())) > 0;
+  }
+  std::uint64_t count_live(const Slots& slots, const KeyRange& range) const;
 
   // Visits keys from `from` upward, live or not, until `visit` returns false.
   void scan(const Slots& slots, std::string_view from,

@@ -1,6 +1,7 @@
 #include "crdt/op_log.h"
 
 #include <algorithm>
+#include <ranges>
 #include <utility>
 
 namespace skerry::crdt {
@@ -10,14 +11,12 @@ OpLog::OpLog(Executor sealer)
   finish_change(0);
 }
 
-OpIndex OpLog::append(KeyId key, const Op& op, OpIndex previous, bool replaces_only_previous) {
-  const OpIndex index = links_.size();
-  Replaces replaces = replaces_only_previous ? Replaces::kPrevious : Replaces::kOthers;
-  if (op.replaces.empty()) {
-    replaces = Replaces::kNothing;
-  }
-  links_.push_back({previous == kNoOp ? 0 : rows_back(index, previous), changes_, replaces,
-                    op.value.has_value()});
+void OpLog::append(KeyId key, const Op& op, OpIndex previous, bool sole) {
+  constexpr std::size_t kOpBytes = 8;
+  const bool linked = previous != kNoOp && previous >= first_;
+  links_.push_back(
+      {linked ? rows_back(size(), previous) : 0, changes_, op.value.has_value(), sole});
+  tail_bytes_ += kOpBytes + op.key.size() + (op.value ? op.value->size() : 0);
 
   Columns& columns = *growing_;
   columns.keys.push_back(key);
@@ -28,7 +27,6 @@ OpIndex OpLog::append(KeyId key, const Op& op, OpIndex previous, bool replaces_o
     columns.replaced_actors.push_back(static_cast<std::uint64_t>(replaced.actor));
   }
   columns.replaced_ends.push_back(columns.replaced_times.size());
-  return index;
 }
 
 void OpLog::finish_change(std::uint64_t sequence) {
@@ -40,11 +38,42 @@ void OpLog::finish_change(std::uint64_t sequence) {
   }
 }
 
+void OpLog::cut(OpIndex op) {
+  first_ = op;
+  links_.drop_before(op);
+  // A segment may end in changes without ops, so it goes only once an op of the next has gone.
+  while (!closed_.empty() && (closed_.size() > 1 ? closed_[1].first_op : tail_.first_op) < op) {
+    bytes_ -= closed_.front().bytes;
+    closed_.pop_front();
+    if (Stretch& cached = cache_[cut_segments_++ % kCachedSegments]; cached.first_op < op) {
+      cached = {};
+    }
+  }
+}
+
+OpIndex OpLog::reserve_cut_op() {
+  check(first_ == size() && closed_.empty(), "puts are restored before any op is appended");
+  links_.push_back({});
+  cut(tail_.first_op = size());
+  return first_ - 1;
+}
+
+OpIndex OpLog::first_of(Position position) const {
+  if (position >= changes_) {
+    return size();
+  }
+  const auto ops = std::views::iota(first_, size());
+  const auto later =
+      std::ranges::partition_point(ops, [&](OpIndex op) { return links_[op].change < position; });
+  return later == ops.end() ? size() : *later;
+}
+
 [[gnu::noinline]] void OpLog::close_tail() {
   auto segment = std::make_shared<Segment>(growing_);
   // Fresh changes are about to be read for watchers and peers.
-  cache_[closed_.size() % kCachedSegments] = tail_;
-  closed_.push_back({tail_.first_change, tail_.first_op, segment});
+  cache_[(cut_segments_ + closed_.size()) % kCachedSegments] = tail_;
+  bytes_ += tail_bytes_;
+  closed_.push_back({tail_.first_change, tail_.first_op, segment, std::exchange(tail_bytes_, 0)});
   growing_ = std::make_shared<Columns>(Columns::with_room_for(*growing_));
   tail_ = {changes_, links_.size(), growing_};
   if (sealer_) {
@@ -56,7 +85,7 @@ void OpLog::finish_change(std::uint64_t sequence) {
 
 const OpLog::Stretch& OpLog::open(std::size_t index) const {
   const Closed& closed = closed_[index];
-  last_opened_ = index % kCachedSegments;
+  last_opened_ = (cut_segments_ + index) % kCachedSegments;
   Stretch& cached = cache_[last_opened_];
   if (!cached.columns || cached.first_change != closed.first_change) {
     cached = {closed.first_change, closed.first_op, closed.segment->open()};
@@ -79,6 +108,10 @@ const OpLog::Stretch& OpLog::holding_op(OpIndex op) const {
 const OpLog::Stretch& OpLog::holding_change(Position position) const {
   if (position >= tail_.first_change) {
     return tail_;
+  }
+  if (const Stretch& last = cache_[last_opened_];
+      last.columns && position - last.first_change < last.columns->sequences.size()) {
+    return last;
   }
   const auto after = std::ranges::upper_bound(closed_, position, {}, &Closed::first_change);
   return open(static_cast<std::size_t>(after - closed_.begin()) - 1);

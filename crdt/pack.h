@@ -9,6 +9,7 @@
 #include <cstdint>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "crdt/bytes.h"
@@ -32,6 +33,8 @@ enum Numbers : std::uint8_t {
   kTime,
   kParentCount,
   kParent,
+  kParentActor,
+  kParentAge,
   kOpCount,
   kKey,
   kKeySize,
@@ -43,26 +46,21 @@ enum Numbers : std::uint8_t {
 };
 enum Bytes : std::uint8_t { kActorIds, kParentHashes, kKeyBytes, kValueBytes, kByteColumns };
 
-// Folds a change's hash into the check that ends a pack.
-inline void fold(const Hash& hash, Hash& check) {
-  for (std::size_t i = 0; i < Hash::kBytes; ++i) {
-    check.bytes[i] ^= hash.bytes[i];
-  }
-}
-
 }  // namespace pack
 
 class PackWriter {
  public:
   explicit PackWriter(const Document& document) : document_(&document) {}
 
-  // Positions must ascend.
+  // Positions must ascend, and be those of changes.
   void add(Position position);
 
   const std::vector<Position>& positions() const { return positions_; }
   // No less than the canonical size of the changes so far.
   std::size_t fill_bytes() const { return fill_bytes_; }
   std::string finish() const;
+  // What each column takes of that, by name.
+  std::vector<std::pair<std::string_view, std::size_t>> column_bytes() const;
 
  private:
   struct KnownActor {
@@ -75,6 +73,7 @@ class PackWriter {
     Stamp last_op;
   };
 
+  void write_column(std::size_t column, ByteWriter& runs, ByteWriter& out) const;
   KnownActor& intern(ActorId actor);
   void add_parents(Position position);
   void add_op(OpIndex op, Stamp stamp);
@@ -96,16 +95,16 @@ class Unpacked {
   // Time and memory are bounded by kMaxPackBytes, whatever the input claims.
   static Result<Unpacked> from(std::string_view pack);
 
-  std::size_t size() const { return hashes_.size(); }
+  std::size_t size() const { return ids_.size(); }
   HashedChange operator[](std::size_t index) const {
     const std::size_t start = index == 0 ? 0 : ends_[index - 1];
-    return {hashes_[index], bytes_.view().substr(start, ends_[index] - start)};
+    return {ids_[index].hash, bytes_.view().substr(start, ends_[index] - start)};
   }
 
  private:
   ByteWriter bytes_;
   std::vector<std::size_t> ends_;
-  std::vector<Hash> hashes_;
+  std::vector<ChangeId> ids_;
 };
 
 }  // namespace skerry::crdt

@@ -1,4 +1,11 @@
 #include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
 
 #include "crdt/column.h"
 #include "crdt/pack.h"
@@ -28,14 +35,14 @@ class ColumnReader {
   }
 
   // False if the columns are damaged or the budget is spent.
-  bool read(const std::vector<Hash>& earlier, Change& change) {
+  bool read(const std::vector<ChangeId>& earlier, Change& change) {
     Actor* const actor = actor_numbered(numbers_[pack::kActor].next());
     if (actor == nullptr || !spend(1, kMinChangeBytes)) {
       return false;
     }
     change.sequence = actor->sequence += numbers_[pack::kSequence].next();
     change.stamp = {time_ += unzigzag(numbers_[pack::kTime].next()), actor->id};
-    if (!read_parents(earlier, change.parents)) {
+    if (!read_parents(earlier, change.stamp.time, change.parents)) {
       return false;
     }
     const std::uint64_t op_count = numbers_[pack::kOpCount].next();
@@ -86,7 +93,7 @@ class ColumnReader {
     return number < actors_.size() ? &actors_[number] : nullptr;
   }
 
-  bool read_parents(const std::vector<Hash>& earlier, Heads& parents) {
+  bool read_parents(const std::vector<ChangeId>& earlier, std::uint64_t time, Heads& parents) {
     const std::uint64_t count = numbers_[pack::kParentCount].next();
     if (count == 0 || !spend(count, Hash::kBytes)) {
       return false;
@@ -94,9 +101,14 @@ class ColumnReader {
     parents.clear();
     while (parents.size() < count) {
       const std::uint64_t back = numbers_[pack::kParent].next();
-      std::optional<Hash> parent;
+      std::optional<ChangeId> parent;
       if (back == 0) {
-        parent = Hash::from_bytes(bytes_[pack::kParentHashes].raw(Hash::kBytes));
+        const Actor* const actor = actor_numbered(numbers_[pack::kParentActor].next());
+        const std::optional<Hash> hash =
+            Hash::from_bytes(bytes_[pack::kParentHashes].raw(Hash::kBytes));
+        if (actor != nullptr && hash) {
+          parent = {*hash, {time - numbers_[pack::kParentAge].next(), actor->id}};
+        }
       } else if (back <= earlier.size()) {
         parent = earlier[earlier.size() - back];
       }
@@ -178,14 +190,14 @@ Result<Unpacked> Unpacked::from(std::string_view pack) {
   Change change;
   Hash check;
   while (unpacked.size() < count) {
-    if (!columns.read(unpacked.hashes_, change)) {
+    if (!columns.read(unpacked.ids_, change)) {
       return damaged();
     }
     const std::size_t start = unpacked.bytes_.size();
     encode(change, unpacked.bytes_);
     unpacked.ends_.push_back(unpacked.bytes_.size());
-    unpacked.hashes_.push_back(Hash::of(unpacked.bytes_.view().substr(start)));
-    pack::fold(unpacked.hashes_.back(), check);
+    unpacked.ids_.push_back({Hash::of(unpacked.bytes_.view().substr(start)), change.stamp});
+    check ^= unpacked.ids_.back().hash;
   }
   if (!columns.finished() || check != expected) {
     return damaged();

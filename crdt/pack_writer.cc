@@ -1,5 +1,11 @@
 #include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <string_view>
 #include <utility>
+#include <vector>
 
 #include "crdt/column.h"
 #include "crdt/pack.h"
@@ -11,6 +17,12 @@ namespace {
 constexpr std::size_t kChangeOverhead = 36;
 constexpr std::size_t kOpOverhead = 12;
 constexpr std::size_t kReplacedBytes = 18;
+
+constexpr std::array<std::string_view, std::size_t{pack::kNumberColumns} + pack::kByteColumns>
+    kColumnNames{"actor",         "sequence",       "time",           "parent count", "parent",
+                 "parent actor",  "parent age",     "op count",       "key",          "key size",
+                 "value size",    "replaced count", "replaced actor", "replaced age", "actor ids",
+                 "parent hashes", "key bytes",      "value bytes"};
 
 }  // namespace
 
@@ -37,22 +49,25 @@ void PackWriter::add(Position position) {
   }
   positions_.push_back(position);
   fill_bytes_ += kChangeOverhead;
-  pack::fold(document_->graph()[position].hash, check_);
+  check_ ^= document_->graph()[position].hash;
 }
 
 void PackWriter::add_parents(Position position) {
-  const Positions parents = document_->graph().parents(position);
+  const Graph& graph = document_->graph();
+  const Heads parents = graph.parents(position);
   numbers_[pack::kParentCount].push_back(parents.size());
-  fill_bytes_ += parents.size() * Hash::kBytes;
-  for (const Position parent : parents) {
-    const auto found = !positions_.empty() && positions_.back() == parent
-                           ? positions_.end() - 1
-                           : std::ranges::lower_bound(positions_, parent);
-    if (found != positions_.end() && *found == parent) {
+  fill_bytes_ += parents.size() * (Hash::kBytes + kReplacedBytes);
+  for (const ChangeId& parent : parents) {
+    const bool follows = !positions_.empty() && graph.stamp(positions_.back()) == parent.stamp;
+    const Position at = follows ? positions_.back() : graph.find(parent.stamp).value_or(0);
+    const auto found = follows ? positions_.end() - 1 : std::ranges::lower_bound(positions_, at);
+    if (found != positions_.end() && *found == at && graph[at].hash == parent.hash) {
       numbers_[pack::kParent].push_back(static_cast<std::uint64_t>(positions_.end() - found));
     } else {
       numbers_[pack::kParent].push_back(0);
-      bytes_[pack::kParentHashes].raw(document_->graph()[parent].hash.view());
+      numbers_[pack::kParentActor].push_back(intern(parent.stamp.actor).number);
+      numbers_[pack::kParentAge].push_back(graph[position].time - parent.stamp.time);
+      bytes_[pack::kParentHashes].raw(parent.hash.view());
     }
   }
 }
@@ -86,17 +101,34 @@ void PackWriter::add_op(OpIndex op, Stamp stamp) {
   fill_bytes_ += kOpOverhead + name.size() + value.size() + replaces.size() * kReplacedBytes;
 }
 
+// The columns of bytes follow those of numbers. `runs` is storage to reuse.
+void PackWriter::write_column(std::size_t column, ByteWriter& runs, ByteWriter& out) const {
+  if (column >= pack::kNumberColumns) {
+    write_block(bytes_[column - pack::kNumberColumns].view(), out);
+    return;
+  }
+  runs.clear();
+  write_runs(numbers_[column], runs);
+  write_block(runs.view(), out);
+}
+
+std::vector<std::pair<std::string_view, std::size_t>> PackWriter::column_bytes() const {
+  std::vector<std::pair<std::string_view, std::size_t>> sizes;
+  ByteWriter runs;
+  for (const std::string_view name : kColumnNames) {
+    ByteWriter out;
+    write_column(sizes.size(), runs, out);
+    sizes.emplace_back(name, out.size());
+  }
+  return sizes;
+}
+
 std::string PackWriter::finish() const {
   ByteWriter out;
   out.varint(positions_.size());
   ByteWriter runs;
-  for (const std::vector<std::uint64_t>& column : numbers_) {
-    runs.clear();
-    write_runs(column, runs);
-    write_block(runs.view(), out);
-  }
-  for (const ByteWriter& column : bytes_) {
-    write_block(column.view(), out);
+  for (std::size_t column = 0; column < kColumnNames.size(); ++column) {
+    write_column(column, runs, out);
   }
   out.raw(check_.view());
   return out.take();

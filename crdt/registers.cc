@@ -34,15 +34,38 @@ std::optional<KeyId> Registers::find(std::string_view key) const {
 
 KeyId Registers::add(const Op& first) {
   check(slots_.size() < std::numeric_limits<KeyId>::max(), "a document has under 2^32 keys");
-  const auto id = static_cast<KeyId>(slots_.size());
-  slots_.push_back({first.key, first.value ? first.value->size() : 0});
+  auto id = static_cast<KeyId>(slots_.size());
+  if (!free_.empty()) {
+    id = free_.back();
+    free_.pop_back();
+  }
+  const Slot& slot = slots_.ensure(id) = {first.key, first.value ? first.value->size() : 0};
+  bytes_ += slot.key().size() + slot.value().size();
   by_name_.insert(hash_of(first.key), id);
   return id;
+}
+
+void Registers::erase(KeyId key) {
+  in_order_.erase(slots_, key);
+  by_name_.erase(hash_of(slots_[key].key()), key);
+  bytes_ -= slots_[key].key().size();
+  slots_[key] = {};
+  free_.push_back(key);
+}
+
+std::optional<std::string_view> Registers::value(KeyId key, OpIndex op) const {
+  if (slots_[key].winner() == op) {
+    return slots_[key].value();
+  }
+  const std::span<const Loser> others = losers(key);
+  const auto found = std::ranges::find(others, op, &Loser::op);
+  return found == others.end() ? std::nullopt : std::optional<std::string_view>(found->value);
 }
 
 void Registers::apply(KeyId key, const Op& op, Stamp stamp, OpIndex index) {
   Slot& slot = slots_[key];
   const bool was_live = slot.live();
+  bytes_ -= slot.value().size();
   if (was_live && (!names(op, slot.stamp()) || !losers(key).empty())) {
     apply_among_rivals(key, op, stamp, index);
   } else if (op.value) {
@@ -51,8 +74,9 @@ void Registers::apply(KeyId key, const Op& op, Stamp stamp, OpIndex index) {
     slot.clear_winner();
   }
   slot.set_newest(index);
+  bytes_ += slot.value().size();
   if (slot.live() != was_live) {
-    in_order_.update(slots_, key);
+    in_order_.update(slots_, key, slot.live());
   }
 }
 
@@ -104,15 +128,6 @@ void Registers::scan(const KeyRange& range, const std::function<bool(KeyId)>& vi
   in_order_.scan(slots_, range.begin, [&](KeyId key) {
     return (!range.end || slots_[key].key() < *range.end) && visit(key);
   });
-}
-
-std::uint64_t Registers::count_live(const KeyRange& range) const {
-  if (range.empty()) {
-    return 0;
-  }
-  const std::uint64_t before_end =
-      range.end ? in_order_.live_before(slots_, *range.end) : in_order_.live();
-  return before_end - in_order_.live_before(slots_, range.begin);
 }
 
 }  // namespace skerry::crdt

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <boost/unordered/unordered_flat_map.hpp>
+#include <cstddef>
 #include <cstdint>
 #include <functional>
 #include <optional>
@@ -36,7 +37,16 @@ class Registers {
   // Removes the puts that `op` names and, if it is a put, adds it.
   void apply(KeyId key, const Op& op, Stamp stamp, OpIndex index);
 
+  // Forgets a key that is not live. Its number may be given to another.
+  void erase(KeyId key);
+
   const Slot& operator[](KeyId key) const { return slots_[key]; }
+  const Slots& slots() const { return slots_; }
+  // Of all keys and winning values.
+  std::size_t bytes() const { return bytes_; }
+  std::size_t size() const { return slots_.size() - free_.size(); }
+  // The value of a put that is live; otherwise none.
+  std::optional<std::string_view> value(KeyId key, OpIndex op) const;
   // In ascending order of stamp.
   std::span<const Loser> losers(KeyId key) const;
   // Appends the stamps of all the key's live puts, ascending.
@@ -44,12 +54,16 @@ class Registers {
 
   // Visits the slots in `range` in key order, live or not, until `visit` returns false.
   void scan(const KeyRange& range, const std::function<bool(KeyId)>& visit) const;
-  std::uint64_t count_live(const KeyRange& range) const;
+  std::uint64_t count_live(const KeyRange& range) const {
+    return in_order_.count_live(slots_, range);
+  }
 
  private:
   void apply_among_rivals(KeyId key, const Op& op, Stamp stamp, OpIndex index);
 
   Slots slots_;
+  std::vector<KeyId> free_;
+  std::size_t bytes_ = 0;
   RowIndex by_name_;
   KeyTree in_order_;
   boost::unordered_flat_map<KeyId, std::vector<Loser>> losers_;

@@ -3,6 +3,7 @@
 #include <concepts>
 #include <cstdint>
 #include <string>
+#include <type_traits>
 #include <utility>
 #include <variant>
 
@@ -17,6 +18,7 @@ enum class Fault : std::uint8_t {
   kDamaged,   // Stored or received bytes are not what was written; fetch another copy.
   kTooNew,    // A later release wrote these bytes; upgrade.
   kSystem,    // The disk or the network failed; a retry may work.
+  kFull,      // The disk has no room; make some.
 };
 
 struct Error {
@@ -24,15 +26,22 @@ struct Error {
   std::string message;  // Names the cause, for a person to read.
 };
 
+// An enumerator that stands for an error of type E.
+template <typename Kind, typename E>
+concept ErrorKind = std::is_enum_v<std::remove_cvref_t<Kind>> && std::convertible_to<Kind, E>;
+
 // A value, or the reason there is none. Reading the wrong one aborts.
 template <typename T, typename E = Error>
 class [[nodiscard]] Result {
  public:
   Result() = default;
   template <std::convertible_to<T> U = T>
-    requires(!std::same_as<std::remove_cvref_t<U>, Result>)
+    requires(!std::same_as<std::remove_cvref_t<U>, Result> && !ErrorKind<U, E>)
   Result(U&& value) : state_(std::in_place_index<0>, std::forward<U>(value)) {}
   Result(E error) : state_(std::in_place_index<1>, std::move(error)) {}
+
+  template <ErrorKind<E> Kind>
+  Result(Kind kind) : Result(E(kind)) {}
 
   explicit operator bool() const { return state_.index() == 0; }
 

@@ -17,6 +17,23 @@ void RowIndex::insert(std::uint64_t hash, std::uint64_t row) {
   shard.place((hash & ~kRowMask) | (row + 1));
 }
 
+void RowIndex::erase(std::uint64_t hash, std::uint64_t row) {
+  constexpr std::size_t kLeastShrunk = 64;
+  Shard& shard = shards_[hash % kShards];
+  std::size_t at = shard.home(hash);
+  while ((shard.entries[at] & kRowMask) != row + 1) {
+    at = shard.after(at);
+  }
+  shard.entries[at] = kEmpty;
+  // The entries after the gap may have probed past it.
+  for (at = shard.after(at); shard.entries[at] != kEmpty; at = shard.after(at)) {
+    shard.place(std::exchange(shard.entries[at], kEmpty));
+  }
+  if (--shard.used * 8 < shard.entries.size() && shard.entries.size() >= kLeastShrunk) {
+    shard.resize(shard.entries.size() / 2);
+  }
+}
+
 void RowIndex::Shard::place(std::uint64_t entry) {
   std::size_t at = home(entry);
   while (entries[at] != kEmpty) {

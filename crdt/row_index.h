@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <vector>
@@ -10,18 +11,13 @@ namespace skerry::crdt {
 // Finds rows of a table by a hash of their content, in eight bytes an entry.
 //
 // An entry is a row number under 24 bits of its hash, placed by linear probing in the order of
-// those bits. So growing reads no rows and walks memory once, and the place of an insert can be
-// fetched ahead, which no library's table offers. Shards grow one at a time, so that no single
-// insert moves everything.
+// those bits. So growing reads no rows and walks memory once. Shards grow one at a time, so that no
+// single insert moves everything, which no library's table offers.
 class RowIndex {
  public:
-  // Starts to fetch the memory that an insert or a search of `hash` will touch.
-  void prefetch(std::uint64_t hash) const {
-    const Shard& shard = shards_[hash % kShards];
-    __builtin_prefetch(shard.entries.data() + shard.home(hash));
-  }
-
   void insert(std::uint64_t hash, std::uint64_t row);
+  // The row must be there.
+  void erase(std::uint64_t hash, std::uint64_t row);
 
   // The row inserted under `hash` for which `matches(row)` is true.
   template <typename Matches>

@@ -1,5 +1,7 @@
 #include "crdt/saved.h"
 
+#include <algorithm>
+#include <cstdint>
 #include <utility>
 
 #include "crdt/pack.h"
@@ -10,34 +12,129 @@ namespace {
 constexpr std::string_view kMagic = "skerry-doc";
 constexpr std::uint64_t kVersion = 1;
 
-Status apply_pack(std::string_view pack, Document& document) {
+// The first byte of a piece.
+enum Piece : char { kBase = 1, kBasePuts, kPack, kGraftPuts, kGraftEnd, kWaiting };
+
+std::string piece_of(Piece kind, std::string_view content) {
+  return std::string(1, kind).append(content);
+}
+
+std::string piece_of(Piece kind, const Version& version) {
+  ByteWriter out;
+  version.write(out);
+  return piece_of(kind, out.view());
+}
+
+}  // namespace
+
+Saver::Saver(const Document& document, PutsCursor::Notes notes)
+    : document_(&document),
+      base_(document, document.graph().first(), std::move(notes)),
+      next_(document.graph().first()),
+      end_(document.graph().size()) {
+  const Graph::Graft* graft = next_ < end_ ? document.graph().graft_at(next_) : nullptr;
+  check(graft == nullptr || graft->begin == next_, "a cut that has entered a graft finishes it");
+}
+
+std::optional<std::string> Saver::next(std::size_t bytes) {
+  const Graph& graph = document_->graph();
+  if (!std::exchange(started_, true)) {
+    return piece_of(kBase, graph.base());
+  }
+  if (!base_.done() && !graph.base().tips.empty()) {
+    return piece_of(kBasePuts, base_.next(bytes));
+  }
+  if (next_ == end_) {
+    return std::nullopt;
+  }
+  if (const Graph::Graft* graft = graph.graft_at(next_)) {
+    return next_of_graft(*graft, bytes);
+  }
+  PackWriter pack(*document_);
+  do {
+    pack.add(next_++);
+  } while (next_ < end_ && graph.graft_at(next_) == nullptr &&
+           pack.fill_bytes() < std::min(bytes, kMaxPackFillBytes));
+  return piece_of(kPack, pack.finish());
+}
+
+std::string Saver::next_of_graft(const Graph::Graft& graft, std::size_t bytes) {
+  if (next_ + 1 == graft.end) {
+    ++next_;
+    return piece_of(kGraftEnd, graft.version);
+  }
+  PutsWriter chunk;
+  for (; next_ + 1 < graft.end && chunk.fill_bytes() < bytes; ++next_) {
+    const Op op = document_->change_at(next_).ops.front();
+    chunk.add({op.key, document_->graph().id(next_), op.value, {}});
+  }
+  return piece_of(kGraftPuts, chunk.finish());
+}
+
+void Saver::pieces_of(const Graft& graft, const std::function<void(std::string_view)>& take) {
+  for (const std::string& chunk : graft.chunks) {
+    take(piece_of(kGraftPuts, chunk));
+  }
+  take(piece_of(kGraftEnd, graft.version));
+}
+
+Status Loader::load(std::string_view piece) {
+  const Error damaged{Fault::kDamaged, "a piece of a saved document is damaged or out of place"};
+  ByteReader in(piece);
+  switch (in.byte()) {
+    case kBase: {
+      Version base = Version::read(in);
+      if (!in.finished() || document_->heads() != Heads{first_change()} ||
+          document_->graph().size() > 1) {
+        return damaged;
+      }
+      document_->graph_ = Graph(std::move(base));
+      return {};
+    }
+    case kBasePuts:
+      return read_puts(in.rest(), [this](const Put& put) { return document_->restore(put); });
+    case kPack:
+      return load_pack(in.rest());
+    case kGraftPuts:
+      graft_.chunks.emplace_back(in.rest());
+      return {};
+    case kGraftEnd:
+      graft_.version = Version::read(in);
+      return in.finished() ? document_->graft(std::exchange(graft_, {})) : damaged;
+    case kWaiting:
+      return document_->apply(in.rest()).status();
+    default:
+      return damaged;
+  }
+}
+
+Status Loader::load_pack(std::string_view pack) {
   const Result<Unpacked> changes = Unpacked::from(pack);
   if (!changes) {
     return changes.error();
   }
   for (std::size_t i = 0; i < changes->size(); ++i) {
-    if (const auto arrival = document.apply((*changes)[i]); !arrival) {
+    const Result<Document::Arrival> arrival = document_->apply((*changes)[i]);
+    if (!arrival) {
       return arrival.error();
+    }
+    if (*arrival != Document::Arrival::kApplied) {
+      return Error{Fault::kDamaged, "a saved change is repeated, or comes before its parent"};
     }
   }
   return {};
 }
 
-}  // namespace
-
 std::string save(const Document& document) {
   ByteWriter out;
   out.raw(kMagic);
   out.varint(kVersion);
-  for (Position next = 1; next < document.graph().size();) {
-    PackWriter pack(document);
-    while (next < document.graph().size() && pack.fill_bytes() < kMaxPackFillBytes) {
-      pack.add(next++);
-    }
-    out.sized(pack.finish());
+  Saver saver(document);
+  while (const std::optional<std::string> piece = saver.next(kMaxPackFillBytes)) {
+    out.sized(*piece);
   }
-  out.sized({});
-  document.waiting().for_each([&](std::string_view change) { out.sized(change); });
+  document.waiting().for_each(
+      [&](std::string_view change) { out.sized(piece_of(kWaiting, change)); });
   out.raw(Hash::of(out.view()).view());
   return out.take();
 }
@@ -59,17 +156,13 @@ Result<Document> load(std::string_view saved, DocumentOptions options) {
   }
 
   Document document(std::move(options));
-  for (std::string_view pack = in.sized(); !pack.empty(); pack = in.sized()) {
-    if (const Status applied = apply_pack(pack, document); !applied) {
-      return applied.error();
-    }
-  }
+  Loader loader(document);
   while (!in.empty()) {
-    if (const auto arrival = document.apply(in.sized()); !arrival) {
-      return arrival.error();
+    if (const Status loaded = loader.load(in.sized()); !loaded) {
+      return loaded.error();
     }
   }
-  if (!in.ok()) {
+  if (!in.ok() || !loader.whole()) {
     return damaged;
   }
   return document;

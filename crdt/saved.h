@@ -1,19 +1,60 @@
 #pragma once
 
-// A whole document as bytes. See docs/formats.md.
-
+#include <cstddef>
+#include <functional>
+#include <optional>
 #include <string>
 #include <string_view>
 
-#include "crdt/document.h"
-#include "crdt/result.h"
+#include "crdt/state.h"
 
 namespace skerry::crdt {
 
-// Every change, including those that still wait for a parent.
+// A whole document as bytes. See docs/formats.md.
+
+// The state at the cut and every change since, including those that still wait for a parent.
 std::string save(const Document& document);
 
 // Recomputes every hash. The document writes as `options.actor`, not as the one that was saved.
 Result<Document> load(std::string_view saved, DocumentOptions options = {});
+
+// The same in pieces, for a store that must neither stall nor hold a second copy. It saves the
+// applied changes as they are when it is made, and holds off any cut while it lives.
+class Saver {
+ public:
+  // `notes` may keep something beside each key from before the cut, for Observer::on_restored().
+  explicit Saver(const Document& document, PutsCursor::Notes notes = {});
+
+  // A piece of about `bytes`, or none after the last.
+  std::optional<std::string> next(std::size_t bytes);
+
+  // The pieces that stand for a graft.
+  static void pieces_of(const Graft& graft, const std::function<void(std::string_view)>& take);
+
+ private:
+  std::string next_of_graft(const Graph::Graft& graft, std::size_t bytes);
+
+  const Document* document_;
+  PutsCursor base_;
+  bool started_ = false;
+  Position next_;
+  Position end_;
+};
+
+// Gives a Saver's pieces, in order, to a new document.
+class Loader {
+ public:
+  explicit Loader(Document& document) : document_(&document) {}
+
+  Status load(std::string_view piece);
+  // False in the middle of a graft.
+  bool whole() const { return graft_.chunks.empty(); }
+
+ private:
+  Status load_pack(std::string_view pack);
+
+  Document* document_;
+  Graft graft_;
+};
 
 }  // namespace skerry::crdt

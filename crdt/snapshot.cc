@@ -1,46 +1,20 @@
 #include "crdt/snapshot.h"
 
 #include <algorithm>
+#include <iterator>
 #include <ranges>
-#include <set>
-#include <utility>
 
 #include "crdt/document.h"
 
 namespace skerry::crdt {
-namespace {
 
-Stamp stamp_of(const Document& document, OpIndex op) {
-  return document.graph().stamp(document.log().link(op).change);
-}
-
-Stamps replaced_by(const Document& document, OpIndex op) {
-  const OpLog& log = document.log();
-  switch (log.link(op).replaces) {
-    case OpLog::Replaces::kNothing:
-      return {};
-    case OpLog::Replaces::kPrevious:
-      return {stamp_of(document, log.previous(op))};
-    case OpLog::Replaces::kOthers:
-      break;
-  }
-  return log.replaced(op);
-}
-
-}  // namespace
-
-Snapshot::Snapshot(const Document& document, Clock clock)
-    : document_(&document),
-      clock_(std::move(clock)),
-      first_unseen_(document.graph().first_beyond(clock_)) {}
-
-// The winner first.
-std::vector<OpIndex> Snapshot::live_ops(KeyId key) const {
+Snapshot::Ops Snapshot::live_ops(KeyId key) const {
   const Slot& slot = document_->registers()[key];
-  if (document_->log().link(slot.newest()).change >= first_unseen_) {
-    return undo_to_clock(key);
+  const OpLog& log = document_->log();
+  if (slot.newest() >= log.first() && log.link(slot.newest()).change >= end_) {
+    return replay(key);
   }
-  std::vector<OpIndex> ops;
+  Ops ops;
   if (slot.live()) {
     ops.push_back(slot.winner());
   }
@@ -50,37 +24,48 @@ std::vector<OpIndex> Snapshot::live_ops(KeyId key) const {
   return ops;
 }
 
-// A put was live then if the clock covers it and nothing that replaces it. Such a put is either
-// live now or replaced by an op beyond the clock, so the walk back along the key's ops can stop
-// once it has passed all of those.
-std::vector<OpIndex> Snapshot::undo_to_clock(KeyId key) const {
+// Walks back along the key's ops to one that settles all before it, or to the cut, and then applies
+// forward those that the snapshot sees.
+Snapshot::Ops Snapshot::replay(KeyId key) const {
   const OpLog& log = document_->log();
-  Stamps live_now;
-  document_->registers().append_stamps(key, live_now);
-  std::set<Stamp> candidates(live_now.begin(), live_now.end());
-  std::set<Stamp> replaced;
-  std::vector<OpIndex> ops;
-
-  for (OpIndex op = document_->registers()[key].newest();
-       op != kNoOp && (log.link(op).change >= first_unseen_ || !candidates.empty());
-       op = log.previous(op)) {
-    const Stamp stamp = stamp_of(*document_, op);
-    const bool covered = document_->graph().covers(clock_, log.link(op).change);
-    const bool is_candidate = candidates.erase(stamp) > 0;
-    const bool is_replaced = replaced.erase(stamp) > 0;
-    if (covered && is_candidate && !is_replaced && log.link(op).is_put) {
-      ops.push_back(op);
+  Ops seen;
+  OpIndex op = document_->registers()[key].newest();
+  for (; op != kNoOp; op = log.previous(op)) {
+    const OpLog::Link& link = log.link(op);
+    if (link.change < end_ && link.sole) {
+      break;
     }
-    const Stamps named = replaced_by(*document_, op);
-    (covered ? replaced : candidates).insert(named.begin(), named.end());
+    if (link.change < end_ || (clock_ && document_->graph().covers(*clock_, link.change))) {
+      seen.push_back(op);
+    }
   }
-  std::ranges::sort(ops, std::greater(), [&](OpIndex op) { return stamp_of(*document_, op); });
-  return ops;
+
+  Ops live;
+  if (op == kNoOp) {
+    std::ranges::transform(document_->relics().of(key), std::back_inserter(live),
+                           &Relics::Relic::op);
+  } else if (log.link(op).is_put) {
+    live.push_back(op);
+  }
+  const auto stamp_of = [&](OpIndex put) { return document_->change_of(key, put).stamp; };
+  for (const OpIndex next : std::views::reverse(seen)) {
+    const Stamps replaced = log.replaced(next);
+    const auto is_replaced = [&](OpIndex put) {
+      return std::binary_search(replaced.begin(), replaced.end(), stamp_of(put));
+    };
+    live.erase(std::remove_if(live.begin(), live.end(), is_replaced), live.end());
+    if (log.link(next).is_put) {
+      live.push_back(next);
+    }
+  }
+  std::sort(live.begin(), live.end(),
+            [&](OpIndex a, OpIndex b) { return stamp_of(a) > stamp_of(b); });
+  return live;
 }
 
 std::optional<std::string> Snapshot::get(std::string_view key) const {
   const std::optional<KeyId> id = document_->registers().find(key);
-  const std::vector<OpIndex> ops = id ? live_ops(*id) : std::vector<OpIndex>();
+  const Ops ops = id ? live_ops(*id) : Ops();
   if (!id || ops.empty()) {
     return std::nullopt;
   }
@@ -91,8 +76,7 @@ std::vector<Value> Snapshot::get_all(std::string_view key) const {
   std::vector<Value> values;
   if (const std::optional<KeyId> id = document_->registers().find(key)) {
     for (const OpIndex op : live_ops(*id)) {
-      values.push_back({std::string(document_->value_of(*id, op)),
-                        document_->graph()[document_->log().link(op).change].hash});
+      values.push_back({std::string(document_->value_of(*id, op)), document_->change_of(*id, op)});
     }
   }
   return values;
@@ -100,7 +84,7 @@ std::vector<Value> Snapshot::get_all(std::string_view key) const {
 
 void Snapshot::scan(const KeyRange& range, const Visitor& visit) const {
   document_->registers().scan(range, [&](KeyId key) {
-    const std::vector<OpIndex> ops = live_ops(key);
+    const Ops ops = live_ops(key);
     // A copy, since a visitor that reads the past again could evict the value's segment.
     return ops.empty() || visit(document_->registers()[key].key(),
                                 std::string(document_->value_of(key, ops.front())));

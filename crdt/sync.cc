@@ -1,6 +1,7 @@
 #include "crdt/sync.h"
 
 #include <algorithm>
+#include <iterator>
 #include <tuple>
 #include <utility>
 
@@ -14,16 +15,8 @@ constexpr std::size_t kMaxWanted = 256;
 // a round. After this many rounds without catching up we send the clock.
 constexpr unsigned kMaxRoundsBehind = 2;
 
-// Those of `hashes` that the graph has.
-Positions find_all(const Graph& graph, const Heads& hashes) {
-  Positions positions;
-  for (const Hash& hash : hashes) {
-    if (const std::optional<Position> position = graph.find(hash)) {
-      positions.push_back(*position);
-    }
-  }
-  return positions;
-}
+// Another peer may yet send as changes what this one offers as state, and that keeps history whole.
+constexpr unsigned kOffersBeforeTaking = 3;
 
 }  // namespace
 
@@ -34,10 +27,19 @@ SyncSession::SyncSession(Document& document, SyncOptions options)
 
 std::optional<SyncMessage> SyncSession::poll(const Horizon& horizon) {
   std::string pack = next_pack(horizon.end);
-  if (pack.empty() && !round_due_ && !owes_acknowledgement_) {
+  const bool gives = giving_ && giving_->due && giving_->sender.end() <= horizon.end;
+  if (pack.empty() && !gives && !round_due_ && !owes_acknowledgement_) {
     return std::nullopt;
   }
   SyncMessage message{++sent_, seen_, horizon.heads, {}, {}, std::move(pack)};
+  message.offers_state = offering_;
+  message.wanted_part = taking_ ? taking_->wanted : PartId();
+  if (gives) {
+    message.part = giving_->made;
+    message.state = giving_->bytes;
+    giving_->sent_in = sent_;
+    giving_->due = false;
+  }
   owes_acknowledgement_ = false;
   if (std::exchange(round_due_, false)) {
     summarise(message);
@@ -57,30 +59,44 @@ void SyncSession::summarise(SyncMessage& message) {
 
 std::optional<FilterSummary> SyncSession::filter_summary() {
   const Graph& graph = document_->graph();
-  if (shared_.empty() || rounds_behind_ >= kMaxRoundsBehind ||
-      graph.size() - *std::ranges::max_element(shared_) > options_.max_filter_entries) {
+  if (shared_.empty() || rounds_behind_ >= kMaxRoundsBehind) {
     return std::nullopt;
   }
-  const Clock shared = graph.clock_at(shared_);
+  const Clock& shared = peer_clock();
+  const Position first = graph.first_beyond(shared);
+  if (graph.size() - first > options_.max_filter_entries || !graph.covers_floor(shared)) {
+    return std::nullopt;
+  }
   std::vector<Hash> since;
-  for (Position position = graph.first_beyond(shared); position < graph.size(); ++position) {
+  for (Position position = first; position < graph.size(); ++position) {
     if (!graph.covers(shared, position)) {
       since.push_back(graph[position].hash);
     }
   }
-  if (since.size() > options_.max_filter_entries) {
-    return std::nullopt;
-  }
+
   const std::uint64_t salt = static_cast<std::uint64_t>(document_->actor()) + sent_;
-  return FilterSummary{graph.hashes(shared_), BloomFilter::of(since, options_.filter, salt)};
+  return FilterSummary{shared_, BloomFilter::of(since, options_.filter, salt)};
 }
 
-std::vector<Hash> SyncSession::wanted() const {
-  std::vector<Hash> wanted = document_->waiting().missing(kMaxWanted);
+const Clock& SyncSession::peer_clock() {
+  const Graph& graph = document_->graph();
+  const bool stale = std::exchange(peer_clock_stale_, false);
+  if (stale && !peer_clock_) {
+    peer_clock_ = graph.clock_at(shared_).value_or(Clock());
+  }
+  if (stale) {
+    graph.extend(*peer_clock_, shared_);
+  }
+  static const Clock nothing;
+  return peer_clock_ ? *peer_clock_ : nothing;
+}
+
+std::vector<ChangeId> SyncSession::wanted() const {
+  std::vector<ChangeId> wanted = document_->waiting().missing(kMaxWanted);
   wanted.insert(wanted.begin(), peer_heads_.begin(), peer_heads_.end());
-  std::erase_if(wanted, [&](const Hash& hash) {
-    return document_->contains(hash) || document_->waiting().contains(hash) ||
-           document_->has_refused(hash);
+  std::erase_if(wanted, [&](const ChangeId& id) {
+    return document_->contains(id) || document_->waiting().contains(id.hash) ||
+           document_->has_refused(id.hash);
   });
   wanted.resize(std::min(wanted.size(), kMaxWanted));
   return wanted;
@@ -108,48 +124,129 @@ Status SyncSession::receive(const SyncMessage& message) {
     in_flight_.pop_front();
   }
 
-  peer_heads_ = message.heads;
-  if (Positions held = find_all(document_->graph(), peer_heads_);
-      held.size() == peer_heads_.size()) {
-    shared_ = std::move(held);
-    rounds_behind_ = 0;
+  give_state(message);
+  if (Status taken = take_state(message); !taken) {
+    taking_.reset();
+    return taken;
   }
+  note_heads(message.heads);
 
   if (const auto* summary = std::get_if<FilterSummary>(&message.summary)) {
-    plan(believed_by(*summary, message.heads), message.wanted);
+    // Without an answer the peer stays behind, and soon sends its clock.
+    if (std::optional<Clock> theirs = believed_by(*summary, message.heads)) {
+      plan(std::move(*theirs), message.wanted);
+    }
   } else if (const auto* clock = std::get_if<ClockSummary>(&message.summary)) {
     plan(document_->graph().clock_from(clock->tips), message.wanted);
   }
   return {};
 }
 
+void SyncSession::note_heads(const Heads& heads) {
+  const Graph& graph = document_->graph();
+  peer_heads_ = heads;
+  const bool caught_up = !heads.empty() && graph.contains(heads);
+  if (caught_up || (!awaited_.empty() && graph.contains(awaited_))) {
+    const Heads& held = caught_up ? heads : awaited_;
+    peer_clock_stale_ |= shared_ != held;
+    shared_ = held;
+    awaited_.clear();
+    rounds_behind_ = 0;
+  }
+  if (!caught_up && awaited_.empty()) {
+    awaited_ = heads;
+  }
+}
+
+void SyncSession::give_state(const SyncMessage& message) {
+  const PartId wanted = message.wanted_part;
+  if (giving_ && giving_->made.transfer != wanted.transfer) {
+    giving_.reset();
+  }
+  if (!giving_ && wanted.part == 1) {
+    giving_.emplace(Giving{StateSender(*document_), {wanted.transfer, 0}, {}});
+  }
+  if (giving_ && wanted.part == giving_->made.part + 1) {
+    giving_->bytes = giving_->sender.next(options_.pack_bytes);
+    giving_->made = wanted;
+    giving_->due = true;
+  } else if (giving_ && message.seen >= giving_->sent_in) {
+    giving_->due = true;  // It was lost.
+  }
+}
+
+Status SyncSession::take_state(const SyncMessage& message) {
+  if (!message.offers_state) {
+    offers_heard_ = 0;
+    taking_.reset();
+    return {};
+  }
+  if (taking_) {
+    if (message.part != taking_->wanted) {
+      return {};
+    }
+    ++taking_->wanted.part;
+    owes_acknowledgement_ = true;
+    Status taken = taking_->receiver.receive(message.state);
+    if (taking_->receiver.done()) {
+      taking_.reset();
+      offers_heard_ = 0;
+      start_round();
+    }
+    return taken;
+  }
+
+  offers_heard_ += std::holds_alternative<std::monostate>(message.summary) ? 0U : 1U;
+  const bool is_new = document_->heads().front() == first_change();
+  if ((is_new || offers_heard_ >= kOffersBeforeTaking) && document_->receiving_.expired() &&
+      !document_->graph().contains(message.heads)) {
+    taking_ = std::make_shared<Taking>(Taking{StateReceiver(*document_), {sent_ + 1, 1}});
+    document_->receiving_ = taking_;
+    owes_acknowledgement_ = true;
+  }
+  return {};
+}
+
 // The filter's yes is believed only for a change whose parents the peer seems to have too. So a
 // false positive matters only on the very first change of a missing branch.
-Clock SyncSession::believed_by(const FilterSummary& summary, const Heads& heads) const {
+std::optional<Clock> SyncSession::believed_by(const FilterSummary& summary,
+                                              const Heads& heads) const {
   const Graph& graph = document_->graph();
-  Heads certain = summary.shared;
-  certain.insert(certain.end(), heads.begin(), heads.end());
-  Clock theirs = graph.clock_at(find_all(graph, certain));
-  const auto covered = [&](Position position) { return graph.covers(theirs, position); };
-  for (Position position = graph.first_beyond(theirs); position < graph.size(); ++position) {
-    if (!covered(position) && std::ranges::all_of(graph.parents(position), covered) &&
-        summary.filter.may_contain(graph[position].hash)) {
-      theirs.set(graph[position].actor, graph[position].time);
+  Heads certain;
+  for (const Heads* some : {&summary.shared, &heads}) {
+    std::ranges::copy_if(*some, std::back_inserter(certain),
+                         [&](const ChangeId& id) { return graph.contains(id); });
+  }
+  std::optional<Clock> theirs = graph.clock_at(certain);
+  if (!theirs) {
+    return std::nullopt;
+  }
+  const auto covered = [&](const ChangeId& id) { return graph.covers(*theirs, id.stamp); };
+  for (Position position = graph.first_beyond(*theirs); position < graph.size(); ++position) {
+    if (!graph.covers(*theirs, position) && summary.filter.may_contain(graph[position].hash) &&
+        std::ranges::all_of(graph.parents(position), covered)) {
+      theirs->set(graph[position].actor, graph[position].time);
     }
   }
   return theirs;
 }
 
-void SyncSession::plan(Clock theirs, const std::vector<Hash>& wanted) {
+void SyncSession::plan(Clock theirs, const std::vector<ChangeId>& wanted) {
   const Graph& graph = document_->graph();
+  const bool lacks_floor = !graph.covers_floor(theirs);
+  owes_acknowledgement_ |= std::exchange(offering_, lacks_floor) != lacks_floor;
+  if (offering_) {
+    cursor_.reset();
+    return;
+  }
   under_way_.clear();
   for (const InFlight& pack : in_flight_) {
     under_way_.insert(under_way_.end(), pack.positions.begin(), pack.positions.end());
   }
   std::ranges::sort(under_way_);
 
-  for (const Hash& hash : wanted) {
-    if (const std::optional<Position> position = graph.find(hash); position && *position > 0) {
+  for (const ChangeId& id : wanted) {
+    if (const std::optional<Position> position = graph.find(id)) {
       const Graph::Node& node = graph[*position];
       theirs.set(node.actor, std::min(theirs.time(node.actor), node.time - 1));
       const auto sent = std::ranges::equal_range(under_way_, *position);
@@ -163,6 +260,9 @@ void SyncSession::plan(Clock theirs, const std::vector<Hash>& wanted) {
 
 bool SyncSession::is_due(Position position) const {
   const Graph& graph = document_->graph();
+  if (graph.graft_at(position) != nullptr) {
+    return false;
+  }
   if (position >= answer_end_) {
     return graph.stamp(position).actor == document_->actor();
   }
@@ -174,6 +274,7 @@ std::string SyncSession::next_pack(Position end) {
     return {};
   }
   Position& cursor = *cursor_;
+  cursor = std::max(cursor, document_->graph().first());
   while (cursor < end && !is_due(cursor)) {
     ++cursor;
   }

@@ -17,11 +17,13 @@
 //   }
 //
 // A round sends a summary of what this end has, and the other answers with the rest, whoever wrote
-// it. Between rounds, each end pushes the changes that it makes itself.
+// it. Between rounds, each end pushes the changes that it makes itself. An end that has cut what
+// the other lacks offers its state instead, and the other fetches that part by part.
 
 #include <cstddef>
 #include <cstdint>
 #include <deque>
+#include <memory>
 #include <optional>
 #include <string>
 #include <variant>
@@ -30,6 +32,7 @@
 #include "crdt/bloom.h"
 #include "crdt/document.h"
 #include "crdt/result.h"
+#include "crdt/state.h"
 
 namespace skerry::crdt {
 
@@ -45,13 +48,26 @@ struct ClockSummary {
   std::vector<Stamp> tips;
 };
 
+// Names one part of one transfer of state. Zeros name none.
+struct PartId {
+  friend bool operator==(const PartId&, const PartId&) = default;
+
+  std::uint64_t transfer = 0;
+  std::uint64_t part = 0;
+};
+
 struct SyncMessage {
   std::uint64_t number = 0;  // Counts the sender's messages from 1.
   std::uint64_t seen = 0;    // The highest number that the sender has received.
   Heads heads;               // The sender's horizon.
   std::variant<std::monostate, FilterSummary, ClockSummary> summary;
-  std::vector<Hash> wanted;  // With a summary: send these, whatever the summary suggests.
-  std::string pack;          // Changes, or empty.
+  std::vector<ChangeId> wanted;  // With a summary: send these, whatever the summary suggests.
+  std::string pack;              // Changes, or empty.
+
+  bool offers_state = false;  // The receiver lacks changes that the sender cannot send.
+  PartId wanted_part{};
+  PartId part{};  // Which part `state` is.
+  std::string state{};
 };
 
 // How much of a document a peer may see: a store shows only what is on disk.
@@ -87,12 +103,14 @@ class SyncSession {
   std::optional<SyncMessage> poll() { return poll(Horizon::of(*document_)); }
   std::optional<SyncMessage> poll(const Horizon& horizon);
 
-  // Fails, and changes nothing, if the pack is damaged. Changes that the document refuses go to its
-  // observer and do not hold up the others.
+  // Fails, and changes nothing, if the pack or state is damaged. Changes that the document refuses
+  // go to its observer and do not hold up the others.
   Status receive(const SyncMessage& message);
 
   // As of its latest message. Empty before the first.
   const Heads& peer_heads() const { return peer_heads_; }
+  // What the peer is known to have within its horizon.
+  const Clock& peer_clock();
 
  private:
   struct InFlight {
@@ -101,11 +119,26 @@ class SyncSession {
     std::vector<Position> positions;
   };
 
+  struct Giving {
+    StateSender sender;
+    PartId made;  // The part in `bytes`.
+    std::string bytes;
+    std::uint64_t sent_in = 0;  // The number of the message that last carried it.
+    bool due = true;
+  };
+  struct Taking {
+    StateReceiver receiver;
+    PartId wanted;
+  };
+
   void summarise(SyncMessage& message);
   std::optional<FilterSummary> filter_summary();
-  std::vector<Hash> wanted() const;
-  Clock believed_by(const FilterSummary& summary, const Heads& heads) const;
-  void plan(Clock theirs, const std::vector<Hash>& wanted);
+  std::vector<ChangeId> wanted() const;
+  void note_heads(const Heads& heads);
+  std::optional<Clock> believed_by(const FilterSummary& summary, const Heads& heads) const;
+  void plan(Clock theirs, const std::vector<ChangeId>& wanted);
+  void give_state(const SyncMessage& message);
+  Status take_state(const SyncMessage& message);
   bool is_due(Position position) const;
   std::string next_pack(Position end);
 
@@ -117,7 +150,10 @@ class SyncSession {
   bool owes_acknowledgement_ = false;
 
   Heads peer_heads_;
-  Positions shared_;  // The latest peer_heads_ that we had in full.
+  Heads shared_;   // The latest peer_heads_ that we have in full.
+  Heads awaited_;  // The earliest since, in case the peer is always a little ahead.
+  std::optional<Clock> peer_clock_;
+  bool peer_clock_stale_ = false;
   unsigned rounds_behind_ = 0;
 
   // One cursor walks the log. Before answer_end_ it sends what the peer's summary lacked, and from
@@ -128,6 +164,11 @@ class SyncSession {
   std::vector<Position> under_way_;  // Sent too late for that summary to show; ascending.
   std::deque<InFlight> in_flight_;
   std::size_t in_flight_bytes_ = 0;
+
+  bool offering_ = false;
+  unsigned offers_heard_ = 0;
+  std::optional<Giving> giving_;
+  std::shared_ptr<Taking> taking_;
 };
 
 }  // namespace skerry::crdt

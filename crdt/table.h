@@ -2,10 +2,13 @@
 
 // Storage for tables that have a row for each change, op or key.
 
+#include <algorithm>
 #include <array>
 #include <boost/container/options.hpp>
+#include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <utility>
 #include <vector>
 
 #include "crdt/check.h"
@@ -18,9 +21,11 @@ template <typename Row>
 class Table {
  public:
   std::size_t size() const { return size_; }
-  Row& operator[](std::size_t index) { return (*blocks_[index / kBlockRows])[index % kBlockRows]; }
+  Row& operator[](std::size_t index) {
+    return (*blocks_[index / kBlockRows - dropped_])[index % kBlockRows];
+  }
   const Row& operator[](std::size_t index) const {
-    return (*blocks_[index / kBlockRows])[index % kBlockRows];
+    return (*blocks_[index / kBlockRows - dropped_])[index % kBlockRows];
   }
 
   void push_back(Row row) {
@@ -30,11 +35,32 @@ class Table {
     (*this)[size_++] = std::move(row);
   }
 
+  // Grows the table, if need be, to have a row at `index`.
+  Row& ensure(std::size_t index) {
+    while (size_ <= index) {
+      push_back({});
+    }
+    return (*this)[index];
+  }
+
+  // Frees the blocks that lie wholly before `index`. The other rows keep their numbers.
+  void drop_before(std::size_t index) {
+    const std::size_t dead = std::max(index / kBlockRows, dropped_) - dropped_;
+    for (std::size_t block = dead; block > 0 && blocks_[block - 1]; --block) {
+      blocks_[block - 1].reset();
+    }
+    if (dead > blocks_.size() / 2) {
+      blocks_.erase(blocks_.begin(), blocks_.begin() + static_cast<std::ptrdiff_t>(dead));
+      dropped_ += dead;
+    }
+  }
+
  private:
   static constexpr std::size_t kBlockRows = 256;
   using Block = std::array<Row, kBlockRows>;
 
   std::vector<std::unique_ptr<Block>> blocks_;
+  std::size_t dropped_ = 0;  // Blocks before the first of those.
   std::size_t size_ = 0;
 };
 

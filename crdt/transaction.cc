@@ -20,8 +20,8 @@ std::optional<std::string> Transaction::get(std::string_view key) const {
   return std::optional<std::string>(own ? own->value : document().get(key));
 }
 
-Result<std::optional<Hash>> Transaction::commit() {
-  Result<std::optional<Hash>> result = document().commit_writes();
+Result<std::optional<ChangeId>> Transaction::commit() {
+  Result<std::optional<ChangeId>> result = document().commit_writes();
   rollback();
   return result;
 }

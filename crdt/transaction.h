@@ -5,8 +5,8 @@
 #include <string_view>
 #include <utility>
 
-#include "crdt/hash.h"
 #include "crdt/result.h"
+#include "crdt/version.h"
 
 namespace skerry::crdt {
 
@@ -26,9 +26,9 @@ class Transaction {
   // Sees this transaction's own writes.
   std::optional<std::string> get(std::string_view key) const;
 
-  // Ends the transaction and returns the hash of its change. There is no change, and no trace, if
+  // Ends the transaction and names its change. There is no change, and no trace, if
   // it only deleted what was absent. Fails, and rolls back, if the change would be too large.
-  Result<std::optional<Hash>> commit();
+  Result<std::optional<ChangeId>> commit();
   void rollback();
 
  private:

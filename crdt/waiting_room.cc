@@ -5,6 +5,7 @@
 #include <boost/multi_index/member.hpp>
 #include <boost/multi_index/sequenced_index.hpp>
 #include <boost/multi_index_container.hpp>
+#include <ranges>
 
 namespace skerry::crdt {
 namespace {
@@ -14,6 +15,7 @@ namespace mi = boost::multi_index;
 struct Entry {
   Hash hash;
   Hash parent;
+  Stamp parent_stamp;
   std::string bytes;
 };
 
@@ -42,9 +44,9 @@ WaitingRoom::WaitingRoom(WaitingRoom&&) noexcept = default;
 WaitingRoom& WaitingRoom::operator=(WaitingRoom&&) noexcept = default;
 WaitingRoom::~WaitingRoom() = default;
 
-void WaitingRoom::add(const HashedChange& change, const Hash& missing_parent) {
-  const auto [entry, added] =
-      entries_->push_back({change.hash, missing_parent, std::string(change.bytes)});
+void WaitingRoom::add(const HashedChange& change, const ChangeId& missing_parent) {
+  const auto [entry, added] = entries_->push_back(
+      {change.hash, missing_parent.hash, missing_parent.stamp, std::string(change.bytes)});
   bytes_ += added ? cost_of(*entry) : 0;
   while (bytes_ > max_bytes_) {
     bytes_ -= cost_of(entries_->front());
@@ -65,23 +67,34 @@ void WaitingRoom::release(const Hash& parent, std::vector<Released>& out) {
   by_parent.erase(first, last);
 }
 
+std::vector<WaitingRoom::Released> WaitingRoom::release_all() {
+  std::vector<Released> all;
+  for (const Entry& entry : std::views::reverse(*entries_)) {
+    all.push_back({entry.hash, entry.bytes});
+  }
+  entries_->clear();
+  bytes_ = 0;
+  return all;
+}
+
 bool WaitingRoom::contains(const Hash& hash) const {
   return entries_->get<ByHash>().contains(hash);
 }
 
 std::size_t WaitingRoom::size() const { return entries_->size(); }
 
-std::vector<Hash> WaitingRoom::missing(std::size_t limit) const {
+std::vector<ChangeId> WaitingRoom::missing(std::size_t limit) const {
   // Changes mostly arrive parents first, so the gaps show among the oldest entries.
   constexpr std::size_t kMaxExamined = 4096;
-  std::vector<Hash> missing;
+  std::vector<ChangeId> missing;
   std::size_t examined = 0;
   for (const Entry& entry : *entries_) {
     if (missing.size() == limit || ++examined > kMaxExamined) {
       break;
     }
-    if (!contains(entry.parent) && std::ranges::find(missing, entry.parent) == missing.end()) {
-      missing.push_back(entry.parent);
+    const ChangeId parent{entry.parent, entry.parent_stamp};
+    if (!contains(parent.hash) && std::ranges::count(missing, parent) == 0) {
+      missing.push_back(parent);
     }
   }
   return missing;

@@ -26,14 +26,16 @@ class WaitingRoom {
   WaitingRoom& operator=(WaitingRoom&&) noexcept;
   ~WaitingRoom();
 
-  void add(const HashedChange& change, const Hash& missing_parent);
+  void add(const HashedChange& change, const ChangeId& missing_parent);
   // Moves the changes that were waiting for `parent` to the end of `out`.
   void release(const Hash& parent, std::vector<Released>& out);
+
+  std::vector<Released> release_all();
 
   bool contains(const Hash& hash) const;
   std::size_t size() const;
   // Up to `limit` of the parents waited for that are not themselves here.
-  std::vector<Hash> missing(std::size_t limit) const;
+  std::vector<ChangeId> missing(std::size_t limit) const;
   void for_each(const std::function<void(std::string_view)>& visit) const;
 
  private:

@@ -1,96 +1,153 @@
 #include "kv/execution.h"
 
 #include <algorithm>
+#include <cstdint>
+#include <optional>
+#include <string>
 #include <utility>
+#include <variant>
 
-#include "kv/layout.h"
+#include "kv/leases.h"
 
 namespace skerry::kv {
+
+Outcome<crdt::Snapshot> snapshot_at(const crdt::Document& document, const crdt::Heads& heads) {
+  Result<crdt::Snapshot> snapshot = document.at(heads);
+  if (snapshot) {
+    return std::move(*snapshot);
+  }
+  return Refusal{document.graph().contains(heads) ? Refusal::kCompacted : Refusal::kUnknownChange,
+                 snapshot.error().message};
+}
+
+Outcome<Response> Execution::read(const Request& request, const Ledger& ledger, const View& view,
+                                  Revision now) {
+  Execution execution(ledger, view, now, nullptr);
+  execution.decide(request);
+  return execution.run(request);
+}
+
+Outcome<Response> Execution::write(const Request& request, Ledger& ledger) {
+  Edit edit(ledger, std::holds_alternative<TxnRequest>(request.op));
+  Execution execution(ledger, edit.view(), edit.revision(), &edit);
+  execution.decide(request);
+  Outcome<Response> outcome = execution.run(request);
+  if (const Verdict committed = outcome ? edit.commit() : Verdict(); !committed) {
+    return committed.error();
+  }
+  return outcome;
+}
+
+void Execution::decide(const Request& request) {
+  if (const auto* txn = std::get_if<TxnRequest>(&request.op)) {
+    const bool holds = std::ranges::all_of(
+        txn->compares, [&](const Compare& compare) { return view_.holds(compare); });
+    branches_.push_back(holds);
+    for (const Request& step : holds ? txn->success : txn->failure) {
+      decide(step);
+    }
+  }
+}
 
 Outcome<Response> Execution::run(const Request& request) {
   return std::visit([this](const auto& op) { return run(op); }, request.op);
 }
 
 Outcome<Response> Execution::run(const RangeRequest& request) {
-  if (request.revision <= 0) {
-    return Response{revision(), present().range(request)};
+  const History& history = ledger_->history();
+  if (!request.at.empty()) {
+    const Outcome<crdt::Snapshot> snapshot = snapshot_at(ledger_->document(), request.at);
+    if (!snapshot) {
+      return snapshot.error();
+    }
+    return Response{revision(), View(history, *snapshot).range(request)};
   }
-  if (const std::optional<Refusal> refusal = history_->refuse(request.revision, now_)) {
+  if (request.revision <= 0) {
+    return Response{revision(), view_.range(request)};
+  }
+  const History::Point seen = view_.point();
+  if (const std::optional<Refusal> refusal = history.refuse(request.revision, seen.revision)) {
     return *refusal;
   }
-  return Response{revision(), View(*history_, request.revision).range(request)};
+  return Response{revision(), View(history, {request.revision, seen.events}).range(request)};
 }
 
 Outcome<Response> Execution::run(const PutRequest& request) {
-  // No other request of the transaction has written this key, so the overlay has no say.
   std::optional<KeyValue> previous;
-  const bool needs_value = request.want_previous || request.keep_value;
-  if (needs_value || request.keep_lease || in_txn_) {
-    if (const History::Event* event = history_->find(request.key, now_)) {
-      previous = history_->read(*event, needs_value);
-    }
+  if (request.want_previous || request.keep_value || request.keep_lease) {
+    previous = view_.get(request.key, {});
   }
-  layout::Content content{request.value, request.lease};
-  if (previous) {
-    content = {request.keep_value ? previous->value : content.value,
-               request.keep_lease ? previous->lease : content.lease};
-  } else if (request.keep_value || request.keep_lease) {
+  if (!previous && (request.keep_value || request.keep_lease)) {
     return Refusal::kKeyNotFound;
   }
-  if (request.lease != 0) {
+  if (request.lease != 0 && !Leases::exists(ledger_->document(), request.lease)) {
     return Refusal::kLeaseNotFound;
   }
 
-  scratch_->clear();
-  scratch_->byte(layout::kUserKey);
-  scratch_->raw(request.key);
-  const std::size_t name_bytes = scratch_->size();
-  content.write(*scratch_);
-  writes_->put(scratch_->view().substr(0, name_bytes), scratch_->view().substr(name_bytes));
-  wrote_ = true;
-
-  if (in_txn_) {
-    overlay_[request.key] = KeyValue{request.key,
-                                     std::string(content.value),
-                                     previous ? previous->create_revision : revision(),
-                                     revision(),
-                                     previous ? previous->version + 1 : 1,
-                                     content.lease};
+  const ValueType* const type = request.keep_value ? edit_->stored_type(request.key)
+                                                   : ledger_->settings().types.for_key(request.key);
+  const Verdict put =
+      edit_->put(request.key, previous && request.keep_value ? previous->value : request.value,
+                 previous && request.keep_lease ? previous->lease : request.lease,
+                 Names::is_local(request.key) ? nullptr : type);
+  if (!put) {
+    return put.error();
   }
   return Response{revision(),
                   PutResponse{request.want_previous ? std::move(previous) : std::nullopt}};
 }
 
+Outcome<Response> Execution::run(const IncrementRequest& request) {
+  const ValueType& counter = ledger_->settings().types.counter();
+  if (Names::is_local(request.key) || (ledger_->settings().types.for_key(request.key) != &counter &&
+                                       edit_->stored_type(request.key) != &counter)) {
+    return Refusal{Refusal::kInvalidValue,
+                   "the key is not a counter: start the node with --value-type PREFIX=counter"};
+  }
+  const KeyValue previous = view_.get(request.key, {}).value_or(KeyValue{.value = "0"});
+  const Result<Node> before = counter.parse(previous.value);
+  std::int64_t total = 0;
+  if (!before || __builtin_add_overflow(before->total, request.by, &total)) {
+    return Refusal{Refusal::kInvalidValue,
+                   "the key's value, or the new total, is not a whole number within 64 bits"};
+  }
+  if (const Verdict put = edit_->put(request.key, std::to_string(total), previous.lease, &counter);
+      !put) {
+    return put.error();
+  }
+  return Response{revision(), IncrementResponse{total}};
+}
+
 Outcome<Response> Execution::run(const DeleteRequest& request) {
   DeleteResponse response;
-  Overlay deleted;
-  present().scan(request.range, request.want_previous, [&](KeyValue&& kv) {
-    writes_->erase(layout::register_of(kv.key));
-    wrote_ = true;
-    ++response.deleted;
-    if (in_txn_) {
-      deleted.emplace_hint(deleted.end(), kv.key, std::nullopt);
-    }
+  std::vector<std::string> keys;
+  view_.scan(request.range, {.value = request.want_previous}, [&](KeyValue&& kv) {
+    keys.push_back(kv.key);
     if (request.want_previous) {
       response.previous.push_back(std::move(kv));
     }
     return true;
   });
-  overlay_.merge(deleted);
+  for (const std::string& key : keys) {
+    edit_->erase(key);
+  }
+  response.deleted = std::ssize(keys);
   return Response{revision(), std::move(response)};
 }
 
 Outcome<Response> Execution::run(const TxnRequest& request) {
-  in_txn_ = true;
-  const View before(*history_, now_);
-  TxnResponse response;
-  response.succeeded = std::ranges::all_of(
-      request.compares, [&](const Compare& compare) { return before.holds(compare); });
+  TxnResponse response{branches_[taken_++]};
   for (const Request& step : response.succeeded ? request.success : request.failure) {
+    const bool reads = std::holds_alternative<RangeRequest>(step.op);
+    if (reads && read_bytes_ > kMaxCompoundReplyBytes) {
+      return Refusal{Refusal::kTooLarge,
+                     "the transaction's ranges come to over 16 MiB: read them one by one"};
+    }
     Outcome<Response> outcome = run(step);
     if (!outcome) {
       return outcome;
     }
+    read_bytes_ += reads ? bytes_in(*outcome) : 0;
     response.responses.push_back(std::move(*outcome));
   }
   return Response{revision(), std::move(response)};

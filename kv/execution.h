@@ -1,39 +1,44 @@
 #pragma once
 
-#include "crdt/bytes.h"
-#include "crdt/transaction.h"
-#include "kv/history.h"
-#include "kv/request.h"
-#include "kv/view.h"
+#include <cstddef>
+#include <vector>
+
+#include "kv/edit.h"
 
 namespace skerry::kv {
 
-// Runs one request, which find_fault() has passed, against the store as of revision `now`.
-// Writes go to the transaction; the caller commits it, or rolls it back after a refusal.
+// Runs one request, which find_fault() has passed.
 class Execution {
  public:
-  // `writes` may be null for a request that cannot write. `scratch` is storage to reuse.
-  Execution(const History& history, Revision now, crdt::Transaction* writes, ByteWriter& scratch)
-      : history_(&history), now_(now), writes_(writes), scratch_(&scratch) {}
-
-  Outcome<Response> run(const Request& request);
+  // For a request that cannot write, against `view`, which is the store at revision `now`.
+  static Outcome<Response> read(const Request& request, const Ledger& ledger, const View& view,
+                                Revision now);
+  // Commits the request's writes, unless it is refused.
+  static Outcome<Response> write(const Request& request, Ledger& ledger);
 
  private:
+  Execution(const Ledger& ledger, View view, Revision now, Edit* edit)
+      : ledger_(&ledger), view_(view), now_(now), edit_(edit) {}
+
+  void decide(const Request& request);
+  Outcome<Response> run(const Request& request);
   Outcome<Response> run(const RangeRequest& request);
   Outcome<Response> run(const PutRequest& request);
+  Outcome<Response> run(const IncrementRequest& request);
   Outcome<Response> run(const DeleteRequest& request);
   Outcome<Response> run(const TxnRequest& request);
+  Revision revision() const { return edit_ != nullptr ? edit_->revision() : now_; }
 
-  Revision revision() const { return wrote_ ? now_ + 1 : now_; }
-  View present() const { return {*history_, now_, &overlay_}; }
-
-  const History* history_;
+  const Ledger* ledger_;
+  View view_;
   Revision now_;
-  crdt::Transaction* writes_;
-  ByteWriter* scratch_;
-  bool wrote_ = false;
-  bool in_txn_ = false;  // Only then can anything read the overlay, so only then is it kept.
-  Overlay overlay_;
+  Edit* edit_;
+  std::vector<bool> branches_;  // For each transaction on the way, whether its compares hold.
+  std::size_t taken_ = 0;
+  std::size_t read_bytes_ = 0;
 };
+
+// The document at `heads`, for a client.
+Outcome<crdt::Snapshot> snapshot_at(const crdt::Document& document, const crdt::Heads& heads);
 
 }  // namespace skerry::kv

@@ -1,6 +1,7 @@
 #include "kv/identity.h"
 
 #include <algorithm>
+#include <cstddef>
 #include <utility>
 
 #include "crdt/hash.h"
@@ -13,6 +14,9 @@ Member Member::read(ByteReader& in) {
   for (std::size_t left = in.count(1); left > 0; --left) {
     member.peer_urls.emplace_back(in.sized());
   }
+  const std::uint8_t flags = in.byte();
+  member.learner = (flags & 1) != 0;
+  member.moved = (flags & 2) != 0;
   return member;
 }
 
@@ -23,10 +27,11 @@ void Member::write(ByteWriter& out) const {
   for (const std::string& url : peer_urls) {
     out.sized(url);
   }
+  out.byte(static_cast<std::uint8_t>((learner ? 1 : 0) | (moved ? 2 : 0)));
 }
 
 Identity Identity::found(std::string_view token, std::vector<Member> founders,
-                         std::string_view name, std::uint64_t random) {
+                         std::string_view name, Model model, std::uint64_t random) {
   std::ranges::sort(founders, {}, &Member::name);
   ByteWriter charter;
   charter.sized(token);
@@ -41,12 +46,19 @@ Identity Identity::found(std::string_view token, std::vector<Member> founders,
     }
   }
   check(identity.member != MemberId{}, "a node is among the founders of its cluster");
+  identity.model = model;
   if (founders.size() > 1) {
-    constexpr std::uint64_t kSpan = kGreatestFirstRevision - kLeastClusterRevision;
-    identity.first_revision = kLeastClusterRevision + static_cast<Revision>(random % kSpan);
+    identity.take_own_revisions(random);
   }
   identity.founders = std::move(founders);
   return identity;
+}
+
+void Identity::take_own_revisions(std::uint64_t random) {
+  constexpr std::uint64_t kSpan = kGreatestFirstRevision - kLeastClusterRevision;
+  if (model == Model::kDismerge) {
+    first_revision = kLeastClusterRevision + static_cast<Revision>(random % kSpan);
+  }
 }
 
 Identity Identity::read(ByteReader& in) {
@@ -57,6 +69,10 @@ Identity Identity::read(ByteReader& in) {
   }
   for (std::size_t left = in.count(sizeof(MemberId)); left > 0; --left) {
     identity.founders.push_back(Member::read(in));
+  }
+  identity.model = static_cast<Model>(in.byte());
+  if (identity.model > Model::kMergeable || identity.member == MemberId{}) {
+    in.fail();
   }
   return identity;
 }
@@ -70,6 +86,7 @@ void Identity::write(ByteWriter& out) const {
   for (const Member& founder : founders) {
     founder.write(out);
   }
+  out.byte(static_cast<std::uint8_t>(model));
 }
 
 }  // namespace skerry::kv

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "crdt/bytes.h"
+#include "kv/content.h"
 #include "kv/request.h"
 
 namespace skerry::kv {
@@ -23,6 +24,8 @@ struct Member {
   MemberId id{};
   std::string name;
   std::vector<std::string> peer_urls;
+  bool learner = false;  // Only a label: a learner does all that another member does.
+  bool moved = false;    // Its URLs were set by an update, which outranks --initial-cluster.
 };
 
 // Who a node is. Fixed at its first start, and kept as the first thing in its log.
@@ -31,16 +34,19 @@ struct Identity {
   // on them without talking, even if each reaches the others through its own proxies. `name` must
   // be a founder's. `random` picks the first revision if there are others.
   static Identity found(std::string_view token, std::vector<Member> founders, std::string_view name,
-                        std::uint64_t random);
-
+                        Model model, std::uint64_t random);
   static Identity read(ByteReader& in);
   void write(ByteWriter& out) const;
+
+  // Starts a line of revisions that no other node has, unless the model has one line for all.
+  void take_own_revisions(std::uint64_t random);
 
   ClusterId cluster{};
   MemberId member{};
   std::string name;
   Revision first_revision = 1;
-  std::vector<Member> founders;
+  std::vector<Member> founders;  // For a node that joined later, the members at that time.
+  Model model = Model::kDismerge;
 };
 
 }  // namespace skerry::kv

@@ -13,7 +13,7 @@ Status Journal::parse(std::string_view record,
     if (!in.ok() || kind == 0) {
       return Error{Fault::kDamaged, "the record is not a list of entries"};
     }
-    if (kind > static_cast<std::uint8_t>(Entry::kCompaction)) {
+    if (kind > static_cast<std::uint8_t>(Entry::kSummary)) {
       return Error{Fault::kTooNew, "the record has an entry of kind " + std::to_string(kind) +
                                        ", which a later release wrote: upgrade Skerry"};
     }
@@ -24,15 +24,10 @@ Status Journal::parse(std::string_view record,
   return {};
 }
 
-void Journal::add(Entry kind, std::string_view content) {
-  gathering_.entries.byte(static_cast<std::uint8_t>(kind));
-  gathering_.entries.sized(content);
-}
-
 void Journal::wait(Waiter waiter) {
   if (failed_) {
     waiter(false);
-  } else if (gathered_bytes() > 0) {
+  } else if (has_unsaved()) {
     gathering_.waiters.push_back(std::move(waiter));
   } else if (flushing_) {
     in_flight_.waiters.push_back(std::move(waiter));
@@ -44,6 +39,7 @@ void Journal::wait(Waiter waiter) {
 std::string_view Journal::begin_flush() {
   check(can_flush(), "one record is written at a time");
   flushing_ = true;
+  promised_ = false;
   std::swap(gathering_, in_flight_);
   return in_flight_.entries.view();
 }
@@ -60,6 +56,10 @@ void Journal::end_flush(bool durable) {
   release(in_flight_.waiters);
   if (failed_) {
     release(gathering_.waiters);
+  }
+  constexpr std::size_t kKeptBytes = std::size_t{4} << 20;
+  if (in_flight_.entries.size() > kKeptBytes) {
+    in_flight_.entries.take();
   }
   in_flight_.entries.clear();
   flushing_ = false;

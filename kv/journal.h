@@ -15,7 +15,13 @@ namespace skerry::kv {
 // and holds back those who must not go on before their entries are there.
 class Journal {
  public:
-  enum class Entry : std::uint8_t { kIdentity = 1, kChange = 2, kCompaction = 3 };
+  enum class Entry : std::uint8_t {
+    kIdentity = 1,
+    kChange = 2,
+    kCompaction = 3,
+    kPiece = 4,
+    kSummary = 5
+  };
 
   // Told whether all that was added before it is durable.
   using Waiter = std::function<void(bool durable)>;
@@ -24,12 +30,22 @@ class Journal {
   static Status parse(std::string_view record,
                       const std::function<Status(Entry, std::string_view)>& read);
 
-  void add(Entry kind, std::string_view content);
+  static void write(Entry kind, std::string_view content, ByteWriter& record) {
+    record.byte(static_cast<std::uint8_t>(kind));
+    record.sized(content);
+  }
+
+  void add(Entry kind, std::string_view content) { write(kind, content, gathering_.entries); }
+  // An entry will be added before the next flush begins, and waiters from now on depend on it.
+  void promise() { promised_ = true; }
+  bool has_unsaved() const { return promised_ || gathered_bytes() > 0; }
+  bool is_settled() const { return !flushing_ && !has_unsaved(); }
+  std::size_t waiting() const { return gathering_.waiters.size(); }
   // Calls `waiter` at once if nothing is outstanding. Waiters are called in order.
   void wait(Waiter waiter);
 
   std::size_t gathered_bytes() const { return gathering_.entries.size(); }
-  bool can_flush() const { return !flushing_ && !failed_ && gathered_bytes() > 0; }
+  bool can_flush() const { return !flushing_ && !failed_ && has_unsaved(); }
   bool failed() const { return failed_; }
 
   // The record to write. It stays as it is, for another thread to read, until end_flush().
@@ -44,6 +60,7 @@ class Journal {
 
   Group gathering_;
   Group in_flight_;
+  bool promised_ = false;
   bool flushing_ = false;
   bool failed_ = false;
 };

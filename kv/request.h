@@ -3,14 +3,15 @@
 // What clients ask of the store and what it answers, whichever way they came in.
 
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <string>
 #include <variant>
 #include <vector>
 
-#include "crdt/hash.h"
 #include "crdt/key_range.h"
 #include "crdt/result.h"
+#include "crdt/version.h"
 #include "kv/refusal.h"
 
 namespace skerry::kv {
@@ -29,11 +30,30 @@ struct KeyValue {
   Revision mod_revision = 0;
   std::int64_t version = 0;  // Puts since the key was created.
   LeaseId lease = 0;
+  // All zeros unless asked for. The changes that created the key, as this node saw it, and that
+  // last put it. For a typed value with concurrent edits, the exclusive or of their hashes.
+  crdt::Hash create_hash{};
+  crdt::Hash mod_hash{};
 
   friend bool operator==(const KeyValue&, const KeyValue&) = default;
 };
 
-enum class Field : std::uint8_t { kKey, kVersion, kCreateRevision, kModRevision, kValue, kLease };
+// What to read of a key besides its name and numbers.
+struct Detail {
+  bool value = true;
+  bool hashes = false;
+};
+
+enum class Field : std::uint8_t {
+  kKey,
+  kVersion,
+  kCreateRevision,
+  kModRevision,
+  kValue,
+  kLease,
+  kCreateHash,
+  kModHash
+};
 
 struct RangeRequest {
   // Inclusive; 0 is no bound.
@@ -51,6 +71,8 @@ struct RangeRequest {
   bool descending = false;
   Bounds created;
   Bounds modified;
+  crdt::Heads at{};  // If not empty, in place of a revision.
+  bool with_hashes = false;
 };
 
 struct PutRequest {
@@ -60,6 +82,12 @@ struct PutRequest {
   bool want_previous = false;
   bool keep_value = false;  // These two need the key to exist.
   bool keep_lease = false;
+};
+
+// Adds to a counter, which starts at 0.
+struct IncrementRequest {
+  std::string key;
+  std::int64_t by = 1;
 };
 
 struct DeleteRequest {
@@ -76,7 +104,7 @@ struct Compare {
   Field field = Field::kVersion;
   Relation relation = Relation::kEqual;
   std::int64_t number = 0;
-  std::string value;
+  std::string value;  // Or the 32 bytes of a hash.
 };
 
 struct Request;
@@ -90,7 +118,7 @@ struct TxnRequest {
 };
 
 struct Request {
-  std::variant<RangeRequest, PutRequest, DeleteRequest, TxnRequest> op;
+  std::variant<RangeRequest, PutRequest, DeleteRequest, TxnRequest, IncrementRequest> op;
 };
 
 struct RangeResponse {
@@ -101,6 +129,10 @@ struct RangeResponse {
 
 struct PutResponse {
   std::optional<KeyValue> previous;
+};
+
+struct IncrementResponse {
+  std::int64_t total = 0;
 };
 
 struct DeleteResponse {
@@ -117,7 +149,7 @@ struct TxnResponse {
 
 struct Response {
   Revision revision = 0;  // The store's, once this request had run.
-  std::variant<RangeResponse, PutResponse, DeleteResponse, TxnResponse> result;
+  std::variant<RangeResponse, PutResponse, DeleteResponse, TxnResponse, IncrementResponse> result;
 };
 
 // The state that an answer speaks of.
@@ -129,10 +161,19 @@ struct Header {
 template <typename T>
 using Outcome = Result<T, Refusal>;
 
-struct Reply {
+using Verdict = Outcome<std::monostate>;
+
+template <typename T = std::monostate>
+struct Answer {
   Header header;
-  Outcome<Response> outcome;
+  Outcome<T> outcome;
 };
+
+// Called exactly once, and perhaps before the call that takes it returns.
+template <typename T = std::monostate>
+using Then = std::function<void(const Answer<T>&)>;
+
+using Reply = Answer<Response>;
 
 // For std::visit over requests and responses.
 template <typename... Cases>

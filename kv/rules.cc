@@ -4,6 +4,10 @@
 #include <numeric>
 #include <set>
 #include <string_view>
+#include <variant>
+#include <vector>
+
+#include "kv/names.h"
 
 namespace skerry::kv {
 namespace {
@@ -15,9 +19,16 @@ MaybeRefusal check_range(const KeyRange& range) {
                                                    : std::nullopt;
 }
 
-MaybeRefusal check_put(const PutRequest& put) {
-  if (put.key.empty()) {
+MaybeRefusal check_key(std::string_view key) {
+  if (key.empty()) {
     return Refusal::kEmptyKey;
+  }
+  return Names::is_reserved(key) ? MaybeRefusal(Refusal::kReservedKey) : std::nullopt;
+}
+
+MaybeRefusal check_put(const PutRequest& put) {
+  if (MaybeRefusal refusal = check_key(put.key)) {
+    return refusal;
   }
   if (put.keep_value && !put.value.empty()) {
     return Refusal::kValueProvided;
@@ -53,6 +64,7 @@ MaybeRefusal check_txn(const TxnRequest& txn, std::size_t ops_allowed, std::size
 MaybeRefusal check_shape(const Request& request, std::size_t ops_allowed, std::size_t depth) {
   return std::visit(
       Overloaded{[](const PutRequest& put) { return check_put(put); },
+                 [](const IncrementRequest& increment) { return check_key(increment.key); },
                  [&](const TxnRequest& txn) { return check_txn(txn, ops_allowed, depth); },
                  [](const auto& ranged) { return check_range(ranged.range); }},
       request.op);
@@ -66,6 +78,8 @@ class Footprint {
     Footprint footprint;
     if (const auto* put = std::get_if<PutRequest>(&request.op)) {
       footprint.puts_.insert(put->key);
+    } else if (const auto* increment = std::get_if<IncrementRequest>(&request.op)) {
+      footprint.puts_.insert(increment->key);
     } else if (const auto* erase = std::get_if<DeleteRequest>(&request.op)) {
       footprint.deletes_.push_back(&erase->range);
     } else if (const auto* txn = std::get_if<TxnRequest>(&request.op)) {
@@ -129,6 +143,7 @@ std::size_t bytes_in(const Request& request) {
   };
   return std::visit(
       Overloaded{[](const PutRequest& put) { return put.key.size() + put.value.size(); },
+                 [](const IncrementRequest& increment) { return increment.key.size(); },
                  [&](const TxnRequest& txn) {
                    return sum(txn.compares) + sum(txn.success) + sum(txn.failure);
                  },
@@ -157,6 +172,29 @@ bool may_write(const Request& request) {
            std::ranges::any_of(txn->failure, may_write);
   }
   return !std::holds_alternative<RangeRequest>(request.op);
+}
+
+bool may_put(const Request& request) {
+  if (const auto* txn = std::get_if<TxnRequest>(&request.op)) {
+    return std::ranges::any_of(txn->success, may_put) || std::ranges::any_of(txn->failure, may_put);
+  }
+  return may_write(request) && !std::holds_alternative<DeleteRequest>(request.op);
+}
+
+std::size_t bytes_in(const Response& response) {
+  const auto of_kv = [](const KeyValue& kv) { return sizeof kv + kv.key.size() + kv.value.size(); };
+  const auto sum = [](const auto& items, const auto& each) {
+    return std::transform_reduce(items.begin(), items.end(), std::size_t{0}, std::plus(), each);
+  };
+  return std::visit(
+      Overloaded{[&](const RangeResponse& range) { return sum(range.kvs, of_kv); },
+                 [&](const PutResponse& put) { return put.previous ? of_kv(*put.previous) : 0; },
+                 [&](const DeleteResponse& erased) { return sum(erased.previous, of_kv); },
+                 [&](const TxnResponse& txn) {
+                   return sum(txn.responses, [](const Response& step) { return bytes_in(step); });
+                 },
+                 [](const IncrementResponse&) { return std::size_t{0}; }},
+      response.result);
 }
 
 }  // namespace skerry::kv

@@ -1,6 +1,7 @@
 #include "kv/watchers.h"
 
 #include <algorithm>
+#include <utility>
 
 namespace skerry::kv {
 namespace {
@@ -37,20 +38,17 @@ void Watchers::remove(Watch& watch) {
   --size_;
 }
 
-void Watchers::publish(Revision revision) {
-  const Revision from = std::exchange(published_, revision) + 1;
-  if (size_ == 0) {
-    return;
-  }
-  const std::size_t end = history_->first_from(revision + 1);
-  for (std::size_t index = history_->first_from(from); index < end; ++index) {
+void Watchers::publish(History::Point point, const crdt::Horizon& horizon) {
+  heads_ = horizon.heads;
+  const std::size_t from = std::exchange(published_, point).events;
+  for (std::size_t index = from; size_ > 0 && index < point.events; ++index) {
     wake_for(index);
   }
 }
 
 void Watchers::wake_for(std::size_t event_index) {
   const History::Event& event = (*history_)[event_index];
-  const std::string_view key = history_->key(event);
+  const std::string_view key = history_->reader().key_of(event.key);
   for (const auto& [length, watches] : prefix_lengths_) {
     if (length > key.size()) {
       break;
@@ -60,9 +58,8 @@ void Watchers::wake_for(std::size_t event_index) {
       continue;
     }
     for (Watch* watch : filed->second) {
-      if (watch->state_ == Watch::State::kIdle && event.at() >= watch->next_ &&
-          watch->wants(event_index)) {
-        watch->wake(event.at());
+      if (watch->state_ == Watch::State::kIdle && watch->wants(event_index)) {
+        watch->wake(event_index);
       }
     }
   }

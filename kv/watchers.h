@@ -7,6 +7,7 @@
 #include <string>
 #include <string_view>
 
+#include "crdt/sync.h"
 #include "kv/history.h"
 #include "kv/watch.h"
 
@@ -20,11 +21,12 @@ class Watchers {
  public:
   explicit Watchers(const History& history) : history_(&history), published_(history.latest()) {}
 
-  // Lets watches see history up to `revision`, and wakes those that it concerns.
-  void publish(Revision revision);
+  // Lets watches see history up to `point`, and wakes those that it concerns.
+  void publish(History::Point point, const crdt::Horizon& horizon);
 
   const History& history() const { return *history_; }
-  Revision published() const { return published_; }
+  History::Point published() const { return published_; }
+  const crdt::Heads& heads() const { return heads_; }
   std::size_t size() const { return size_; }
 
  private:
@@ -39,7 +41,8 @@ class Watchers {
   void wake_for(std::size_t event_index);
 
   const History* history_;
-  Revision published_;
+  History::Point published_;
+  crdt::Heads heads_;
   std::size_t size_ = 0;
   boost::unordered_flat_map<std::string, boost::unordered_flat_set<Watch*>, PrefixHash,
                             std::equal_to<>>

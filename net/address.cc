@@ -3,6 +3,7 @@
 #include <sys/un.h>
 
 #include <charconv>
+#include <cstddef>
 
 #include "net/printable.h"
 
@@ -22,17 +23,17 @@ Result<Address> Address::parse(std::string_view url) {
     return Error{Fault::kInvalid, "the URL \"" + printable(url) + "\" " + std::string(why)};
   };
   std::string_view rest = url;
-  if (rest.starts_with("https://") || rest.starts_with("unixs:")) {
-    return invalid("asks for TLS, which this release does not have: use http:// or unix://");
-  }
-  if (strip_prefix(rest, "unix://") || strip_prefix(rest, "unix:")) {
+  const bool tls = rest.starts_with("https://") || rest.starts_with("unixs:");
+  if (strip_prefix(rest, "unix:") || strip_prefix(rest, "unixs:")) {
+    strip_prefix(rest, "//");
     if (rest.empty() || rest.size() >= sizeof(sockaddr_un::sun_path)) {
       return invalid("needs a socket path of 1 to 107 bytes");
     }
-    return Address{.path = std::string(rest)};
+    return Address{.path = std::string(rest), .tls = tls};
   }
-  if (!strip_prefix(rest, "http://") && rest.find("://") != std::string_view::npos) {
-    return invalid("must start with http:// or unix://");
+  if (!strip_prefix(rest, tls ? "https://" : "http://") &&
+      rest.find("://") != std::string_view::npos) {
+    return invalid("must start with http://, https://, unix:// or unixs://");
   }
   if (rest.ends_with('/')) {
     rest.remove_suffix(1);
@@ -46,7 +47,7 @@ Result<Address> Address::parse(std::string_view url) {
       host.find_first_of(bracketed ? "/ []" : "/ []:") != std::string_view::npos) {
     return invalid("must have a host and a port, as in http://127.0.0.1:2379");
   }
-  Address address{.host = std::string(host)};
+  Address address{.host = std::string(host), .tls = tls};
   const std::string_view port = rest.substr(colon + 1);
   const auto [end, error] = std::from_chars(port.begin(), port.end(), address.port);
   if (error != std::errc() || end != port.end()) {
@@ -57,10 +58,11 @@ Result<Address> Address::parse(std::string_view url) {
 
 std::string Address::url() const {
   if (is_unix()) {
-    return "unix://" + path;
+    return (tls ? "unixs://" : "unix://") + path;
   }
   const bool is_ipv6 = host.find(':') != std::string::npos;
-  return "http://" + (is_ipv6 ? "[" + host + "]" : host) + ":" + std::to_string(port);
+  return (tls ? "https://" : "http://") + (is_ipv6 ? "[" + host + "]" : host) + ":" +
+         std::to_string(port);
 }
 
 }  // namespace skerry::net

@@ -10,17 +10,23 @@ namespace skerry::net {
 
 // Where to listen or dial.
 struct Address {
-  // Takes http://HOST:PORT, HOST:PORT and unix://PATH. An IPv6 host goes in brackets.
+  // Takes http://HOST:PORT, HOST:PORT and unix://PATH, and for TLS https:// and unixs://. An IPv6
+  // host goes in brackets.
   static Result<Address> parse(std::string_view url);
 
   std::string url() const;
   bool is_unix() const { return !path.empty(); }
+
+  bool is_loopback() const {
+    return is_unix() || host == "localhost" || host == "::1" || host.starts_with("127.");
+  }
 
   friend bool operator==(const Address&, const Address&) = default;
 
   std::string host;
   std::uint16_t port = 0;  // To listen on 0 is to take any free port.
   std::string path;        // Of a Unix socket, in place of the two above.
+  bool tls = false;
 };
 
 }  // namespace skerry::net

@@ -39,7 +39,7 @@ class AsioTask final : public Task {
   }
 
   // A wait that has already expired cannot be cancelled, hence the generations.
-  void after(Duration delay) override {
+  void after(std::chrono::nanoseconds delay) override {
     timer_.expires_after(delay);
     timer_.async_wait([state = state_, generation = ++state_->generation](error_code) {
       if (state->alive && state->generation == generation) {

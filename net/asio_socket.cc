@@ -1,11 +1,18 @@
 #include "net/asio_socket.h"
 
+#include <netinet/tcp.h>
+
+#include <algorithm>
 #include <boost/asio/connect.hpp>
 #include <boost/asio/ip/tcp.hpp>
 #include <boost/asio/local/stream_protocol.hpp>
 #include <boost/asio/post.hpp>
+#include <cstddef>
 #include <cstring>
 #include <optional>
+#include <string>
+#include <string_view>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -20,7 +27,7 @@ using boost::system::error_code;
 constexpr std::size_t kFirstReadBytes = std::size_t{4} << 10;
 constexpr std::size_t kBusyReadBytes = std::size_t{64} << 10;
 // A buffer that one large message has grown past this is freed once it is empty.
-constexpr std::size_t kKeptBufferBytes = std::size_t{1} << 20;
+constexpr std::size_t kKeptBufferBytes = std::size_t{128} << 10;
 
 // Shared with the operations in flight, so it outlives the Connection that fronts it.
 class Stream : public std::enable_shared_from_this<Stream> {
@@ -49,6 +56,12 @@ class Stream : public std::enable_shared_from_this<Stream> {
   void on_connected() {
     error_code ignored;
     std::ignore = socket_.set_option(asio::ip::tcp::no_delay(true), ignored);
+    // The kernel finds out within two minutes that the other end has vanished.
+    std::ignore = socket_.set_option(asio::socket_base::keep_alive(true), ignored);
+    for (const auto& [option, value] :
+         {std::pair{TCP_KEEPIDLE, 60}, {TCP_KEEPINTVL, 10}, {TCP_KEEPCNT, 6}}) {
+      ::setsockopt(socket_.native_handle(), IPPROTO_TCP, option, &value, sizeof value);
+    }
     if (remote_.empty()) {
       const Address peer = address_of(socket_.remote_endpoint(ignored));
       remote_ = peer.host.empty() ? "a local socket" : peer.url();
@@ -66,12 +79,14 @@ class Stream : public std::enable_shared_from_this<Stream> {
   void write(std::string_view bytes) {
     if (!closed_ && !finish_reason_) {
       queued_.raw(bytes);
+      settle_charge();
       send_soon();
     }
   }
 
   std::size_t unsent_bytes() const { return queued_.size() + sending_.size() - sent_; }
   const std::string& remote() const { return remote_; }
+  void bill(const std::shared_ptr<Account>& account) { charge_ = Charge(account); }
   void pause() { paused_ = true; }
 
   void resume() {
@@ -91,6 +106,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
   void abandon() {
     closed_ = true;
     handler_ = nullptr;
+    charge_ = Charge();
     error_code ignored;
     std::ignore = socket_.close(ignored);
   }
@@ -104,6 +120,8 @@ class Stream : public std::enable_shared_from_this<Stream> {
                           }
                         });
   }
+
+  void settle_charge() { charge_.set(input_.size() + queued_.size() + sending_.size()); }
 
   bool survives(error_code error) {
     if (error) {
@@ -152,15 +170,20 @@ class Stream : public std::enable_shared_from_this<Stream> {
     } else if (was_full && (input_.size() < kBusyReadBytes || filled_ > input_.size() / 2)) {
       input_.resize(std::max(kFirstReadBytes, 2 * input_.size()));
     }
+    settle_charge();
     reading_ = true;
-    socket_.async_read_some(asio::buffer(&input_[filled_], input_.size() - filled_),
-                            [self = shared_from_this()](error_code error, std::size_t size) {
-                              self->reading_ = false;
-                              self->filled_ += size;
-                              if (self->survives(error)) {
-                                self->deliver();
-                              }
-                            });
+    socket_.async_read_some(
+        asio::buffer(&input_[filled_], input_.size() - filled_),
+        [self = shared_from_this()](error_code error, std::size_t size) {
+          self->reading_ = false;
+          self->filled_ += size;
+          if (const std::shared_ptr<Account>& account = self->charge_.account()) {
+            account->bytes_received += size;
+          }
+          if (self->survives(error)) {
+            self->deliver();
+          }
+        });
   }
 
   void send_soon() {
@@ -176,6 +199,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
       }
       sending_.clear();
       std::swap(sending_, queued_);
+      settle_charge();
     }
     writing_ = sending_.size() > 0;
     if (writing_) {
@@ -196,6 +220,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
   Socket socket_;
   std::optional<asio::ip::tcp::resolver> resolver_;
   std::string remote_;
+  Charge charge_;
   Connection::Handler* handler_ = nullptr;
   bool connected_ = false;
   bool closed_ = false;
@@ -225,6 +250,7 @@ class AsioConnection final : public Connection {
   void resume() override { stream_->resume(); }
   void finish(std::string reason) override { stream_->finish(std::move(reason)); }
   std::string remote() const override { return stream_->remote(); }
+  void bill(const std::shared_ptr<Account>& account) override { stream_->bill(account); }
 
  private:
   std::shared_ptr<Stream> stream_;

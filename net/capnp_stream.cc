@@ -34,10 +34,11 @@ void PromiseLoop::setRunnable(bool runnable) {
 }
 
 CapnpStream::CapnpStream(std::unique_ptr<Connection> connection, std::size_t max_message_bytes,
-                         std::function<void()> on_closed)
+                         std::function<void(const std::string&)> on_closed, Side side)
     : connection_(std::move(connection)),
       max_message_bytes_(max_message_bytes),
-      on_closed_(std::move(on_closed)) {
+      on_closed_(std::move(on_closed)),
+      side_(side) {
   connection_->start(*this);
 }
 
@@ -60,8 +61,9 @@ std::size_t CapnpStream::on_data(std::string_view bytes) {
 }
 
 bool CapnpStream::can_read() const {
-  return !connection_ || ((taken_ < frames_.size() || oversized_) &&
-                          connection_->unsent_bytes() < kMaxUnsentReplyBytes);
+  return !connection_ ||
+         ((taken_ < frames_.size() || oversized_) &&
+          (side_ == Side::kClient || connection_->unsent_bytes() < kMaxUnsentReplyBytes));
 }
 
 void CapnpStream::wake_reader() {
@@ -70,7 +72,7 @@ void CapnpStream::wake_reader() {
   }
 }
 
-void CapnpStream::on_closed(const std::string& /*reason*/) { std::exchange(on_closed_, {})(); }
+void CapnpStream::on_closed(const std::string& reason) { std::exchange(on_closed_, {})(reason); }
 
 kj::Promise<kj::Maybe<capnp::MessageReaderAndFds>> CapnpStream::tryReadMessage(
     kj::ArrayPtr<kj::AutoCloseFd> /*fds*/, capnp::ReaderOptions options,
@@ -80,6 +82,9 @@ kj::Promise<kj::Maybe<capnp::MessageReaderAndFds>> CapnpStream::tryReadMessage(
   }
   if (!can_read()) {
     if (taken_ == frames_.size()) {
+      if (frames_.size() > kMaxUnsentReplyBytes / 16) {
+        std::string().swap(frames_);
+      }
       frames_.clear();
       taken_ = 0;
       connection_->resume();

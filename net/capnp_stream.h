@@ -7,8 +7,11 @@
 #include <kj/async.h>
 
 #include <cstddef>
+#include <cstdint>
 #include <functional>
 #include <memory>
+#include <string>
+#include <string_view>
 
 #include "net/loop.h"
 
@@ -31,12 +34,14 @@ class PromiseLoop final : private kj::EventPort {
   kj::WaitScope scope_{events_};
 };
 
-// It stops reading while the other end is not taking its replies.
+// A server's stops reading while the other end is not taking its replies.
 class CapnpStream final : public capnp::MessageStream, private Connection::Handler {
  public:
+  enum class Side : std::uint8_t { kServer, kClient };
+
   // `on_closed` may destroy the stream.
   CapnpStream(std::unique_ptr<Connection> connection, std::size_t max_message_bytes,
-              std::function<void()> on_closed);
+              std::function<void(const std::string& reason)> on_closed, Side side);
   ~CapnpStream() noexcept override = default;
 
   kj::Promise<kj::Maybe<capnp::MessageReaderAndFds>> tryReadMessage(
@@ -62,7 +67,8 @@ class CapnpStream final : public capnp::MessageStream, private Connection::Handl
 
   std::unique_ptr<Connection> connection_;  // Null once disconnected.
   std::size_t max_message_bytes_;
-  std::function<void()> on_closed_;
+  std::function<void(const std::string&)> on_closed_;
+  Side side_;
   std::string frames_;  // Whole messages, of which those before `taken_` have been read.
   std::size_t taken_ = 0;
   bool oversized_ = false;  // The message after those is too large.

@@ -13,12 +13,24 @@
 #include <vector>
 
 #include "crdt/result.h"
+#include "kv/time.h"
 #include "net/address.h"
+#include "net/budget.h"
 
 namespace skerry::net {
 
-using Duration = std::chrono::milliseconds;
-using Instant = std::chrono::steady_clock::time_point;
+using kv::Duration;
+using kv::Instant;
+
+// What the other end has proved with a certificate.
+class Credentials {
+ public:
+  virtual ~Credentials() = default;
+
+  virtual std::string common_name() const = 0;
+  // `host` is a DNS name or an IP address.
+  virtual bool are_for(const std::string& host) const = 0;
+};
 
 // A byte stream. Writes are buffered, and all those of one turn of the loop go out together.
 class Connection {
@@ -47,6 +59,10 @@ class Connection {
   // Ignores further input, sends what is buffered, and then closes with `reason`.
   virtual void finish(std::string reason) = 0;
   virtual std::string remote() const = 0;
+  // Null without TLS, before the first data, or if the other end has no verified certificate.
+  virtual const Credentials* credentials() const { return nullptr; }
+  // Charges its buffers to `account` from now on.
+  virtual void bill(const std::shared_ptr<Account>& /*account*/) {}
 };
 
 class Listener {
@@ -72,7 +88,7 @@ class Task {
   // After the work that is already waiting.
   virtual void soon() = 0;
   // In place of any earlier after().
-  virtual void after(Duration delay) = 0;
+  virtual void after(std::chrono::nanoseconds delay) = 0;
 };
 
 // Another thread, which runs jobs in order. Its destructor waits for all of them.

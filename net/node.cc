@@ -1,5 +1,6 @@
 #include "net/node.h"
 
+#include <openssl/rand.h>
 #include <spdlog/spdlog.h>
 
 #include <algorithm>
@@ -9,124 +10,121 @@
 
 namespace skerry::net {
 
+std::uint64_t secure_random() {
+  std::uint64_t number = 0;
+  check(RAND_bytes(reinterpret_cast<unsigned char*>(&number), sizeof number) == 1,
+        "the system has randomness");
+  return number;
+}
+
 Node::Node(Loop& loop, std::unique_ptr<persist::Persister> persister)
     : loop_(&loop),
       persister_(std::move(persister)),
-      compressor_(loop.worker()),
-      flush_(loop.task([this] { flush(); })),
-      writer_(loop.worker()) {}
+      compressor_(loop),
+      hasher_(loop),
+      tick_(loop.task([this] { tick(); })),
+      compact_(loop.task([this] { compact(); })) {}
 
 Result<std::unique_ptr<Node>> Node::start(Loop& loop, std::unique_ptr<persist::Persister> persister,
                                           const NodeOptions& options) {
   std::unique_ptr<Node> node(new Node(loop, std::move(persister)));
   // Ports first: a start that fails on one should not leave an identity on disk.
+  Status status = node->listen(options);
+  status = status ? node->open_store(options) : status;
+  if (!status) {
+    return status.error();
+  }
+  node->keeper_ = std::make_unique<Keeper>(loop, *node->store_, *node->persister_, options.storage,
+                                           [&self = *node](std::chrono::nanoseconds took) {
+                                             self.on_flush_timed(took);
+                                             if (self.replicator_) {
+                                               self.replicator_->on_flushed();
+                                             }
+                                           });
+  node->replicator_ = std::make_unique<Replicator>(loop, *node->store_, options.replication);
+  node->tick_->soon();
+  return node;
+}
+
+Status Node::listen(const NodeOptions& options) {
   for (const Address& address : options.peer_listen) {
-    auto listener = loop.listen(address, [&self = *node](std::unique_ptr<Connection> connection) {
-      self.replicator_->accept(std::move(connection));
+    const std::shared_ptr<Tls> tls = address.tls ? options.replication.tls.accepting : nullptr;
+    check(address.tls == (tls != nullptr), "a TLS address comes with a certificate");
+    auto listener = loop_->listen(address, [this, tls](std::unique_ptr<Connection> connection) {
+      replicator_->accept(tls ? tls->secure(std::move(connection)) : std::move(connection));
     });
     if (!listener) {
       return Error{Fault::kSystem, listener.error().message + " (see --listen-peer-urls)"};
     }
-    node->listeners_.push_back(std::move(*listener));
+    listeners_.push_back(std::move(*listener));
   }
-  Status status = node->open_store(options);
-  status = status ? node->replicate(options) : status;
-  if (!status) {
-    return status.error();
-  }
-  return node;
+  return {};
 }
 
 Status Node::open_store(const NodeOptions& options) {
-  kv::StoreOptions store_options{
-      .actor = crdt::random_actor(),
-      .limits = options.limits,
-      .sealer = [this](std::function<void()> job) { compressor_->run(std::move(job)); },
-      // Not at once: all the requests of this turn of the loop should share the flush.
-      .on_unsaved = [this] { flush_->soon(); },
+  kv::Surroundings surroundings{
+      .actor = crdt::ActorId{std::max<std::uint64_t>(options.random(), 1)},
+      .now = [this] { return loop_->now(); },
+      .random = options.random,
+      .sealer = [this](std::function<void()> job) { compressor_.run(std::move(job)); },
+      .offload =
+          [this](std::function<void()> work, std::function<void()> done) {
+            hasher_.run(
+                [work = std::move(work)] {
+                  work();
+                  return true;
+                },
+                [done = std::move(done)](bool) { done(); });
+          },
+      .on_unsaved = [this] { keeper_->flush_soon(); },
       .on_refused =
           [](const crdt::Hash& change, const Error& why) {
             spdlog::error("refused change {}: {}", change.hex(), why.message);
           }};
-  const auto newborn = [&]() -> Result<kv::Identity> {
-    return kv::Identity::found(options.cluster_token, options.founders, options.name,
-                               static_cast<std::uint64_t>(crdt::random_actor()));
-  };
-  auto store = kv::Store::open(*persister_, newborn, std::move(store_options));
+  auto store =
+      kv::Store::open(*persister_, options.newborn, std::move(surroundings), options.settings);
   if (!store) {
     return store.error();
   }
   store_ = std::move(*store);
-  if (const std::string& owner = store_->identity().name; owner != options.name) {
-    return Error{Fault::kInvalid, fmt::format("the data directory belongs to the node \"{}\": use "
-                                              "that --name, or another --data-dir",
-                                              printable(owner))};
+  const kv::Identity& identity = store_->identity();
+  if (identity.name != options.name) {
+    return Error{
+        Fault::kInvalid,
+        fmt::format(
+            "the data directory belongs to the node \"{}\": use that --name, or another --data-dir",
+            printable(identity.name))};
+  }
+  if (identity.model != options.model) {
+    return Error{Fault::kInvalid,
+                 fmt::format("the data directory is of --model {}: use that, or move the keys with "
+                             "`skerry export` and `skerry import`",
+                             kv::name_of(identity.model))};
   }
   return {};
 }
 
-Status Node::replicate(const NodeOptions& options) {
-  std::vector<kv::Member> members = store_->identity().founders;
-  for (const kv::Member& given : options.founders) {
-    const auto member = std::ranges::find(members, given.name, &kv::Member::name);
-    if (member == members.end()) {
-      spdlog::warn("ignoring {} in --initial-cluster: this node's cluster was founded without it",
-                   printable(given.name));
-    } else {
-      member->peer_urls = given.peer_urls;
-    }
-  }
-  for (const std::string& name :
-       options.replication.sync_peers.value_or(std::vector<std::string>())) {
-    if (std::ranges::count(members, name, &kv::Member::name) == 0) {
-      return Error{Fault::kInvalid,
-                   "--sync-peers names \"" + printable(name) + "\", which is not in the cluster"};
-    }
-  }
-  replicator_ = std::make_unique<Replicator>(*loop_, *store_, members, options.replication);
-  return {};
+void Node::tick() {
+  constexpr Duration kTick{50};
+  // The keeper goes first, while the last cut is complete.
+  keeper_->tick();
+  store_->tick();
+  compact_->soon();
+  tick_->after(kTick);
 }
 
-void Node::flush() {
-  if (!store_->can_flush()) {
-    if (!flushing_ && on_drained_) {
-      std::exchange(on_drained_, nullptr)();
-    }
-    return;
+void Node::compact() {
+  if (store_->compactor().has_work()) {
+    store_->compactor().work();
+    compact_->soon();
   }
-  flushing_ = true;
-  writer_->run([this, record = store_->begin_flush(), alive = std::weak_ptr(alive_)] {
-    loop_->post([this, alive, written = persister_->append(record)] {
-      if (!alive.expired()) {
-        on_flushed(written);
-      }
-    });
-  });
-}
-
-void Node::on_flushed(const Status& written) {
-  if (!written) {
-    spdlog::critical("{}. This node now refuses writes; mend the disk and restart it",
-                     written.error().message);
-  }
-  flushing_ = false;
-  store_->end_flush(static_cast<bool>(written));
-  if (replicator_) {
-    replicator_->on_flushed();
-  }
-  flush();
 }
 
 void Node::drain(std::function<void()> done) {
-  store_->stop_writes();
+  store_->ledger().stop_writes(kv::Refusal::kStopping);
   listeners_.clear();
   replicator_.reset();
-  on_drained_ = std::move(done);
-  flush_->soon();
-}
-
-std::vector<PeerStatus> Node::peers() const {
-  return replicator_ ? replicator_->status() : std::vector<PeerStatus>();
+  keeper_->drain(std::move(done));
 }
 
 }  // namespace skerry::net

@@ -1,30 +1,34 @@
 #pragma once
 
+#include <chrono>
+#include <cstdint>
 #include <functional>
 #include <memory>
 #include <string>
 #include <vector>
 
-#include "crdt/result.h"
-#include "kv/store.h"
-#include "net/loop.h"
+#include "net/keeper.h"
 #include "net/replicator.h"
-#include "persist/persister.h"
 
 namespace skerry::net {
 
+// From the system's source of secrets.
+std::uint64_t secure_random();
+
 struct NodeOptions {
+  // Asked who this node is if the persister is empty. Otherwise its name and model must be these.
+  std::function<Result<kv::Identity>()> newborn;
   std::string name;
-  // The token and the founders say who a new node is. After that only the founders' URLs count.
-  std::string cluster_token;
-  std::vector<kv::Member> founders;
-  std::vector<Address> peer_listen;
-  ReplicationOptions replication;
-  kv::Limits limits;
+  kv::Model model = kv::Model::kDismerge;
+  std::vector<Address> peer_listen{};
+  ReplicationOptions replication{};
+  kv::Settings settings{};
+  StorageOptions storage{};
+  std::function<std::uint64_t()> random = secure_random;
 };
 
-// A store at work: flushed to its persister by one thread, compressed by another, and replicated.
-// Clients reach it through rpc/.
+// A store at work: kept on its persister, replicated, and given its time and its threads. Clients
+// reach it through rpc/.
 class Node {
  public:
   static Result<std::unique_ptr<Node>> start(Loop& loop,
@@ -35,28 +39,34 @@ class Node {
   void drain(std::function<void()> done);
 
   kv::Store& store() { return *store_; }
-  std::vector<PeerStatus> peers() const;
+  Keeper& keeper() { return *keeper_; }
+  std::vector<PeerStatus> peers() const {
+    return replicator_ ? replicator_->status() : std::vector<PeerStatus>();
+  }
+  Link::Traffic traffic() const { return replicator_ ? replicator_->traffic() : Link::Traffic(); }
   std::vector<Address> peer_addresses() const { return addresses_of(listeners_); }
+
+  // Told how long each flush took.
+  std::function<void(std::chrono::nanoseconds)> on_flush_timed = [](auto) {};
 
  private:
   Node(Loop& loop, std::unique_ptr<persist::Persister> persister);
 
+  Status listen(const NodeOptions& options);
   Status open_store(const NodeOptions& options);
-  Status replicate(const NodeOptions& options);
-  void flush();
-  void on_flushed(const Status& written);
+  void tick();
+  void compact();
 
   Loop* loop_;
   std::unique_ptr<persist::Persister> persister_;
-  std::unique_ptr<Worker> compressor_;
+  Courier compressor_;
+  Courier hasher_;
   std::unique_ptr<kv::Store> store_;
+  std::unique_ptr<Keeper> keeper_;
   std::unique_ptr<Replicator> replicator_;
   std::vector<std::unique_ptr<Listener>> listeners_;
-  std::unique_ptr<Task> flush_;
-  bool flushing_ = false;
-  std::function<void()> on_drained_;
-  std::shared_ptr<bool> alive_ = std::make_shared<bool>();
-  std::unique_ptr<Worker> writer_;  // Last, so that it ends before what it reads does.
+  std::unique_ptr<Task> tick_;
+  std::unique_ptr<Task> compact_;
 };
 
 }  // namespace skerry::net

@@ -1,6 +1,7 @@
 @0xd11231282b3ad8db;
 # What nodes say to each other. Each end sends the preface of docs/formats.md, a hello, and then
-# any other messages, all in Cap'n Proto's standard framing. There is no RPC layer.
+# any other messages, all in Cap'n Proto's standard framing. There is no RPC layer. A node that has no
+# identity yet sends a join in place of its hello, and is sent a welcome or a refusal.
 
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("skerry::net::wire");
@@ -12,11 +13,27 @@ struct Message {
 
     hello @1 :Hello;
 
-    refusal @2 :Text;
+    refusal @2 :Refusal;
     # Why the sender is about to hang up.
 
     sync @3 :Sync;
+    join @4 :Join;
+
+    welcome @5 :Data;
+    # The identity that the joiner is to have, as docs/formats.md spells it.
   }
+}
+
+struct Refusal {
+  reason @0 :Text;
+
+  removed @1 :Bool;
+  # The receiver is no longer a member.
+}
+
+struct Join {
+  name @0 :Text;
+  peerUrls @1 :List(Text);
 }
 
 struct Hello {
@@ -26,6 +43,8 @@ struct Hello {
 
   incarnation @3 :UInt64;
   # New at each start of the process.
+
+  mergeable @4 :Bool;
 }
 
 struct Sync {
@@ -33,8 +52,8 @@ struct Sync {
 
   number @0 :UInt64;
   seen @1 :UInt64;
-  heads @2 :List(Data);
-  wanted @3 :List(Data);
+  heads @2 :List(ChangeId);
+  wanted @3 :List(ChangeId);
   pack @4 :Data;
 
   summary :union {
@@ -43,8 +62,21 @@ struct Sync {
     clock @7 :List(Stamp);
   }
 
+  offersState @8 :Bool;
+  wantedTransfer @9 :UInt64;
+  wantedPart @10 :UInt64;
+  transfer @11 :UInt64;
+  part @12 :UInt64;
+  state @13 :Data;
+
+  struct ChangeId {
+    hash @0 :Data;
+    time @1 :UInt64;
+    actor @2 :UInt64;
+  }
+
   struct Filter {
-    shared @0 :List(Data);
+    shared @0 :List(ChangeId);
     bits @1 :Data;
     probes @2 :UInt8;
     salt @3 :UInt64;

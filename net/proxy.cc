@@ -1,5 +1,10 @@
 #include "net/proxy.h"
 
+#include <chrono>
+#include <cstddef>
+#include <deque>
+#include <string>
+#include <string_view>
 #include <utility>
 
 namespace skerry::net {
@@ -17,14 +22,18 @@ class Proxy::Pipe {
   class End final : public Connection::Handler {
    public:
     End(Pipe& pipe, std::unique_ptr<Connection> connection, End& other)
-        : pipe_(&pipe), other_(&other), connection_(std::move(connection)) {
+        : pipe_(&pipe),
+          other_(&other),
+          connection_(std::move(connection)),
+          release_(pipe.proxy_->loop_->task([this] { release(); })) {
       connection_->start(*this);
     }
 
     std::size_t on_data(std::string_view bytes) override {
+      const Proxy& proxy = *pipe_->proxy_;
       if (pipe_->passes()) {
-        other_->connection_->write(bytes);
-        connection_->pause();
+        held_.emplace_back(proxy.loop_->now() + proxy.delay_, bytes);
+        release();
       }
       return bytes.size();
     }
@@ -41,9 +50,25 @@ class Proxy::Pipe {
     }
 
    private:
+    void release() {
+      constexpr std::size_t kMaxUnsentBytes = std::size_t{4} << 20;
+      const Instant now = pipe_->proxy_->loop_->now();
+      for (; !held_.empty() && held_.front().first <= now; held_.pop_front()) {
+        other_->connection_->write(held_.front().second);
+      }
+      if (other_->connection_->unsent_bytes() > kMaxUnsentBytes) {
+        connection_->pause();
+      }
+      if (!held_.empty()) {
+        release_->after(held_.front().first - now);
+      }
+    }
+
     Pipe* pipe_;
     End* other_;
     std::unique_ptr<Connection> connection_;
+    std::unique_ptr<Task> release_;
+    std::deque<std::pair<Instant, std::string>> held_;
     bool closed_ = false;
   };
 

@@ -9,7 +9,7 @@
 
 namespace skerry::net {
 
-// A relay on loopback that can be cut, to stage a partition without root.
+// A relay on loopback that can be slowed and cut, to stage distance and partitions without root.
 class Proxy {
  public:
   // Listens on a free port, and turns callers away until it has a target.
@@ -19,6 +19,8 @@ class Proxy {
   const Address& address() const { return listener_->address(); }
   void forward_to(const Address& target) { target_ = target; }
 
+  // Holds what is sent, in each direction, for this long.
+  void delay(Duration one_way) { delay_ = one_way; }
   // Swallows all that is sent, without closing anything, as a dead cable does.
   void cut() { cut_ = true; }
   // Connections that lost bytes are closed; new ones work.
@@ -33,6 +35,7 @@ class Proxy {
   std::unique_ptr<Listener> listener_;
   std::optional<Address> target_;
   bool cut_ = false;
+  Duration delay_{};
   std::list<Pipe> pipes_;
 };
 

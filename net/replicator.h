@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cstdint>
+#include <list>
 #include <map>
 #include <memory>
 #include <optional>
@@ -7,9 +9,8 @@
 #include <string>
 #include <vector>
 
-#include "kv/store.h"
 #include "net/link.h"
-#include "net/loop.h"
+#include "net/tls.h"
 
 namespace skerry::net {
 
@@ -18,7 +19,10 @@ struct ReplicationOptions {
   Duration peer_timeout{3000};
   // Whom to dial, by name; none for every member. Any member may dial us, so a link needs only one
   // end that can reach the other.
-  std::optional<std::vector<std::string>> sync_peers;
+  std::optional<std::vector<std::string>> sync_peers{};
+  // Where this node reaches members, by name, in place of the URLs that they advertise.
+  std::map<std::string, std::vector<std::string>> routes{};
+  PeerTls tls{};
 };
 
 struct PeerStatus {
@@ -28,15 +32,16 @@ struct PeerStatus {
   std::string problem;   // Why the last link or dial ended, if not connected.
 };
 
-// Keeps one link up to each peer, and paces their rounds of sync.
+// Keeps one link up to each member, as members come and go, and paces their rounds of sync.
 class Replicator final : private Link::Owner {
  public:
-  Replicator(Loop& loop, kv::Store& store, const std::vector<kv::Member>& members,
-             ReplicationOptions options);
+  Replicator(Loop& loop, kv::Store& store, ReplicationOptions options);
 
   void accept(std::unique_ptr<Connection> connection);
   void on_flushed();
+
   std::vector<PeerStatus> status() const;
+  const Link::Traffic& traffic() const { return traffic_; }
 
  private:
   struct Peer {
@@ -48,31 +53,41 @@ class Replicator final : private Link::Owner {
     unsigned failures = 0;
     std::string problem;
   };
-
   struct Held {
     std::unique_ptr<Link> link;
     std::optional<kv::MemberId> dialed;
+    std::optional<kv::MemberId> greeted{};
   };
 
-  std::optional<std::string> on_hello(Link& link, const Hello& hello) override;
+  std::optional<PeerRefusal> on_hello(Link& link, const Hello& hello) override;
+  PeerMessage on_join(Link& link, const Join& join) override;
+  void on_progress(Link& link, const crdt::Clock& clock) override;
+  void on_removed() override;
   void on_lost(Link& link, const std::string& reason) override;
 
+  Held& held(const Link& link);
   Link& open(std::unique_ptr<Connection> connection, std::optional<kv::MemberId> dialed);
+  void follow_members();
   void start_rounds();
+  const std::vector<std::string>& urls_of(const kv::Member& member) const;
   void dial(Peer& peer);
   void retry(Peer& peer, const std::string& problem);
-  std::optional<std::string> vet(const Hello& hello, std::optional<kv::MemberId> dialed) const;
-  bool supersedes(Link& link, const Hello& hello, const Peer& peer) const;
+  std::optional<PeerRefusal> vet(Link& link, const Hello& hello);
+  std::optional<PeerRefusal> vet_certificate(const Link& link, const kv::Member& member) const;
+  bool supersedes(Link& link, const Hello& hello, const Peer& peer);
   void report_stranger(const Link& link, const std::string& reason);
 
   Loop* loop_;
   kv::Store* store_;
   ReplicationOptions options_;
   std::minstd_rand jitter_;
+  Link::Traffic traffic_;
+  std::optional<std::uint64_t> followed_;  // The generation of the members in peers_.
   std::map<kv::MemberId, Peer> peers_;
-  std::map<Link*, Held> links_;
+  std::list<Held> links_;
   std::unique_ptr<Task> round_;
   std::optional<Instant> stranger_reported_;
+  bool removed_ = false;
 };
 
 }  // namespace skerry::net

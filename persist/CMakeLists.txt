@@ -1,2 +1,3 @@
-skerry_library(skerry_persist log_persister.cc memory_persister.cc posix_files.cc)
-target_link_libraries(skerry_persist PUBLIC skerry_crdt PRIVATE PkgConfig::xxhash)
+skerry_library(skerry_persist
+  generations.cc lmdb_format.cc log_format.cc memory_persister.cc posix_files.cc)
+target_link_libraries(skerry_persist PUBLIC skerry_crdt PRIVATE PkgConfig::lmdb PkgConfig::xxhash)

@@ -7,6 +7,7 @@
 #include <memory>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "crdt/result.h"
 
@@ -25,6 +26,7 @@ class File {
   virtual Status sync() = 0;
 };
 
+// Two threads may use it at once, on different files.
 class Directory {
  public:
   virtual ~Directory() = default;
@@ -33,9 +35,14 @@ class Directory {
   // Null if there is no such file.
   virtual Result<std::unique_ptr<File>> open(std::string_view name) = 0;
   // An empty file, in place of any with that name. Until sync() returns, a power loss may undo a
-  // create or a rename.
+  // create, a rename or a removal.
   virtual Result<std::unique_ptr<File>> create(std::string_view name) = 0;
   virtual Status rename(std::string_view from, std::string_view to) = 0;
+  virtual Status remove(std::string_view name) = 0;
+  virtual Result<std::vector<std::string>> list() = 0;
+  // How much more the disk takes, and how large one file may be.
+  virtual std::uint64_t free_bytes() const = 0;
+  virtual std::uint64_t max_file_bytes() const = 0;
   virtual Status sync() = 0;
 };
 

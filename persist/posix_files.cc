@@ -1,12 +1,20 @@
 #include <fcntl.h>
 #include <sys/file.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #include <cerrno>
+#include <cstddef>
+#include <cstdint>
 #include <filesystem>
+#include <memory>
+#include <string>
+#include <string_view>
 #include <system_error>
 #include <utility>
+#include <vector>
 
 #include "persist/files.h"
 
@@ -15,8 +23,10 @@ namespace {
 
 // Describes errno.
 Error failure(std::string_view action, const std::string& path) {
+  const bool full = action != "sync" && (errno == ENOSPC || errno == EDQUOT || errno == EFBIG);
   const std::string cause = std::generic_category().message(errno);
-  return {Fault::kSystem, "cannot " + std::string(action) + " " + path + ": " + cause};
+  return {full ? Fault::kFull : Fault::kSystem,
+          "cannot " + std::string(action) + " " + path + ": " + cause};
 }
 
 Status unless_failed(int result, std::string_view action, const std::string& path) {
@@ -109,6 +119,35 @@ class PosixDirectory final : public Directory {
   Status rename(std::string_view from, std::string_view to) override {
     const std::string source = path_of(from);
     return unless_failed(::rename(source.c_str(), path_of(to).c_str()), "rename", source);
+  }
+
+  Status remove(std::string_view name) override {
+    const std::string path = path_of(name);
+    return unless_failed(::unlink(path.c_str()), "remove", path);
+  }
+
+  Result<std::vector<std::string>> list() override {
+    std::vector<std::string> names;
+    std::error_code error;
+    for (std::filesystem::directory_iterator entry(path_, error), end; !error && entry != end;
+         entry.increment(error)) {
+      names.push_back(entry->path().filename());
+    }
+    if (error) {
+      return Error{Fault::kSystem, "cannot list " + path_.string() + ": " + error.message()};
+    }
+    return names;
+  }
+
+  std::uint64_t free_bytes() const override {
+    struct statvfs disk{};
+    const bool known = ::fstatvfs(locked_.get(), &disk) == 0 && disk.f_blocks > 0;
+    return known ? disk.f_bavail * disk.f_frsize : UINT64_MAX;
+  }
+
+  std::uint64_t max_file_bytes() const override {
+    rlimit limit{};
+    return ::getrlimit(RLIMIT_FSIZE, &limit) == 0 ? limit.rlim_cur : UINT64_MAX;
   }
 
   Status sync() override { return unless_failed(::fsync(locked_.get()), "sync", path_); }

@@ -2,28 +2,27 @@
 
 #include <cstdint>
 #include <functional>
-#include <map>
 #include <memory>
 #include <string>
 #include <vector>
 
-#include "crdt/result.h"
-#include "net/loop.h"
-#include "net/node.h"
 #include "rpc/capnp/service.h"
-#include "rpc/client_session.h"
-#include "rpc/etcd/services.h"
+#include "rpc/data_directory.h"
+#include "rpc/doorkeeper.h"
+#include "rpc/etcd/shim.h"
+#include "rpc/sniffer.h"
 
 namespace skerry::rpc {
 
 struct ServerOptions {
-  enum class Persister : std::uint8_t { kLog, kMemory };
-
-  Persister persister = Persister::kLog;
-  std::string data_dir;
-  std::vector<net::Address> client_listen;
-  net::NodeOptions node;
-  etcd::ServiceOptions etcd;
+  PersisterKind persister = PersisterKind::kLog;
+  std::string data_dir{};
+  std::vector<net::Address> client_listen{};
+  std::vector<net::Address> metrics_listen{};  // These serve only the plain pages.
+  std::shared_ptr<net::Tls> client_tls{};      // For the addresses that ask for TLS.
+  ClientLimits limits{};
+  net::NodeOptions node{};
+  etcd::ServiceOptions etcd{};
 };
 
 // A node and its ways in. Every client address serves all protocols. A thread has at most one.
@@ -37,26 +36,27 @@ class Server {
   void stop(std::function<void()> done);
 
   net::Node& node() { return *node_; }
-  std::vector<net::Address> client_addresses() const;
+  std::vector<net::Address> client_addresses() const { return addresses_of(listeners_); }
 
  private:
-  explicit Server(net::Loop& loop);
+  enum class Door : std::uint8_t { kClients, kPages };
 
-  void accept(std::unique_ptr<net::Connection> connection);
-  void end_sessions();
-  void on_session_closed(std::uint64_t id);
+  Server(net::Loop& loop, const ServerOptions& options);
+
+  Status listen(const std::vector<net::Address>& addresses, Door door);
+  void accept(std::unique_ptr<net::Connection> connection, Door door);
+  void serve(const Doorkeeper::Guest& guest, Protocol protocol,
+             std::unique_ptr<net::Connection> connection, Door door);
 
   net::Loop* loop_;
+  ServerOptions options_;
   native::Service native_;
+  Doorkeeper doorkeeper_;
   std::unique_ptr<net::Node> node_;
-  etcd::Backend backend_{};
-  etcd::Methods methods_;
+  std::unique_ptr<etcd::Shim> shim_;
   std::vector<std::unique_ptr<net::Listener>> listeners_;
-  std::map<std::uint64_t, std::unique_ptr<ClientSession>> sessions_;
-  std::uint64_t accepted_ = 0;
+  std::vector<std::unique_ptr<net::Listener>> page_listeners_;
   std::unique_ptr<net::Task> end_sessions_;
-  std::unique_ptr<net::Task> stopped_;  // Set once the sessions have been told to end.
-  std::function<void()> on_stopped_;
 };
 
 }  // namespace skerry::rpc

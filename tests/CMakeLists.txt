@@ -2,6 +2,8 @@ find_package(GTest CONFIG REQUIRED)
 find_package(rapidcheck CONFIG REQUIRED)
 include(GoogleTest)
 
+add_subdirectory(sim)
+
 # Tests spend their time in the product or in the compiler, not in their own code.
 add_compile_options(-O0)
 add_compile_definitions(
@@ -10,7 +12,7 @@ add_compile_definitions(
 skerry_library(skerry_test_support
   support/cluster.cc support/grpc_client.cc support/process.cc support/scratch.cc
   support/servers.cc support/socket.cc)
-target_link_libraries(skerry_test_support PUBLIC skerry_cli GTest::gtest)
+target_link_libraries(skerry_test_support PUBLIC skerry_cli skerry_client GTest::gtest)
 add_dependencies(skerry_test_support skerry)
 
 # One program for each folder.

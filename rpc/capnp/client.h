@@ -1,39 +1,76 @@
+// A blocking client of Skerry's Cap'n Proto API. docs/examples/client.cc shows it in use.
+//
+// It reconnects by itself, to the next endpoint if need be, and there first waits for the heads
+// that it last saw, so that it reads its own writes on any node. Reads are tried again; a write
+// whose connection breaks fails as kUnreachable, since it may have happened. Any thread may call
+// it.
+
 #pragma once
 
 #include <chrono>
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
+#include <stop_token>
 #include <string>
+#include <string_view>
 #include <vector>
 
-#include "crdt/result.h"
-#include "kv/request.h"
-#include "kv/watch.h"
-#include "net/address.h"
+#include "kv/records.h"
 
-namespace skerry::rpc::native {
+namespace skerry {
 
-// A blocking client of the Cap'n Proto API, for one thread. It sends the parts of a request that
-// the schema has.
 class Client {
  public:
+  struct Options {
+    std::vector<std::string> endpoints{"http://127.0.0.1:2379"};
+    std::chrono::milliseconds timeout{10'000};  // For connecting, and for each answer.
+    std::string ca_file{};                      // For https://. If empty, the system's.
+    std::string cert_file{};
+    std::string key_file{};
+    std::string user{};
+    std::string password{};
+  };
+
   struct Failure {
-    enum class Kind : std::uint8_t {
-      kRefused,      // The node said no.
-      kUnreachable,  // No answer came, so a write may have happened or not.
+    // As in skerry.capnp, where they are explained, and one more.
+    enum Code : std::uint8_t {
+      kInvalid,
+      kTooLarge,
+      kNotFound,
+      kCompacted,
+      kFutureRevision,
+      kUnavailable,
+      kDiskFailed,
+      kExists,
+      kUnauthenticated,
+      kDenied,
+      kTimedOut,
+      kNoSpace,
+      kUnreachable = 255,
     };
 
-    Kind kind;
+    Code code;
     std::string message;
   };
 
-  template <typename T>
+  template <typename T = std::monostate>
   using Outcome = Result<T, Failure>;
 
   struct Answer {
     kv::Header header;
     kv::Response response;
+  };
+
+  struct Events {
+    kv::Header header;  // Where to resume.
+    std::vector<kv::WatchEvent> events;
+  };
+
+  struct Copy {
+    std::string node;
+    bool held = false;
   };
 
   struct Peer {
@@ -54,30 +91,66 @@ class Client {
     std::uint64_t changes = 0;
     bool disk_failed = false;
     std::vector<Peer> peers;
+    bool mergeable = false;
+    bool space_alarm = false;
+    std::uint64_t stored_bytes = 0;
   };
 
-  // `timeout` bounds the connecting, and each later wait for an answer.
-  static Outcome<Client> connect(const net::Address& address,
-                                 std::chrono::milliseconds timeout = std::chrono::seconds(30));
-
+  static Outcome<Client> connect(Options options);
   Client(Client&&) noexcept;
   Client& operator=(Client&&) noexcept;
   ~Client();
 
-  Outcome<Answer> call(const kv::Request& request);
+  // With `copies`, a write is answered once that many nodes have it on disk.
+  Outcome<Answer> call(const kv::Request& request, std::size_t copies = 0);
   // One answer for each request, in order.
-  Outcome<std::vector<Outcome<Answer>>> batch(const std::vector<kv::Request>& requests);
-  // Shows `visit` each batch of events, however long it takes to come, until it returns false.
-  Outcome<std::monostate> watch(const kv::WatchRequest& request,
-                                const std::function<bool(const kv::WatchBatch&)>& visit);
+  Outcome<std::vector<Outcome<Answer>>> batch(const std::vector<kv::Request>& requests,
+                                              std::size_t copies = 0);
+
+  Outcome<std::optional<kv::KeyValue>> get(std::string_view key);
+  Outcome<kv::Header> put(std::string_view key, std::string_view value, kv::LeaseId lease = 0);
+
+  // Shows `visit` each batch of events until it returns false or a stop is asked for. After a lost
+  // connection it goes on, on any node, from where it was.
+  Outcome<> watch(kv::WatchRequest request, const std::function<bool(const Events&)>& visit,
+                  const std::stop_token& stop = {});
+
+  // A lease that this client keeps alive, from another thread, until it is revoked or the client
+  // ends.
+  Outcome<kv::Lease> hold_lease(std::int64_t seconds);
+  // One that it does not.
+  Outcome<kv::Lease> grant_lease(std::int64_t seconds);
+  Outcome<kv::Lease> keep_alive(kv::LeaseId id);
+  Outcome<> revoke_lease(kv::LeaseId id);
+  Outcome<kv::Lease> inspect_lease(kv::LeaseId id);
+  Outcome<std::vector<kv::LeaseId>> leases();
+
+  // Where the node stands, once it has `after`: heads that another client has passed on, perhaps.
+  Outcome<kv::Header> heads(const crdt::Heads& after = {});
+  // Waits until `copies` nodes have the heads or time is up, and says which do.
+  Outcome<std::vector<Copy>> replication(const crdt::Heads& heads, std::size_t copies = 0);
+
+  // These are as in skerry.capnp.
+  Outcome<crdt::ChangeId> resolve(const std::string& hex_prefix);
+  Outcome<kv::Page<kv::Change>> log(std::uint32_t limit,
+                                    const std::optional<crdt::ChangeId>& before = {});
+  Outcome<kv::Change> show(const crdt::ChangeId& id);
+  Outcome<kv::Page<kv::Difference>> diff(const crdt::Heads& from, const crdt::Heads& to,
+                                         const kv::KeyRange& range = {}, std::uint32_t limit = 0);
+  Outcome<kv::Page<kv::Write>> conflicts(const kv::KeyRange& range = {}, std::uint32_t limit = 0);
+  Outcome<kv::Page<kv::Write>> history(std::string_view key, std::uint32_t limit = 0);
+  Outcome<> compact(kv::Revision revision);
   Outcome<NodeStatus> status();
 
+  // Shows `take` the bytes of a backup, part by part, for as long as it returns true.
+  Outcome<> backup(const std::function<bool(std::string_view)>& take);
+
  private:
-  class Connection;
+  struct Parts;
 
-  explicit Client(std::unique_ptr<Connection> connection);
+  explicit Client(std::unique_ptr<Parts> parts);
 
-  std::unique_ptr<Connection> connection_;
+  std::unique_ptr<Parts> parts_;
 };
 
-}  // namespace skerry::rpc::native
+}  // namespace skerry

@@ -1,30 +1,56 @@
 #pragma once
 
-// Between the store's types and the schema's, for the server and the client alike.
-// Each read() throws kj::Exception if the message is malformed.
+#include <string>
 
-#include "kv/request.h"
-#include "kv/watch.h"
+#include "kv/records.h"
+#include "net/capnp_lists.h"
 #include "rpc/capnp/skerry.capnp.h"
 
 namespace skerry::rpc::native {
 
+// Between the store's types and the schema's, for the server and the client alike.
+// Each read() throws kj::Exception if the message is malformed.
+
+inline std::string string_of(capnp::Data::Reader data) { return std::string(net::view_of(data)); }
+
+void write(const kv::KeyRange& range, api::KeyRange::Builder out);
 void write(const kv::Request& request, api::Request::Builder out);
 void write(const kv::WatchRequest& request, api::WatchRequest::Builder out);
+kv::KeyRange read(api::KeyRange::Reader in);
 kv::Request read(api::Request::Reader in);
 kv::RangeRequest read(api::RangeRequest::Reader in);
 kv::PutRequest read(api::PutRequest::Reader in);
+kv::IncrementRequest read(api::IncrementRequest::Reader in);
 kv::DeleteRequest read(api::DeleteRequest::Reader in);
 kv::TxnRequest read(api::TxnRequest::Reader in);
 kv::WatchRequest read(api::WatchRequest::Reader in);
 
 void write(const kv::Header& header, api::Header::Builder out);
-void write(const kv::Reply& reply, api::Reply::Builder out);
+void write(const kv::Response& response, api::Reply::Builder out);
 void write(const kv::WatchEvent& event, api::Event::Builder out);
-void write(kv::Refusal refusal, api::Error::Builder out);
 kv::Header read(api::Header::Reader in);
 // `in` must not be an error.
 kv::Response read(api::Reply::Reader in);
 kv::WatchEvent read(api::Event::Reader in);
+
+void write(const kv::Lease& lease, api::LeaseReply::Builder out);
+void write(const kv::Change& change, api::Change::Builder out);
+void write(const kv::Difference& difference, api::Difference::Builder out);
+void write(const kv::Write& write, api::Writes::Write::Builder out);
+kv::Lease read(api::LeaseReply::Reader in);
+kv::Change read(api::Change::Reader in);
+kv::Difference read(api::Difference::Reader in);
+kv::Write read(api::Writes::Write::Reader in);
+
+// `out` must be as long as `items`.
+template <typename Items, typename ListBuilder>
+void write_all(const Items& items, ListBuilder out) {
+  net::write_list(items, out, [](const auto& item, auto builder) { write(item, builder); });
+}
+
+template <typename ListReader>
+auto read_all(ListReader in) {
+  return net::read_list(in, [](auto item) { return read(item); });
+}
 
 }  // namespace skerry::rpc::native

@@ -1,8 +1,9 @@
 #include <kj/debug.h>
 
-#include "net/capnp_heads.h"
+#include <optional>
+#include <variant>
+
 #include "rpc/capnp/encoding.h"
-#include "rpc/capnp/lists.h"
 
 namespace skerry::rpc::native {
 namespace {
@@ -10,33 +11,8 @@ namespace {
 using net::data_of;
 using net::length_of;
 
-api::Error::Code code_of(kv::Refusal refusal) {
-  using enum kv::Refusal;
-  switch (refusal) {
-    case kEmptyKey:
-    case kValueProvided:
-    case kLeaseProvided:
-    case kDuplicateKey:
-    case kEmptyWatchRange:
-      return api::Error::Code::INVALID;
-    case kTooManyOps:
-    case kTooLarge:
-      return api::Error::Code::TOO_LARGE;
-    case kKeyNotFound:
-    case kLeaseNotFound:
-      return api::Error::Code::NOT_FOUND;
-    case kCompacted:
-      return api::Error::Code::COMPACTED;
-    case kFutureRevision:
-      return api::Error::Code::FUTURE_REVISION;
-    case kBusy:
-    case kStopping:
-      return api::Error::Code::UNAVAILABLE;
-    case kDiskFailed:
-      break;
-  }
-  return api::Error::Code::DISK_FAILED;
-}
+using net::read_list;
+using net::write_list;
 
 void write_kv(const kv::KeyValue& kv, api::KeyValue::Builder out) {
   out.setKey(data_of(kv.key));
@@ -44,11 +20,22 @@ void write_kv(const kv::KeyValue& kv, api::KeyValue::Builder out) {
   out.setCreateRevision(kv.create_revision);
   out.setModRevision(kv.mod_revision);
   out.setVersion(kv.version);
+  out.setLease(kv.lease);
+  if (kv.create_hash != crdt::Hash{}) {
+    out.setCreateHash(data_of(kv.create_hash.view()));
+  }
+  if (kv.mod_hash != crdt::Hash{}) {
+    out.setModHash(data_of(kv.mod_hash.view()));
+  }
 }
 
 kv::KeyValue read_kv(api::KeyValue::Reader in) {
-  return {string_of(in.getKey()), string_of(in.getValue()), in.getCreateRevision(),
-          in.getModRevision(), in.getVersion()};
+  const auto hash_in = [](capnp::Data::Reader data) {
+    return crdt::Hash::from_bytes(net::view_of(data)).value_or(crdt::Hash{});
+  };
+  return {string_of(in.getKey()),      string_of(in.getValue()), in.getCreateRevision(),
+          in.getModRevision(),         in.getVersion(),          in.getLease(),
+          hash_in(in.getCreateHash()), hash_in(in.getModHash())};
 }
 
 template <typename Reader>
@@ -56,7 +43,9 @@ std::optional<kv::KeyValue> read_previous(Reader in) {
   return in.hasPrevious() ? std::optional(read_kv(in.getPrevious())) : std::nullopt;
 }
 
-void write_response(const kv::Response& response, api::Reply::Builder out);
+void write_result(const kv::IncrementResponse& result, api::Reply::Builder reply) {
+  reply.setTotal(result.total);
+}
 
 void write_result(const kv::RangeResponse& result, api::Reply::Builder reply) {
   auto out = reply.initRange();
@@ -81,44 +70,28 @@ void write_result(const kv::DeleteResponse& result, api::Reply::Builder reply) {
 void write_result(const kv::TxnResponse& result, api::Reply::Builder reply) {
   auto out = reply.initTxn();
   out.setSucceeded(result.succeeded);
-  write_list(result.responses, out.initReplies(length_of(result.responses)), write_response);
-}
-
-void write_response(const kv::Response& response, api::Reply::Builder out) {
-  out.getHeader().setRevision(response.revision);
-  std::visit([&](const auto& result) { write_result(result, out); }, response.result);
+  write_all(result.responses, out.initReplies(length_of(result.responses)));
 }
 
 }  // namespace
 
+void write(const kv::Response& response, api::Reply::Builder out) {
+  out.getHeader().setRevision(response.revision);
+  std::visit([&](const auto& result) { write_result(result, out); }, response.result);
+}
+
 void write(const kv::Header& header, api::Header::Builder out) {
   out.setRevision(header.revision);
-  net::write_hashes(header.heads, out.initHeads(length_of(header.heads)));
+  net::write_ids(header.heads, out.initHeads(length_of(header.heads)));
 }
 
-kv::Header read(api::Header::Reader in) {
-  return {in.getRevision(), net::read_hashes<crdt::Heads>(in.getHeads())};
-}
-
-void write(kv::Refusal refusal, api::Error::Builder out) {
-  out.setCode(code_of(refusal));
-  out.setMessage(std::string(kv::describe(refusal)));
-}
-
-void write(const kv::Reply& reply, api::Reply::Builder out) {
-  write(reply.header, out.initHeader());
-  if (reply.outcome) {
-    write_response(*reply.outcome, out);
-  } else {
-    write(reply.outcome.error(), out.initError());
-  }
-}
+kv::Header read(api::Header::Reader in) { return {in.getRevision(), net::read_ids(in.getHeads())}; }
 
 kv::Response read(api::Reply::Reader in) {
   const kv::Revision revision = in.getHeader().getRevision();
   if (in.isRange()) {
     const auto range = in.getRange();
-    return {revision, kv::RangeResponse{read_list<kv::KeyValue>(range.getKvs(), read_kv),
+    return {revision, kv::RangeResponse{read_list(range.getKvs(), read_kv),
                                         range.getMore(), range.getCount()}};
   }
   if (in.isPut()) {
@@ -127,11 +100,14 @@ kv::Response read(api::Reply::Reader in) {
   if (in.isDelete()) {
     const auto erased = in.getDelete();
     return {revision, kv::DeleteResponse{erased.getDeleted(),
-                                         read_list<kv::KeyValue>(erased.getPrevious(), read_kv)}};
+                                         read_list(erased.getPrevious(), read_kv)}};
+  }
+  if (in.isTotal()) {
+    return {revision, kv::IncrementResponse{in.getTotal()}};
   }
   KJ_REQUIRE(in.isTxn(), "the reply is of an unknown kind");
-  return {revision, kv::TxnResponse{in.getTxn().getSucceeded(),
-                                    read_list<kv::Response>(in.getTxn().getReplies(), read)}};
+  return {revision,
+          kv::TxnResponse{in.getTxn().getSucceeded(), read_all(in.getTxn().getReplies())}};
 }
 
 void write(const kv::WatchEvent& event, api::Event::Builder out) {

@@ -1,14 +1,19 @@
 #include <kj/debug.h>
 
-#include "net/capnp_heads.h"
+#include <optional>
+#include <string>
+#include <string_view>
+#include <variant>
+
 #include "rpc/capnp/encoding.h"
-#include "rpc/capnp/lists.h"
 
 namespace skerry::rpc::native {
 namespace {
 
 using net::data_of;
 using net::length_of;
+using net::read_list;
+using net::write_list;
 
 // The store's relations are in the schema's order.
 static_assert(static_cast<int>(api::Compare::Relation::GREATER) ==
@@ -18,7 +23,105 @@ static_assert(static_cast<int>(api::Compare::Relation::GREATER) ==
   kj::throwFatalException(KJ_EXCEPTION(UNIMPLEMENTED, "the request is of a later release's kind"));
 }
 
-void write_range(const kv::KeyRange& range, api::KeyRange::Builder out) {
+void write_compare(const kv::Compare& compare, api::Compare::Builder out) {
+  write(compare.range, out.initKeys());
+  out.setRelation(static_cast<api::Compare::Relation>(compare.relation));
+  switch (compare.field) {
+    case kv::Field::kValue:
+      return out.setValue(data_of(compare.value));
+    case kv::Field::kCreateRevision:
+      return out.setCreateRevision(compare.number);
+    case kv::Field::kModRevision:
+      return out.setModRevision(compare.number);
+    case kv::Field::kLease:
+      return out.setLease(compare.number);
+    case kv::Field::kCreateHash:
+      return out.setCreateHash(data_of(compare.value));
+    case kv::Field::kModHash:
+      return out.setModHash(data_of(compare.value));
+    case kv::Field::kVersion:
+      return out.setVersion(compare.number);
+    case kv::Field::kKey:
+      break;
+  }
+  KJ_FAIL_REQUIRE("a compare cannot be of the key");
+}
+
+kv::Compare read_compare(api::Compare::Reader in) {
+  if (in.getRelation() > api::Compare::Relation::GREATER) {
+    too_new();
+  }
+  const kv::KeyRange range = read(in.getKeys());
+  const auto relation = static_cast<kv::Compare::Relation>(in.getRelation());
+  switch (in.which()) {
+    case api::Compare::VERSION:
+      return {range, kv::Field::kVersion, relation, in.getVersion()};
+    case api::Compare::CREATE_REVISION:
+      return {range, kv::Field::kCreateRevision, relation, in.getCreateRevision()};
+    case api::Compare::MOD_REVISION:
+      return {range, kv::Field::kModRevision, relation, in.getModRevision()};
+    case api::Compare::LEASE:
+      return {range, kv::Field::kLease, relation, in.getLease()};
+    case api::Compare::CREATE_HASH:
+      return {range, kv::Field::kCreateHash, relation, 0, string_of(in.getCreateHash())};
+    case api::Compare::MOD_HASH:
+      return {range, kv::Field::kModHash, relation, 0, string_of(in.getModHash())};
+    case api::Compare::VALUE:
+      return {range, kv::Field::kValue, relation, 0, string_of(in.getValue())};
+  }
+  too_new();
+}
+
+void write_op(const kv::RangeRequest& request, api::Request::Builder op) {
+  auto out = op.initRange();
+  write(request.range, out.initKeys());
+  out.setLimit(request.limit);
+  out.setRevision(request.revision);
+  out.setKeysOnly(request.keys_only);
+  out.setCountOnly(request.count_only);
+  out.setDescending(request.descending);
+  out.setWithHashes(request.with_hashes);
+  if (!request.at.empty()) {
+    net::write_ids(request.at, out.initAt(length_of(request.at)));
+  }
+  KJ_REQUIRE(
+      request.sort_by == kv::Field::kKey && (request.created.min | request.created.max |
+                                             request.modified.min | request.modified.max) == 0,
+      "only etcd's API sorts by other fields, or filters by revision");
+}
+
+void write_op(const kv::PutRequest& request, api::Request::Builder op) {
+  auto out = op.initPut();
+  out.setKey(data_of(request.key));
+  out.setValue(data_of(request.value));
+  out.setWantPrevious(request.want_previous);
+  out.setLease(request.lease);
+  KJ_REQUIRE(!request.keep_value && !request.keep_lease,
+             "only etcd's API keeps a value or a lease in a put");
+}
+
+void write_op(const kv::IncrementRequest& request, api::Request::Builder op) {
+  auto out = op.initIncrement();
+  out.setKey(data_of(request.key));
+  out.setBy(request.by);
+}
+
+void write_op(const kv::DeleteRequest& request, api::Request::Builder op) {
+  auto out = op.initDelete();
+  write(request.range, out.initKeys());
+  out.setWantPrevious(request.want_previous);
+}
+
+void write_op(const kv::TxnRequest& request, api::Request::Builder op) {
+  auto out = op.initTxn();
+  write_list(request.compares, out.initCompares(length_of(request.compares)), write_compare);
+  write_all(request.success, out.initSuccess(length_of(request.success)));
+  write_all(request.failure, out.initFailure(length_of(request.failure)));
+}
+
+}  // namespace
+
+void write(const kv::KeyRange& range, api::KeyRange::Builder out) {
   out.setKey(data_of(range.begin));
   if (!range.end) {
     out.setOnward();
@@ -27,7 +130,7 @@ void write_range(const kv::KeyRange& range, api::KeyRange::Builder out) {
   }
 }
 
-kv::KeyRange read_range(api::KeyRange::Reader in) {
+kv::KeyRange read(api::KeyRange::Reader in) {
   const std::string_view key = net::view_of(in.getKey());
   switch (in.which()) {
     case api::KeyRange::ONLY:
@@ -42,71 +145,6 @@ kv::KeyRange read_range(api::KeyRange::Reader in) {
   too_new();
 }
 
-void write_compare(const kv::Compare& compare, api::Compare::Builder out) {
-  write_range(compare.range, out.initKeys());
-  out.setRelation(static_cast<api::Compare::Relation>(compare.relation));
-  if (compare.field == kv::Field::kValue) {
-    out.setValue(data_of(compare.value));
-  } else if (compare.field == kv::Field::kCreateRevision) {
-    out.setCreateRevision(compare.number);
-  } else if (compare.field == kv::Field::kModRevision) {
-    out.setModRevision(compare.number);
-  } else {
-    out.setVersion(compare.number);
-  }
-}
-
-kv::Compare read_compare(api::Compare::Reader in) {
-  if (in.getRelation() > api::Compare::Relation::GREATER) {
-    too_new();
-  }
-  const kv::KeyRange range = read_range(in.getKeys());
-  const auto relation = static_cast<kv::Compare::Relation>(in.getRelation());
-  switch (in.which()) {
-    case api::Compare::VERSION:
-      return {range, kv::Field::kVersion, relation, in.getVersion()};
-    case api::Compare::CREATE_REVISION:
-      return {range, kv::Field::kCreateRevision, relation, in.getCreateRevision()};
-    case api::Compare::MOD_REVISION:
-      return {range, kv::Field::kModRevision, relation, in.getModRevision()};
-    case api::Compare::VALUE:
-      return {range, kv::Field::kValue, relation, 0, string_of(in.getValue())};
-  }
-  too_new();
-}
-
-void write_op(const kv::RangeRequest& request, api::Request::Builder op) {
-  auto out = op.initRange();
-  write_range(request.range, out.initKeys());
-  out.setLimit(request.limit);
-  out.setRevision(request.revision);
-  out.setKeysOnly(request.keys_only);
-  out.setCountOnly(request.count_only);
-  out.setDescending(request.descending);
-}
-
-void write_op(const kv::PutRequest& request, api::Request::Builder op) {
-  auto out = op.initPut();
-  out.setKey(data_of(request.key));
-  out.setValue(data_of(request.value));
-  out.setWantPrevious(request.want_previous);
-}
-
-void write_op(const kv::DeleteRequest& request, api::Request::Builder op) {
-  auto out = op.initDelete();
-  write_range(request.range, out.initKeys());
-  out.setWantPrevious(request.want_previous);
-}
-
-void write_op(const kv::TxnRequest& request, api::Request::Builder op) {
-  auto out = op.initTxn();
-  write_list(request.compares, out.initCompares(length_of(request.compares)), write_compare);
-  write_list(request.success, out.initSuccess(length_of(request.success)), write);
-  write_list(request.failure, out.initFailure(length_of(request.failure)), write);
-}
-
-}  // namespace
-
 void write(const kv::Request& request, api::Request::Builder out) {
   std::visit([&](const auto& op) { write_op(op, out); }, request.op);
 }
@@ -119,6 +157,8 @@ kv::Request read(api::Request::Reader in) {
       return {read(in.getPut())};
     case api::Request::DELETE:
       return {read(in.getDelete())};
+    case api::Request::INCREMENT:
+      return {read(in.getIncrement())};
     case api::Request::TXN:
       return {read(in.getTxn())};
   }
@@ -126,38 +166,47 @@ kv::Request read(api::Request::Reader in) {
 }
 
 kv::RangeRequest read(api::RangeRequest::Reader in) {
-  return {.range = read_range(in.getKeys()),
+  return {.range = read(in.getKeys()),
           .limit = in.getLimit(),
           .revision = in.getRevision(),
           .keys_only = in.getKeysOnly(),
           .count_only = in.getCountOnly(),
-          .descending = in.getDescending()};
+          .descending = in.getDescending(),
+          .at = net::read_ids(in.getAt()),
+          .with_hashes = in.getWithHashes()};
 }
 
 kv::PutRequest read(api::PutRequest::Reader in) {
   return {.key = string_of(in.getKey()),
           .value = string_of(in.getValue()),
+          .lease = in.getLease(),
           .want_previous = in.getWantPrevious()};
 }
 
+kv::IncrementRequest read(api::IncrementRequest::Reader in) {
+  return {string_of(in.getKey()), in.getBy()};
+}
+
 kv::DeleteRequest read(api::DeleteRequest::Reader in) {
-  return {read_range(in.getKeys()), in.getWantPrevious()};
+  return {read(in.getKeys()), in.getWantPrevious()};
 }
 
 kv::TxnRequest read(api::TxnRequest::Reader in) {
-  return {read_list<kv::Compare>(in.getCompares(), read_compare),
-          read_list<kv::Request>(in.getSuccess(), read),
-          read_list<kv::Request>(in.getFailure(), read)};
+  return {read_list(in.getCompares(), read_compare), read_all(in.getSuccess()),
+          read_all(in.getFailure())};
 }
 
 void write(const kv::WatchRequest& request, api::WatchRequest::Builder out) {
-  write_range(request.range, out.initKeys());
+  write(request.range, out.initKeys());
   out.setStartRevision(request.start);
+  net::write_ids(request.from, out.initFrom(length_of(request.from)));
+  out.setWithHashes(request.with_hashes);
   out.setWantPrevious(request.want_previous);
 }
 
 kv::WatchRequest read(api::WatchRequest::Reader in) {
-  return {read_range(in.getKeys()), in.getStartRevision(), in.getWantPrevious()};
+  return {read(in.getKeys()),    in.getStartRevision(), in.getWantPrevious(), false, false,
+          net::read_ids(in.getFrom()), in.getWithHashes()};
 }
 
 }  // namespace skerry::rpc::native

@@ -3,6 +3,7 @@
 #include <functional>
 #include <memory>
 
+#include "kv/caller.h"
 #include "net/loop.h"
 #include "net/node.h"
 #include "rpc/client_session.h"
@@ -19,13 +20,15 @@ class Service {
   explicit Service(net::Loop& loop);
   ~Service();
 
-  static std::unique_ptr<ClientSession> accept(net::Node& node,
-                                               std::unique_ptr<net::Connection> connection,
-                                               std::function<void()> on_closed);
+  std::unique_ptr<ClientSession> accept(net::Node& node,
+                                        std::unique_ptr<net::Connection> connection,
+                                        std::shared_ptr<net::Account> account, kv::Caller caller,
+                                        std::function<void()> on_closed);
   // Lets the calls of sessions that have been destroyed unwind, while the node is still there.
   void settle();
 
  private:
+  net::Loop* loop_;
   std::unique_ptr<net::PromiseLoop> promises_;
 };
 

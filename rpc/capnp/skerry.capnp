@@ -13,43 +13,142 @@ $Cxx.namespace("skerry::api");
 
 interface Store {
   # Calls on one connection take effect in the order that they were made, so they can be pipelined.
+  # The exception is a call that waits for its `after` heads.
+  #
+  # Where results have an `error`, it is null on success, and otherwise the rest is unset.
 
   range @0 RangeRequest -> Reply;
   put @1 PutRequest -> Reply;
   delete @2 DeleteRequest -> Reply;
   txn @3 TxnRequest -> Reply;
+  increment @7 IncrementRequest -> Reply;
 
-  batch @4 (requests :List(Request)) -> (replies :List(Reply));
+  batch @4 (requests :List(Request), options :Options) -> (replies :List(Reply));
   # Up to 10,000 requests, run in order, for the price of one call and one disk sync. They are not
-  # a transaction: each succeeds or fails alone, and each write is a change of its own.
+  # a transaction: each succeeds or fails alone, and each write is a change of its own. Once the
+  # replies have come to 16 MiB, the requests that remain are refused as too large.
 
-  watch @5 WatchRequest -> (watch :Watch, header :Header);
+  watch @5 WatchRequest -> (watch :Watch, header :Header, error :Error);
   # The header says where the store stood when the watch began.
 
   status @6 () -> Status;
+
+  login @8 (user :Text, password :Text) -> (header :Header, error :Error, store :Store);
+  # A Store that acts as that user, until the user is deleted or gets another password. With
+  # authentication off it succeeds for anyone. Without a login, the user is the common name of the
+  # client's certificate. Users and roles are managed with etcdctl.
+
+  # Leases. Keys that are put with a lease are deleted when it is revoked or runs out.
+
+  grantLease @9 (seconds :Int64, id :LeaseId, options :Options) -> LeaseReply;
+  # An id of 0 leaves the choice to the node. A lease lasts at least 2 seconds.
+
+  keepAlive @10 (id :LeaseId, options :Options) -> LeaseReply;
+  # Starts its time afresh. It works at any node, and from then on only that node lets it run out.
+
+  revokeLease @11 (id :LeaseId, options :Options) -> (header :Header, error :Error);
+
+  inspectLease @12 (id :LeaseId, withKeys :Bool, options :Options) -> LeaseReply;
+
+  listLeases @13 (options :Options) -> (header :Header, error :Error, ids :List(LeaseId));
+
+  # History. A `limit` of 0 is none, but an answer stops early past 4 MiB, and says `more`.
+
+  heads @14 (options :Options) -> (header :Header, error :Error);
+  # Where the node stands. With `after`, a way to wait for heads.
+
+  replication @15 (heads :List(ChangeId), options :Options)
+               -> (header :Header, error :Error, copies :List(Copy));
+  # Which of this node and its direct peers are known to have the heads on disk. With
+  # `options.copies` it first waits until that many do, or until time is up.
+
+  resolve @16 (prefix :Text, options :Options) -> (header :Header, error :Error, id :ChangeId);
+  # The one change whose hash starts with these 4 to 64 hex digits. It searches all history.
+
+  log @17 (limit :UInt32, before :ChangeId, options :Options)
+       -> (header :Header, error :Error, changes :List(Change), more :Bool);
+  # Newest first, as this node applied them. To go on, pass the last as `before`. Each change has
+  # only its first four ops, without values. For root only.
+
+  show @18 (id :ChangeId, options :Options) -> (header :Header, error :Error, change :Change);
+  # For root only.
+
+  diff @19 (from :List(ChangeId), to :List(ChangeId), keys :KeyRange, limit :UInt32,
+            options :Options)
+        -> (header :Header, error :Error, differences :List(Difference), more :Bool);
+  # The keys whose values differ, in order. Empty heads are the present.
+
+  conflicts @20 (keys :KeyRange, limit :UInt32, options :Options) -> Writes;
+  # For each key, or part of a typed value, that has rival puts: all of them, winner first.
+
+  history @21 (key :Data, limit :UInt32, options :Options) -> Writes;
+  # The key's writes, newest first, losing ones too, back to the last compaction.
+
+  compact @22 (revision :Revision, options :Options) -> (header :Header, error :Error);
+  # Gives up the history before that revision. For root only.
+
+  backup @23 (options :Options) -> (header :Header, error :Error, backup :Backup);
+  # For root only.
+}
+
+interface Backup {
+  next @0 () -> (bytes :Data);
+  # The next part of a file for `skerry restore`. Empty at the end.
 }
 
 interface Watch {
   # Release the capability to end the watch.
 
   next @0 () -> WatchReply;
-  # Returns when there are events. The node sends nothing unasked and buffers nothing, so a slow
-  # reader misses nothing. Up to 16 calls may wait at once; they are answered in order.
+  # Returns when there are events, or with none after five seconds. The node sends nothing unasked
+  # and buffers nothing, so a slow reader misses nothing. Up to 16 calls may wait at once; they are
+  # answered in order.
 }
 
 using Hash = Data;
-# The SHA-256 of a change, 32 bytes long. It names that change on every node.
+# The SHA-256 of a change, 32 bytes long.
+
+struct ChangeId {
+  # Names a change on every node. Pass it back whole: the time and the actor let a node know that it
+  # has the change even after compaction.
+
+  hash @0 :Hash;
+
+  time @1 :UInt64;
+  # Lamport time: one more than the latest parent's.
+
+  actor @2 :UInt64;
+  # The process that made it.
+}
+
+using LeaseId = Int64;
+
+struct Options {
+  # May be left null. Inside a transaction or a batch, only the outer call's count.
+
+  after @0 :List(ChangeId);
+  # Wait until the node has these heads. Pass the heads of your last reply when you move to another
+  # node, and you will read your own writes.
+
+  copies @1 :UInt16;
+  # For a write: answer only once this many nodes, this one included, have it on disk. If time runs
+  # out first the error is timedOut, and the write stands.
+
+  timeoutMillis @2 :UInt32 = 5000;
+  # For each of those two waits. At most ten minutes.
+}
 
 using Revision = Int64;
 # Counts the changes that altered something, in the order that one node applied them. It stays the
-# same across restarts, but means nothing on another node, which refuses it as compacted.
+# same across restarts, but means nothing on another node, which refuses it as compacted. With
+# --model mergeable it is instead one counter that all nodes share.
 
 struct Header {
   # The state that a reply speaks of.
 
-  heads @0 :List(Hash);
+  heads @0 :List(ChangeId);
   # The changes that nothing else depends on, sorted. Nodes with equal heads have equal contents.
-  # After a write, this is the write's own change.
+  # After a write, this is the change that holds it.
 
   revision @1 :Revision;
 }
@@ -62,6 +161,15 @@ struct KeyValue {
 
   version @4 :Int64;
   # How often this node has seen the value change since the key was created, counting from 1.
+
+  lease @5 :LeaseId;
+
+  createHash @6 :Hash;
+  # The change that created the key, as this node saw it. Only with `withHashes`, and not at heads.
+
+  modHash @7 :Hash;
+  # The change that put the value: the same on every node. For a typed value with concurrent edits
+  # it is the exclusive or of their hashes. Only with `withHashes`.
 }
 
 struct KeyRange {
@@ -94,6 +202,12 @@ struct RangeRequest {
   keysOnly @3 :Bool;
   countOnly @4 :Bool;
   descending @5 :Bool;
+
+  at @6 :List(ChangeId);
+  # Read as of these heads, in place of a revision. They mean the same on every node.
+
+  withHashes @7 :Bool;
+  options @8 :Options;
 }
 
 struct PutRequest {
@@ -102,6 +216,16 @@ struct PutRequest {
 
   value @1 :Data;
   wantPrevious @2 :Bool;
+  lease @3 :LeaseId;
+  options @4 :Options;
+}
+
+struct IncrementRequest {
+  # For a key that --value-type makes a counter. It starts at 0, and concurrent increments add up.
+
+  key @0 :Data;
+  by @1 :Int64 = 1;
+  options @2 :Options;
 }
 
 struct DeleteRequest {
@@ -109,6 +233,7 @@ struct DeleteRequest {
 
   keys @0 :KeyRange;
   wantPrevious @1 :Bool;
+  options @2 :Options;
 }
 
 struct TxnRequest {
@@ -121,6 +246,7 @@ struct TxnRequest {
   compares @0 :List(Compare);
   success @1 :List(Request);
   failure @2 :List(Request);
+  options @3 :Options;
 }
 
 struct Compare {
@@ -135,6 +261,11 @@ struct Compare {
     createRevision @3 :Revision;
     modRevision @4 :Revision;
     value @5 :Data;
+    lease @6 :LeaseId;
+
+    createHash @7 :Hash;
+    modHash @8 :Hash;
+    # A key that is not there has 32 zero bytes.
   }
 
   enum Relation {
@@ -153,6 +284,7 @@ struct Request {
     put @1 :PutRequest;
     delete @2 :DeleteRequest;
     txn @3 :TxnRequest;
+    increment @4 :IncrementRequest;
   }
 }
 
@@ -166,6 +298,9 @@ struct Reply {
     put @3 :PutResult;
     delete @4 :DeleteResult;
     txn @5 :TxnResult;
+
+    total @6 :Int64;
+    # Of a counter, after an increment.
   }
 }
 
@@ -219,6 +354,17 @@ struct Error {
 
     diskFailed @6;
     # The node takes no writes until it is restarted. This write may be there then, or not.
+
+    exists @7;
+
+    unauthenticated @8;
+    # Log in.
+
+    denied @9;
+    timedOut @10;
+
+    noSpace @11;
+    # Reads, deletes and compaction still work.
   }
 }
 
@@ -229,12 +375,19 @@ struct WatchRequest {
   # The first revision to report: 0 for the next one, 1 for all of history.
 
   wantPrevious @2 :Bool;
+
+  from @3 :List(ChangeId);
+  # In place of a revision: report all that these heads do not include. It waits for them, as for
+  # `after`. Where this node met changes in another order, the events of a key may come as one.
+  # Not with --model mergeable.
+
+  withHashes @4 :Bool;
+  options @5 :Options;
 }
 
 struct WatchReply {
   header @0 :Header;
-  # Every event up to the revision has now been delivered, so to resume, start at the one after.
-  # The heads are the node's present ones, which are further on while the watch is catching up.
+  # Where to resume: on this node at the revision after this one, or on any node from the heads.
 
   union {
     events @1 :List(Event);
@@ -268,8 +421,16 @@ struct Status {
 
   keys @5 :UInt64;
   changes @6 :UInt64;
+  # That have not been compacted away.
   diskFailed @7 :Bool;
   peers @8 :List(Peer);
+
+  mergeable @9 :Bool;
+  # Its model.
+
+  spaceAlarm @10 :Bool;
+  storedBytes @11 :UInt64;
+  error @12 :Error;
 
   struct Peer {
     name @0 :Text;
@@ -281,5 +442,76 @@ struct Status {
 
     problem @4 :Text;
     # Why the last link or dial ended, if it is not connected.
+  }
+}
+
+struct LeaseReply {
+  header @0 :Header;
+  error @1 :Error;
+  id @2 :LeaseId;
+  grantedSeconds @3 :Int64;
+
+  remainingSeconds @4 :Int64;
+  # Only the node that last granted or refreshed it knows. Others say all that was granted.
+
+  keys @5 :List(Data);
+}
+
+struct Copy {
+  name @0 :Text;
+  held @1 :Bool;
+}
+
+struct Change {
+  id @0 :ChangeId;
+
+  sequence @1 :UInt64;
+  # Counts its actor's changes from 1.
+
+  parents @2 :List(ChangeId);
+  opCount @3 :UInt64;
+  ops @4 :List(Op);
+
+  struct Op {
+    kind @0 :Text;
+    # key, part (of a typed value), lease, member, auth or other. Only the first two show values.
+
+    key @1 :Data;
+    # Or the id of a lease or a member, in hex.
+
+    path @2 :Data;
+    # Of a part, as in /spec/ports/[]/name.
+
+    value @3 :Data;
+    # Null for a delete.
+  }
+}
+
+struct Difference {
+  key @0 :Data;
+
+  before @1 :Data;
+  after @2 :Data;
+  # Null where the key does not exist.
+}
+
+struct Writes {
+  header @0 :Header;
+  error @1 :Error;
+  writes @2 :List(Write);
+  more @3 :Bool;
+
+  struct Write {
+    key @0 :Data;
+
+    path @1 :Data;
+    # For a conflict inside a typed value.
+
+    change @2 :ChangeId;
+
+    value @3 :Data;
+    # Null for a delete.
+
+    wins @4 :Bool;
   }
 }

@@ -2,30 +2,26 @@
 #include <spdlog/spdlog.h>
 
 #include <array>
+#include <chrono>
+#include <cstddef>
 #include <iostream>
 #include <map>
+#include <memory>
 #include <stdexcept>
+#include <string>
 #include <thread>
+#include <utility>
+#include <vector>
 
+#include "net/loop_thread.h"
 #include "net/proxy.h"
 #include "rpc/capnp/client.h"
-#include "rpc/cli/commands.h"
-#include "rpc/cli/loop_thread.h"
 #include "rpc/cli/output.h"
+#include "rpc/cli/program.h"
 #include "rpc/server.h"
 
 namespace skerry::cli {
 namespace {
-
-using rpc::native::Client;
-
-template <typename T, typename E>
-T need(Result<T, E> result) {
-  if (!result) {
-    throw std::runtime_error(result.error().message);
-  }
-  return std::move(*result);
-}
 
 // A node on its own thread, which peers reach through a proxy, and a client of it.
 class Site {
@@ -47,16 +43,22 @@ class Site {
 
   void start(const std::vector<kv::Member>& founders, const std::vector<std::string>& dials) {
     const net::Address any_port{"127.0.0.1", 0};
-    const rpc::ServerOptions options{
-        .persister = rpc::ServerOptions::Persister::kMemory,
-        .client_listen = {any_port},
-        .node = {name_, "demo", founders, {any_port}, {.sync_peers = dials}}};
+    const auto newborn = [&] {
+      return kv::Identity::found("demo", founders, name_, kv::Model::kDismerge,
+                                 net::secure_random());
+    };
+    const rpc::ServerOptions options{.persister = rpc::PersisterKind::kMemory,
+                                     .client_listen = {any_port},
+                                     .node = {.newborn = newborn,
+                                              .name = name_,
+                                              .peer_listen = {any_port},
+                                              .replication = {.sync_peers = dials}}};
     const net::Address address = thread_.run([&] {
       server_ = need(rpc::Server::start(thread_.loop(), options));
       proxy_->forward_to(server_->node().peer_addresses().front());
       return server_->client_addresses().front();
     });
-    client_ = std::make_unique<Client>(need(Client::connect(address)));
+    client_ = std::make_unique<Client>(need(Client::connect({{address.url()}})));
     std::cout << fmt::format("  {:<10}{}\n", name_, address.url());
   }
 
@@ -86,7 +88,7 @@ class Site {
 
  private:
   std::string name_;
-  LoopThread thread_;
+  net::LoopThread thread_;
   std::unique_ptr<net::Proxy> proxy_;
   std::unique_ptr<rpc::Server> server_;
   std::unique_ptr<Client> client_;
@@ -169,14 +171,13 @@ void play() {
 
 }  // namespace
 
-Exit demo() {
-  spdlog::set_level(spdlog::level::err);
-  try {
-    play();
-  } catch (const std::runtime_error& failure) {
-    return fail(Exit::kFailed, failure.what());
-  }
-  return Exit::kOk;
+void add_demo_command(Program& program) {
+  program.command(program.root(), "demo",
+                  "Start three nodes, cut one off, write on both sides, and watch them merge", [] {
+                    spdlog::set_level(spdlog::level::err);
+                    play();
+                    return Exit::kOk;
+                  });
 }
 
 }  // namespace skerry::cli

@@ -40,4 +40,13 @@ Result<net::Duration> parse_duration(std::string_view text) {
   return net::Duration(static_cast<net::Duration::rep>(std::ceil(total)));
 }
 
+std::string format_duration(net::Duration duration) {
+  for (const auto& [unit, length] : {std::pair{"h", 3'600'000}, {"m", 60'000}, {"s", 1000}}) {
+    if (duration.count() % length == 0) {
+      return duration.count() == 0 ? "0" : std::to_string(duration.count() / length) + unit;
+    }
+  }
+  return std::to_string(duration.count()) + "ms";
+}
+
 }  // namespace skerry::cli

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <string>
 #include <string_view>
 
 #include "crdt/result.h"
@@ -9,5 +10,7 @@ namespace skerry::cli {
 
 // Reads a duration as etcd's flags spell it: 100ms, 1.5s, 1h30m.
 Result<net::Duration> parse_duration(std::string_view text);
+
+std::string format_duration(net::Duration duration);
 
 }  // namespace skerry::cli

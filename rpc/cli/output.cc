@@ -1,15 +1,17 @@
 #include "rpc/cli/output.h"
 
 #include <kj/encoding.h>
+#include <spdlog/fmt/fmt.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <boost/json/array.hpp>
 #include <boost/json/serialize.hpp>
+#include <cstddef>
 #include <iostream>
 
 #include "net/frames.h"
 #include "net/printable.h"
-#include "rpc/cli/commands.h"
 
 namespace skerry::cli {
 namespace {
@@ -19,20 +21,14 @@ bool to_terminal() {
   return terminal;
 }
 
+}  // namespace
+
 void set_bytes(boost::json::object& object, const std::string& name, const std::string& bytes) {
   if (net::is_utf8(bytes)) {
     object[name] = bytes;
   } else {
     object[name + "_base64"] = kj::encodeBase64(net::data_of(bytes)).cStr();
   }
-}
-
-}  // namespace
-
-Exit fail(Exit code, const std::string& message) {
-  std::cout.flush();
-  std::cerr << "skerry: " << message << '\n';
-  return code;
 }
 
 void print_line(std::string_view bytes) {
@@ -65,24 +61,53 @@ boost::json::object json_of(const kv::KeyValue& kv) {
   object["create_revision"] = kv.create_revision;
   object["mod_revision"] = kv.mod_revision;
   object["version"] = kv.version;
+  if (kv.lease != 0) {
+    object["lease"] = fmt::format("{:x}", kv.lease);
+  }
+  for (const auto& [name, hash] :
+       {std::pair{"create_hash", kv.create_hash}, {"mod_hash", kv.mod_hash}}) {
+    if (hash != crdt::Hash{}) {
+      object[name] = hash.hex();
+    }
+  }
   return object;
 }
 
-boost::json::object json_of(const kv::Header& header) {
-  boost::json::array heads;
-  for (const crdt::Hash& head : header.heads) {
-    heads.emplace_back(head.hex());
+boost::json::array json_of(const crdt::Heads& heads) {
+  boost::json::array hashes;
+  for (const crdt::ChangeId& head : heads) {
+    hashes.emplace_back(head.hash.hex());
   }
-  return {{"revision", header.revision}, {"heads", std::move(heads)}};
+  return hashes;
 }
 
+boost::json::object json_of(const kv::Header& header) {
+  return {{"revision", header.revision}, {"heads", json_of(header.heads)}};
+}
+
+std::string abbreviate(const crdt::Hash& hash) { return hash.hex().substr(0, 8); }
+
 std::string abbreviate(const crdt::Heads& heads) {
-  constexpr std::size_t kDigits = 8;
   std::string text;
-  for (const crdt::Hash& head : heads) {
-    text += (text.empty() ? "" : " ") + head.hex().substr(0, kDigits);
+  for (const crdt::ChangeId& head : heads) {
+    text += (text.empty() ? "" : ",") + abbreviate(head.hash);
   }
   return text;
+}
+
+Progress::~Progress() { std::cerr << (drawn_ ? "\r\x1b[K" : ""); }
+
+void Progress::report(std::uint64_t done, std::uint64_t total) {
+  static const bool terminal = ::isatty(STDERR_FILENO) == 1;
+  const auto now = std::chrono::steady_clock::now();
+  if (now - last_ < std::chrono::milliseconds(terminal ? 200 : 2000)) {
+    return;
+  }
+  last_ = now;
+  drawn_ = terminal;
+  std::cerr << (terminal ? "\r\x1b[K" : "") << done
+            << (total > 0 ? " of " + std::to_string(total) : "") << ' ' << unit_
+            << (terminal ? "" : "\n");
 }
 
 }  // namespace skerry::cli

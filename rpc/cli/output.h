@@ -1,8 +1,11 @@
 #pragma once
 
 #include <boost/json/object.hpp>
+#include <chrono>
+#include <cstdint>
 #include <string>
 #include <string_view>
+#include <utility>
 
 #include "kv/request.h"
 
@@ -15,11 +18,30 @@ void print_line(std::string_view bytes);
 void print_exactly(std::string_view bytes);
 void print_json(const boost::json::object& object);
 
-// A key or value that is not UTF-8 goes under "key_base64" or "value_base64".
+// Bytes that are not UTF-8 go in base64, under the name with "_base64" after it.
+void set_bytes(boost::json::object& object, const std::string& name, const std::string& bytes);
+boost::json::array json_of(const crdt::Heads& heads);
 boost::json::object json_of(const kv::KeyValue& kv);
 boost::json::object json_of(const kv::Header& header);
 
 // The first digits of each hash, as people read them.
 std::string abbreviate(const crdt::Heads& heads);
+
+std::string abbreviate(const crdt::Hash& hash);
+
+// Says how far long work has come, on standard error, and only once it has taken a while.
+class Progress {
+ public:
+  explicit Progress(std::string unit) : unit_(std::move(unit)) {}
+  ~Progress();
+
+  // `total` is 0 if it is not known.
+  void report(std::uint64_t done, std::uint64_t total = 0);
+
+ private:
+  std::string unit_;
+  std::chrono::steady_clock::time_point last_ = std::chrono::steady_clock::now();
+  bool drawn_ = false;
+};
 
 }  // namespace skerry::cli

@@ -2,13 +2,18 @@
 
 // What etcd's services see of a call, whichever transport carries it.
 
+#include <boost/unordered/unordered_flat_map.hpp>
 #include <cstdint>
+#include <deque>
 #include <functional>
 #include <map>
 #include <memory>
 #include <string>
 #include <string_view>
 #include <utility>
+
+#include "kv/caller.h"
+#include "net/budget.h"
 
 namespace google::protobuf {
 class Message;
@@ -31,6 +36,7 @@ enum class Code : std::uint8_t {
   kUnimplemented = 12,
   kInternal = 13,
   kUnavailable = 14,
+  kUnauthenticated = 16,
 };
 
 struct CallStatus {
@@ -48,6 +54,10 @@ class Call {
   virtual void finish(CallStatus status) = 0;
   // False while the client is behind with what has been sent.
   virtual bool has_room() const = 0;
+
+  virtual const kv::Caller& caller() const = 0;
+  // For what the call makes the node hold.
+  virtual const std::shared_ptr<net::Account>& account() const = 0;
 
   void reply(const Message& response) {
     send(response);
@@ -75,36 +85,44 @@ struct Method {
   // One of these is set.
   std::function<void(const Message&, CallPtr)> answer;
   std::function<std::unique_ptr<Conversation>(CallPtr)> converse;
+
+  std::string service;  // As in etcdserverpb.KV.
+  std::string name;
+  bool streams_in = false;
+  bool streams_out = false;
+  mutable std::uint64_t started = 0;
 };
 
-// Methods by their gRPC path, such as /etcdserverpb.KV/Put.
+// Methods by their gRPC path, such as /etcdserverpb.KV/Put, and by their route in the JSON gateway,
+// such as kv/put. One that the gateway lacks has an empty route.
 class Methods {
  public:
   template <typename Request, typename Handler>
-  void add_unary(std::string path, Handler handler) {
-    by_path_[std::move(path)] = {
-        .request = std::make_shared<Request>(),
-        .answer = [handler = std::move(handler)](const Message& request, CallPtr call) {
+  void add_unary(const std::string& path, const std::string& route, Handler handler) {
+    add(path, route, std::make_shared<Request>()).answer =
+        [handler = std::move(handler)](const Message& request, CallPtr call) {
           handler(static_cast<const Request&>(request), std::move(call));
-        }};
+        };
   }
 
   // Each call makes a `Kind` from `arguments` and the call.
   template <typename Request, typename Kind, typename... Arguments>
-  void add_conversation(std::string path, Arguments... arguments) {
-    by_path_[std::move(path)] = {.request = std::make_shared<Request>(),
-                                 .converse = [arguments...](CallPtr call) {
-                                   return std::make_unique<Kind>(arguments..., std::move(call));
-                                 }};
+  void add_conversation(const std::string& path, const std::string& route, Arguments... arguments) {
+    add(path, route, std::make_shared<Request>()).converse = [arguments...](CallPtr call) {
+      return std::make_unique<Kind>(arguments..., std::move(call));
+    };
   }
 
-  const Method* find(std::string_view path) const {
-    const auto found = by_path_.find(path);
-    return found == by_path_.end() ? nullptr : &found->second;
-  }
+  const Method* by_path(const std::string& path) const;
+  const Method* by_route(const std::string& route) const;
+  const std::deque<Method>& all() const { return all_; }
 
  private:
-  std::map<std::string, Method, std::less<>> by_path_;
+  Method& add(const std::string& path, const std::string& route, std::shared_ptr<Message> request);
+
+  std::deque<Method> all_;
+  boost::unordered_flat_map<std::string, const Method*> by_path_;
+  boost::unordered_flat_map<std::string, const Method*> by_route_;
 };
 
 }  // namespace skerry::rpc::etcd

@@ -6,6 +6,6 @@
 namespace skerry::rpc::etcd {
 
 // Clients recognise etcd's errors by their exact words.
-CallStatus status_of(kv::Refusal refusal);
+CallStatus status_of(const kv::Refusal& refusal);
 
 }  // namespace skerry::rpc::etcd

@@ -1,6 +1,9 @@
 #pragma once
 
+#include <chrono>
 #include <cstddef>
+#include <string>
+#include <vector>
 
 #include "net/loop.h"
 #include "net/node.h"
@@ -10,6 +13,9 @@ namespace skerry::rpc::etcd {
 
 struct ServiceOptions {
   net::Duration watch_progress_interval = std::chrono::minutes(10);
+  std::vector<std::string> client_urls{};  // As advertised.
+  bool gateway = true;
+  bool certificates_name_users = false;
 };
 
 // What the services work on. It must outlive them.
@@ -27,12 +33,11 @@ struct Backend {
 
 void add_kv_service(const Backend& backend, Methods& methods);
 void add_watch_service(const Backend& backend, Methods& methods);
-
-inline Methods all_methods(const Backend& backend) {
-  Methods methods;
-  add_kv_service(backend, methods);
-  add_watch_service(backend, methods);
-  return methods;
-}
+void add_lease_service(const Backend& backend, Methods& methods);
+void add_cluster_service(const Backend& backend, Methods& methods);
+void add_maintenance_service(const Backend& backend, Methods& methods);
+void add_auth_service(const Backend& backend, Methods& methods);
+void add_lock_and_election_services(const Backend& backend, Methods& methods);
+void add_health_service(const Backend& backend, Methods& methods);
 
 }  // namespace skerry::rpc::etcd

@@ -1,6 +1,10 @@
 #include <algorithm>
+#include <cstddef>
+#include <cstdint>
 #include <deque>
 #include <map>
+#include <memory>
+#include <string>
 #include <utility>
 
 #include "rpc/etcd/common.h"
@@ -12,6 +16,22 @@ namespace skerry::rpc::etcd {
 namespace {
 
 constexpr std::int64_t kNoWatch = -1;
+constexpr std::size_t kWatchBytes = 1024;
+
+// Clients match these too, and for a lack of rights etcd gives the whole text of a gRPC error.
+std::string cancel_reason_of(const kv::Refusal& refusal) {
+  const std::string words = status_of(refusal).message;
+  switch (refusal.kind) {
+    case kv::Refusal::kDenied:
+      return "rpc error: code = PermissionDenied desc = " + words;
+    case kv::Refusal::kBadToken:
+      return "rpc error: code = Unauthenticated desc = " + words;
+    case kv::Refusal::kNoUser:
+      return "rpc error: code = InvalidArgument desc = " + words;
+    default:
+      return words;
+  }
+}
 
 kv::WatchRequest read(const pb::WatchCreateRequest& in) {
   const auto filters_out = [&](int kind) { return std::ranges::count(in.filters(), kind) > 0; };
@@ -59,6 +79,7 @@ class WatchStream final : public Conversation {
  private:
   struct Entry {
     std::unique_ptr<kv::Watch> watch;
+    net::Charge charge;
     bool fragments = false;
     bool notifies = false;
     bool quiet = true;  // It has had no events since the last notification was due.
@@ -78,7 +99,10 @@ class WatchStream final : public Conversation {
       ++next_id_;
     }
     const std::int64_t id = in.watch_id() != 0 ? in.watch_id() : next_id_;
-    auto watch = backend_->store().watch(read(in), [this, id] { enqueue(id); });
+    auto watch =
+        call_->account()->exhausted()
+            ? kv::Refusal::kBusy
+            : backend_->store().watch(call_->caller(), read(in), [this, id] { enqueue(id); });
     const bool accepted = watch && !watches_.contains(id);
     pb::WatchResponse out = response(accepted ? id : kNoWatch, now());
     out.set_created(true);
@@ -87,11 +111,14 @@ class WatchStream final : public Conversation {
       if ((*watch)->ready()) {
         enqueue(id);
       }
-      watches_[id] = {std::move(*watch), in.fragment(), in.progress_notify()};
+      watches_[id] = {std::move(*watch),
+                      net::Charge(call_->account(),
+                                  kWatchBytes + 4 * (in.key().size() + in.range_end().size())),
+                      in.fragment(), in.progress_notify()};
     } else {
       out.set_canceled(true);
       out.set_cancel_reason(watch ? "mvcc: duplicate watch ID provided on the WatchStream"
-                                  : status_of(watch.error()).message);
+                                  : cancel_reason_of(watch.error()));
     }
     call_->send(out);
   }
@@ -133,7 +160,10 @@ class WatchStream final : public Conversation {
     // A compacted watch keeps its id until the client cancels it, as in etcd.
     pb::WatchResponse out = response(id, batch.compacted != 0 ? 0 : batch.revision);
     out.set_compact_revision(batch.compacted);
-    out.set_canceled(batch.compacted != 0);
+    out.set_canceled(batch.compacted != 0 || batch.denied);
+    if (batch.denied) {
+      out.set_cancel_reason(cancel_reason_of(kv::Refusal::kDenied));
+    }
     std::size_t bytes = 0;
     for (const kv::WatchEvent& event : batch.events) {
       pb::Event encoded;
@@ -179,7 +209,8 @@ class WatchStream final : public Conversation {
 }  // namespace
 
 void add_watch_service(const Backend& backend, Methods& methods) {
-  methods.add_conversation<pb::WatchRequest, WatchStream>("/etcdserverpb.Watch/Watch", &backend);
+  methods.add_conversation<pb::WatchRequest, WatchStream>("/etcdserverpb.Watch/Watch", "watch",
+                                                          &backend);
 }
 
 }  // namespace skerry::rpc::etcd

@@ -48,7 +48,7 @@ TEST(Document, ATransactionSeesItsOwnWritesAndShowsThemOnlyOnCommit) {
   EXPECT_EQ(contents(document), (Contents{{"old", "1"}}));
   EXPECT_TRUE(fails_with(document.apply("anything"), "transaction is open"));
 
-  const Hash hash = must(must(transaction.commit()));
+  const ChangeId hash = must(must(transaction.commit()));
   EXPECT_EQ(document.heads(), Heads{hash});
   EXPECT_EQ(document.count({}), 20);
   EXPECT_EQ(document.get("k19"), "39");
@@ -111,11 +111,11 @@ TEST(Document, DeletingTheWinnerUnseenBringsUpTheLoser) {
 
 TEST(Document, KnowsAncestry) {
   Document a;
-  const Hash base = put(a, "k", "0");
+  const ChangeId base = put(a, "k", "0");
   Document b = a.fork();
-  const Hash left = put(a, "k", "1");
-  const Hash right = put(b, "k", "2");
-  EXPECT_TRUE(fails_with(a.at({right}), right.hex()));
+  const ChangeId left = put(a, "k", "1");
+  const ChangeId right = put(b, "k", "2");
+  EXPECT_TRUE(fails_with(a.at({right}), right.hash.hex()));
   must(a.merge(b));
   EXPECT_TRUE(must(a.includes({left}, base)));
   EXPECT_TRUE(must(a.includes({left}, left)));
@@ -174,7 +174,7 @@ TEST(Document, AForkOfOneActorIsReportedOnceAndBlocksNothingElse) {
 
 TEST(Document, RefusesImpossibleChangesWhole) {
   Document document(as_actor(1));
-  const Hash parent = put(document, "k", "v");
+  const ChangeId parent = put(document, "k", "v");
   const std::string before = save(document);
   const Change valid{
       {parent}, {2, ActorId{2}}, 1, {{"new", "1", {}}, {"k", "2", {{1, ActorId{1}}}}}};
@@ -225,7 +225,7 @@ TEST(Document, ScansAndCountsMatchAnOrderedMapAtScale) {
 TEST(Document, ReadsThePastFromSegmentsWheneverTheyAreSealed) {
   std::vector<std::function<void()>> jobs;
   Document document({.sealer = [&](std::function<void()> job) { jobs.push_back(std::move(job)); }});
-  std::vector<Hash> hashes;
+  std::vector<ChangeId> hashes;
   hashes.reserve(20'000);
   for (std::size_t i = 0; i < 20'000; ++i) {
     hashes.push_back(put(document, "k" + std::to_string(i % 100), std::to_string(i)));
@@ -236,7 +236,7 @@ TEST(Document, ReadsThePastFromSegmentsWheneverTheyAreSealed) {
   }
   for (std::size_t i = 0; i < hashes.size(); i += 331) {
     EXPECT_EQ(must(document.at({hashes[i]})).get("k" + std::to_string(i % 100)), std::to_string(i));
-    EXPECT_EQ(Hash::of(must(document.change(hashes[i]))), hashes[i]);
+    EXPECT_EQ(Hash::of(must(document.change(hashes[i]))), hashes[i].hash);
   }
 }
 

@@ -18,7 +18,7 @@ inline crdt::DocumentOptions as_actor(std::uint64_t actor) {
   return {.actor = crdt::ActorId{actor}};
 }
 
-inline std::optional<crdt::Hash> commit(crdt::Document& document, const Writes& writes) {
+inline std::optional<crdt::ChangeId> commit(crdt::Document& document, const Writes& writes) {
   crdt::Transaction transaction = document.begin();
   for (const auto& [key, value] : writes) {
     if (value) {
@@ -30,7 +30,8 @@ inline std::optional<crdt::Hash> commit(crdt::Document& document, const Writes& 
   return must(transaction.commit());
 }
 
-inline crdt::Hash put(crdt::Document& document, const std::string& key, const std::string& value) {
+inline crdt::ChangeId put(crdt::Document& document, const std::string& key,
+                          const std::string& value) {
   return must(commit(document, {{key, value}}));
 }
 

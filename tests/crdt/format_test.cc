@@ -1,5 +1,9 @@
 #include <algorithm>
 #include <array>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
 
 #include "crdt/column.h"
 #include "crdt/pack.h"
@@ -34,13 +38,14 @@ std::string pack_of(const Document& document) {
 
 // The digests were taken with sha256sum from the grammar in docs/formats.md.
 TEST(Change, HasTheDocumentedBytesAndHash) {
-  EXPECT_EQ(first_change().hex(),
+  EXPECT_EQ(first_change().hash.hex(),
             "8150a65e854b9bbbd52eefd048eb025c76fe48f0475c0f942c9db9eda40a94c3");
   Document document(as_actor(7));
-  const Hash hash = put(document, "k", "v");
-  EXPECT_EQ(document.change(hash),
-            "\1\1" + std::string(first_change().view()) + "\7\0\0\0\0\0\0\0\1\1\1\1k\2v\0"s);
-  EXPECT_EQ(hash.hex(), "7c63fe0fb65efb9721c98c1ae1e9c9ff28e20f7cb3314f5b4488c2d39547b175");
+  const ChangeId change = put(document, "k", "v");
+  EXPECT_EQ(document.change(change), "\1\7\0\0\0\0\0\0\0\1\1\1"s +
+                                         std::string(first_change().hash.view()) +
+                                         "\3\0\0\0\0\0\0\0\0\1\1k\2v\0"s);
+  EXPECT_EQ(change.hash.hex(), "0ec4e53c9ab1065a5e97a494ad25f1374c42c1adb0ccbfbcef7386cbc4ac87dc");
 }
 
 TEST(Change, CarriesCountersPast32Bits) {

@@ -3,8 +3,15 @@
 
 #include <rapidcheck.h>
 
+#include <algorithm>
 #include <array>
+#include <cstddef>
+#include <cstdint>
 #include <cstdlib>
+#include <numeric>
+#include <optional>
+#include <string>
+#include <vector>
 
 #include "crdt/saved.h"
 #include "tests/crdt/naive_model.h"
@@ -32,6 +39,8 @@ class World {
     Replica& replica = random.pick(replicas_);
     if (const std::size_t kind = random.below(100); kind < 45) {
       write(replica, random);
+    } else if (kind < 55) {
+      cut(replica, random);
     } else if (kind < 80 && !changes_.empty()) {
       deliver(replica, random.below(changes_.size()));
     } else if (const Replica& other = random.pick(replicas_); kind < 95 && &other != &replica) {
@@ -76,14 +85,23 @@ class World {
         writes.back().second.reset();
       }
     }
-    const std::optional<Hash> hash = commit(replica.document, writes);
+    const std::optional<ChangeId> hash = commit(replica.document, writes);
     const std::optional<std::size_t> id =
         model_.commit(static_cast<std::uint64_t>(replica.document.actor()),
                       model_.visible(replica.arrived), writes);
     RC_ASSERT(hash.has_value() == id.has_value());
     if (hash && id) {
       changes_.push_back(must(replica.document.change(*hash)));
+      ids_.push_back(*hash);
       replica.arrived.insert(*id);
+    }
+  }
+
+  static void cut(Replica& replica, Random& random) {
+    const Graph& graph = replica.document.graph();
+    if (graph.first() < graph.size()) {
+      replica.document.cut(
+          graph.end_of(graph.first() + random.below(graph.size() - graph.first())));
     }
   }
 
@@ -95,7 +113,7 @@ class World {
   Heads hashes(const ChangeSet& ids) const {
     Heads heads;
     for (const std::size_t id : ids) {
-      heads.push_back(Hash::of(changes_[id]));
+      heads.push_back(ids_[id]);
     }
     std::sort(heads.begin(), heads.end());
     return heads.empty() ? Heads{first_change()} : heads;
@@ -127,15 +145,24 @@ class World {
     ChangeSet chosen = visible;
     std::erase_if(chosen, [&](std::size_t) { return random.below(visible.size()) >= 2; });
     const ChangeSet past = model_.with_ancestors(chosen);
+    const bool reachable = std::ranges::all_of(visible, [&](std::size_t id) {
+      const Graph& graph = replica.document.graph();
+      return past.contains(id) || (!graph.floor().includes(ids_[id].stamp) &&
+                                   graph.find(ids_[id]) >= graph.grafts_end());
+    });
+    RC_ASSERT(static_cast<bool>(replica.document.at(hashes(chosen))) == reachable);
+    if (!reachable) {
+      return;
+    }
     compare_contents(must(replica.document.at(hashes(chosen))), past);
     for (const std::size_t id : visible) {
-      RC_ASSERT(must(replica.document.includes(hashes(chosen), Hash::of(changes_[id]))) ==
-                past.contains(id));
+      RC_ASSERT(must(replica.document.includes(hashes(chosen), ids_[id])) == past.contains(id));
     }
   }
 
   NaiveModel model_;
   std::vector<std::string> changes_;  // By the model's numbers.
+  std::vector<ChangeId> ids_;
   std::vector<Replica> replicas_;
   std::uint64_t actors_ = 0;
 };

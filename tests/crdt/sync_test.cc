@@ -137,7 +137,7 @@ TEST(Sync, AFilterErrsAboutOnceInAHundredAndDifferentlyWithEachSalt) {
 
 TEST(Sync, DoesNotRepeatWhatIsUnderWayUnlessAskedByHash) {
   Pair pair;
-  const Hash hash = put(pair.a, "k", "v");
+  const ChangeId hash = put(pair.a, "k", "v");
   ASSERT_EQ(changes_in(must(pair.at_a.poll())), 1);  // Never delivered.
 
   pair.at_b.start_round();
@@ -279,7 +279,8 @@ class Mesh {
 
   bool converged() const {
     return std::ranges::all_of(documents_, [&](const Document& document) {
-      return std::ranges::all_of(written_, [&](const Hash& h) { return document.contains(h); }) &&
+      return std::ranges::all_of(written_,
+                                 [&](const ChangeId& h) { return document.contains(h); }) &&
              contents(document) == contents(documents_[0]);
     });
   }
@@ -291,7 +292,7 @@ class Mesh {
   bool filters_lie_;
   SyncOptions options_;
   std::deque<Document> documents_;
-  std::vector<Hash> written_;
+  std::vector<ChangeId> written_;
   std::deque<Link> links_;
 };
 

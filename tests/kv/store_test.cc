@@ -67,18 +67,18 @@ TEST(Store, AfterAFailedSyncItRefusesWritesAndServesWhatWasDurable) {
   EXPECT_EQ(store.attempt(put("k", "in doubt")).error(), Refusal::kDiskFailed);
   store.disk().mend();
   EXPECT_EQ(store.attempt(put("j", "later")).error(), Refusal::kDiskFailed);
-  EXPECT_FALSE(store->can_merge());
+  EXPECT_FALSE(store->ledger().can_merge());
   EXPECT_EQ(contents_of(store.run(get_all())), (Contents{{"k", "durable"}}));
 }
 
 TEST(Store, RefusesWritesWhileTheDiskIsFarBehind) {
   TestStore store;
-  TestStore::Later last;
+  TestStore::Later<kv::Response> last;
   for (int i = 0; i < 100; ++i) {
     last = store.submit(put("k", std::string(1 << 20, 'x')));
   }
   EXPECT_EQ(must(*last).error(), Refusal::kBusy);
-  EXPECT_FALSE(store->can_merge());
+  EXPECT_FALSE(store->ledger().can_merge());
   store.flush();
   EXPECT_TRUE(store.attempt(put("k", "v")));
 }

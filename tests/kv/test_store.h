@@ -1,27 +1,53 @@
 #pragma once
 
+#include <gtest/gtest.h>
+
+#include <cstddef>
+#include <cstdint>
 #include <memory>
 #include <optional>
+#include <random>
 #include <string>
+#include <utility>
+#include <variant>
+#include <vector>
 
 #include "kv/store.h"
-#include "persist/log_persister.h"
+#include "persist/generations.h"
 #include "tests/persist/simulated_disk.h"
 #include "tests/support/requests.h"
+#include "tests/support/results.h"
 
 namespace skerry::test {
 
-// A store on a simulated disk, flushed by hand.
+struct StoreShape {
+  std::size_t founders = 1;
+  kv::Model model = kv::Model::kDismerge;
+  kv::Settings settings{.bcrypt_cost = 4};
+};
+
+inline StoreShape typed(std::initializer_list<std::pair<const char*, const char*>> prefixes,
+                        kv::Model model = kv::Model::kDismerge, kv::ValueTypes custom = {}) {
+  StoreShape shape{3, model, {.types = kv::Types(std::move(custom))}};
+  for (const auto& [prefix, type] : prefixes) {
+    must(shape.settings.types.assign(prefix, type));
+  }
+  return shape;
+}
+
+// A store on a simulated disk and clock, flushed by hand. It is number `index` of its cluster.
 class TestStore {
  public:
-  // With `founders` of 1 it is alone; otherwise it is number `index` of a cluster.
-  explicit TestStore(std::size_t index = 0, std::size_t founders = 1) : next_actor_(index + 1) {
-    std::vector<kv::Member> members(founders);
-    for (std::size_t i = 0; i < founders; ++i) {
+  explicit TestStore(std::size_t index = 0, std::size_t founders = 1)
+      : TestStore(index, StoreShape{founders}) {}
+  TestStore(std::size_t index, const StoreShape& shape)
+      : settings(shape.settings), next_actor_(index + 1), random_(index) {
+    std::vector<kv::Member> members(shape.founders);
+    for (std::size_t i = 0; i < shape.founders; ++i) {
       members[i].name = "n" + std::to_string(i);
     }
-    identity_ =
-        kv::Identity::found("test", members, members[index].name, (index + 1) * 0x9e3779b97f4a7c15);
+    identity_ = kv::Identity::found("test", members, members[index].name, shape.model,
+                                    (index + 1) * 0x9e3779b97f4a7c15);
     restart();
   }
 
@@ -32,9 +58,12 @@ class TestStore {
   void restart() {
     store_.reset();
     persister_.reset();
-    persister_ = must(persist::open_log(disk_.open(), 1, [](const std::string&) {}));
-    store_ = must(kv::Store::open(*persister_, [this] { return identity_; },
-                                  {.actor = crdt::ActorId{next_actor_}}));
+    persister_ = must(
+        persist::open_generations(disk_.open(), persist::log_format(1, [](const std::string&) {})));
+    store_ = must(kv::Store::open(
+        *persister_, [this] { return identity_; },
+        {crdt::ActorId{next_actor_}, [this] { return now_; }, [this] { return random_(); }},
+        settings));
     next_actor_ += 100;
   }
 
@@ -44,30 +73,70 @@ class TestStore {
     }
   }
 
-  // Holds the outcome once there is one.
-  using Later = std::shared_ptr<std::optional<kv::Outcome<kv::Response>>>;
-
-  static kv::Store::Done into(const Later& later) {
-    return [later](const kv::Reply& reply) { *later = reply.outcome; };
+  void checkpoint() {
+    flush();
+    kv::Dump dump(store_->ledger());
+    const auto file = must(persister_->begin_checkpoint());
+    while (const std::optional<std::string> record = dump.next()) {
+      must(file->append(*record));
+    }
+    must(file->commit());
   }
 
-  Later submit(const kv::Request& request, kv::Store::Order order = kv::Store::Order::kAnyTime) {
-    Later later = std::make_shared<Later::element_type>();
-    store_->execute(request, into(later), order);
+  // Time goes by in ticks.
+  void pass(kv::Duration time) {
+    for (; time > kv::Duration(); time -= kv::Duration(100)) {
+      stall(kv::Duration(100));
+    }
+  }
+  // Or all at once.
+  void stall(kv::Duration time) {
+    now_ += time;
+    store_->tick();
+    store_->compactor().finish();
+    flush();
+  }
+
+  // Holds the outcome once there is one.
+  template <typename T>
+  using Later = std::shared_ptr<std::optional<kv::Outcome<T>>>;
+
+  // Calls a method of one of the store's services as `caller`, with its last argument left out.
+  template <typename T = std::monostate, typename Service, typename Method, typename... Given>
+  kv::Outcome<T> ask(Service& service, Method method, Given&&... given) {
+    const auto later = std::make_shared<std::optional<kv::Outcome<T>>>();
+    (service.*method)(caller, std::forward<Given>(given)...,
+                      [later](const kv::Answer<T>& answer) { *later = answer.outcome; });
+    return await(later);
+  }
+
+  Later<kv::Response> submit(const kv::Request& request,
+                             kv::Store::Order order = kv::Store::Order::kAnyTime) {
+    const auto later = std::make_shared<std::optional<kv::Outcome<kv::Response>>>();
+    store_->execute(
+        caller, request, [later](const kv::Reply& reply) { *later = reply.outcome; }, order);
     return later;
   }
 
   kv::Outcome<kv::Response> attempt(const kv::Request& request) { return await(submit(request)); }
   kv::Response run(const kv::Request& request) { return must(attempt(request)); }
+  Contents contents() { return contents_of(run(get_all())); }
+  std::string value(const std::string& key) {
+    return contents().contains(key) ? contents().at(key) : "(absent)";
+  }
+  crdt::Heads heads() { return store_->header().heads; }
+  kv::Verdict compact(kv::Revision revision) {
+    return ask(store_->compactor(), &kv::Compactor::compact, revision);
+  }
 
-  kv::Outcome<kv::Response> compact(kv::Revision revision) {
-    const Later later = std::make_shared<Later::element_type>();
-    store_->compact(revision, into(later));
-    return await(later);
+  // Frees all history but the last revision.
+  void cut() {
+    must(compact(store_->header().revision));
+    stall({});
   }
 
   std::unique_ptr<kv::Watch> watch(const kv::WatchRequest& request) {
-    return must(store_->watch(request, [] {}));
+    return must(store_->watch(caller, request, [] {}));
   }
 
   void merge(TestStore& other) {
@@ -76,8 +145,12 @@ class TestStore {
     flush();
   }
 
+  kv::Settings settings;  // From the next restart on.
+  kv::Caller caller;
+
  private:
-  kv::Outcome<kv::Response> await(const Later& later) {
+  template <typename T>
+  kv::Outcome<T> await(const Later<T>& later) {
     if (!*later) {
       flush();
     }
@@ -87,9 +160,18 @@ class TestStore {
   SimulatedDisk disk_;
   kv::Identity identity_;
   std::uint64_t next_actor_;
+  std::mt19937_64 random_;
+  kv::Instant now_;
   std::unique_ptr<persist::Persister> persister_;
   std::unique_ptr<kv::Store> store_;
 };
+
+// The second merge back carries what the first has made either side write.
+inline void exchange(TestStore& a, TestStore& b) {
+  a.merge(b);
+  b.merge(a);
+  a.merge(b);
+}
 
 // All that a watch has to say for now, as one batch.
 inline kv::WatchBatch drain(kv::Watch& watch) {
@@ -99,8 +181,19 @@ inline kv::WatchBatch drain(kv::Watch& watch) {
     all.events.insert(all.events.end(), batch.events.begin(), batch.events.end());
     all.revision = batch.revision;
     all.compacted = batch.compacted;
+    all.denied = batch.denied;
   }
   return all;
+}
+
+// As in "a=1 -b".
+inline std::string brief(const kv::WatchBatch& batch) {
+  std::string text;
+  for (const kv::WatchEvent& event : batch.events) {
+    text += (text.empty() ? "" : " ") +
+            (event.is_delete ? "-" + event.kv.key : event.kv.key + "=" + event.kv.value);
+  }
+  return text;
 }
 
 }  // namespace skerry::test

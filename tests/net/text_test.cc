@@ -12,7 +12,7 @@ TEST(Address, ReadsUrls) {
   EXPECT_EQ(must(Address::parse("127.0.0.1:0")), (Address{"127.0.0.1", 0}));
   EXPECT_EQ(must(Address::parse("http://[::1]:80")).url(), "http://[::1]:80");
   EXPECT_EQ(must(Address::parse("unix:///run/a.sock")).path, "/run/a.sock");
-  EXPECT_TRUE(fails_with(Address::parse("https://localhost:1"), "TLS"));
+  EXPECT_TRUE(must(Address::parse("https://localhost:1")).tls);
   for (const char* bad :
        {"", "localhost", "http://:1", "a:", "a:65536", "a:1/b", "::1:80", "ftp://a:1", "unix://"}) {
     EXPECT_FALSE(Address::parse(bad)) << bad;

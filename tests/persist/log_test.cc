@@ -1,9 +1,17 @@
 #include <xxhash.h>
 
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
 #include <filesystem>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
 
 #include "crdt/bytes.h"
-#include "persist/log_persister.h"
+#include "persist/generations.h"
 #include "tests/persist/simulated_disk.h"
 #include "tests/support/results.h"
 #include "tests/support/scratch.h"
@@ -16,9 +24,10 @@ using Records = std::vector<std::string>;
 struct OpenLog {
   static Result<OpenLog> on(std::unique_ptr<persist::Directory> directory) {
     OpenLog log;
-    auto opened = persist::open_log(
-        std::move(directory), 42,
-        [warnings = log.warnings](const std::string& warning) { warnings->push_back(warning); });
+    const auto warn = [warnings = log.warnings](const std::string& warning) {
+      warnings->push_back(warning);
+    };
+    auto opened = persist::open_generations(std::move(directory), persist::log_format(42, warn));
     if (!opened) {
       return opened.error();
     }
@@ -63,7 +72,7 @@ TEST(Log, KeepsRecordsInARealDirectoryThatItLocks) {
   }
   EXPECT_EQ(must(OpenLog::on(must(persist::open_directory(path)))).records, records);
   EXPECT_EQ(std::filesystem::status(path).permissions(), std::filesystem::perms::owner_all);
-  EXPECT_TRUE(fails_with(persist::open_directory(path + "/changes.log"), "Not a directory"));
+  EXPECT_TRUE(fails_with(persist::open_directory(path + "/changes-1.log"), "Not a directory"));
 }
 
 TEST(Log, DropsATailTornAtAnyByteAndGoesOn) {
@@ -71,7 +80,7 @@ TEST(Log, DropsATailTornAtAnyByteAndGoesOn) {
   for (std::size_t lost = 1; lost < kLastRecordBytes; ++lost) {
     SimulatedDisk disk;
     write_and_die(disk, {"first", "second"});
-    std::string& bytes = disk.bytes_of("changes.log");
+    std::string& bytes = disk.bytes_of("changes-1.log");
     bytes.resize(bytes.size() - lost);
     {
       const OpenLog log = must(OpenLog::on(disk.open()));
@@ -86,8 +95,8 @@ TEST(Log, DropsATailTornAtAnyByteAndGoesOn) {
 TEST(Log, ATornRecordThatHoldsACopyOfTheLogIsStillJustTorn) {
   SimulatedDisk disk;
   write_and_die(disk, {"first", "second"});
-  write_and_die(disk, {disk.bytes_of("changes.log") + "tail"});
-  disk.bytes_of("changes.log").pop_back();
+  write_and_die(disk, {disk.bytes_of("changes-1.log") + "tail"});
+  disk.bytes_of("changes-1.log").pop_back();
   EXPECT_EQ(must(OpenLog::on(disk.open())).records, (Records{"first", "second"}));
 }
 
@@ -95,12 +104,12 @@ TEST(Log, AnyOtherDamagedByteStopsTheStartAndNamesThePlace) {
   SimulatedDisk disk;
   write_and_die(disk, {"first"});
   must(must(OpenLog::on(disk.open())).persister->append("last before a clean stop"));
-  std::string& bytes = disk.bytes_of("changes.log");
+  std::string& bytes = disk.bytes_of("changes-1.log");
   for (std::size_t at = 0; at < bytes.size() - 24; ++at) {
     bytes[at] ^= 1;
     const std::string damaged = bytes;
     const std::size_t record = at < 61 ? 32 : 61;
-    ASSERT_TRUE(fails_with(OpenLog::on(disk.open()), "disk/changes.log is damaged at offset " +
+    ASSERT_TRUE(fails_with(OpenLog::on(disk.open()), "disk/changes-1.log is damaged at offset " +
                                                          std::to_string(at < 32 ? 0 : record)))
         << at;
     ASSERT_EQ(bytes, damaged);
@@ -116,7 +125,7 @@ TEST(Log, RefusesALaterFormat) {
   header.word(2);
   header.word(42);
   header.word(XXH3_64bits(header.view().data(), header.size()));
-  disk.bytes_of("changes.log") = header.take();
+  disk.bytes_of("changes-1.log") = header.take();
   EXPECT_TRUE(fails_with(OpenLog::on(disk.open()), "has format 2"));
 }
 
@@ -127,6 +136,31 @@ TEST(Log, AFailedSyncIsFinal) {
   EXPECT_FALSE(log.persister->append("written but not synced"));
   disk.mend();
   EXPECT_FALSE(log.persister->append("after"));
+}
+
+TEST(Log, AFullDiskLeavesNoTraceAndTheRecordCanBeTriedAgain) {
+  SimulatedDisk disk;
+  {
+    const OpenLog log = must(OpenLog::on(disk.open()));
+    disk.leave_room(30);
+    EXPECT_EQ(log.persister->append(std::string(100, 'x')).error().fault, Fault::kFull);
+    disk.leave_room(1000);
+    must(log.persister->append("fits"));
+  }
+  EXPECT_EQ(must(OpenLog::on(disk.open())).records, Records{"fits"});
+}
+
+// Writes all that is known as a checkpoint, with an append in the middle of that.
+bool checkpoint(persist::Persister& persister, Records& known, std::string& in_doubt) {
+  const Records before = known;
+  const auto begun = persister.begin_checkpoint();
+  if (!begun || !persister.append(in_doubt = "during")) {
+    return false;
+  }
+  known.push_back(in_doubt);
+  return std::ranges::all_of(
+             before, [&](const std::string& record) { return bool{(*begun)->append(record)}; }) &&
+         (*begun)->commit();
 }
 
 // Runs until the disk gives out. `known` is what has been acknowledged or replayed.
@@ -142,6 +176,9 @@ void run_until_failure(SimulatedDisk& disk, Random& random, Records& known, std:
   ASSERT_EQ(log->records, known);
   while (log->persister->append(in_doubt = random.bytes(1 + random.below(3000)))) {
     known.push_back(in_doubt);
+    if (random.percent(20) && !checkpoint(*log->persister, known, in_doubt)) {
+      return;
+    }
   }
 }
 
@@ -153,7 +190,7 @@ TEST(Log, NeverLosesWhatItAcknowledgedOrReplayedWhenPowerFails) {
     Records known;
     std::string in_doubt;
     for (int life = 0; life < 12; ++life) {
-      disk.fail_after(random.below(14));
+      disk.fail_after(random.below(45));
       ASSERT_NO_FATAL_FAILURE(run_until_failure(disk, random, known, in_doubt));
       if (random.percent(60)) {  // Otherwise only the process died.
         disk.lose_power(random);

@@ -1,9 +1,16 @@
 #pragma once
 
+#include <algorithm>
+#include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <map>
 #include <memory>
+#include <ranges>
 #include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
 
 #include "persist/files.h"
 #include "tests/support/random.h"
@@ -18,6 +25,17 @@ class SimulatedDisk {
   // Lets this many more writes, syncs and the like succeed, and fails all after them.
   void fail_after(std::size_t operations) { allowed_ = operations; }
   void mend() { allowed_ = SIZE_MAX; }
+  void leave_room(std::size_t bytes) { room_ = bytes; }
+
+  // As a copy of the directory would be, all of it synced.
+  SimulatedDisk copy() const {
+    SimulatedDisk other;
+    for (const auto& [name, inode] : names_) {
+      other.names_[name] = std::make_shared<Inode>(Inode{inode->current, inode->current});
+    }
+    other.synced_names_ = other.names_;
+    return other;
+  }
 
   // Each unsynced sector, length and directory entry is kept or lost at random.
   void lose_power(Random& random) {
@@ -68,10 +86,14 @@ class SimulatedDisk {
     }
 
     Status write(std::uint64_t offset, std::string_view bytes) override {
-      return disk_->attempt([&] {
-        inode_->current.resize(std::max(inode_->current.size(), offset + bytes.size()));
-        inode_->current.replace(offset, bytes.size(), bytes);
+      const std::string_view fitting = bytes.substr(0, disk_->room_);
+      const Status written = disk_->attempt([&] {
+        inode_->current.resize(std::max(inode_->current.size(), offset + fitting.size()));
+        inode_->current.replace(offset, fitting.size(), fitting);
       });
+      return written && fitting.size() < bytes.size()
+                 ? Error{Fault::kFull, "the simulated disk is full"}
+                 : written;
     }
 
     Status truncate(std::uint64_t size) override {
@@ -112,6 +134,15 @@ class SimulatedDisk {
       });
     }
 
+    Status remove(std::string_view name) override {
+      return disk_->attempt([&] { disk_->names_.erase(std::string(name)); });
+    }
+    Result<std::vector<std::string>> list() override {
+      const auto names = std::views::keys(disk_->names_);
+      return std::vector<std::string>(names.begin(), names.end());
+    }
+    std::uint64_t free_bytes() const override { return disk_->room_; }
+    std::uint64_t max_file_bytes() const override { return UINT64_MAX; }
     Status sync() override {
       return disk_->attempt([&] { disk_->synced_names_ = disk_->names_; });
     }
@@ -123,6 +154,7 @@ class SimulatedDisk {
   Names names_;
   Names synced_names_;
   std::size_t allowed_ = SIZE_MAX;
+  std::size_t room_ = SIZE_MAX;
 };
 
 }  // namespace skerry::test

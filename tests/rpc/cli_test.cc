@@ -1,3 +1,5 @@
+#include <string>
+
 #include "rpc/cli/duration.h"
 #include "tests/support/cluster.h"
 
@@ -65,7 +67,12 @@ TEST(Cli, SaysWhatToDoAboutFirstMistakes) {
   expect_failure(other.command({"--initial-cluster", "a=http://localhost:1"}), 2,
                  "does not list this node");
   expect_failure(other.command({"--initial-cluster", "default=localhost"}), 2, "host and a port");
-  expect_failure(other.command({"--sync-peers", "nobody"}), 4, "not in the cluster");
+  expect_failure(
+      other.command({"--initial-cluster", "default=http://localhost:1", "--sync-peers", "nobody"}),
+      2, "not in --initial-cluster");
+  expect_failure(other.command({"--max-txn-ops", "-1"}), 2, "not a whole number from 1");
+  expect_failure(other.command({"--value-type", "a/=yaml"}), 2, "one of bytes, counter, json");
+  expect_failure(node.command({"--model", "mergeable"}), 4, "is of --model dismerge");
 }
 
 TEST(Cli, ServesOnUnixSocketsAndAfterBeingKilledThere) {

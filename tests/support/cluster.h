@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "net/proxy.h"
-#include "rpc/cli/loop_thread.h"
+#include "net/loop_thread.h"
 #include "tests/support/requests.h"
 #include "tests/support/servers.h"
 
@@ -31,7 +31,7 @@ class Cluster {
 
  private:
   std::deque<Server> nodes_;
-  cli::LoopThread thread_;
+  net::LoopThread thread_;
   std::map<std::pair<std::size_t, std::size_t>, std::unique_ptr<net::Proxy>> proxies_;
 };
 

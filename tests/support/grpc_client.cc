@@ -5,7 +5,10 @@
 #include <nghttp2/nghttp2.h>
 
 #include <array>
+#include <cstddef>
 #include <cstring>
+#include <string_view>
+#include <vector>
 
 namespace skerry::test {
 namespace {
@@ -86,12 +89,15 @@ GrpcClient::GrpcClient(std::uint16_t port) : socket_(port) {
 GrpcClient::~GrpcClient() { nghttp2_session_del(session_); }
 
 Stream& GrpcClient::open(const std::string& path) {
-  std::array<std::array<std::string, 2>, 6> headers{{{":method", "POST"},
-                                                     {":scheme", "http"},
-                                                     {":path", path},
-                                                     {":authority", "localhost"},
-                                                     {"content-type", "application/grpc"},
-                                                     {"te", "trailers"}}};
+  std::vector<std::array<std::string, 2>> headers{{":method", "POST"},
+                                                  {":scheme", "http"},
+                                                  {":path", path},
+                                                  {":authority", "localhost"},
+                                                  {"content-type", "application/grpc"},
+                                                  {"te", "trailers"}};
+  if (!token.empty()) {
+    headers.push_back({"token", token});
+  }
   std::vector<nghttp2_nv> fields;
   fields.reserve(headers.size());
   for (auto& [name, value] : headers) {

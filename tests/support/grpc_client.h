@@ -58,6 +58,8 @@ class GrpcClient {
   std::string call(const std::string& path, const google::protobuf::Message& request,
                    google::protobuf::Message& response);
 
+  std::string token;  // Sent with each call, unless it is empty.
+
  private:
   void flush();
   void read_some();

@@ -28,6 +28,7 @@ class Process {
   explicit Process(const Arguments& command, const std::string& input = "");
   ~Process();
 
+  pid_t id() const { return id_; }
   void signal(int number) const;
   bool running();
   // The exit code, or 128 plus the signal. Throws if the process does not end.

@@ -11,7 +11,7 @@
 
 namespace skerry::test {
 
-inline std::string message_of(kv::Refusal refusal) { return std::string(kv::describe(refusal)); }
+inline std::string message_of(const kv::Refusal& refusal) { return refusal.message(); }
 
 template <typename Failure>
 std::string message_of(const Failure& failure) {

@@ -62,8 +62,8 @@ Arguments Server::skerry(const Arguments& arguments) const {
   return Arguments{kSkerry} + arguments + Arguments{"--endpoint", url()};
 }
 
-rpc::native::Client Server::client() const {
-  return must(rpc::native::Client::connect({"127.0.0.1", port_}));
+Client Server::client() const {
+  return must(Client::connect({{url_of(port_)}}));
 }
 
 }  // namespace skerry::test

@@ -42,7 +42,7 @@ class Server {
   // Command lines for the two tools, aimed at this server.
   Arguments etcdctl(const Arguments& arguments) const;
   Arguments skerry(const Arguments& arguments) const;
-  rpc::native::Client client() const;
+  Client client() const;
 
  private:
   std::string name_;

@@ -1,6 +1,13 @@
+#include <algorithm>
+#include <cstdint>
+#include <cstdlib>
 #include <filesystem>
 #include <fstream>
 #include <future>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
 
 #include "tests/support/cluster.h"
 #include "tests/support/random.h"
@@ -12,10 +19,10 @@ namespace {
 std::map<std::string, kv::Revision> write_until_it_fails(std::uint16_t port,
                                                          const std::string& prefix) {
   std::map<std::string, kv::Revision> acknowledged;
-  auto client = rpc::native::Client::connect({"127.0.0.1", port});
+  auto client = Client::connect({{url_of(port)}});
   while (client) {
     const std::string key = prefix + std::to_string(acknowledged.size());
-    const auto answer = client->call(put(key, std::string(1000, 'x')));
+    const auto answer = client->call(put(key, std::string(100, 'x')));
     if (!answer) {
       break;
     }
@@ -32,20 +39,23 @@ std::map<std::string, kv::Revision> revisions_on(const Server& node) {
   return revisions;
 }
 
+// SKERRY_KILLS asks for a longer run. Compaction and checkpoints go on throughout.
 TEST(Durability, NoStopUnderLoadLosesAnAcknowledgedWriteOrMovesItsRevision) {
   Server node;
   Random random(1);
   std::map<std::string, kv::Revision> acknowledged;
-  for (int life = 0; life < 10; ++life) {
-    node.start();
-    const kv::Revision target = call(node, get("k")).revision + random.between(1, 200);
+  const char* const kills = std::getenv("SKERRY_KILLS");
+  for (int life = 0; life < (kills != nullptr ? std::stoi(kills) : 10); ++life) {
+    node.start({"--auto-compaction-mode=revision", "--auto-compaction-retention=50"});
+    const Process defragmenter(node.etcdctl({"defrag"}));
+    const kv::Revision target = call(node, get("k")).revision + random.between(1, 600);
     std::vector<std::future<std::map<std::string, kv::Revision>>> writers;
     for (const char* writer : {"a", "b", "c"}) {
       writers.push_back(std::async(std::launch::async, write_until_it_fails, node.port(),
                                    std::to_string(life) + writer));
     }
     EXPECT_TRUE(eventually([&] { return call(node, get("k")).revision >= target; }));
-    EXPECT_EQ(node.stop(life % 3 == 0 ? SIGTERM : SIGKILL), life % 3 == 0 ? 0 : 128 + SIGKILL);
+    EXPECT_EQ(node.stop(life == 3 ? SIGTERM : SIGKILL), life == 3 ? 0 : 128 + SIGKILL);
     for (auto& writer : writers) {
       acknowledged.merge(writer.get());
     }
@@ -54,25 +64,35 @@ TEST(Durability, NoStopUnderLoadLosesAnAcknowledgedWriteOrMovesItsRevision) {
   EXPECT_TRUE(std::ranges::includes(revisions_on(node.start()), acknowledged));
 }
 
-TEST(Durability, AfterARealWriteFailureTheNodeServesReadsAndRecoversOnRestart) {
+TEST(Durability, ADiskThatFillsRaisesTheAlarmAndTheNodeRecoversWhenThereIsRoom) {
   Server node;
-  node.start({}, {"prlimit", "--fsize=50000"});
+  node.start({}, {"prlimit", "--fsize=4300000:unlimited"});
   const auto acknowledged = write_until_it_fails(node.port(), "k");
   EXPECT_GT(acknowledged.size(), 10);
-  EXPECT_TRUE(node.process().says("File too large"));
-  EXPECT_TRUE(fails_with(node.client().call(put("small", "")), "takes no writes"));
+  EXPECT_CONTAINS(run(node.etcdctl({"put", "k", "v"})).err, "mvcc: database space exceeded");
+  EXPECT_CONTAINS(output_of(node.etcdctl({"alarm", "list"})), "NOSPACE");
   EXPECT_EQ(revisions_on(node), acknowledged);
-  EXPECT_EQ(node.stop(), 4);
+  output_of({"prlimit", "--pid", std::to_string(node.process().id()), "--fsize=unlimited"});
+  EXPECT_TRUE(eventually([&] { return bool{node.client().put("k", "v")}; }));
+}
 
-  EXPECT_EQ(revisions_on(node.start()), acknowledged);
-  EXPECT_CONTAINS(node.process().err(), "dropping a torn record");
-  EXPECT_TRUE(node.client().call(put("small", "")));
+TEST(Durability, PastTheQuotaDeletingAndCompactingEndsTheAlarm) {
+  Server node;
+  Client client = node.start({"--quota-backend-bytes=1000000"}).client();
+  Random random(1);
+  for (int key = 0; client.put(std::to_string(key), random.bytes(10'000)); ++key) {
+  }
+  EXPECT_EQ(client.grant_lease(60).error().code, Client::Failure::kNoSpace);
+  must(client.call({kv::DeleteRequest{{"1", std::nullopt}}}));
+  must(client.compact(must(client.call(erase("0"))).header.revision));
+  EXPECT_TRUE(eventually([&] { return bool{client.put("k", "v")}; }));
+  EXPECT_LT(must(client.status()).stored_bytes, 100'000);
 }
 
 TEST(Durability, DamageStopsTheStartWithTheFileAndOffset) {
   Server node;
   node.start();
-  const std::string log = node.data_dir() + "/changes.log";
+  const std::string log = node.data_dir() + "/changes-1.log";
   const std::uintmax_t offset = std::filesystem::file_size(log);
   call(node, put("k", "v"));
   node.stop();

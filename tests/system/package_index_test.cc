@@ -1,6 +1,11 @@
 // Real data through three real nodes: Debian's package index, some 63,000 records and 50 MB.
 
+#include <algorithm>
+#include <cstddef>
 #include <span>
+#include <string>
+#include <utility>
+#include <vector>
 
 #include "tests/support/cluster.h"
 
@@ -38,9 +43,9 @@ void write(Cluster& cluster, std::span<const Records::value_type> records) {
 
 std::vector<kv::KeyValue> replay_of_watch(const Server& node, kv::Revision until) {
   Mirror mirror;
-  must(node.client().watch({.start = 1, .want_previous = true}, [&](const kv::WatchBatch& batch) {
-    mirror.apply(batch);
-    return batch.revision < until;
+  must(node.client().watch({.start = 1, .want_previous = true}, [&](const Client::Events& batch) {
+    mirror.apply({batch.header.revision, batch.events});
+    return batch.header.revision < until;
   }));
   return mirror.kvs();
 }

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <functional>
+
+#include "crdt/op_log.h"
+#include "kv/rules.h"
+#include "kv/time.h"
+#include "kv/types.h"
+
+namespace skerry::kv {
+
+// What the store is given of the world. It has no clock, randomness or threads of its own.
+struct Surroundings {
+  crdt::ActorId actor{};  // Must be new for each start.
+  std::function<Instant()> now;
+  std::function<std::uint64_t()> random;  // Tokens are made of it.
+  crdt::Executor sealer{};
+  // Runs `work` on another thread and then `done` on the store's, unless the store has gone.
+  std::function<void(std::function<void()> work, std::function<void()> done)> offload =
+      [](const auto& work, const auto& done) {
+        work();
+        done();
+      };
+  // There is something for begin_flush(). Called in mid-request, so it should only take note.
+  std::function<void()> on_unsaved = [] {};
+  // A peer sent a change that can never apply.
+  std::function<void(const crdt::Hash&, const Error&)> on_refused = [](auto&&...) {};
+};
+
+// How much history is kept without anyone asking for a compaction. Zero keeps all.
+struct Retention {
+  Revision revisions = 0;
+  Duration period{};
+  // History that an absent peer lacks is held this long, whatever has been compacted.
+  Duration offline_peers = std::chrono::hours(1);
+};
+
+// What an operator chooses.
+struct Settings {
+  Limits limits{};
+  Types types = Types();
+  Retention retention{};
+  // A lease whose keeper has not been linked for this long is expired by others. Zero is never.
+  Duration lease_takeover{};
+  unsigned bcrypt_cost = 10;
+  Duration token_life = std::chrono::minutes(5);
+};
+
+}  // namespace skerry::kv

@@ -1,0 +1,119 @@
+#include "rpc/etcd/shim.h"
+
+#include <google/protobuf/stubs/logging.h>
+
+#include <boost/json/object.hpp>
+#include <boost/json/serialize.hpp>
+#include <functional>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include "rpc/etcd/common.h"
+#include "rpc/etcd/http_call.h"
+
+namespace skerry::rpc::etcd {
+namespace {
+
+constexpr std::string_view kJson = "application/json";
+constexpr std::string_view kText = "text/plain; charset=utf-8";
+
+std::string path_in(const std::string& target) { return target.substr(0, target.find('?')); }
+
+// The gateway's route, after the aliases that etcd has had. Empty if the path is not the gateway's.
+std::string route_in(const std::string& path) {
+  for (const std::string_view prefix : {"/v3/", "/v3beta/", "/v3alpha/"}) {
+    if (path.starts_with(prefix)) {
+      const std::string route = path.substr(prefix.size());
+      return route.starts_with("kv/lease/") ? route.substr(3) : route;
+    }
+  }
+  return {};
+}
+
+}  // namespace
+
+Shim::Shim(Backend backend)
+    : backend_(std::move(backend)),
+      metrics_(backend_, methods_),
+      router_(std::bind_front(&Shim::route, this)),
+      pages_([this](const http::Request& request, http::Response& response, const http::Client&) {
+        serve_page(request, response);
+        return nullptr;
+      }) {
+  // It would log each malformed request, which the client is told of already.
+  google::protobuf::SetLogHandler(nullptr);
+  for (const auto add : {add_kv_service, add_watch_service, add_lease_service, add_cluster_service,
+                         add_maintenance_service, add_auth_service, add_lock_and_election_services,
+                         add_health_service}) {
+    add(backend_, methods_);
+  }
+}
+
+kv::Caller Shim::caller_of(const http::Request& request, const http::Client& client) const {
+  constexpr std::string_view kBearer = "Bearer ";
+  kv::Caller caller{
+      .token = request.token.substr(request.token.starts_with(kBearer) ? kBearer.size() : 0)};
+  if (const net::Credentials* credentials =
+          backend_.options.certificates_name_users ? client.connection->credentials() : nullptr) {
+    caller.certified_name = credentials->common_name();
+  }
+  return caller;
+}
+
+std::shared_ptr<http::Responder> Shim::route(const http::Request& request, http::Response& response,
+                                             const http::Client& client) const {
+  if (request.content_type.starts_with("application/grpc")) {
+    return start_grpc_call(methods_.by_path(request.target), request.target,
+                           caller_of(request, client), response, client,
+                           backend_.max_message_bytes());
+  }
+  const Method* const method =
+      backend_.options.gateway ? methods_.by_route(route_in(path_in(request.target))) : nullptr;
+  if (method != nullptr && request.method == "POST") {
+    return start_json_call(*method, caller_of(request, client), response, client,
+                           backend_.max_message_bytes());
+  }
+  if (method != nullptr) {
+    response.reply(
+        405, kJson,
+        R"({"code":12,"error":"Method Not Allowed","message":"Method Not Allowed: use POST"})");
+  } else if (client.account->exhausted()) {
+    response.reply(429, kText, "too many requests\n");
+  } else {
+    serve_page(request, response);
+  }
+  return nullptr;
+}
+
+void Shim::serve_page(const http::Request& request, http::Response& response) const {
+  const std::string path = path_in(request.target);
+  const std::optional<kv::Refusal> trouble = backend_.store().ledger().refuse_writes(false);
+  const bool broken = trouble && *trouble != kv::Refusal::kBusy;
+  if (path == "/version") {
+    response.reply(200, kJson,
+                   boost::json::serialize(boost::json::object{{"etcdserver", kEtcdVersion},
+                                                              {"etcdcluster", kEtcdClusterVersion},
+                                                              {"storage", kEtcdClusterVersion}}));
+  } else if (path == "/health") {
+    const bool full = backend_.store().ledger().full() &&
+                      request.target.find("exclude=NOSPACE") == std::string::npos;
+    const std::string alarm = full ? "ALARM NOSPACE" : "";
+    const std::string reason = broken ? trouble->message() : alarm;
+    response.reply(reason.empty() ? 200 : 503, kJson,
+                   boost::json::serialize(boost::json::object{
+                       {"health", reason.empty() ? "true" : "false"}, {"reason", reason}}));
+  } else if (path == "/livez" || path == "/readyz" || path.starts_with("/livez/") ||
+             path.starts_with("/readyz/")) {
+    // A restart mends a failed disk, if anything does, but not a removal from the cluster.
+    const bool fails = path.starts_with("/livez") ? backend_.store().failed() : broken;
+    response.reply(fails ? 503 : 200, kText, fails && trouble ? trouble->message() + "\n" : "ok\n");
+  } else if (path == "/metrics") {
+    response.reply(200, "text/plain; version=0.0.4; charset=utf-8", metrics_.text());
+  } else {
+    response.reply(404, kJson, R"({"code":5,"error":"Not Found","message":"Not Found"})");
+  }
+}
+
+}  // namespace skerry::rpc::etcd

@@ -1,0 +1,236 @@
+
+#include <nghttp2/nghttp2.h>
+
+#include <array>
+#include <boost/unordered/unordered_flat_map.hpp>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include "crdt/check.h"
+#include "rpc/http/http2_stream.h"
+
+namespace skerry::rpc::http {
+namespace {
+
+// Ending a watch or timing out a call is a reset, so nghttp2's own 33 would cut off honest clients.
+constexpr std::uint64_t kMaxResetsPerSecond = 10'000;
+constexpr std::size_t kSessionBytes = std::size_t{32} << 10;
+constexpr std::uint32_t kStreamWindowBytes = 1 << 20;
+constexpr std::int32_t kConnectionWindowBytes = 16 << 20;
+constexpr std::size_t kMaxUnsentBytes = std::size_t{1} << 20;
+
+// nghttp2 between a connection and its streams. All that they have to say in one turn of the loop
+// goes out in one write.
+class Http2Session final : public ClientSession, private net::Connection::Handler {
+ public:
+  Http2Session(const SessionOptions& options, std::unique_ptr<net::Connection> connection,
+               std::shared_ptr<net::Account> account, std::function<void()> on_closed)
+      : router_(options.router),
+        connection_(std::move(connection)),
+        on_closed_(std::move(on_closed)),
+        charge_(account, kSessionBytes),
+        channel_{make_session(),
+                 options.loop->task([this] { flush(); }),
+                 {connection_.get(), std::move(account)}} {
+    const std::array<nghttp2_settings_entry, 2> settings{
+        {{NGHTTP2_SETTINGS_MAX_CONCURRENT_STREAMS, options.max_streams},
+         {NGHTTP2_SETTINGS_INITIAL_WINDOW_SIZE, kStreamWindowBytes}}};
+    nghttp2_submit_settings(channel_.session, NGHTTP2_FLAG_NONE, settings.data(), settings.size());
+    nghttp2_session_set_local_window_size(channel_.session, NGHTTP2_FLAG_NONE, 0,
+                                          kConnectionWindowBytes);
+    connection_->start(*this);
+  }
+
+  ~Http2Session() override {
+    streams_.clear();
+    nghttp2_session_del(channel_.session);
+  }
+
+  void stop() override {
+    for (const auto& [id, stream] : streams_) {
+      if (stream->responder) {
+        stream->responder->on_stop();
+      }
+    }
+    nghttp2_submit_goaway(channel_.session, NGHTTP2_FLAG_NONE,
+                          nghttp2_session_get_last_proc_stream_id(channel_.session),
+                          NGHTTP2_NO_ERROR, nullptr, 0);
+    channel_.flush->soon();
+  }
+
+ private:
+  std::size_t on_data(std::string_view bytes) override {
+    const ssize_t used = nghttp2_session_mem_recv(
+        channel_.session, reinterpret_cast<const std::uint8_t*>(bytes.data()), bytes.size());
+    if (used < 0) {
+      connection_->finish(nghttp2_strerror(static_cast<int>(used)));
+    } else {
+      channel_.flush->soon();
+    }
+    return bytes.size();
+  }
+
+  void on_drained() override {
+    if (std::exchange(congested_, false)) {
+      connection_->resume();
+      flush();
+    }
+  }
+
+  void on_closed(const std::string& /*reason*/) override { std::exchange(on_closed_, {})(); }
+
+  void flush() {
+    while (connection_->unsent_bytes() < kMaxUnsentBytes) {
+      const std::uint8_t* bytes = nullptr;
+      const ssize_t size = nghttp2_session_mem_send(channel_.session, &bytes);
+      if (size > 0) {
+        connection_->write(text_of(bytes, static_cast<std::size_t>(size)));
+        continue;
+      }
+      if (size < 0 || (nghttp2_session_want_read(channel_.session) == 0 &&
+                       nghttp2_session_want_write(channel_.session) == 0)) {
+        connection_->finish("the HTTP/2 session ended");
+      }
+      return;
+    }
+    // A client that does not read its replies gets to ask no more.
+    congested_ = true;
+    connection_->pause();
+  }
+
+  static Http2Session& self(void* user_data) { return *static_cast<Http2Session*>(user_data); }
+
+  Responder* responder_of(std::int32_t stream) const {
+    const auto found = streams_.find(stream);
+    return found == streams_.end() ? nullptr : found->second->responder.get();
+  }
+
+  static bool opens_call(const nghttp2_frame* frame) {
+    return frame->hd.type == NGHTTP2_HEADERS && frame->headers.cat == NGHTTP2_HCAT_REQUEST;
+  }
+
+  static bool ends_stream(const nghttp2_frame* frame) {
+    return (frame->hd.type == NGHTTP2_HEADERS || frame->hd.type == NGHTTP2_DATA) &&
+           (frame->hd.flags & NGHTTP2_FLAG_END_STREAM) != 0;
+  }
+
+  // The headers of two requests never interleave, so one Request serves for all.
+  static int on_begin_headers(nghttp2_session* /*session*/, const nghttp2_frame* /*frame*/,
+                              void* user_data) {
+    Request& request = self(user_data).request_;
+    for (std::string* field :
+         {&request.method, &request.target, &request.content_type, &request.token}) {
+      field->clear();
+    }
+    self(user_data).header_bytes_ = 0;
+    return 0;
+  }
+
+  static int on_header(nghttp2_session* /*session*/, const nghttp2_frame* /*frame*/,
+                       const std::uint8_t* name_bytes, std::size_t name_size,
+                       const std::uint8_t* value, std::size_t value_size, std::uint8_t /*flags*/,
+                       void* user_data) {
+    Request& request = self(user_data).request_;
+    const std::string_view name = text_of(name_bytes, name_size);
+    if (name == ":method") {
+      request.method = text_of(value, value_size);
+    } else if (name == ":path") {
+      request.target = text_of(value, value_size);
+    } else if (name == "content-type") {
+      request.content_type = text_of(value, value_size);
+    } else if (name == "token" || name == "authorization") {
+      request.token = text_of(value, value_size);
+    }
+    self(user_data).header_bytes_ += name_size + value_size;
+    return self(user_data).header_bytes_ > kMaxHeaderBytes ? NGHTTP2_ERR_TEMPORAL_CALLBACK_FAILURE
+                                                           : 0;
+  }
+
+  static int on_frame_received(nghttp2_session* /*session*/, const nghttp2_frame* frame,
+                               void* user_data) {
+    Http2Session& own = self(user_data);
+    if (opens_call(frame)) {
+      Http2Stream& stream = *(own.streams_[frame->hd.stream_id] =
+                                  std::make_unique<Http2Stream>(own.channel_, frame->hd.stream_id));
+      stream.responder = (*own.router_)(own.request_, stream, own.channel_.client);
+    }
+    if (Responder* responder =
+            ends_stream(frame) ? own.responder_of(frame->hd.stream_id) : nullptr) {
+      responder->on_body_end();
+    }
+    return 0;
+  }
+
+  // A call can finish while its client is still sending. The reset then frees the stream.
+  static int on_frame_sent(nghttp2_session* session, const nghttp2_frame* frame,
+                           void* /*user_data*/) {
+    if (ends_stream(frame) &&
+        nghttp2_session_get_stream_remote_close(session, frame->hd.stream_id) == 0) {
+      nghttp2_submit_rst_stream(session, NGHTTP2_FLAG_NONE, frame->hd.stream_id, NGHTTP2_NO_ERROR);
+    }
+    return 0;
+  }
+
+  static int on_chunk(nghttp2_session* /*session*/, std::uint8_t /*flags*/, std::int32_t stream,
+                      const std::uint8_t* bytes, std::size_t size, void* user_data) {
+    if (Responder* responder = self(user_data).responder_of(stream)) {
+      responder->on_body(text_of(bytes, size));
+    }
+    return 0;
+  }
+
+  static int on_stream_closed(nghttp2_session* /*session*/, std::int32_t stream,
+                              std::uint32_t /*error*/, void* user_data) {
+    self(user_data).streams_.erase(stream);
+    return 0;
+  }
+
+  nghttp2_session* make_session() {
+    nghttp2_session_callbacks* callbacks = nullptr;
+    nghttp2_option* options = nullptr;
+    check(nghttp2_session_callbacks_new(&callbacks) == 0 && nghttp2_option_new(&options) == 0,
+          "there is memory for a session");
+    nghttp2_session_callbacks_set_on_begin_headers_callback(callbacks, on_begin_headers);
+    nghttp2_session_callbacks_set_on_header_callback(callbacks, on_header);
+    nghttp2_session_callbacks_set_on_frame_recv_callback(callbacks, on_frame_received);
+    nghttp2_session_callbacks_set_on_frame_send_callback(callbacks, on_frame_sent);
+    nghttp2_session_callbacks_set_on_data_chunk_recv_callback(callbacks, on_chunk);
+    nghttp2_session_callbacks_set_on_stream_close_callback(callbacks, on_stream_closed);
+    nghttp2_option_set_no_closed_streams(options, 1);
+    nghttp2_option_set_stream_reset_rate_limit(options, 4 * kMaxResetsPerSecond,
+                                               kMaxResetsPerSecond);
+    nghttp2_session* session = nullptr;
+    check(nghttp2_session_server_new2(&session, callbacks, this, options) == 0,
+          "there is memory for a session");
+    nghttp2_option_del(options);
+    nghttp2_session_callbacks_del(callbacks);
+    return session;
+  }
+
+  const Router* router_;
+  std::unique_ptr<net::Connection> connection_;
+  std::function<void()> on_closed_;
+  net::Charge charge_;
+  Http2Stream::Channel channel_;
+  boost::unordered_flat_map<std::int32_t, std::unique_ptr<Http2Stream>> streams_;
+  Request request_;
+  std::size_t header_bytes_ = 0;
+  bool congested_ = false;
+};
+
+}  // namespace
+
+std::unique_ptr<ClientSession> serve_http2(const SessionOptions& options,
+                                           std::unique_ptr<net::Connection> connection,
+                                           std::shared_ptr<net::Account> account,
+                                           std::function<void()> on_closed) {
+  return std::make_unique<Http2Session>(options, std::move(connection), std::move(account),
+                                        std::move(on_closed));
+}
+
+}  // namespace skerry::rpc::http

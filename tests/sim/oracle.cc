@@ -1,0 +1,112 @@
+#include "tests/sim/oracle.h"
+
+#include <algorithm>
+#include <iterator>
+#include <ranges>
+#include <tuple>
+#include <utility>
+
+namespace skerry::test {
+
+std::size_t Oracle::record(const kv::Store& store, Write write) {
+  const crdt::Document& document = store.ledger().document();
+  Record record{std::move(write),
+                {0, document.actor()},
+                document.graph().tip(document.actor()).sequence + 1,
+                store.identity().model == kv::Model::kMergeable ? store.ledger().revision() + 1 : 0,
+                {}};
+  for (const crdt::ChangeId& head : document.heads()) {
+    record.stamp.time = std::max(record.stamp.time, head.stamp.time + 1);
+  }
+  for (std::size_t earlier = 0; earlier < size(); ++earlier) {
+    record.seen.push_back(has(store, earlier) || records_[earlier].stamp.actor == document.actor());
+  }
+  for (const auto& [key, value] : record.write.keys) {
+    keys_.insert(key);
+  }
+  records_.push_back(std::move(record));
+  return size() - 1;
+}
+
+bool Oracle::has(const kv::Store& store, std::size_t write) const {
+  return store.ledger().document().graph().tip(records_[write].stamp.actor).sequence >=
+         records_[write].sequence;
+}
+
+// Of the writes that touch something, those that no other has seen.
+std::vector<const Oracle::Record*> Oracle::unreplaced(
+    const std::vector<std::size_t>& held, const std::function<bool(const Write&)>& touches) const {
+  std::vector<std::size_t> writers;
+  std::ranges::copy_if(held, std::back_inserter(writers),
+                       [&](std::size_t write) { return touches(records_[write].write); });
+  std::vector<const Record*> left;
+  for (const std::size_t write : writers) {
+    if (std::ranges::none_of(writers, [&](std::size_t later) {
+          return later > write && records_[later].seen[write];
+        })) {
+      left.push_back(&records_[write]);
+    }
+  }
+  return left;
+}
+
+// In the mergeable model a delete with a higher revision beats a put, until compaction forgets it.
+void Oracle::check_key(const std::vector<std::size_t>& held, const std::string& key,
+                       const Contents& contents, bool mergeable) const {
+  std::vector<const Record*> rivals =
+      unreplaced(held, [&](const Write& write) { return write.keys.contains(key); });
+  std::ranges::sort(rivals, std::greater(), [](const Record* record) {
+    return std::pair(record->revision, record->stamp);
+  });
+  const auto put = std::ranges::find_if(
+      rivals, [&](const Record* record) { return record->write.keys.at(key).has_value(); });
+  const std::optional<std::string> expected =
+      put == rivals.end() ? std::nullopt : (*put)->write.keys.at(key);
+  const std::optional<std::string> found =
+      contents.contains(key) ? std::optional(contents.at(key)) : std::nullopt;
+  if (found != expected && !(mergeable && !found && put != rivals.begin())) {
+    throw Broken(key + " is " + found.value_or("absent") + ", and should be " +
+                 expected.value_or("absent"));
+  }
+}
+
+void Oracle::check(const kv::Store& store, const Contents& contents) const {
+  std::vector<std::size_t> held;
+  std::vector<bool> is_held;
+  std::int64_t total = 0;
+  std::set<std::string> fields;
+  for (std::size_t write = 0; write < size(); ++write) {
+    is_held.push_back(has(store, write));
+    if (!is_held.back()) {
+      continue;
+    }
+    held.push_back(write);
+    total += records_[write].write.increment;
+    std::ranges::copy(std::views::keys(records_[write].write.fields),
+                      std::inserter(fields, fields.end()));
+    if (!std::ranges::equal(records_[write].seen, is_held | std::views::take(write),
+                            [](bool seen, bool has) { return has || !seen; })) {
+      throw Broken("a write is there without one that it had seen");
+    }
+  }
+
+  for (const std::string& key : keys_) {
+    check_key(held, key, contents, store.identity().model == kv::Model::kMergeable);
+  }
+  kv::Node object{kv::Node::Kind::kObject};
+  for (const std::string& field : fields) {
+    const auto rivals =
+        unreplaced(held, [&](const Write& write) { return write.fields.contains(field); });
+    object.members[field].json =
+        std::ranges::max(rivals, {}, &Record::stamp)->write.fields.at(field);
+  }
+  for (const auto& [key, none, expected] :
+       {std::tuple{kCounter, "0", std::to_string(total)}, {kObject, "{}", object.to_json()}}) {
+    if (const std::string found = contents.contains(key) ? contents.at(key) : none;
+        found != expected) {
+      throw Broken(std::string(key) + " is " + found + ", and should be " + expected);
+    }
+  }
+}
+
+}  // namespace skerry::test

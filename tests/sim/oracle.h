@@ -1,0 +1,61 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <optional>
+#include <set>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+#include "kv/store.h"
+
+namespace skerry::test {
+
+// What a node should hold, worked out from the requests alone, as plainly as it can be put. All
+// that it asks of a node is how many changes of each actor it has.
+class Oracle {
+ public:
+  // Thrown when a promise is broken.
+  struct Broken : std::runtime_error {
+    using std::runtime_error::runtime_error;
+  };
+  using Contents = std::map<std::string, std::string>;
+
+  static constexpr const char* kCounter = "counter";
+  static constexpr const char* kObject = "json";
+
+  struct Write {
+    std::map<std::string, std::optional<std::string>> keys{};  // None deletes.
+    std::map<std::string, std::string> fields{};               // Of the object.
+    std::int64_t increment = 0;
+  };
+
+  // Call it just before the store runs the write. Returns its number.
+  std::size_t record(const kv::Store& store, Write write);
+  bool has(const kv::Store& store, std::size_t write) const;
+  std::size_t size() const { return records_.size(); }
+  // `contents` are all that the store has, and nothing is on its way to disk.
+  void check(const kv::Store& store, const Contents& contents) const;
+
+ private:
+  struct Record {
+    Write write;
+    crdt::Stamp stamp;
+    std::uint64_t sequence;
+    kv::Revision revision;   // 0 in dismerge, where it has no say.
+    std::vector<bool> seen;  // By number.
+  };
+
+  std::vector<const Record*> unreplaced(const std::vector<std::size_t>& held,
+                                        const std::function<bool(const Write&)>& touches) const;
+  void check_key(const std::vector<std::size_t>& held, const std::string& key,
+                 const Contents& contents, bool mergeable) const;
+
+  std::vector<Record> records_;
+  std::set<std::string> keys_;
+};
+
+}  // namespace skerry::test

@@ -1,0 +1,313 @@
+#include "tests/sim/scenario.h"
+
+#include <algorithm>
+#include <chrono>
+#include <ranges>
+#include <tuple>
+
+#include "tests/support/requests.h"
+
+namespace skerry::test {
+namespace {
+
+using namespace std::chrono_literals;
+
+void expect(bool holds, const std::string& promise) {
+  if (!holds) {
+    throw Oracle::Broken(promise);
+  }
+}
+
+std::optional<Oracle::Contents> read_at(kv::Store& store, kv::Revision revision = 0) {
+  std::optional<Oracle::Contents> contents;
+  store.execute({}, get_all(revision), [&](const kv::Reply& reply) {
+    if (reply.outcome) {
+      contents = contents_of(*reply.outcome);
+    }
+  });
+  return contents;
+}
+
+std::string name_of(std::size_t site) { return "n" + std::to_string(site); }
+
+}  // namespace
+
+Scenario::Scenario(std::uint64_t seed)
+    : random_(seed),
+      model_(random_.percent(35) ? kv::Model::kMergeable : kv::Model::kDismerge),
+      mesh_(random_.percent(40)),
+      rolls_back_(random_.percent(40)) {
+  const std::size_t size = 2 + random_.below(random_.percent(15) ? 14 : 4);
+  std::vector<kv::Member> founders;
+  for (std::size_t i = 0; i < size; ++i) {
+    founders.push_back(Site::member_named(name_of(i)));
+  }
+  const bool ring = random_.percent(50);
+  for (std::size_t i = 0; i < size; ++i) {
+    const std::vector dials{
+        name_of(ring ? (i + 1) % size : random_.below(std::max<std::size_t>(i, 1)))};
+    const kv::Identity identity =
+        kv::Identity::found("sim", founders, name_of(i), model_, random_.below(SIZE_MAX));
+    add_site(
+        name_of(i), [identity] { return identity; }, mesh_ ? std::nullopt : std::optional(dials));
+  }
+  network_.weather = {1ms, net::Duration(random_.between(1, 40)),
+                      random_.percent(50) ? random_.below(25) : 0,
+                      random_.percent(50) ? random_.below(25) : 0};
+}
+
+void Scenario::add_site(const std::string& name, std::function<Result<kv::Identity>()> newborn,
+                        std::optional<std::vector<std::string>> dials) {
+  net::NodeOptions options{std::move(newborn), name, model_};
+  options.replication = {.peer_timeout = 1s, .sync_peers = std::move(dials)};
+  options.settings.retention = {.revisions = random_.percent(60) ? random_.between(1, 20) : 0,
+                                .offline_peers = net::Duration(random_.below(1500))};
+  options.storage.least_log_bytes = 16 + random_.below(64);
+  options.random = [this] { return random_.below(SIZE_MAX); };
+  std::ignore = options.settings.types.assign(Oracle::kCounter, "counter");
+  std::ignore = options.settings.types.assign(Oracle::kObject, "json");
+  start(sites_.emplace_back(network_, std::move(options)));
+}
+
+void Scenario::start(Watched& at) {
+  const Status started = at.site.start();
+  expect(bool{started},
+         "a node starts after any crash: " + (started ? "" : started.error().message));
+  for (const std::size_t write : at.vouched) {
+    expect(oracle_.has(at.site.store(), write),
+           "a restart keeps all that was acknowledged or shown");
+  }
+  at.mirror = read_at(at.site.store()).value();
+  at.watch = *at.site.store().watch({}, {}, [] {});
+}
+
+void Scenario::crash(Watched& at) {
+  if (at.site.running()) {
+    ++tally_->crashes;
+    tally_->checkpoints += at.site.node().keeper().checkpoints();
+    tally_->state_merges += at.site.store().ledger().counts().merged_states;
+  }
+  at.watch.reset();
+  at.unanswered = 0;
+  at.site.kill();
+}
+
+// A value is the number of its write, so a read tells which writes it has seen.
+void Scenario::write(Watched& at) {
+  kv::Store& store = at.site.store();
+  if (store.ledger().refuse_writes(true)) {
+    return;
+  }
+  const std::string value = std::to_string(oracle_.size());
+  Oracle::Write write;
+  std::vector<kv::Request> steps;
+  if (random_.percent(15)) {
+    write.increment = random_.between(1, 9);
+    steps.push_back({kv::IncrementRequest{Oracle::kCounter, write.increment}});
+  } else if (random_.percent(15)) {
+    kv::Node object = *kv::Node::from_json(
+        store.ledger().view().get(Oracle::kObject, {}).value_or(kv::KeyValue{.value = "{}"}).value);
+    const std::string field = std::to_string(random_.below(3));
+    object.members[field].json = write.fields[field] = value;
+    steps.push_back(put(Oracle::kObject, object.to_json()));
+  }
+  for (std::size_t left = steps.empty() ? 1 + random_.below(3) : 0; left > 0; --left) {
+    const std::string key = "k" + std::to_string(random_.below(8));
+    const bool deletes = random_.percent(35) && store.ledger().view().get(key, {});
+    if (write.keys.emplace(key, deletes ? std::nullopt : std::optional(value)).second) {
+      steps.push_back(deletes ? erase(key) : put(key, value));
+    }
+  }
+
+  const std::size_t number = oracle_.record(store, std::move(write));
+  ++at.unanswered;
+  store.execute({}, txn(steps), [this, &at, number, sent = network_.now()](const kv::Reply& reply) {
+    --at.unanswered;
+    expect(reply.outcome || reply.outcome.error() == kv::Refusal::kDiskFailed,
+           "a write fails only with its disk");
+    expect(network_.now() - sent < 500ms, "no request waits for another node");
+    if (reply.outcome) {
+      ++tally_->acknowledged;
+      at.vouched.insert(number);
+    }
+  });
+}
+
+void Scenario::inspect(Watched& at) {
+  kv::Store& store = at.site.store();
+  const Oracle::Contents contents = read_at(store).value();
+  for (const auto& [key, value] : contents) {
+    if (key.starts_with('k')) {
+      at.vouched.insert(std::stoull(value));
+    }
+  }
+  expect(std::cmp_equal(store.key_count(), contents.size()), "the count is that of the keys");
+  if (at.unanswered == 0 && !store.failed() &&
+      store.horizon().end == store.document().graph().size()) {
+    oracle_.check(store, contents);
+  }
+  if (model_ == kv::Model::kMergeable) {
+    return;
+  }
+
+  at.past.emplace(store.header().revision, contents);
+  const auto& [revision, then] =
+      *std::next(at.past.begin(), static_cast<std::ptrdiff_t>(random_.below(at.past.size())));
+  expect(read_at(store, revision).value_or(then) == then, "the past never changes");
+  while (at.watch->ready()) {
+    const kv::WatchBatch batch = at.watch->next();
+    if (batch.compacted != 0) {
+      at.mirror = contents;
+      at.watch = *store.watch({}, {}, [] {});
+    }
+    for (const kv::WatchEvent& event : batch.events) {
+      expect(at.mirror.erase(event.kv.key) > 0 || !event.is_delete,
+             "a watch deletes only what it has shown");
+      if (!event.is_delete) {
+        at.mirror[event.kv.key] = event.kv.value;
+      }
+    }
+  }
+  expect(at.mirror == contents, "a watch's events add up to the state");
+}
+
+void Scenario::harm(Watched& at) {
+  const std::string& name = at.site.name();
+  switch (random_.below(11)) {
+    case 0:
+      return network_.cut(name, random_.pick(sites_).site.name());
+    case 1:
+      for (const Watched& other : sites_) {
+        network_.cut(name, other.site.name());
+        network_.cut(other.site.name(), name);
+      }
+      return;
+    case 2:
+      return network_.heal();
+    case 3:
+      return at.site.disk.fail_after(random_.below(12));
+    case 4:
+      return network_.jump_clock(name, net::Duration(random_.below(100'000)));
+    case 5:
+      return at.site.store().compactor().compact({}, at.site.store().header().revision,
+                                                 [](const auto&) {});
+    case 6:
+      return at.site.node().keeper().checkpoint([](const Status&) {});
+    case 7:
+      if (rolls_back_ && at.copy) {
+        crash(at);
+        at.site.disk = at.copy->copy();
+        at.vouched.clear();
+        at.past.clear();
+      } else {
+        at.copy = at.site.disk.copy();
+      }
+      return;
+    case 8:
+      return change_members();
+    default:
+      crash(at);
+      if (random_.percent(70)) {
+        at.site.disk.lose_power(random_);
+      }
+  }
+}
+
+// Not with rollbacks, which could undo an addition, nor where a removal could split the cluster.
+void Scenario::change_members() {
+  if (rolls_back_ || !mesh_ || !sites_[0].site.running()) {
+    return;
+  }
+  kv::Store& store = sites_[0].site.store();
+  if (sites_.size() > 2 && sites_[1].site.running() && random_.percent(40)) {
+    store.members().remove({}, sites_[1].site.store().identity().member, [](const auto&) {});
+    return;
+  }
+  const kv::Member joiner = Site::member_named("j" + std::to_string(random_.below(SIZE_MAX)));
+  store.members().add({}, joiner.peer_urls, false,
+                      [this, joiner, identity = store.identity()](const auto& answer) mutable {
+                        if (answer.outcome) {
+                          identity.founders = *answer.outcome;
+                          identity.member = identity.founders.back().id;
+                          identity.name = joiner.name;
+                          identity.take_own_revisions(random_.below(SIZE_MAX));
+                          joiners_.push_back(identity);
+                        }
+                      });
+}
+
+void Scenario::run(Tally& tally) {
+  tally_ = &tally;
+  const std::size_t harm_percent = 2 + random_.below(12);
+  for (int step = 0; step < 300; ++step) {
+    Watched& at = random_.pick(sites_);
+    if (!at.site.running()) {
+      if (random_.percent(25)) {
+        start(at);
+      }
+    } else if (random_.percent(harm_percent)) {
+      harm(at);
+    } else {
+      for (std::size_t left = random_.below(3); left > 0; --left) {
+        write(at);
+      }
+      network_.run_for(std::chrono::microseconds(random_.below(1500)));
+      inspect(at);
+    }
+    network_.run_for(std::chrono::microseconds(random_.below(25'000)));
+    for (const kv::Identity& identity : std::exchange(joiners_, {})) {
+      add_site(identity.name, [identity] { return identity; }, std::nullopt);
+    }
+  }
+
+  network_.heal();
+  network_.weather.loss_percent = 0;
+  for (Watched& at : sites_) {
+    at.site.disk.mend();
+    if (!at.site.running() || at.site.store().failed()) {
+      crash(at);
+      start(at);
+    }
+  }
+  converge();
+  check_bounded();
+  std::ranges::for_each(sites_, [this](Watched& at) { crash(at); });
+}
+
+void Scenario::converge() {
+  kv::Store& first = sites_[0].site.store();
+  const auto counts = [&](Watched& at) {
+    return !first.members().is_removed(at.site.store().identity().member);
+  };
+  const auto agrees = [&](Watched& at) {
+    return !counts(at) ||
+           (at.site.store().header().heads == first.document().heads() &&
+            at.site.store().document().heads() == first.document().heads() && at.unanswered == 0);
+  };
+  for (int waited = 0; waited == 0 || !std::ranges::all_of(sites_, agrees); ++waited) {
+    expect(waited < 600, "the nodes converge within a minute of the last fault");
+    network_.run_for(100ms);
+  }
+  for (Watched& at : sites_ | std::views::filter(counts)) {
+    inspect(at);
+    expect(read_at(at.site.store()) == read_at(first),
+           "nodes with the same changes have the same values");
+    for (const std::size_t write : at.vouched) {
+      expect(oracle_.has(first, write), "every acknowledged write reaches every node");
+    }
+  }
+}
+
+void Scenario::check_bounded() {
+  kv::Store& first = sites_[0].site.store();
+  write(sites_[0]);
+  converge();
+  first.compactor().compact({}, first.header().revision, [](const auto&) {});
+  for (int waited = 0; first.ledger().history().size() - first.ledger().history().first() > 12;
+       ++waited) {
+    expect(waited < 100, "compaction frees history");
+    network_.run_for(100ms);
+  }
+}
+
+}  // namespace skerry::test

@@ -1,0 +1,70 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <deque>
+#include <functional>
+#include <map>
+#include <memory>
+#include <optional>
+#include <set>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "tests/sim/oracle.h"
+#include "tests/sim/site.h"
+
+namespace skerry::test {
+
+// One seed picks a cluster, its load and its faults. Then the faults stop, and all must converge.
+// It throws Oracle::Broken if a promise is not kept.
+class Scenario {
+ public:
+  struct Tally {
+    std::uint64_t acknowledged = 0;
+    std::uint64_t crashes = 0;
+    std::uint64_t checkpoints = 0;
+    std::uint64_t state_merges = 0;
+  };
+
+  explicit Scenario(std::uint64_t seed);
+  void run(Tally& tally);
+
+ private:
+  struct Watched {
+    Watched(Network& network, net::NodeOptions options) : site(network, std::move(options)) {}
+
+    Site site;
+    std::optional<SimulatedDisk> copy;
+    // Writes that this node has acknowledged or shown, and so must never lose.
+    std::set<std::size_t> vouched;
+    std::map<kv::Revision, Oracle::Contents> past;
+    std::size_t unanswered = 0;
+    std::unique_ptr<kv::Watch> watch;
+    Oracle::Contents mirror;
+  };
+
+  void add_site(const std::string& name, std::function<Result<kv::Identity>()> newborn,
+                std::optional<std::vector<std::string>> dials);
+  void start(Watched& at);
+  void crash(Watched& at);
+  void write(Watched& at);
+  void inspect(Watched& at);
+  void harm(Watched& at);
+  void change_members();
+  void converge();
+  void check_bounded();
+
+  Random random_;
+  Network network_{random_};
+  Oracle oracle_;
+  kv::Model model_;
+  bool mesh_;
+  bool rolls_back_;
+  std::deque<Watched> sites_;
+  std::vector<kv::Identity> joiners_;
+  Tally* tally_ = nullptr;
+};
+
+}  // namespace skerry::test

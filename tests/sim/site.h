@@ -1,0 +1,59 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <utility>
+
+#include "net/node.h"
+#include "persist/generations.h"
+#include "tests/persist/simulated_disk.h"
+#include "tests/sim/network.h"
+
+namespace skerry::test {
+
+// A real node on a simulated disk and network, through any number of lives.
+class Site {
+ public:
+  static kv::Member member_named(const std::string& name) {
+    return {{}, name, {"http://" + name + ":1"}};
+  }
+
+  Site(Network& network, net::NodeOptions options)
+      : network_(&network), options_(std::move(options)) {
+    options_.peer_listen = {{options_.name, 1}};
+  }
+  ~Site() { kill(); }
+
+  Status start() {
+    disk.mend();
+    loop_ = network_->make_loop(options_.name);
+    auto persister = persist::open_generations(
+        disk.open(), persist::log_format(options_.random(), [](const std::string&) {}));
+    auto started =
+        persister ? net::Node::start(*loop_, std::move(*persister), options_) : persister.error();
+    node_ = started ? std::move(*started) : nullptr;
+    return started.status();
+  }
+
+  // Nothing more reaches the disk.
+  void kill() {
+    disk.fail_after(0);
+    node_.reset();
+    loop_.reset();
+  }
+
+  const std::string& name() const { return options_.name; }
+  bool running() const { return node_ != nullptr; }
+  net::Node& node() { return *node_; }
+  kv::Store& store() { return node_->store(); }
+
+  SimulatedDisk disk;
+
+ private:
+  Network* network_;
+  net::NodeOptions options_;
+  std::unique_ptr<net::Loop> loop_;
+  std::unique_ptr<net::Node> node_;
+};
+
+}  // namespace skerry::test
