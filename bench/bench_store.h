@@ -6,6 +6,7 @@
 #include <random>
 #include <string>
 #include <string_view>
+#include <utility>
 
 #include "kv/store.h"
 
@@ -14,6 +15,12 @@ namespace skerry::bench {
 // A whole store with no disk behind it.
 class BenchStore {
  public:
+  explicit BenchStore(kv::Settings settings = {})
+      : store_(*kv::Store::open(
+            *persist::make_memory_persister(), identity,
+            {crdt::random_actor(), std::chrono::steady_clock::now, std::mt19937_64()},
+            std::move(settings))) {}
+
   kv::Store* operator->() { return store_.get(); }
 
   void put(std::string_view key, std::string_view value) {
@@ -37,9 +44,7 @@ class BenchStore {
     return kv::Identity::found("bench", {{.name = "bench"}}, "bench", kv::Model::kDismerge, 0);
   }
 
-  std::unique_ptr<kv::Store> store_ =
-      *kv::Store::open(*persist::make_memory_persister(), identity,
-                       {crdt::random_actor(), std::chrono::steady_clock::now, std::mt19937_64()});
+  std::unique_ptr<kv::Store> store_;
   std::size_t puts_ = 0;
 };
 

@@ -1,68 +1,150 @@
-"""Skerry and etcd as child processes on loopback, each confined to one core."""
+"""Skerry and etcd as child processes on loopback, and the load that is put on them."""
 
+import http.client
+import json
 import os
 import socket
 import subprocess
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 BUILD = Path(__file__).resolve().parent.parent / "build"
+SKERRY = str(BUILD / "skerry")
 PROGRAMS = {
-    "skerry": [str(BUILD / "skerry"), "serve"],
+    "dismerge": [SKERRY, "serve"],
+    "mergeable": [SKERRY, "serve", "--model=mergeable"],
     "etcd": [str(BUILD / "tools/usr/bin/etcd")],
 }
 TMPFS = Path("/dev/shm")
+MORTAL = ["setpriv", "--pdeathsig", "KILL"]
 SERVER_CORE = ["taskset", "-c", str(min(os.sched_getaffinity(0)))]
 CLIENT_CORE = ["taskset", "-c", str(max(os.sched_getaffinity(0)))]
 
 
 @dataclass
 class Server:
-    pid: int
-    url: str
-    scratch: Path
+    command: list[str]
+    port: int
+    folder: Path
+    process: subprocess.Popen[bytes] | None = None
+
+    def start(self) -> None:
+        with (self.folder / "log").open("a") as log:
+            self.process = subprocess.Popen(self.command, stderr=log)
+
+    def stop(self) -> None:
+        if self.process:
+            self.process.kill()
+            self.process.wait()
+
+    def fetch(self, path: str, body: dict[str, Any] | None = None) -> str:
+        connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=120)
+        connection.request("GET" if body is None else "POST", path, body and json.dumps(body))
+        return connection.getresponse().read().decode()
+
+    def await_service(self) -> None:
+        while self.process and self.process.poll() is None:
+            try:
+                if "header" in self.fetch("/v3/kv/range", {"key": "AA=="}):
+                    return
+            except OSError:
+                time.sleep(0.01)
+        raise RuntimeError(f"a server did not start:\n{(self.folder / 'log').read_text()}")
+
+    def metric(self, name: str) -> float:
+        lines = self.fetch("/metrics").splitlines()
+        return sum(float(line.split()[-1]) for line in lines if line.startswith(name))
+
+    def ask(self, *arguments: str) -> Any:
+        """Runs a command of Skerry's against it."""
+        return json.loads(subprocess.check_output([SKERRY, *arguments, "--json", f"--endpoint=127.0.0.1:{self.port}"]))
+
+    def _proc(self, name: str) -> str:
+        return Path(f"/proc/{self.process and self.process.pid}/{name}").read_text()
 
     def cpu_seconds(self) -> float:
         """User and system time, of all its threads."""
-        fields = Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()
+        fields = self._proc("stat").rpartition(")")[2].split()
         return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
+    def resident_megabytes(self) -> float:
+        return int(self._proc("statm").split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
 
-def free_urls(count: int) -> list[str]:
-    probes = [socket.create_server(("127.0.0.1", 0)) for _ in range(count)]
-    urls = [f"http://127.0.0.1:{probe.getsockname()[1]}" for probe in probes]
-    for probe in probes:
-        probe.close()
-    return urls
+    def disk_megabytes(self) -> float:
+        return sum(path.stat().st_blocks for path in (self.folder / "data").rglob("*")) * 512 / 1e6
+
+
+@dataclass
+class Cluster:
+    nodes: list[Server]
+    relay: subprocess.Popen[str]
+
+    def tell_links(self, command: str) -> None:
+        """ "cut" parts every node from every other, and "heal" undoes that."""
+        print(command, file=self.relay.stdin, flush=True)
+
+
+def free_ports(count: int) -> list[int]:
+    with ExitStack() as probes:
+        return [probes.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)]
 
 
 @contextmanager
-def serving(kind: str, flags: Sequence[str] = ()) -> Iterator[Server]:
-    """One node with its data on tmpfs. It is killed on leaving, or if this process dies."""
-    url, peer_url = free_urls(2)
-    with tempfile.TemporaryDirectory(dir=TMPFS, prefix="skerry-bench-") as name:
-        scratch = Path(name)
-        command = [
-            *["setpriv", "--pdeathsig", "KILL", *SERVER_CORE, *PROGRAMS[kind]],
-            f"--data-dir={scratch / 'data'}",
-            f"--listen-client-urls={url}",
-            f"--advertise-client-urls={url}",
-            f"--listen-peer-urls={peer_url}",
-            f"--initial-advertise-peer-urls={peer_url}",
-            f"--initial-cluster=default={peer_url}",
-            *flags,
-        ]
-        log = scratch / "log"
-        with log.open("w") as output, subprocess.Popen(command, stderr=output) as process:
-            try:
-                while "serving" not in log.read_text():
-                    if process.poll() is not None:
-                        raise RuntimeError(f"{kind} did not start:\n{log.read_text()}")
-                    time.sleep(0.02)
-                yield Server(process.pid, url, scratch)
-            finally:
-                process.kill()
+def cluster(kind: str, size: int = 1, delay_ms: int = 0, flags: Sequence[str] = (), disk: Path = TMPFS) -> Iterator[Cluster]:
+    """A lone node gets one core, and several share all. They die with this process."""
+    ports = free_ports(2 * size)
+    with ExitStack() as stack:
+        root = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=disk, prefix="skerry-bench-")))
+        command = [str(BUILD / "bench/relay"), str(delay_ms), *map(str, ports[size:])]
+        relay = stack.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True))
+        assert relay.stdout
+        relayed = [int(relay.stdout.readline()) for _ in range(size)]
+        urls = [f"http://127.0.0.1:{port}" for port in (relayed if delay_ms else ports[size:])]
+        nodes = []
+        for i in range(size):
+            (folder := root / str(i)).mkdir()
+            command = [
+                *[*MORTAL, *(SERVER_CORE if size == 1 else []), *PROGRAMS[kind]],
+                *[f"--name=n{i}", f"--data-dir={folder / 'data'}"],
+                *[f"--{verb}-client-urls=http://127.0.0.1:{ports[i]}" for verb in ("listen", "advertise")],
+                f"--listen-peer-urls=http://127.0.0.1:{ports[size + i]}",
+                f"--initial-advertise-peer-urls={urls[i]}",
+                "--initial-cluster=" + ",".join(f"n{j}={url}" for j, url in enumerate(urls)),
+                *(["--heartbeat-interval=10", "--election-timeout=100"] if size == 1 else []),
+                *flags,
+            ]
+            nodes.append(node := Server(command, ports[i], folder))
+            stack.callback(node.stop)
+            node.start()
+        for node in nodes:
+            node.await_service()
+        if kind == "etcd":  # As in the paper, the target is the leader.
+            nodes.sort(key=lambda node: -node.metric("etcd_server_is_leader"))
+        yield Cluster(nodes, relay)
+
+
+@contextmanager
+def loading(nodes: Sequence[Server], *flags: str, pinned: bool = True) -> Iterator[dict[str, Any]]:
+    """Runs `skerry bench`. The block begins when it does, and the results are there after it."""
+    endpoints = ",".join(f"127.0.0.1:{node.port}" for node in nodes)
+    command = [*MORTAL, *(CLIENT_CORE if pinned else []), SKERRY, "bench", "--json", f"--endpoint={endpoints}", *flags]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        assert process.stderr
+        if (said := process.stderr.readline()) != "measuring\n":
+            raise RuntimeError(said)
+        results: dict[str, Any] = {}
+        yield results
+        results.update(json.loads(process.communicate()[0]))
+
+
+def load(nodes: Sequence[Server], *flags: str, pinned: bool = True) -> dict[str, Any]:
+    """The results, and the CPU that the nodes spent on each answer."""
+    with loading(nodes, *flags, pinned=pinned) as results:
+        before = sum(node.cpu_seconds() for node in nodes)
+    spent = sum(node.cpu_seconds() for node in nodes) - before
+    return {**results, "cpu_us": spent * 1e6 / max(results["sent"] - results["failed"], 1), "cores": spent / max(results["seconds"], 1e-3)}

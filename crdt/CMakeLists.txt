@@ -9,4 +9,4 @@ target_compile_options(skerry_crdt PRIVATE $<$<CONFIG:Release>:-O3>)
 target_link_libraries(skerry_crdt
   PUBLIC Boost::headers
   PRIVATE OpenSSL::Crypto PkgConfig::zstd PkgConfig::xxhash)
-add_library(skerry::crdt ALIAS skerry_crdt)
+skerry_publish(skerry_crdt crdt)

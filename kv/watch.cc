@@ -62,11 +62,11 @@ void Watch::correct_overlap(WatchBatch& batch) {
   for (const crdt::KeyId key : overlap_->contested) {
     const Revision revision = history.reached(overlap_->end - 1);
     const History::Event* event = history.find(key, {revision, overlap_->end});
-    std::optional<KeyValue> had = reader.read(*known, key, {request_.want_previous, true});
+    std::optional<KeyValue> had = reader.read(*known, key, {true, true});
     KeyValue has = event != nullptr
                        ? history.read(*event, {true, true})
                        : KeyValue{.key = std::string(reader.key_of(key)), .mod_revision = revision};
-    if (has.mod_hash != (had ? had->mod_hash : crdt::Hash{})) {
+    if (had ? has.mod_hash != had->mod_hash || has.value != had->value : event != nullptr) {
       batch.events.push_back({event == nullptr, std::move(has),
                               request_.want_previous ? std::move(had) : std::nullopt});
     }

@@ -26,6 +26,16 @@ endforeach()
 
 target_link_libraries(crdt_test PRIVATE skerry_crdt rapidcheck)
 target_link_libraries(kv_test PRIVATE skerry_kv)
+
+# In every build, so that the compiler and the linter see it.
+skerry_library(skerry_fuzzers fuzz/fuzz.cc)
+target_link_libraries(skerry_fuzzers PUBLIC skerry_server skerry_simulation Boost::json GTest::gtest)
+if(SKERRY_SANITIZE)
+  add_executable(fuzz ../rpc/cli/duration.cc ../rpc/cli/key_file.cc)
+  target_compile_options(fuzz PRIVATE -fsanitize=fuzzer)
+  target_link_libraries(fuzz PRIVATE skerry_fuzzers -fsanitize=fuzzer)
+endif()
+add_dependencies(system_test manual client_example deployment_server engine_example)
 foreach(folder persist net rpc system)
   target_link_libraries(${folder}_test PRIVATE skerry_test_support)
 endforeach()

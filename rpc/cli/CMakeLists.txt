@@ -10,9 +10,12 @@ target_compile_options(skerry_cli PRIVATE $<$<CONFIG:Release>:-O1>)
 target_link_libraries(skerry_cli
   PUBLIC skerry_server Boost::json
   PRIVATE CLI11::CLI11 PkgConfig::yaml)
-add_library(skerry::server ALIAS skerry_cli)
+if(NOT SKERRY_SANITIZE)
+  target_link_libraries(skerry_cli INTERFACE "$<LINK_ONLY:mimalloc>")
+endif()
+skerry_publish(skerry_cli server)
 
 add_executable(skerry skerry.cc)
 skerry_defaults(skerry)
-target_link_libraries(skerry PRIVATE skerry_cli $<$<NOT:$<BOOL:${SKERRY_SANITIZE}>>:mimalloc>)
+target_link_libraries(skerry PRIVATE skerry_cli)
 set_target_properties(skerry PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

@@ -86,12 +86,11 @@ void add_other_etcd_flags(CLI::App& app) {
     const std::string name = std::string("--") + flag.name;
     CLI::Option* const option =
         flag.harmless == std::string_view("false") ? app.add_flag(name) : app.add_option(name);
-    option->each([flag](const std::string& value) {
-      if (!value.empty() && value != flag.harmless) {
-        throw CLI::ValidationError(
-            std::string("Skerry does not honour this, and will not run as if it did: ") +
-            flag.instead);
-      }
+    option->check([flag](const std::string& value) {
+      return value.empty() || value == flag.harmless
+                 ? ""
+                 : std::string("Skerry does not honour this, and will not run as if it did: ") +
+                       flag.instead;
     });
   }
 }

@@ -136,6 +136,7 @@ CLI::Option* add_list(CLI::App& app, const std::string& name, std::vector<std::s
       ->delimiter(',')
       ->allow_extra_args(false)
       ->multi_option_policy(CLI::MultiOptionPolicy::TakeAll)
+      ->trigger_on_parse()
       ->option_text(item + ",..." + (target.empty() ? "" : " [" + target.front() + "]"));
 }
 

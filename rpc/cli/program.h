@@ -51,6 +51,7 @@ class Program {
 
 CLI::Option* add_duration(CLI::App& app, const std::string& name, net::Duration& target,
                           const std::string& help, net::Duration least = net::Duration(1));
+// If it is given twice, the later list counts.
 CLI::Option* add_list(CLI::App& app, const std::string& name, std::vector<std::string>& target,
                       const std::string& item, const std::string& help);
 // Refuses what is not a whole number from `least` to `most`.

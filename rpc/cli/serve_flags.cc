@@ -18,7 +18,8 @@ void add_node_flags(CLI::App& app, ServeFlags& flags) {
   app.add_option("--persister", flags.persister, "With memory, a restart loses everything")
       ->check(CLI::IsMember({"log", "lmdb", "memory"}));
   add_list(app, "--value-type", flags.value_types, "PREFIX=TYPE",
-           "Merge the values under a prefix as json, counter or bytes");
+           "Merge the values under a prefix as json, counter or bytes; may be repeated")
+      ->trigger_on_parse(false);
   app.add_option("--log-level", flags.log_level, "The least that is logged")
       ->check(CLI::IsMember({"debug", "info", "warn", "error", "panic", "fatal"}).description(""));
 

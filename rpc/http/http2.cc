@@ -202,6 +202,8 @@ class Http2Session final : public ClientSession, private net::Connection::Handle
     nghttp2_session_callbacks_set_on_data_chunk_recv_callback(callbacks, on_chunk);
     nghttp2_session_callbacks_set_on_stream_close_callback(callbacks, on_stream_closed);
     nghttp2_option_set_no_closed_streams(options, 1);
+    // etcdctl 3.4 sends a whole URL as the authority, which nghttp2's checks would refuse.
+    nghttp2_option_set_no_http_messaging(options, 1);
     nghttp2_option_set_stream_reset_rate_limit(options, 4 * kMaxResetsPerSecond,
                                                kMaxResetsPerSecond);
     nghttp2_session* session = nullptr;

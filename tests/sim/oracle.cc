@@ -50,7 +50,8 @@ std::vector<const Oracle::Record*> Oracle::unreplaced(
   return left;
 }
 
-// In the mergeable model a delete with a higher revision beats a put, until compaction forgets it.
+// In the mergeable model a delete with a higher revision beats a put. Compaction forgets the delete
+// along with the puts that had lost to it there, and any other then shows.
 void Oracle::check_key(const std::vector<std::size_t>& held, const std::string& key,
                        const Contents& contents, bool mergeable) const {
   std::vector<const Record*> rivals =
@@ -64,9 +65,19 @@ void Oracle::check_key(const std::vector<std::size_t>& held, const std::string& 
       put == rivals.end() ? std::nullopt : (*put)->write.keys.at(key);
   const std::optional<std::string> found =
       contents.contains(key) ? std::optional(contents.at(key)) : std::nullopt;
-  if (found != expected && !(mergeable && !found && put != rivals.begin())) {
-    throw Broken(key + " is " + found.value_or("absent") + ", and should be " +
-                 expected.value_or("absent"));
+  const bool beaten =
+      mergeable && put != rivals.begin() && std::ranges::any_of(rivals, [&](const Record* record) {
+        return record->write.keys.at(key) == found;
+      });
+  if (found != expected && !beaten) {
+    std::string message =
+        key + " is " + found.value_or("absent") + "; its unreplaced writes, best first:";
+    for (const Record* rival : rivals) {
+      message += " " + rival->write.keys.at(key).value_or("delete") + " (revision " +
+                 std::to_string(rival->revision) + ", time " + std::to_string(rival->stamp.time) +
+                 ")";
+    }
+    throw Broken(message);
   }
 }
 

@@ -1,5 +1,6 @@
 #include "tests/support/servers.h"
 
+#include <cstdlib>
 #include <iostream>
 #include <stdexcept>
 #include <utility>
@@ -25,10 +26,12 @@ Server::~Server() {  // NOLINT(bugprone-exception-escape): wait() is for one tha
 
 Arguments Server::command(const Arguments& flags) const {
   const std::string peer_url = url_of(peer_port_);
-  const Arguments program = kind_ == Kind::kSkerry
-                                ? Arguments{kSkerry, "serve"}
-                                : Arguments{kEtcd, "--initial-cluster", name_ + "=" + peer_url,
-                                            "--heartbeat-interval=10", "--election-timeout=100"};
+  const char* const reference = std::getenv("ETCD_REFERENCE");
+  const Arguments program =
+      kind_ == Kind::kSkerry
+          ? Arguments{kSkerry, "serve"}
+          : Arguments{reference != nullptr ? reference : kEtcd, "--initial-cluster",
+                      name_ + "=" + peer_url, "--heartbeat-interval=10", "--election-timeout=100"};
   return program +
          Arguments{"--name=" + name_,
                    "--data-dir=" + data_dir(),
@@ -62,8 +65,6 @@ Arguments Server::skerry(const Arguments& arguments) const {
   return Arguments{kSkerry} + arguments + Arguments{"--endpoint", url()};
 }
 
-Client Server::client() const {
-  return must(Client::connect({{url_of(port_)}}));
-}
+Client Server::client() const { return must(Client::connect({{url_of(port_)}})); }
 
 }  // namespace skerry::test

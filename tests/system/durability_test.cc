@@ -66,9 +66,10 @@ TEST(Durability, NoStopUnderLoadLosesAnAcknowledgedWriteOrMovesItsRevision) {
 
 TEST(Durability, ADiskThatFillsRaisesTheAlarmAndTheNodeRecoversWhenThereIsRoom) {
   Server node;
-  node.start({}, {"prlimit", "--fsize=4300000:unlimited"});
-  const auto acknowledged = write_until_it_fails(node.port(), "k");
-  EXPECT_GT(acknowledged.size(), 10);
+  auto writing = std::async(std::launch::async, write_until_it_fails, node.start().port(), "k");
+  EXPECT_TRUE(eventually([&] { return revisions_on(node).size() > 10; }));
+  output_of({"prlimit", "--pid", std::to_string(node.process().id()), "--fsize=4000000:unlimited"});
+  const auto acknowledged = writing.get();
   EXPECT_CONTAINS(run(node.etcdctl({"put", "k", "v"})).err, "mvcc: database space exceeded");
   EXPECT_CONTAINS(output_of(node.etcdctl({"alarm", "list"})), "NOSPACE");
   EXPECT_EQ(revisions_on(node), acknowledged);

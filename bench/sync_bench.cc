@@ -1,0 +1,118 @@
+// Sync, saving and loading.
+
+#include <benchmark/benchmark.h>
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <tuple>
+#include <utility>
+
+#include "bench/measure.h"
+#include "crdt/saved.h"
+#include "net/loop.h"
+#include "net/peer_message.h"
+
+namespace skerry::bench {
+namespace {
+
+// Messages are encoded and decoded as they are between nodes.
+class Wire final : public net::Connection {
+ public:
+  void carry(crdt::SyncSession& from, crdt::SyncSession& to) {
+    while (std::optional<crdt::SyncMessage> message = from.poll()) {
+      frame_.clear();
+      bytes += net::write_peer_message(std::move(*message), *this);
+      check(bool{to.receive(std::get<crdt::SyncMessage>(*net::read_peer_message(frame_)))},
+            "a sound message is taken");
+    }
+  }
+
+  std::size_t bytes = 0;
+
+ private:
+  void write(std::string_view more) override { frame_ += more; }
+  void start(Handler& /*handler*/) override {}
+  std::size_t unsent_bytes() const override { return 0; }
+  void pause() override {}
+  void resume() override {}
+  void finish(std::string /*reason*/) override {}
+  std::string remote() const override { return {}; }
+
+  std::string frame_;
+};
+
+// Each side gets half the changes. They come from another actor, so that they are not pushed and
+// must be found by a round. A round trip is both summaries and both answers.
+void sync(benchmark::State& state) {
+  const std::int64_t changes = state.range(0);
+  const crdt::SyncOptions options{.filter = {static_cast<std::size_t>(state.range(1)),
+                                             static_cast<std::uint8_t>(state.range(2))}};
+  Workload workload(1000);
+  std::array<crdt::Document, 2> documents;
+  std::array<crdt::Document, 2> writers;
+  crdt::SyncSession a(documents[0], options);
+  crdt::SyncSession b(documents[1], options);
+  Wire wire;
+  double time = 0;
+  double trips = 0;
+  const auto round = [&] {
+    a.start_round();
+    b.start_round();
+    wire.carry(a, b);
+    wire.carry(b, a);
+    wire.carry(a, b);
+  };
+  for ([[maybe_unused]] auto iteration : state) {
+    for (std::int64_t done = 0; done < kPuts; done += changes) {
+      for (const std::size_t side : {0U, 1U}) {
+        std::ignore = writers[side].merge(documents[side]);
+        commit_puts(writers[side], workload, side == 0 ? changes - changes / 2 : changes / 2);
+        std::ignore = documents[side].merge(writers[side]);
+      }
+      time += nanoseconds([&] {
+        for (; documents[0].heads() != documents[1].heads(); ++trips) {
+          round();
+        }
+      });
+    }
+  }
+  state.counters = {{"ms", time / 1e6},
+                    {"bytes", static_cast<double>(wire.bytes)},
+                    {"round_trips", trips * static_cast<double>(changes) / kPuts}};
+}
+BENCHMARK(sync)
+    ->ArgsProduct({{1, 10, 100, 1000, kPuts}, {1, 2, 4, 6, 10, 16}, {1, 3, 7}})
+    ->Iterations(1);
+
+// A load ends with the first read and the first write.
+void saved(benchmark::State& state) {
+  const auto changes = static_cast<double>(state.range(0));
+  const double before = resident_bytes();
+  Workload workload(1000);
+  crdt::Document document;
+  commit_puts(document, workload, state.range(0));
+  const double memory = resident_bytes() - before;
+  for ([[maybe_unused]] auto iteration : state) {
+    std::string bytes;
+    crdt::Document loaded;
+    const double saving = nanoseconds([&] { bytes = crdt::save(document); });
+    const double loading = nanoseconds([&] {
+      loaded = *crdt::load(bytes);
+      check(loaded.get(workload.key(1)).has_value(), "a loaded document has its keys");
+      commit_puts(loaded, workload, 1);
+    });
+    state.counters = {{"save_ms", saving / 1e6},
+                      {"load_ms", loading / 1e6},
+                      {"bytes", static_cast<double>(bytes.size()) / changes},
+                      {"memory", memory / changes}};
+  }
+}
+BENCHMARK(saved)->RangeMultiplier(10)->Range(kPuts, 10'000'000)->Iterations(1);
+
+}  // namespace
+
+}  // namespace skerry::bench

@@ -1,0 +1,7 @@
+// Skerry's CRDT engine: link skerry::crdt. docs/engine.md says which names are there to stay.
+
+#pragma once
+
+#include "crdt/document.h"
+#include "crdt/saved.h"
+#include "crdt/sync.h"

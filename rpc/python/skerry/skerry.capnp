@@ -1,0 +1,1 @@
+../../capnp/skerry.capnp

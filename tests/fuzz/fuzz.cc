@@ -1,0 +1,169 @@
+// libFuzzer's entry, for each decoder of ours. FUZZ names the one to run; see `./dev fuzz`.
+
+#include <spdlog/spdlog.h>
+
+#include <cstdlib>
+#include <map>
+
+#include "crdt/pack.h"
+#include "crdt/saved.h"
+#include "net/frames.h"
+#include "net/peer_message.h"
+#include "rpc/cli/duration.h"
+#include "rpc/cli/key_file.h"
+#include "rpc/server.h"
+#include "tests/kv/test_store.h"
+#include "tests/sim/network.h"
+
+namespace skerry::test {
+namespace {
+
+void read_all(const crdt::Document& document) {
+  document.present().scan(
+      {}, [&](std::string_view key, std::string_view) { return !document.get_all(key).empty(); });
+  std::ignore = crdt::load(crdt::save(document));
+}
+
+// The input is a list of sized items. Each is a change, a pack, a piece or a part of a state.
+void engine(std::string_view bytes) {
+  crdt::Document document({.actor = crdt::ActorId{1}});
+  crdt::Loader loader(document);
+  std::optional<crdt::StateReceiver> receiver;
+  for (ByteReader in(bytes); !in.empty();) {
+    const std::uint8_t kind = in.byte();
+    const std::string_view item = in.sized();
+    if (crdt::Change change; kind % 5 == 0 && decode(item, change)) {
+      ByteWriter again;
+      encode(change, again);
+      check(again.view() == item, "a change has one spelling");
+      std::ignore = document.apply(item);
+    } else if (kind % 5 == 1) {
+      std::ignore = crdt::Unpacked::from(item);
+    } else if (kind % 5 == 2 && !receiver) {
+      std::ignore = loader.load(item);
+    } else if (kind % 5 == 3) {
+      if (!(receiver ? *receiver : receiver.emplace(document)).receive(item) || receiver->done()) {
+        receiver.reset();
+      }
+    } else if (kind % 5 == 4) {
+      document.compact();
+    }
+  }
+  read_all(document);
+}
+
+// A peer puts whatever it likes in any register, and the store must still answer.
+void registers(std::string_view bytes) {
+  ByteReader in(bytes);
+  TestStore store(0, typed({{"j", "json"}, {"c", "counter"}},
+                           in.byte() % 2 == 0 ? kv::Model::kDismerge : kv::Model::kMergeable));
+  std::array peers{crdt::Document({.actor = crdt::ActorId{7}}),
+                   crdt::Document({.actor = crdt::ActorId{8}})};
+  while (!in.empty()) {
+    const std::uint8_t kind = in.byte();
+    const std::string name(in.sized());
+    const std::string value(in.sized());
+    crdt::Document& peer = peers[kind % 2];
+    if (kind % 16 < 8) {
+      crdt::Transaction writes = peer.begin();
+      kind % 16 < 6 ? writes.put(name, value) : writes.erase(name);
+      std::ignore = writes.commit();
+      std::ignore = store->document().merge(peer);
+    } else if (kind % 16 < 14) {
+      store.submit(put(name, value));
+    } else {
+      std::ignore = store.compact(store->header().revision);
+    }
+    store.pass(kv::Duration(100));
+    std::ignore = store.attempt({kv::RangeRequest{.with_hashes = true}});
+  }
+  std::ignore = store.ask<kv::Page<kv::Write>>(store->inquiries(), &kv::Inquiries::conflicts,
+                                               kv::KeyRange(), 0U);
+  std::ignore =
+      store.ask<kv::Page<kv::Change>>(store->inquiries(), &kv::Inquiries::log, std::nullopt, 0U);
+  std::ignore = store->members().all();
+  store.checkpoint();
+  store.restart();
+}
+
+// As a whole log file, as a record with a good checksum, and as a backup.
+void files(std::string_view bytes) {
+  for (const bool framed : {false, true}) {
+    SimulatedDisk disk;
+    const auto open = [&] {
+      return must(persist::open_generations(disk.open(),
+                                            persist::log_format(1, [](const std::string&) {})));
+    };
+    {
+      const auto log = open();
+      must(log->replay([](std::string_view) { return Status(); }));
+      must(log->append(bytes.empty() ? " " : bytes));
+    }
+    disk.bytes_of("changes-1.log").replace(framed ? 0 : 32, 0, framed ? "" : bytes);
+    std::ignore =
+        kv::Store::open(*open(), [] { return Error{}; },
+                        {crdt::ActorId{1}, std::chrono::steady_clock::now, std::mt19937_64()});
+  }
+  const std::string body = "skerry-backup" + std::string(bytes);
+  std::ignore = kv::Backup::read(body + std::string(crdt::Hash::of(body).view()),
+                                 [](std::string_view) { return Status(); });
+}
+
+void text(std::string_view bytes) {
+  if (const Result<kv::Node> node = kv::Node::from_json(bytes)) {
+    check(must(kv::Node::from_json(node->to_json())) == *node, "JSON reads back as it was written");
+  }
+  std::ignore = cli::KeyFile::parse(bytes);
+  std::ignore = cli::parse_duration(bytes);
+  std::ignore = net::Address::parse(bytes);
+  std::ignore = crdt::HashPrefix::parse(bytes);
+}
+
+struct Deaf : net::Connection::Handler {
+  std::size_t on_data(std::string_view bytes) override { return bytes.size(); }
+  void on_closed(const std::string& /*reason*/) override {}
+};
+
+// A whole server on the simulated network, with the bytes sent to one of its ports.
+void serve(std::string_view bytes, const std::string& port) {
+  Random random(1);
+  Network network(random);
+  const auto loop = network.make_loop("node");
+  const auto newborn = [] {
+    return kv::Identity::found("fuzz", {{{}, "a"}, {{}, "b"}}, "a", kv::Model::kDismerge, 1);
+  };
+  const auto server = must(rpc::Server::start(*loop, {.persister = rpc::PersisterKind::kMemory,
+                                                      .client_listen = {{"clients", 1}},
+                                                      .node = {.newborn = newborn,
+                                                               .name = "a",
+                                                               .peer_listen = {{"peers", 1}},
+                                                               .settings = {.bcrypt_cost = 4}}}));
+  Deaf deaf;
+  const auto connection = loop->dial({port, 1});
+  connection->start(deaf);
+  if (const kv::Identity& own = server->node().store().identity(); port == "peers") {
+    net::write_preface(*connection);
+    net::write_peer_message(net::Hello{own.cluster, own.founders[1].id, "b"}, *connection);
+  }
+  connection->write(bytes);
+  network.run_for(net::Duration(120));
+}
+
+}  // namespace
+}  // namespace skerry::test
+
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+  using namespace skerry::test;
+  static const std::map<std::string, std::function<void(std::string_view)>> fuzzers{
+      {"engine", engine},
+      {"registers", registers},
+      {"files", files},
+      {"text", text},
+      {"clients", [](std::string_view bytes) { serve(bytes, "clients"); }},
+      {"peers", [](std::string_view bytes) { serve(bytes, "peers"); }}};
+  static const char* const name = std::getenv("FUZZ");
+  static const auto& chosen = fuzzers.at(name != nullptr ? name : "engine");
+  spdlog::set_level(spdlog::level::off);
+  chosen({reinterpret_cast<const char*>(data), size});
+  return 0;
+}

@@ -1,0 +1,90 @@
+"""Writes a first corpus for each fuzzer into the folder given."""
+
+import struct
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def sized(data):
+    size, head = len(data), b""
+    while size >= 0x80:
+        size, head = size >> 7, head + bytes([size & 0x7F | 0x80])
+    return head + bytes([size]) + data
+
+
+def records(path):
+    data = path.read_bytes()[32:]
+    while data:
+        size = struct.unpack_from("<Q", data)[0]
+        yield data[24 : 24 + size]
+        data = data[24 + size :]
+
+
+def entries(record):
+    while record:
+        size, start = (record[1], 2) if record[1] < 0x80 else (record[1] & 0x7F | record[2] << 7, 3)
+        yield record[0], record[start : start + size]
+        record = record[start + size :]
+
+
+def capnp(schema, root, text):
+    return subprocess.check_output(["capnp", "encode", "-I/usr/include", schema, root], input=text.encode())
+
+
+def post(route, body):
+    return b"POST /v3/%s HTTP/1.1\r\nContent-Length: %d\r\n\r\n%s" % (route, len(body), body)
+
+
+def grpc(path, message):
+    def frame(kind, flags, stream, payload):
+        return len(payload).to_bytes(3) + bytes([kind, flags]) + stream.to_bytes(4) + payload
+
+    fields = b"\x83\x86\x04" + sized(path) + b"\x0f\x10" + sized(b"application/grpc")
+    body = b"\0" + len(message).to_bytes(4) + message
+    return b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + frame(4, 0, 0, b"") + frame(1, 4, 1, fields) + frame(0, 1, 1, body)
+
+
+def native(method):
+    call = f"target = (promisedAnswer = (questionId = 0)), interfaceId = {STORE}, methodId = {method}"
+    return b"".join(capnp("/usr/include/capnp/rpc.capnp", "Message", text) for text in ("(bootstrap = (questionId = 0))", f"(call = (questionId = 1, {call}))"))
+
+
+SCHEMA = subprocess.check_output(["capnp", "compile", "-ocapnp", ROOT / "rpc/capnp/skerry.capnp"], text=True)
+STORE = SCHEMA.partition("interface Store @")[2].split()[0]
+FORMAT = ROOT / "tests/formats/1-log-dismerge"
+STORED = b"".join([*records(FORMAT / "checkpoint-2.log"), *records(FORMAT / "changes-2.log")])
+PIECES = [content for kind, content in entries(STORED) if kind == 4]
+SEEDS = {
+    "engine": [
+        b"".join(bytes([2 if kind == 4 else 0]) + sized(content) for kind, content in entries(STORED) if kind in (2, 4)),
+        b"".join(b"\3" + sized(part) for part in (PIECES[0][1:], PIECES[1][1:], b"")),
+    ],
+    "registers": [
+        model + b"\x08" + sized(b"j") + sized(b'{"a":[1,2]}') + b"\x08" + sized(b"c") + sized(b"5")
+        + b"\0" + sized(b"p\1jf\1a") + sized(b"l") + b"\1" + sized(b"kj") + sized(b"\3\2\1\x08\2\4json\1o") + b"\x0f\0\0"
+        for model in (b"\0", b"\1")
+    ],
+    "files": [STORED],
+    "text": [b'{"key":"a","value":"\\u00e9"}\n[1.5e3,null]', b'{"header":{},"kvs":[{"key":"YQ=="}]}', b"https://[::1]:80", b"1h30m"],
+    "clients": [
+        post(b"kv/txn", b'{"success":[{"request_put":{"key":"YQ=="}}]}') + post(b"watch", b'{"create_request":{"key":"YQ=="}}'),
+        post(b"lease/grant", b'{"ID":1,"TTL":5}') + post(b"lock/lock", b'{"name":"YQ==","lease":1}'),
+        grpc(b"/etcdserverpb.KV/Put", b"\x0a\1k\x12\1v"),
+        grpc(b"/etcdserverpb.Watch/Watch", b"\x0a\3\x0a\1k"),
+        *map(native, range(24)),
+    ],
+    "peers": [
+        capnp(ROOT / "net/peer.capnp", "Message", f'(sync = (number = 1, offersState = true, heads = [(hash = "{"h" * 32}", time = 1, actor = 2)], summary = ({summary}), pack = 0x"{piece[1:].hex()}"))')
+        for summary in ("clock = [(time = 1, actor = 2)]", 'filter = (bits = "abc", probes = 7)')
+        for piece in (b"", *PIECES)
+    ],
+}
+
+for name, seeds in SEEDS.items():
+    folder = Path(sys.argv[1]) / name
+    folder.mkdir(parents=True, exist_ok=True)
+    for number, seed in enumerate(seeds):
+        (folder / f"seed-{number}").write_bytes(seed)

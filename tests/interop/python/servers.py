@@ -1,0 +1,35 @@
+"""Servers on loopback for the Python tests. SERVER is the command that starts one."""
+
+import os
+import socket
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[3]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def serve(test, *flags, name="default", peer_port=None, scheme="http"):
+    """Starts a server that ends with the test. Returns its process and its client port."""
+    folder = Path(test.enterContext(tempfile.TemporaryDirectory()))
+    port, peer = free_port(), f"http://127.0.0.1:{peer_port or free_port()}"
+    command = [
+        *["setpriv", "--pdeathsig", "KILL", *os.environ["SERVER"].split()],
+        *[f"--name={name}", f"--data-dir={folder / 'data'}", f"--initial-cluster={name}={peer}"],
+        *[f"--{kind}-client-urls={scheme}://127.0.0.1:{port}" for kind in ("listen", "advertise")],
+        *[f"--{kind}-peer-urls={peer}" for kind in ("listen", "initial-advertise")],
+        *["--heartbeat-interval=10", "--election-timeout=100", *flags],
+    ]
+    log = test.enterContext((folder / "log").open("w"))
+    process = test.enterContext(subprocess.Popen(command, stderr=log))
+    test.addCleanup(process.kill)
+    while "serving client" not in (folder / "log").read_text():
+        test.assertIsNone(process.poll(), (folder / "log").read_text())
+        time.sleep(0.02)
+    return process, port

@@ -1,0 +1,68 @@
+// The C++ client, as nodes come and go.
+
+#include <gtest/gtest.h>
+
+#include <atomic>
+#include <chrono>
+#include <string>
+#include <thread>
+
+#include "tests/support/cluster.h"
+#include "tests/support/results.h"
+
+namespace skerry::test {
+namespace {
+
+TEST(Client, ReadsItsOwnWritesOnAnotherNodeOrSaysThatItCannot) {
+  Cluster cluster(2);
+  cluster.start_all();
+  Client client =
+      must(Client::connect({{cluster[0].url(), cluster[1].url()}, std::chrono::seconds(1)}));
+  cluster.cut_off(1);
+  EXPECT_TRUE(fails_with(client.call(put("k", "mine"), 2), "the write stands, but only 1 of 2"));
+  cluster[0].process().signal(SIGSTOP);
+  EXPECT_EQ(client.get("k").error().code, Client::Failure::kTimedOut);
+  cluster[0].process().signal(SIGCONT);
+  cluster.heal();
+  ASSERT_TRUE(cluster.converges());
+  cluster[0].stop(SIGKILL);
+  EXPECT_EQ(must(must(client.get("k"))).value, "mine");
+}
+
+TEST(Client, AWatchAndALeaseCarryOnWhenTheirNodeDies) {
+  Cluster cluster(2);
+  cluster.start_all();
+  Client client = must(Client::connect({{cluster[0].url(), cluster[1].url()}}));
+  const kv::LeaseId lease = must(client.hold_lease(3)).id;
+  const crdt::Heads start =
+      must(client.call({kv::PutRequest{"leased", "", lease}}, 2)).header.heads;
+  std::atomic<int> seen = 0;
+  std::string keys;
+  std::jthread watcher([&](const std::stop_token& stop) {
+    EXPECT_TRUE(client.watch(
+        {.from = start},
+        [&](const Client::Events& batch) {
+          for (const kv::WatchEvent& event : batch.events) {
+            keys += event.kv.key;
+            ++seen;
+          }
+          return true;
+        },
+        stop));
+  });
+  must(cluster[1].client().put("a", ""));
+  ASSERT_TRUE(eventually([&] { return seen == 1; }));
+  cluster[0].stop(SIGKILL);
+  must(cluster[1].client().put("b", ""));
+  ASSERT_TRUE(eventually([&] { return seen == 2; }));
+  std::this_thread::sleep_for(std::chrono::seconds(5));
+  watcher = {};
+  EXPECT_EQ(keys, "ab");
+
+  client = must(Client::connect({{cluster[1].url()}}));
+  EXPECT_TRUE(eventually([&] { return !must(client.get("leased")); }))
+      << "the duty to expire it has moved";
+}
+
+}  // namespace
+}  // namespace skerry::test

@@ -1,0 +1,65 @@
+#include <gtest/gtest.h>
+
+#include <cstddef>
+#include <regex>
+#include <string>
+
+#include "tests/support/cluster.h"
+#include "tests/support/results.h"
+
+namespace skerry::test {
+namespace {
+
+TEST(HistoryCli, ShowsAForkAndItsConflict) {
+  Cluster cluster(2);
+  cluster.start_all({"--value-type=c=counter"});
+  const auto at = [&](std::size_t node, const Arguments& arguments) {
+    return output_of(cluster[node].skerry(arguments));
+  };
+  const auto heads = [&](std::size_t node) { return at(node, {"heads"}).substr(0, 8); };
+  at(0, {"put", "k", "base", "--copies=2"});
+  const std::string base = heads(0);
+  cluster.cut_off(1);
+  at(0, {"put", "k", "left"});
+  const std::string left = heads(0);
+  EXPECT_EQ(at(1, {"incr", "c", "5"}), "5\n");
+  at(1, {"put", "k", "right\x1b"});
+  const std::string right = heads(1);
+  EXPECT_CONTAINS(at(0, {"replication"}), "n1               is not known to have " + left);
+  EXPECT_CONTAINS(run(cluster[0].skerry({"replication", "--copies=2", "--timeout=200ms"})).err,
+                  "only 1 of 2");
+  cluster.heal();
+
+  EXPECT_EQ(at(0, {"conflicts", "--after", right}),
+            "* " + right + " k = right\\x1b\n  " + left + " k = left\n");
+  EXPECT_EQ(at(0, {"diff", base, left}), "- k = base\n+ k = left\n");
+  EXPECT_EQ(at(1, {"get", "k", "--at", left, "--after", left}), "k\nleft\n");
+  EXPECT_EQ(at(1, {"watch", "c", "--from", left, "--events=1"}), "PUT\nc\n5\n");
+  EXPECT_CONTAINS(at(0, {"show", left}), "parents  " + base);
+  EXPECT_CONTAINS(at(0, {"history", "k"}), base + " k = base\n");
+  EXPECT_CONTAINS(at(0, {"log", "--dot"}), "\"" + left + "\" -> \"" + base + "\";");
+  at(0, {"del", "k"});
+  const std::string drawn =
+      std::regex_replace(at(0, {"log"}), std::regex(R"([0-9a-f]{8} \(....\) )"), "");
+  EXPECT_TRUE(drawn == "* del k\n+-.\n* | put k\n* | put c\n| * put k\n+-'\n* put k\n" ||
+              drawn == "* del k\n+-.\n| * put k\n| * put c\n* | put k\n+-'\n* put k\n")
+      << drawn;
+  EXPECT_CONTAINS(run(cluster[0].skerry({"show", "zz"})).err, "4 to 64 hex digits");
+}
+
+TEST(HistoryCli, Leases) {
+  Server node;
+  node.start();
+  std::string id = output_of(node.skerry({"lease", "grant", "60"}));
+  EXPECT_EQ(output_of(node.skerry({"lease", "list"})), id);
+  id.pop_back();
+  output_of(node.skerry({"put", "k", "v", "--lease", id}));
+  EXPECT_EQ(output_of(node.skerry({"lease", "keep-alive", id, "--once"})),
+            id + " has 60 of 60 seconds left\n");
+  EXPECT_CONTAINS(output_of(node.skerry({"lease", "show", id})), "left\nk\n");
+  output_of(node.skerry({"lease", "revoke", id}));
+  EXPECT_EQ(contents_of(node), Contents());
+}
+
+}  // namespace
+}  // namespace skerry::test
