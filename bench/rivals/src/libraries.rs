@@ -22,7 +22,11 @@ macro_rules! automerge_library {
                     return 0;
                 };
                 let bytes = message.encode();
-                other.0.sync().receive_sync_message(&mut other.1, Message::decode(&bytes).unwrap()).unwrap();
+                other
+                    .0
+                    .sync()
+                    .receive_sync_message(&mut other.1, Message::decode(&bytes).unwrap())
+                    .unwrap();
                 bytes.len()
             }
         }
@@ -32,16 +36,22 @@ macro_rules! automerge_library {
                 Self($library::AutoCommit::new(), Default::default())
             }
             fn load(bytes: &[u8]) -> Self {
-                Self($library::AutoCommit::load(bytes).unwrap(), Default::default())
+                Self(
+                    $library::AutoCommit::load(bytes).unwrap(),
+                    Default::default(),
+                )
             }
             fn put(&mut self, key: &str, value: Vec<u8>) {
-                $library::transaction::Transactable::put(&mut self.0, $library::ROOT, key, value).unwrap();
+                $library::transaction::Transactable::put(&mut self.0, $library::ROOT, key, value)
+                    .unwrap();
             }
             fn commit(&mut self) {
                 self.0.commit();
             }
             fn has(&self, key: &str) -> bool {
-                $library::ReadDoc::get(&self.0, $library::ROOT, key).unwrap().is_some()
+                $library::ReadDoc::get(&self.0, $library::ROOT, key)
+                    .unwrap()
+                    .is_some()
             }
             fn save(&mut self) -> Vec<u8> {
                 self.0.save()

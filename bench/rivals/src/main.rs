@@ -23,14 +23,26 @@ struct Workload {
 
 impl Workload {
     fn new(keys: u64) -> Self {
-        let name = |i: u64| format!("user{:014}", i.wrapping_mul(0x9e37_79b9_7f4a_7c15) % 100_000_000_000_000);
-        Self { keys: (0..keys).map(name).collect(), made: 0, state: 1 }
+        let name = |i: u64| {
+            format!(
+                "user{:014}",
+                i.wrapping_mul(0x9e37_79b9_7f4a_7c15) % 100_000_000_000_000
+            )
+        };
+        Self {
+            keys: (0..keys).map(name).collect(),
+            made: 0,
+            state: 1,
+        }
     }
 
     fn put(&mut self, document: &mut impl Library) {
         let mut value = Vec::with_capacity(32);
         for _ in 0..4 {
-            self.state = self.state.wrapping_mul(0xd134_2543_de82_ef95).wrapping_add(1);
+            self.state = self
+                .state
+                .wrapping_mul(0xd134_2543_de82_ef95)
+                .wrapping_add(1);
             value.extend((self.state ^ (self.state >> 32)).to_le_bytes());
         }
         self.made += 1;
@@ -63,12 +75,18 @@ fn batched<L: Library>(ops: usize) -> Sample {
         putting += nanoseconds(|| (0..ops).for_each(|_| workload.put(&mut document)));
         committing += nanoseconds(|| document.commit());
     }
-    vec![("op_ns", putting / PUTS as f64), ("commit_ns", committing / PUTS as f64)]
+    vec![
+        ("op_ns", putting / PUTS as f64),
+        ("commit_ns", committing / PUTS as f64),
+    ]
 }
 
 fn overwrite<L: Library>(changes: usize) -> Sample {
     let (mut document, mut workload) = (L::new(), Workload::new(1000));
-    vec![("ns", nanoseconds(|| workload.commit(&mut document, changes)) / changes as f64)]
+    vec![(
+        "ns",
+        nanoseconds(|| workload.commit(&mut document, changes)) / changes as f64,
+    )]
 }
 
 fn sync<L: Library>(changes: usize) -> Sample {
@@ -83,7 +101,11 @@ fn sync<L: Library>(changes: usize) -> Sample {
             trips += rounds;
         });
     }
-    vec![("ms", time / 1e6), ("bytes", bytes as f64), ("round_trips", trips as f64 / (PUTS / changes) as f64)]
+    vec![
+        ("ms", time / 1e6),
+        ("bytes", bytes as f64),
+        ("round_trips", trips as f64 / (PUTS / changes) as f64),
+    ]
 }
 
 fn saved<L: Library>(changes: usize) -> Sample {
@@ -99,7 +121,12 @@ fn saved<L: Library>(changes: usize) -> Sample {
         workload.commit(&mut loaded, 1);
         std::mem::forget(loaded);
     });
-    vec![("save_ms", saving / 1e6), ("load_ms", loading / 1e6), ("bytes", bytes.len() as f64 / changes as f64), ("memory", memory / changes as f64)]
+    vec![
+        ("save_ms", saving / 1e6),
+        ("load_ms", loading / 1e6),
+        ("bytes", bytes.len() as f64 / changes as f64),
+        ("memory", memory / changes as f64),
+    ]
 }
 
 fn run<L: Library>(experiment: &str, number: usize) -> Sample {
@@ -121,6 +148,9 @@ fn main() {
         "Loro 1.17" => run::<Loro>(experiment, number),
         other => panic!("there is no library {other}"),
     };
-    let fields: Vec<String> = sample.iter().map(|(name, value)| format!("\"{name}\":{value}")).collect();
+    let fields: Vec<String> = sample
+        .iter()
+        .map(|(name, value)| format!("\"{name}\":{value}"))
+        .collect();
     println!("{{{}}}", fields.join(","));
 }

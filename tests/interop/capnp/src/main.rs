@@ -23,15 +23,22 @@ async fn talk(store: store::Client) -> Result<(), Box<dyn Error>> {
 
     let mut range = store.range_request();
     range.get().init_keys().set_key(b"greeting");
-    range.get().set_at(written.get()?.get_header()?.get_heads()?)?;
+    range
+        .get()
+        .set_at(written.get()?.get_header()?.get_heads()?)?;
     let read = range.send().promise.await?;
     let next = watch.next_request().send().promise.await?;
 
-    let (reply::Range(found), watch_reply::Events(events)) = (read.get()?.which()?, next.get()?.which()?) else {
+    let (reply::Range(found), watch_reply::Events(events)) =
+        (read.get()?.which()?, next.get()?.which()?)
+    else {
         return Err("the node refused".into());
     };
     let key = from_utf8(events?.get(0).get_kv()?.get_key()?)?;
-    println!("{key}={}", from_utf8(found?.get_kvs()?.get(0).get_value()?)?);
+    println!(
+        "{key}={}",
+        from_utf8(found?.get_kvs()?.get(0).get_value()?)?
+    );
     Ok(())
 }
 
@@ -39,7 +46,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     let address = std::env::args().nth(1).ok_or("give HOST:PORT")?;
     let mut pool = LocalPool::new();
     let socket = pool.run_until(async_net::TcpStream::connect(address))?;
-    let network = twoparty::VatNetwork::new(socket.clone(), socket, Side::Client, Default::default());
+    let network =
+        twoparty::VatNetwork::new(socket.clone(), socket, Side::Client, Default::default());
     let mut rpc = RpcSystem::new(Box::new(network), None);
     let store = rpc.bootstrap(Side::Server);
     pool.spawner().spawn_local(rpc.map(|_| ()))?;
