@@ -17,7 +17,9 @@ class Figure:
     x_label: str
     unit: str
     logarithmic: str  # The axes that are: "", "x", "y" or "xy".
-    samples: dict[str, dict[float | str, list[float]]] = field(default_factory=lambda: defaultdict(lambda: defaultdict(list)))
+    samples: dict[str, dict[float | str, list[float]]] = field(
+        default_factory=lambda: defaultdict(lambda: defaultdict(list))
+    )
 
     def add(self, series: str, x: float | str, value: float) -> None:
         self.samples[series][x].append(value)
@@ -48,10 +50,14 @@ class Lab:
     def pick(self, smoke: T, quick: T, full: T) -> T:
         return {"smoke": smoke, "quick": quick, "full": full}[self.size]
 
-    def figure(self, name: str, title: str, x_label: str, unit: str, logarithmic: str = "") -> Figure:
+    def figure(
+        self, name: str, title: str, x_label: str, unit: str, logarithmic: str = ""
+    ) -> Figure:
         return self.figures.setdefault(name, Figure(title, x_label, unit, logarithmic))
 
-    def target(self, measure: str, value: float, relation: Literal["at most", "at least"], bound: float) -> None:
+    def target(
+        self, measure: str, value: float, relation: Literal["at most", "at least"], bound: float
+    ) -> None:
         self.targets.append(target := Target(measure, value, relation, bound))
         verdict = "met" if target.met() else "MISSED"
         print(f"  {measure}: {value:,.2f} ({relation} {bound:g}: {verdict})", flush=True)

@@ -10,10 +10,14 @@ FAST = ["--workload=update", "--batch=200", "--in-flight=2000"]
 
 def bounded(lab: Lab) -> None:
     """Overwrites of 10,000 keys with auto-compaction, measured at rest."""
-    memory = lab.figure("bounded_memory", "Overwriting 10,000 keys: memory", "overwrites", "MB", "x")
+    memory = lab.figure(
+        "bounded_memory", "Overwriting 10,000 keys: memory", "overwrites", "MB", "x"
+    )
     disk = lab.figure("bounded_disk", "Overwriting 10,000 keys: disk", "overwrites", "MB", "x")
     early, late = lab.pick((20_000, 200_000), (2 * 10**6, 20 * 10**6), (2 * 10**6, 20 * 10**6))
-    with cluster("dismerge", flags=["--auto-compaction-mode=revision", "--auto-compaction-retention=10000"]) as started:
+    with cluster(
+        "dismerge", flags=["--auto-compaction-mode=revision", "--auto-compaction-retention=10000"]
+    ) as started:
         [node] = started.nodes
         for overwrites in (early, late):
             while node.ask("heads")["revision"] < overwrites:
@@ -22,11 +26,24 @@ def bounded(lab: Lab) -> None:
             memory.add("dismerge", overwrites, node.resident_megabytes())
             disk.add("dismerge", overwrites, node.disk_megabytes())
     for name, figure in (("memory", memory), ("disk", disk)):
-        lab.target(f"{name} after ten times the overwrites", figure.median("dismerge", late) / figure.median("dismerge", early), "at most", 1.2)
+        lab.target(
+            f"{name} after ten times the overwrites",
+            figure.median("dismerge", late) / figure.median("dismerge", early),
+            "at most",
+            1.2,
+        )
 
 
 def fill(node: Server, keys: int, *flags: str) -> None:
-    load([node], f"--keys={keys}", "--workload=c", "--duration=1ms", "--timeout=60s", *flags, pinned=False)
+    load(
+        [node],
+        f"--keys={keys}",
+        "--workload=c",
+        "--duration=1ms",
+        "--timeout=60s",
+        *flags,
+        pinned=False,
+    )
 
 
 def large(lab: Lab) -> None:
@@ -51,7 +68,12 @@ def large(lab: Lab) -> None:
                 figure.add(kind, "restart", 1e3 * (time.monotonic() - start))
             figure.add(kind, "memory after restart", node.resident_megabytes())
     for measure in ("memory", "disk", "restart"):
-        lab.target(f"{measure} with {keys:,} keys, to etcd's", figure.median("dismerge", measure) / figure.median("etcd", measure), "at most", 1)
+        lab.target(
+            f"{measure} with {keys:,} keys, to etcd's",
+            figure.median("dismerge", measure) / figure.median("etcd", measure),
+            "at most",
+            1,
+        )
 
 
 def stalls(lab: Lab) -> None:
@@ -64,7 +86,13 @@ def stalls(lab: Lab) -> None:
         fill(node, keys, "--batch=200")
         time.sleep(lab.pick(0, 3, 3))
         for work in ("nothing", "a compaction", "a checkpoint", "a peer's catch-up"):
-            with loading([node], "--skip-load", "--rate=2000", f"--duration={lab.pick('200ms', '4s', '8s')}", pinned=False) as results:
+            with loading(
+                [node],
+                "--skip-load",
+                "--rate=2000",
+                f"--duration={lab.pick('200ms', '4s', '8s')}",
+                pinned=False,
+            ) as results:
                 if work == "a compaction":
                     node.ask("compact")
                 elif work == "a checkpoint":

@@ -18,34 +18,81 @@ def cost(lab: Lab) -> None:
         for name, flags in loads.items():
             for kind in PROGRAMS if name.startswith("etcd") else ["dismerge"]:
                 with cluster(kind) as started:
-                    results = load(started.nodes, *flags, "--keys=1000", f"--seed={lab.seed}", f"--duration={lab.pick('200ms', '1500ms', '5s')}")
+                    results = load(
+                        started.nodes,
+                        *flags,
+                        "--keys=1000",
+                        f"--seed={lab.seed}",
+                        f"--duration={lab.pick('200ms', '1500ms', '5s')}",
+                    )
                 costs.add(kind, name, results["cpu_us"])
 
     def of(name: str, kind: str = "dismerge") -> float:
         return costs.median(kind, name)
 
     for name in ("etcd put", "etcd YCSB A"):
-        lab.target(f"{name}, times etcd's rate per CPU-second", of(name, "etcd") / of(name), "at least", 12)
-    lab.target("a Cap'n Proto put, to an empty call", of("capnp put") / of("capnp empty"), "at most", 1.4)
-    lab.target("batches of 100, times etcd's rate", of("etcd put", "etcd") / of("capnp batch"), "at least", 30)
-    lab.target("CPU of a commit a request, to batching", of("etcd put") / of("etcd put", "mergeable"), "at most", 1.15)
+        lab.target(
+            f"{name}, times etcd's rate per CPU-second", of(name, "etcd") / of(name), "at least", 12
+        )
+    lab.target(
+        "a Cap'n Proto put, to an empty call", of("capnp put") / of("capnp empty"), "at most", 1.4
+    )
+    lab.target(
+        "batches of 100, times etcd's rate",
+        of("etcd put", "etcd") / of("capnp batch"),
+        "at least",
+        30,
+    )
+    lab.target(
+        "CPU of a commit a request, to batching",
+        of("etcd put") / of("etcd put", "mergeable"),
+        "at most",
+        1.15,
+    )
 
 
 def rates(lab: Lab) -> None:
     """YCSB A through the etcd API at rising rates, on tmpfs and on the checkout's disk."""
-    for place, disk in lab.pick({"tmpfs": TMPFS}, {"tmpfs": TMPFS, "disk": BUILD}, {"tmpfs": TMPFS, "disk": BUILD}).items():
-        tails = lab.figure(f"rate_p99_{place}", f"One node on {place}: p99", "offered a second", "µs", "xy")
-        achieved = lab.figure(f"rate_{place}", f"One node on {place}: rate", "offered a second", "answered a second", "xy")
-        spread = lab.figure(f"cdf_{place}", f"One node on {place} at 10,000 a second", "percentile", "µs", "y")
+    for place, disk in lab.pick(
+        {"tmpfs": TMPFS}, {"tmpfs": TMPFS, "disk": BUILD}, {"tmpfs": TMPFS, "disk": BUILD}
+    ).items():
+        tails = lab.figure(
+            f"rate_p99_{place}", f"One node on {place}: p99", "offered a second", "µs", "xy"
+        )
+        achieved = lab.figure(
+            f"rate_{place}",
+            f"One node on {place}: rate",
+            "offered a second",
+            "answered a second",
+            "xy",
+        )
+        spread = lab.figure(
+            f"cdf_{place}", f"One node on {place} at 10,000 a second", "percentile", "µs", "y"
+        )
         offers = lab.pick([], [40_000, 160_000], [5000, 20_000, 40_000, 80_000, 160_000, 320_000])
         for rate in [*[10_000] * lab.repeats, *offers]:
             for kind in PROGRAMS:
                 with cluster(kind, disk=disk) as started:
-                    results = load(started.nodes, "--api=etcd", f"--rate={rate}", "--keys=1000", "--timeout=1s", f"--seed={lab.seed}", f"--duration={lab.pick('200ms', '1500ms', '5s')}")
+                    results = load(
+                        started.nodes,
+                        "--api=etcd",
+                        f"--rate={rate}",
+                        "--keys=1000",
+                        "--timeout=1s",
+                        f"--seed={lab.seed}",
+                        f"--duration={lab.pick('200ms', '1500ms', '5s')}",
+                    )
                 achieved.add(kind, rate, results["per_second"])
                 if "p99_us" in results:
                     tails.add(kind, rate, results["p99_us"])
-                for percent, latency in enumerate(results["percentiles_us"][:100] if rate == 10_000 else ()):
+                for percent, latency in enumerate(
+                    results["percentiles_us"][:100] if rate == 10_000 else ()
+                ):
                     spread.add(kind, percent, latency)
         for percent in (50, 99):
-            lab.target(f"p{percent} at 10,000 a second on {place}, to etcd's", spread.median("dismerge", percent) / spread.median("etcd", percent), "at most", 1)
+            lab.target(
+                f"p{percent} at 10,000 a second on {place}, to etcd's",
+                spread.median("dismerge", percent) / spread.median("etcd", percent),
+                "at most",
+                1,
+            )

@@ -10,9 +10,17 @@ import matplotlib
 from lab import Figure, Lab
 from matplotlib.figure import Figure as Canvas
 
-COLOURS = {"Skerry": "C0", "dismerge": "C0", "mergeable": "C2", "etcd": "C3", "Automerge 0.12": "C3", "Automerge 0.6.1": "C1", "Loro 1.17": "C4"}
+COLOURS = {
+    "Skerry": "C0",
+    "dismerge": "C0",
+    "mergeable": "C2",
+    "etcd": "C3",
+    "Automerge 0.12": "C3",
+    "Automerge 0.6.1": "C1",
+    "Loro 1.17": "C4",
+}
 STYLE = """body{font:15px system-ui;margin:2em}section{display:inline-block;vertical-align:top}
-td,th{padding:2px 10px;text-align:left}details{margin:0 0 1.5em 3em;font-size:13px}.missed{color:#b00}"""
+td{padding:2px 10px}details{margin:0 0 1.5em 3em;font-size:13px}.missed{color:#b00}"""
 MOST_MARKED_POINTS = 20
 
 
@@ -20,11 +28,16 @@ def draw(figure: Figure, path: Path) -> None:
     """Medians, with the range of the samples."""
     canvas = Canvas(figsize=(6, 3.6), layout="constrained")
     axes = canvas.subplots()
-    labels = list(dict.fromkeys(x for points in figure.samples.values() for x in points if isinstance(x, str)))
+    labels = list(
+        dict.fromkeys(x for points in figure.samples.values() for x in points if isinstance(x, str))
+    )
     for number, (series, points) in enumerate(figure.samples.items()):
         xs = list(points) if labels else sorted(points)
         medians = [statistics.median(points[x]) for x in xs]
-        ranges = [[abs(end(points[x]) - median) for x, median in zip(xs, medians, strict=True)] for end in (min, max)]
+        ranges = [
+            [abs(end(points[x]) - median) for x, median in zip(xs, medians, strict=True)]
+            for end in (min, max)
+        ]
         colour = COLOURS.get(series, f"C{number}")
         if labels:
             width = 0.8 / len(figure.samples)
@@ -49,7 +62,11 @@ def draw(figure: Figure, path: Path) -> None:
 def table(rows: list[list[str]]) -> str:
     cells = ("".join(f"<td>{html.escape(cell)}</td>" for cell in row) for row in rows)
     marks = (" class=missed" if row[-1] == "missed" else "" for row in rows)
-    return "<table>" + "".join(f"<tr{mark}>{row}</tr>" for mark, row in zip(marks, cells, strict=True)) + "</table>"
+    return (
+        "<table>"
+        + "".join(f"<tr{mark}>{row}</tr>" for mark, row in zip(marks, cells, strict=True))
+        + "</table>"
+    )
 
 
 def write(lab: Lab, setting: dict[str, str], folder: Path) -> None:
@@ -58,13 +75,35 @@ def write(lab: Lab, setting: dict[str, str], folder: Path) -> None:
     results = {"setting": setting, "targets": list(map(asdict, lab.targets)), "figures": figures}
     (folder / "results.json").write_text(json.dumps(results, indent=1))
 
-    targets = [[t.measure, f"{t.value:,.2f}", f"{t.relation} {t.bound:g}", "met" if t.met() else "missed"] for t in lab.targets]
-    page = [f"<!doctype html><meta charset=utf-8><title>Skerry's benchmarks</title><style>{STYLE}</style>", "<h1>Skerry's benchmarks</h1>",
-        table(list(map(list, setting.items()))), "<h2>Targets</h2>", table(targets), "<h2>Figures</h2>"]
+    targets = [
+        [t.measure, f"{t.value:,.2f}", f"{t.relation} {t.bound:g}", "met" if t.met() else "missed"]
+        for t in lab.targets
+    ]
+    page = [
+        "<!doctype html><meta charset=utf-8><title>Skerry's benchmarks</title>",
+        f"<style>{STYLE}</style>",
+        "<h1>Skerry's benchmarks</h1>",
+        table(list(map(list, setting.items()))),
+        "<h2>Targets</h2>",
+        table(targets),
+        "<h2>Figures</h2>",
+    ]
     for name, figure in lab.figures.items():
         draw(figure, folder / f"{name}.svg")
         svg = (folder / f"{name}.svg").read_text()
-        rows = [[series, str(x), f"{statistics.median(v):,.2f}", f"{min(v):,.2f} to {max(v):,.2f}", f"{len(v)} samples"]
-            for series, points in figure.samples.items() for x, v in points.items()]
-        page.append(f"<section>{svg[svg.index('<svg') :]}<details><summary>Numbers</summary>{table(rows)}</details></section>")
+        rows = [
+            [
+                series,
+                str(x),
+                f"{statistics.median(v):,.2f}",
+                f"{min(v):,.2f} to {max(v):,.2f}",
+                f"{len(v)} samples",
+            ]
+            for series, points in figure.samples.items()
+            for x, v in points.items()
+        ]
+        page.append(
+            f"<section>{svg[svg.index('<svg') :]}"
+            f"<details><summary>Numbers</summary>{table(rows)}</details></section>"
+        )
     (folder / "report.html").write_text("\n".join(page))

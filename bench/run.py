@@ -19,7 +19,15 @@ from servers import BUILD, PROGRAMS, SKERRY
 EXPERIMENTS = {
     run.__name__: run
     for run in (
-        *(engine.commit, engine.stages, engine.sync, engine.fields, engine.saved, engine.reads, engine.mesh),
+        *(
+            engine.commit,
+            engine.stages,
+            engine.sync,
+            engine.fields,
+            engine.saved,
+            engine.reads,
+            engine.mesh,
+        ),
         *(one_node.cost, one_node.rates),
         *(many_nodes.partition, many_nodes.scale, many_nodes.everywhere),
         *(long_runs.bounded, long_runs.large, long_runs.stalls),
@@ -33,13 +41,17 @@ def first_line(*command: str) -> str:
 
 
 def describe(lab: Lab) -> dict[str, str]:
-    processors = [line for line in Path("/proc/cpuinfo").read_text().splitlines() if "model name" in line]
+    processors = [
+        line for line in Path("/proc/cpuinfo").read_text().splitlines() if "model name" in line
+    ]
     return {
         "processor": processors[0].partition(": ")[2] if processors else platform.machine(),
         "cores": str(len(os.sched_getaffinity(0))),
         "memory": f"{os.sysconf('SC_PHYS_PAGES') * os.sysconf('SC_PAGESIZE') >> 30} GiB",
         "system": f"{platform.freedesktop_os_release()['PRETTY_NAME']}, Linux {platform.release()}",
-        "versions": "; ".join(first_line(program, "--version") for program in (SKERRY, PROGRAMS["etcd"][0], "c++")),
+        "versions": "; ".join(
+            first_line(program, "--version") for program in (SKERRY, PROGRAMS["etcd"][0], "c++")
+        ),
         "run": f"{lab.size}, {lab.repeats} repeats, seed {lab.seed}, {time.strftime('%Y-%m-%d')}",
     }
 
@@ -47,16 +59,41 @@ def describe(lab: Lab) -> dict[str, str]:
 def build_rivals() -> None:
     manifest = Path(__file__).with_name("rivals") / "Cargo.toml"
     try:
-        subprocess.run(["cargo", "build", "--release", "--locked", f"--manifest-path={manifest}", f"--target-dir={BUILD / 'cargo'}"], check=True)
+        subprocess.run(
+            [
+                "cargo",
+                "build",
+                "--release",
+                "--locked",
+                f"--manifest-path={manifest}",
+                f"--target-dir={BUILD / 'cargo'}",
+            ],
+            check=True,
+        )
     except (OSError, subprocess.CalledProcessError) as cause:
-        raise SystemExit(f"Automerge and Loro need a current Rust, as from rustup: {cause}") from None
+        raise SystemExit(
+            f"Automerge and Loro need a current Rust, as from rustup: {cause}"
+        ) from None
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(EXPERIMENTS)} (default: all)")
-    parser.add_argument("--quick", dest="size", action="store_const", const="quick", default="full", help="fewer and shorter runs")
-    parser.add_argument("--smoke", dest="size", action="store_const", const="smoke", help="only see that all runs; no rivals")
+    parser.add_argument(
+        "--quick",
+        dest="size",
+        action="store_const",
+        const="quick",
+        default="full",
+        help="fewer and shorter runs",
+    )
+    parser.add_argument(
+        "--smoke",
+        dest="size",
+        action="store_const",
+        const="smoke",
+        help="only see that all runs; no rivals",
+    )
     parser.add_argument("--repeats", type=int, help="samples of each (default: 5, or 3 if quick)")
     parser.add_argument("--seed", type=int, default=1, help="for the load (default: 1)")
     parser.add_argument("--out", type=Path, default=BUILD / "report", help="the folder to write")

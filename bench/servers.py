@@ -44,7 +44,9 @@ class Server:
 
     def fetch(self, path: str, body: dict[str, Any] | None = None) -> str:
         connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=120)
-        connection.request("GET" if body is None else "POST", path, body and json.dumps(body))
+        connection.request(
+            "GET" if body is None else "POST", path, json.dumps(body) if body else None
+        )
         return connection.getresponse().read().decode()
 
     def await_service(self) -> None:
@@ -62,7 +64,11 @@ class Server:
 
     def ask(self, *arguments: str) -> Any:
         """Runs a command of Skerry's against it."""
-        return json.loads(subprocess.check_output([SKERRY, *arguments, "--json", f"--endpoint=127.0.0.1:{self.port}"]))
+        return json.loads(
+            subprocess.check_output(
+                [SKERRY, *arguments, "--json", f"--endpoint=127.0.0.1:{self.port}"]
+            )
+        )
 
     def _proc(self, name: str) -> str:
         return Path(f"/proc/{self.process and self.process.pid}/{name}").read_text()
@@ -91,17 +97,26 @@ class Cluster:
 
 def free_ports(count: int) -> list[int]:
     with ExitStack() as probes:
-        return [probes.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)]
+        return [
+            probes.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1]
+            for _ in range(count)
+        ]
 
 
 @contextmanager
-def cluster(kind: str, size: int = 1, delay_ms: int = 0, flags: Sequence[str] = (), disk: Path = TMPFS) -> Iterator[Cluster]:
+def cluster(
+    kind: str, size: int = 1, delay_ms: int = 0, flags: Sequence[str] = (), disk: Path = TMPFS
+) -> Iterator[Cluster]:
     """A lone node gets one core, and several share all. They die with this process."""
     ports = free_ports(2 * size)
     with ExitStack() as stack:
-        root = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=disk, prefix="skerry-bench-")))
+        root = Path(
+            stack.enter_context(tempfile.TemporaryDirectory(dir=disk, prefix="skerry-bench-"))
+        )
         command = [str(BUILD / "bench/relay"), str(delay_ms), *map(str, ports[size:])]
-        relay = stack.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True))
+        relay = stack.enter_context(
+            subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        )
         assert relay.stdout
         relayed = [int(relay.stdout.readline()) for _ in range(size)]
         urls = [f"http://127.0.0.1:{port}" for port in (relayed if delay_ms else ports[size:])]
@@ -111,7 +126,10 @@ def cluster(kind: str, size: int = 1, delay_ms: int = 0, flags: Sequence[str] = 
             command = [
                 *[*MORTAL, *(SERVER_CORE if size == 1 else []), *PROGRAMS[kind]],
                 *[f"--name=n{i}", f"--data-dir={folder / 'data'}"],
-                *[f"--{verb}-client-urls=http://127.0.0.1:{ports[i]}" for verb in ("listen", "advertise")],
+                *[
+                    f"--{verb}-client-urls=http://127.0.0.1:{ports[i]}"
+                    for verb in ("listen", "advertise")
+                ],
                 f"--listen-peer-urls=http://127.0.0.1:{ports[size + i]}",
                 f"--initial-advertise-peer-urls={urls[i]}",
                 "--initial-cluster=" + ",".join(f"n{j}={url}" for j, url in enumerate(urls)),
@@ -132,8 +150,18 @@ def cluster(kind: str, size: int = 1, delay_ms: int = 0, flags: Sequence[str] = 
 def loading(nodes: Sequence[Server], *flags: str, pinned: bool = True) -> Iterator[dict[str, Any]]:
     """Runs `skerry bench`. The block begins when it does, and the results are there after it."""
     endpoints = ",".join(f"127.0.0.1:{node.port}" for node in nodes)
-    command = [*MORTAL, *(CLIENT_CORE if pinned else []), SKERRY, "bench", "--json", f"--endpoint={endpoints}", *flags]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+    command = [
+        *MORTAL,
+        *(CLIENT_CORE if pinned else []),
+        SKERRY,
+        "bench",
+        "--json",
+        f"--endpoint={endpoints}",
+        *flags,
+    ]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as process:
         assert process.stderr
         if (said := process.stderr.readline()) != "measuring\n":
             raise RuntimeError(said)
@@ -147,4 +175,8 @@ def load(nodes: Sequence[Server], *flags: str, pinned: bool = True) -> dict[str,
     with loading(nodes, *flags, pinned=pinned) as results:
         before = sum(node.cpu_seconds() for node in nodes)
     spent = sum(node.cpu_seconds() for node in nodes) - before
-    return {**results, "cpu_us": spent * 1e6 / max(results["sent"] - results["failed"], 1), "cores": spent / max(results["seconds"], 1e-3)}
+    return {
+        **results,
+        "cpu_us": spent * 1e6 / max(results["sent"] - results["failed"], 1),
+        "cores": spent / max(results["seconds"], 1e-3),
+    }

@@ -10,8 +10,7 @@ namespace {
 
 constexpr std::size_t kMaxTokens = 100'000;
 
-bool may_all(const Accounts::User& user, Permission::Mode mode,
-                   const std::set<std::string>& keys) {
+bool may_all(const Accounts::User& user, Permission::Mode mode, const std::set<std::string>& keys) {
   return user.roles.contains(kRoot) || std::ranges::all_of(keys, [&](const std::string& key) {
            return user.may(mode, KeyRange::only(key));
          });
@@ -112,8 +111,7 @@ Guard::Objection Guard::unless_may(const Caller& caller, Permission::Mode mode,
 
 Guard::Objection Guard::unless_may(const Caller& caller, Permission::Mode mode,
                                    const std::set<std::string>& keys) {
-  return unless(caller,
-                [&](const Accounts::User& user) { return may_all(user, mode, keys); });
+  return unless(caller, [&](const Accounts::User& user) { return may_all(user, mode, keys); });
 }
 
 Guard::Objection Guard::unless_may(const Caller& caller, const Request& request,

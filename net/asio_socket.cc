@@ -64,7 +64,8 @@ class Stream : public std::enable_shared_from_this<Stream> {
     }
     if (remote_.empty()) {
       const Address peer = address_of(socket_.remote_endpoint(ignored));
-      remote_ = peer.host.empty() ? "a local socket" : peer.url();
+      remote_ =
+          peer.host.empty() ? "a local socket" : peer.host + " port " + std::to_string(peer.port);
     }
     connected_ = true;
     send();

@@ -91,16 +91,16 @@ kv::Response read(api::Reply::Reader in) {
   const kv::Revision revision = in.getHeader().getRevision();
   if (in.isRange()) {
     const auto range = in.getRange();
-    return {revision, kv::RangeResponse{read_list(range.getKvs(), read_kv),
-                                        range.getMore(), range.getCount()}};
+    return {revision, kv::RangeResponse{read_list(range.getKvs(), read_kv), range.getMore(),
+                                        range.getCount()}};
   }
   if (in.isPut()) {
     return {revision, kv::PutResponse{read_previous(in.getPut())}};
   }
   if (in.isDelete()) {
     const auto erased = in.getDelete();
-    return {revision, kv::DeleteResponse{erased.getDeleted(),
-                                         read_list(erased.getPrevious(), read_kv)}};
+    return {revision,
+            kv::DeleteResponse{erased.getDeleted(), read_list(erased.getPrevious(), read_kv)}};
   }
   if (in.isTotal()) {
     return {revision, kv::IncrementResponse{in.getTotal()}};

@@ -205,7 +205,7 @@ void write(const kv::WatchRequest& request, api::WatchRequest::Builder out) {
 }
 
 kv::WatchRequest read(api::WatchRequest::Reader in) {
-  return {read(in.getKeys()),    in.getStartRevision(), in.getWantPrevious(), false, false,
+  return {read(in.getKeys()),          in.getStartRevision(), in.getWantPrevious(), false, false,
           net::read_ids(in.getFrom()), in.getWithHashes()};
 }
 

@@ -1,8 +1,10 @@
 #include <array>
+#include <memory>
 #include <string>
 #include <string_view>
 #include <vector>
 
+#include "rpc/cli/program.h"
 #include "rpc/cli/serve_flags.h"
 
 namespace skerry::cli {
@@ -69,10 +71,18 @@ constexpr std::array kUnhonoured{
     Unhonoured{"discovery-token", "", kListMembers},
 };
 
+class WithoutUnlisted final : public CLI::Formatter {
+  std::string make_group(std::string group, bool positional,
+                         std::vector<const CLI::Option*> options) const override {
+    return group == kUnlistedGroup ? "" : Formatter::make_group(group, positional, options);
+  }
+};
+
 }  // namespace
 
 void add_other_etcd_flags(CLI::App& app) {
-  app.option_defaults()->group("");
+  app.option_defaults()->group(kUnlistedGroup);
+  app.formatter(std::make_shared<WithoutUnlisted>());
   const auto spellings = [](const std::string& name) {
     return "--" + name + ",--experimental-" + name;
   };

@@ -30,7 +30,8 @@ Commands commands_under(const CLI::App& app, const std::string& prefix = "") {
 
 std::vector<const CLI::Option*> options_of(const CLI::App& command) {
   return command.get_options([&](const CLI::Option* option) {
-    return !option->get_group().empty() && option != command.get_help_ptr();
+    return !option->get_group().empty() && option->get_group() != kUnlistedGroup &&
+           option != command.get_help_ptr();
   });
 }
 

@@ -14,6 +14,10 @@
 
 namespace skerry::cli {
 
+// Flags of this group are left out of the help. CLI11 can hide flags itself, but then leaves their
+// names out of its errors too.
+inline constexpr const char* kUnlistedGroup = "Unlisted";
+
 // The command line. Each add_...() below declares some commands, with their flags and their help.
 class Program {
  public:

@@ -1,6 +1,5 @@
 // gRPC: length-prefixed messages each way, and the status in trailers.
 
-
 #include <endian.h>
 #include <google/protobuf/message.h>
 #include <spdlog/fmt/fmt.h>

@@ -31,7 +31,9 @@ def entries(record):
 
 
 def capnp(schema, root, text):
-    return subprocess.check_output(["capnp", "encode", "-I/usr/include", schema, root], input=text.encode())
+    return subprocess.check_output(
+        ["capnp", "encode", "-I/usr/include", schema, root], input=text.encode()
+    )
 
 
 def post(route, body):
@@ -44,40 +46,81 @@ def grpc(path, message):
 
     fields = b"\x83\x86\x04" + sized(path) + b"\x0f\x10" + sized(b"application/grpc")
     body = b"\0" + len(message).to_bytes(4) + message
-    return b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + frame(4, 0, 0, b"") + frame(1, 4, 1, fields) + frame(0, 1, 1, body)
+    return (
+        b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"
+        + frame(4, 0, 0, b"")
+        + frame(1, 4, 1, fields)
+        + frame(0, 1, 1, body)
+    )
 
 
 def native(method):
-    call = f"target = (promisedAnswer = (questionId = 0)), interfaceId = {STORE}, methodId = {method}"
-    return b"".join(capnp("/usr/include/capnp/rpc.capnp", "Message", text) for text in ("(bootstrap = (questionId = 0))", f"(call = (questionId = 1, {call}))"))
+    call = (
+        f"target = (promisedAnswer = (questionId = 0)), interfaceId = {STORE}, methodId = {method}"
+    )
+    return b"".join(
+        capnp("/usr/include/capnp/rpc.capnp", "Message", text)
+        for text in ("(bootstrap = (questionId = 0))", f"(call = (questionId = 1, {call}))")
+    )
 
 
-SCHEMA = subprocess.check_output(["capnp", "compile", "-ocapnp", ROOT / "rpc/capnp/skerry.capnp"], text=True)
+SCHEMA = subprocess.check_output(
+    ["capnp", "compile", "-ocapnp", ROOT / "rpc/capnp/skerry.capnp"], text=True
+)
 STORE = SCHEMA.partition("interface Store @")[2].split()[0]
 FORMAT = ROOT / "tests/formats/1-log-dismerge"
 STORED = b"".join([*records(FORMAT / "checkpoint-2.log"), *records(FORMAT / "changes-2.log")])
 PIECES = [content for kind, content in entries(STORED) if kind == 4]
 SEEDS = {
     "engine": [
-        b"".join(bytes([2 if kind == 4 else 0]) + sized(content) for kind, content in entries(STORED) if kind in (2, 4)),
+        b"".join(
+            bytes([2 if kind == 4 else 0]) + sized(content)
+            for kind, content in entries(STORED)
+            if kind in (2, 4)
+        ),
         b"".join(b"\3" + sized(part) for part in (PIECES[0][1:], PIECES[1][1:], b"")),
     ],
     "registers": [
-        model + b"\x08" + sized(b"j") + sized(b'{"a":[1,2]}') + b"\x08" + sized(b"c") + sized(b"5")
-        + b"\0" + sized(b"p\1jf\1a") + sized(b"l") + b"\1" + sized(b"kj") + sized(b"\3\2\1\x08\2\4json\1o") + b"\x0f\0\0"
+        model
+        + b"\x08"
+        + sized(b"j")
+        + sized(b'{"a":[1,2]}')
+        + b"\x08"
+        + sized(b"c")
+        + sized(b"5")
+        + b"\0"
+        + sized(b"p\1jf\1a")
+        + sized(b"l")
+        + b"\1"
+        + sized(b"kj")
+        + sized(b"\3\2\1\x08\2\4json\1o")
+        + b"\x0f\0\0"
         for model in (b"\0", b"\1")
     ],
     "files": [STORED],
-    "text": [b'{"key":"a","value":"\\u00e9"}\n[1.5e3,null]', b'{"header":{},"kvs":[{"key":"YQ=="}]}', b"https://[::1]:80", b"1h30m"],
+    "text": [
+        b'{"key":"a","value":"\\u00e9"}\n[1.5e3,null]',
+        b'{"header":{},"kvs":[{"key":"YQ=="}]}',
+        b"https://[::1]:80",
+        b"1h30m",
+    ],
     "clients": [
-        post(b"kv/txn", b'{"success":[{"request_put":{"key":"YQ=="}}]}') + post(b"watch", b'{"create_request":{"key":"YQ=="}}'),
-        post(b"lease/grant", b'{"ID":1,"TTL":5}') + post(b"lock/lock", b'{"name":"YQ==","lease":1}'),
+        post(b"kv/txn", b'{"success":[{"request_put":{"key":"YQ=="}}]}')
+        + post(b"watch", b'{"create_request":{"key":"YQ=="}}'),
+        post(b"lease/grant", b'{"ID":1,"TTL":5}')
+        + post(b"lock/lock", b'{"name":"YQ==","lease":1}'),
         grpc(b"/etcdserverpb.KV/Put", b"\x0a\1k\x12\1v"),
         grpc(b"/etcdserverpb.Watch/Watch", b"\x0a\3\x0a\1k"),
         *map(native, range(24)),
     ],
     "peers": [
-        capnp(ROOT / "net/peer.capnp", "Message", f'(sync = (number = 1, offersState = true, heads = [(hash = "{"h" * 32}", time = 1, actor = 2)], summary = ({summary}), pack = 0x"{piece[1:].hex()}"))')
+        capnp(
+            ROOT / "net/peer.capnp",
+            "Message",
+            f"(sync = (number = 1, offersState = true, summary = ({summary}),"
+            f' heads = [(hash = "{"h" * 32}", time = 1, actor = 2)],'
+            f' pack = 0x"{piece[1:].hex()}"))',
+        )
         for summary in ("clock = [(time = 1, actor = 2)]", 'filter = (bits = "abc", probes = 7)')
         for piece in (b"", *PIECES)
     ],

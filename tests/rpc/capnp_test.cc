@@ -58,7 +58,8 @@ TEST_F(Capnp, APipelinedReadSeesTheWriteBeforeItAndBothCarryHeads) {
   EXPECT_EQ(view_of(read.getRange().getKvs()[0].getValue()), "\0binary"s);
   ASSERT_EQ(written.getHeader().getHeads().size(), 1);
   EXPECT_EQ(written.getHeader().getHeads()[0].getHash().size(), 32);
-  EXPECT_EQ(view_of(read.getHeader().getHeads()[0].getHash()), view_of(written.getHeader().getHeads()[0].getHash()));
+  EXPECT_EQ(view_of(read.getHeader().getHeads()[0].getHash()),
+            view_of(written.getHeader().getHeads()[0].getHash()));
 }
 
 TEST_F(Capnp, ATransactionTakesOneBranch) {

@@ -5,8 +5,8 @@
 #include <memory>
 #include <utility>
 
-#include "net/proxy.h"
 #include "net/loop_thread.h"
+#include "net/proxy.h"
 #include "tests/support/requests.h"
 #include "tests/support/servers.h"
 

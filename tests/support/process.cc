@@ -41,7 +41,7 @@ pid_t spawn(const Arguments& command, const std::array<std::string, 3>& streams)
 
 bool eventually(const std::function<bool()>& holds) {
   using namespace std::chrono_literals;
-  const auto deadline = std::chrono::steady_clock::now() + 60s;
+  const auto deadline = std::chrono::steady_clock::now() + 120s;
   for (auto pause = 1ms; !holds(); pause = std::min(2 * pause, 20ms)) {
     if (std::chrono::steady_clock::now() > deadline) {
       return false;

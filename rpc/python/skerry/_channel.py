@@ -13,12 +13,20 @@ from skerry._records import Error, Header, read_error, read_header
 from skerry._requests import write_heads
 
 # The schema imports /capnp/c++.capnp, which lies in pycapnp's own folder.
-SCHEMA = capnp.load(str(Path(__file__).with_name("skerry.capnp")), imports=[str(Path(capnp.__file__).parent.parent)])
+SCHEMA = capnp.load(
+    str(Path(__file__).with_name("skerry.capnp")), imports=[str(Path(capnp.__file__).parent.parent)]
+)
 GRACE_SECONDS = 0.25
 
 
 class Channel:
-    def __init__(self, endpoints: Sequence[str], timeout: float, tls: ssl.SSLContext | None, login: tuple[str, str] | None) -> None:
+    def __init__(
+        self,
+        endpoints: Sequence[str],
+        timeout: float,
+        tls: ssl.SSLContext | None,
+        login: tuple[str, str] | None,
+    ) -> None:
         self.timeout = timeout
         self._endpoints = list(endpoints)
         self._tls = tls
@@ -53,7 +61,9 @@ class Channel:
                 raise Error("invalid", str(cause)) from None
             if rpc is self._rpc:
                 self.close()
-            raise Error("unreachable", f"no answer from {self._endpoints[0]}: {cause or 'timed out'}") from None
+            raise Error(
+                "unreachable", f"no answer from {self._endpoints[0]}: {cause or 'timed out'}"
+            ) from None
         if "error" in results.schema.fieldnames and results._has("error"):
             raise read_error(results.error)
         return results
@@ -103,11 +113,15 @@ class Channel:
             self._stream = await asyncio.wait_for(dialing, self.timeout)
         except OSError as cause:
             raise Error("unreachable", f"no answer from {endpoint}: {cause}") from None
-        self._rpc = capnp.TwoPartyClient(self._stream, traversal_limit_in_words=2**62, nesting_limit=128)
+        self._rpc = capnp.TwoPartyClient(
+            self._stream, traversal_limit_in_words=2**62, nesting_limit=128
+        )
         store = self._rpc.bootstrap().cast_as(SCHEMA.Store)
         if self._login is not None:
             store = (await self.answer(store.login(*self._login))).store
         # So that this client reads its own writes here too.
-        caught_up = await self.answer(store.heads(self.options(after=write_heads(self._seen.heads))))
+        caught_up = await self.answer(
+            store.heads(self.options(after=write_heads(self._seen.heads)))
+        )
         self._seen = read_header(caught_up.header)
         return store

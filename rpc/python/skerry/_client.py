@@ -11,8 +11,30 @@ import capnp
 
 from skerry import _records as records
 from skerry._channel import Channel
-from skerry._records import Change, ChangeId, Difference, Error, Events, Header, Heads, KeyValue, Lease, Page, Reply, Write
-from skerry._requests import Keys, Put, Range, Request, as_bytes, write_heads, write_keys, write_request
+from skerry._records import (
+    Change,
+    ChangeId,
+    Difference,
+    Error,
+    Events,
+    Header,
+    Heads,
+    KeyValue,
+    Lease,
+    Page,
+    Reply,
+    Write,
+)
+from skerry._requests import (
+    Keys,
+    Put,
+    Range,
+    Request,
+    as_bytes,
+    write_heads,
+    write_keys,
+    write_request,
+)
 
 ALL_KEYS = Keys()
 LONGEST_QUIET_SECONDS = 5
@@ -26,13 +48,21 @@ class Client:
         self._held: dict[int, asyncio.Task[None]] = {}
 
     async def batch(self, requests: Sequence[Request], *, copies: int = 0) -> list[Reply | Error]:
-        """One answer for each request. With `copies`, writes wait until that many nodes have them."""
-        results = await self._channel.call("batch", repeatable=all(isinstance(request, Range) for request in requests),
-            requests=list(map(write_request, requests)), options=self._channel.options(copies=copies))
+        """One answer for each request. With `copies`, writes wait for that many nodes' disks."""
+        results = await self._channel.call(
+            "batch",
+            repeatable=all(isinstance(request, Range) for request in requests),
+            requests=list(map(write_request, requests)),
+            options=self._channel.options(copies=copies),
+        )
         answers: list[Reply | Error] = []
         for reply in results.replies:
             self._channel.saw(reply.header)
-            answers.append(records.read_error(reply.error) if reply.which() == "error" else records.read_reply(reply))
+            answers.append(
+                records.read_error(reply.error)
+                if reply.which() == "error"
+                else records.read_reply(reply)
+            )
         return answers
 
     async def call(self, request: Request, *, copies: int = 0) -> Reply:
@@ -44,29 +74,53 @@ class Client:
     async def get(self, key: bytes | str) -> KeyValue | None:
         return next(iter((await self.call(Range(key, with_hashes=True))).kvs), None)
 
-    async def put(self, key: bytes | str, value: bytes | str, *, lease: int = 0, copies: int = 0) -> Header:
+    async def put(
+        self, key: bytes | str, value: bytes | str, *, lease: int = 0, copies: int = 0
+    ) -> Header:
         return (await self.call(Put(key, value, lease), copies=copies)).header
 
-    async def watch(self, keys: Keys | bytes | str, *, since: Heads = (), start_revision: int = 0, want_previous: bool = False) -> AsyncIterator[Events]:
+    async def watch(
+        self,
+        keys: Keys | bytes | str,
+        *,
+        since: Heads = (),
+        start_revision: int = 0,
+        want_previous: bool = False,
+    ) -> AsyncIterator[Events]:
         """Yields batches of events. After a lost connection it goes on from where it was."""
         by_heads = not (await self.status())["mergeable"]
         heard = time.monotonic()
         while True:
             try:
-                opened = await self._channel.call("watch", keys=write_keys(keys), startRevision=start_revision, wantPrevious=want_previous,
-                    options=self._channel.options(), **{"from": write_heads(since)})
+                opened = await self._channel.call(
+                    "watch",
+                    keys=write_keys(keys),
+                    startRevision=start_revision,
+                    wantPrevious=want_previous,
+                    options=self._channel.options(),
+                    repeatable=True,
+                    **{"from": write_heads(since)},
+                )
                 place = None if since or start_revision else records.read_header(opened.header)
                 events: tuple[records.Event, ...] = ()
                 while True:
                     heard = time.monotonic()
                     if place is not None and place.revision >= start_revision:
-                        since, start_revision = (place.heads, 0) if by_heads else ((), place.revision + 1)
+                        since, start_revision = (
+                            (place.heads, 0) if by_heads else ((), place.revision + 1)
+                        )
                     if place is not None and events:
                         yield Events(place, events)
                     reply = await self._channel.answer(opened.watch.next(), LONGEST_QUIET_SECONDS)
-                    place, events = records.read_header(reply.header), tuple(map(records.read_event, reply.events))
+                    place, events = (
+                        records.read_header(reply.header),
+                        tuple(map(records.read_event, reply.events)),
+                    )
             except Error as error:
-                if error.code != "unreachable" or time.monotonic() - heard > 2 * self._channel.timeout + LONGEST_QUIET_SECONDS:
+                if (
+                    error.code != "unreachable"
+                    or time.monotonic() - heard > 2 * self._channel.timeout + LONGEST_QUIET_SECONDS
+                ):
                     raise
                 await asyncio.sleep(0.1)
 
@@ -95,11 +149,19 @@ class Client:
 
     async def heads(self, *, after: Heads = ()) -> Header:
         """Where the node stands, once it has `after`."""
-        return records.read_header((await self._channel.call("heads", options=self._channel.options(after=write_heads(after)))).header)
+        return records.read_header(
+            (
+                await self._channel.call(
+                    "heads", options=self._channel.options(after=write_heads(after))
+                )
+            ).header
+        )
 
     async def replication(self, heads: Heads, *, copies: int = 0) -> dict[str, bool]:
         """Which nodes have the heads, once `copies` of them do or time is up."""
-        results = await self._channel.call("replication", heads=write_heads(heads), options=self._channel.options(copies=copies))
+        results = await self._channel.call(
+            "replication", heads=write_heads(heads), options=self._channel.options(copies=copies)
+        )
         return {copy.name: copy.held for copy in results.copies}
 
     async def resolve(self, hex_prefix: str) -> ChangeId:
@@ -113,16 +175,31 @@ class Client:
     async def show(self, change: ChangeId) -> Change:
         return records.read_change((await self._channel.call("show", id=change._asdict())).change)
 
-    async def diff(self, since: Heads, until: Heads = (), keys: Keys | bytes | str = ALL_KEYS, *, limit: int = 0) -> Page[Difference]:
+    async def diff(
+        self,
+        since: Heads,
+        until: Heads = (),
+        keys: Keys | bytes | str = ALL_KEYS,
+        *,
+        limit: int = 0,
+    ) -> Page[Difference]:
         start: dict[str, Any] = {"from": write_heads(since)}
-        results = await self._channel.call("diff", to=write_heads(until), keys=write_keys(keys), limit=limit, **start)
+        results = await self._channel.call(
+            "diff", to=write_heads(until), keys=write_keys(keys), limit=limit, **start
+        )
         return Page(tuple(map(records.read_difference, results.differences)), results.more)
 
-    async def conflicts(self, keys: Keys | bytes | str = ALL_KEYS, *, limit: int = 0) -> Page[Write]:
-        return records.read_writes(await self._channel.call("conflicts", keys=write_keys(keys), limit=limit))
+    async def conflicts(
+        self, keys: Keys | bytes | str = ALL_KEYS, *, limit: int = 0
+    ) -> Page[Write]:
+        return records.read_writes(
+            await self._channel.call("conflicts", keys=write_keys(keys), limit=limit)
+        )
 
     async def history(self, key: bytes | str, *, limit: int = 0) -> Page[Write]:
-        return records.read_writes(await self._channel.call("history", key=as_bytes(key), limit=limit))
+        return records.read_writes(
+            await self._channel.call("history", key=as_bytes(key), limit=limit)
+        )
 
     async def compact(self, revision: int) -> None:
         await self._channel.call("compact", repeatable=False, revision=revision)
@@ -163,7 +240,12 @@ LOOPS: dict[asyncio.AbstractEventLoop, PromiseLoop] = {}
 
 
 @asynccontextmanager
-async def connect(*endpoints: str, timeout: float = 10, tls: ssl.SSLContext | None = None, login: tuple[str, str] | None = None) -> AsyncIterator[Client]:
+async def connect(
+    *endpoints: str,
+    timeout: float = 10,
+    tls: ssl.SSLContext | None = None,
+    login: tuple[str, str] | None = None,
+) -> AsyncIterator[Client]:
     """A client of the first endpoint that answers. `login` is a user and a password.
 
     It reconnects by itself, to the next endpoint if need be, and there first waits for the heads

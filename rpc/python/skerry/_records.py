@@ -131,36 +131,69 @@ def read_bytes(struct: Any, field: str) -> bytes | None:
 
 
 def read_kv(kv: Any) -> KeyValue:
-    return KeyValue(bytes(kv.key), bytes(kv.value), kv.createRevision, kv.modRevision, kv.version, kv.lease, bytes(kv.createHash), bytes(kv.modHash))
+    return KeyValue(
+        bytes(kv.key),
+        bytes(kv.value),
+        kv.createRevision,
+        kv.modRevision,
+        kv.version,
+        kv.lease,
+        bytes(kv.createHash),
+        bytes(kv.modHash),
+    )
 
 
 def read_reply(reply: Any) -> Reply:
     header = read_header(reply.header)
     match str(reply.which()):
         case "range":
-            return Reply(header, tuple(map(read_kv, reply.range.kvs)), reply.range.more, reply.range.count)
+            return Reply(
+                header, tuple(map(read_kv, reply.range.kvs)), reply.range.more, reply.range.count
+            )
         case "put":
-            return Reply(header, (read_kv(reply.put.previous),) if reply.put._has("previous") else ())
+            return Reply(
+                header, (read_kv(reply.put.previous),) if reply.put._has("previous") else ()
+            )
         case "delete":
-            return Reply(header, tuple(map(read_kv, reply.delete.previous)), count=reply.delete.deleted)
+            return Reply(
+                header, tuple(map(read_kv, reply.delete.previous)), count=reply.delete.deleted
+            )
         case "txn":
-            return Reply(header, succeeded=reply.txn.succeeded, replies=tuple(map(read_reply, reply.txn.replies)))
+            return Reply(
+                header,
+                succeeded=reply.txn.succeeded,
+                replies=tuple(map(read_reply, reply.txn.replies)),
+            )
         case "total":
             return Reply(header, total=reply.total)
     raise read_error(reply.error)
 
 
 def read_event(event: Any) -> Event:
-    return Event(event.deleted, read_kv(event.kv), read_kv(event.previous) if event._has("previous") else None)
+    return Event(
+        event.deleted,
+        read_kv(event.kv),
+        read_kv(event.previous) if event._has("previous") else None,
+    )
 
 
 def read_lease(lease: Any) -> Lease:
-    return Lease(lease.id, lease.grantedSeconds, lease.remainingSeconds, tuple(map(bytes, lease.keys)))
+    return Lease(
+        lease.id, lease.grantedSeconds, lease.remainingSeconds, tuple(map(bytes, lease.keys))
+    )
 
 
 def read_change(change: Any) -> Change:
-    ops = tuple(Op(op.kind, bytes(op.key), bytes(op.path), read_bytes(op, "value")) for op in change.ops)
-    return Change(read_id(change.id), change.sequence, tuple(map(read_id, change.parents)), change.opCount, ops)
+    ops = tuple(
+        Op(op.kind, bytes(op.key), bytes(op.path), read_bytes(op, "value")) for op in change.ops
+    )
+    return Change(
+        read_id(change.id),
+        change.sequence,
+        tuple(map(read_id, change.parents)),
+        change.opCount,
+        ops,
+    )
 
 
 def read_difference(item: Any) -> Difference:
@@ -168,5 +201,8 @@ def read_difference(item: Any) -> Difference:
 
 
 def read_writes(answer: Any) -> Page[Write]:
-    writes = (Write(bytes(w.key), bytes(w.path), read_id(w.change), read_bytes(w, "value"), w.wins) for w in answer.writes)
+    writes = (
+        Write(bytes(w.key), bytes(w.path), read_id(w.change), read_bytes(w, "value"), w.wins)
+        for w in answer.writes
+    )
     return Page(tuple(writes), answer.more)

@@ -61,7 +61,9 @@ class Increment:
 @dataclass(frozen=True)
 class Compare:
     keys: Keys | bytes | str
-    field: Literal["version", "createRevision", "modRevision", "value", "lease", "createHash", "modHash"]
+    field: Literal[
+        "version", "createRevision", "modRevision", "value", "lease", "createHash", "modHash"
+    ]
     relation: Literal["equal", "notEqual", "less", "greater"]
     operand: int | bytes | str
 
@@ -95,14 +97,37 @@ def write_compare(compare: Compare) -> Fields:
 def write_request(request: Request) -> Fields:
     match request:
         case Range():
-            return {"range": {"keys": write_keys(request.keys), "limit": request.limit, "revision": request.revision, "at": write_heads(request.at),
-                "keysOnly": request.keys_only, "countOnly": request.count_only, "descending": request.descending, "withHashes": request.with_hashes}}
+            return {
+                "range": {
+                    "keys": write_keys(request.keys),
+                    "limit": request.limit,
+                    "revision": request.revision,
+                    "at": write_heads(request.at),
+                    "keysOnly": request.keys_only,
+                    "countOnly": request.count_only,
+                    "descending": request.descending,
+                    "withHashes": request.with_hashes,
+                }
+            }
         case Put(key, value, lease, previous):
-            return {"put": {"key": as_bytes(key), "value": as_bytes(value), "lease": lease, "wantPrevious": previous}}
+            return {
+                "put": {
+                    "key": as_bytes(key),
+                    "value": as_bytes(value),
+                    "lease": lease,
+                    "wantPrevious": previous,
+                }
+            }
         case Delete(keys, previous):
             return {"delete": {"keys": write_keys(keys), "wantPrevious": previous}}
         case Increment(key, by):
             return {"increment": {"key": as_bytes(key), "by": by}}
         case Txn(compares, success, failure):
-            return {"txn": {"compares": list(map(write_compare, compares)), "success": list(map(write_request, success)), "failure": list(map(write_request, failure))}}
+            return {
+                "txn": {
+                    "compares": list(map(write_compare, compares)),
+                    "success": list(map(write_request, success)),
+                    "failure": list(map(write_request, failure)),
+                }
+            }
     raise TypeError(f"{request!r} is not a request")
