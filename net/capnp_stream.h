@@ -21,6 +21,8 @@ namespace skerry::net {
 class PromiseLoop final : private kj::EventPort {
  public:
   explicit PromiseLoop(Loop& loop);
+  // A connection that has been dropped needs some turns to end.
+  ~PromiseLoop() { run_until_idle(); }
 
   void run_until_idle() { events_.run(); }
 

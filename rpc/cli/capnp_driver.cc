@@ -67,8 +67,9 @@ class CapnpDriver final : public Driver, private kj::TaskSet::ErrorHandler {
     requests_.clear();
     const std::vector<Done> waiting = std::exchange(waiting_, {});
     auto answer = [waiting](api::Store::BatchResults::Reader results) {
+      const auto replies = results.getReplies();
       for (unsigned i = 0; i < waiting.size(); ++i) {
-        waiting[i](i < results.getReplies().size() ? failure_in(results.getReplies()[i]) : "");
+        waiting[i](i < replies.size() ? failure_in(replies[i]) : "");
       }
     };
     calls_.add(call.send().then(kj::mv(answer), on_exception(waiting)));

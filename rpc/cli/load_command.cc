@@ -78,21 +78,19 @@ Exit run_load(LoadFlags& flags) {
   net::PromiseLoop promises(*loop);
   const std::unique_ptr<net::Tls> tls = need(net::Tls::open(net::Tls::Role::kClient, flags.tls));
   std::vector<std::unique_ptr<Driver>> drivers = connect_drivers(*loop, *tls, flags);
-  const auto hang_up = [&] {
-    drivers.clear();
-    promises.run_until_idle();
-  };
 
   // Without a load, one read on each connection still takes connecting out of the measurement.
   const Workload reads = [left = drivers.size()]() mutable {
     return left-- > 0 ? std::optional(Operation{Operation::kRead, "user"}) : std::nullopt;
   };
-  LoadRun preparation(*loop, drivers,
-                      flags.skip_load || !flags.trace.empty() ? reads : loading(flags.shape),
-                      {.timeout = flags.run.timeout, .in_flight = kInFlight});
-  if (const boost::json::object failures = preparation.run().at("failures").as_object();
-      !failures.empty()) {
-    hang_up();
+  const boost::json::object failures =
+      LoadRun(*loop, drivers,
+              flags.skip_load || !flags.trace.empty() ? reads : loading(flags.shape),
+              {.timeout = flags.run.timeout, .in_flight = kInFlight})
+          .run()
+          .at("failures")
+          .as_object();
+  if (!failures.empty()) {
     throw Failed(Exit::kUnreachable, "cannot prepare the store at --endpoint over --api " +
                                          flags.api + ": " + std::string(failures.begin()->key()));
   }
@@ -105,7 +103,6 @@ Exit run_load(LoadFlags& flags) {
   }
   LoadRun measured(*loop, drivers, workload, flags.run);
   const boost::json::object result = measured.run();
-  hang_up();
   if (flags.json) {
     print_json(result);
   } else {

@@ -40,10 +40,11 @@ kv::WatchRequest read(const pb::WatchCreateRequest& in) {
           filters_out(pb::WatchCreateRequest::NODELETE)};
 }
 
-void write(const kv::WatchEvent& event, pb::Event& out) {
+// etcd has lost what came before its compaction revision, and Kubernetes' tests count on that.
+void write(const kv::WatchEvent& event, kv::Revision compacted, pb::Event& out) {
   out.set_type(event.is_delete ? pb::Event::DELETE : pb::Event::PUT);
   etcd::write(event.kv, *out.mutable_kv());
-  if (event.previous) {
+  if (event.previous && event.kv.mod_revision != compacted) {
     etcd::write(*event.previous, *out.mutable_prev_kv());
   }
 }
@@ -167,7 +168,7 @@ class WatchStream final : public Conversation {
     std::size_t bytes = 0;
     for (const kv::WatchEvent& event : batch.events) {
       pb::Event encoded;
-      write(event, encoded);
+      write(event, backend_->store().ledger().history().compacted(), encoded);
       if (entry.fragments) {
         const std::size_t size = encoded.ByteSizeLong();
         if (bytes > 0 && bytes + size > backend_->store().limits().max_request_bytes) {

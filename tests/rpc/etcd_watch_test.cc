@@ -25,6 +25,8 @@ TEST_P(EtcdWatch, FromACompactedRevisionIsCreatedAndThenCanceled) {
   EXPECT_EQ(watch.next_brief(), "#0 @0 canceled compacted@4");
   EXPECT_EQ(watch.create("key: 'k' start_revision: 4"), "#1 @4 created");
   EXPECT_EQ(watch.next_brief(), "#1 @4 +k@4");
+  EXPECT_EQ(watch.create("key: 'k' start_revision: 4 prev_kv: true"), "#2 @4 created");
+  EXPECT_FALSE(watch.next().events(0).has_prev_kv());
 }
 
 TEST_P(EtcdWatch, GivesOutIdsAndRefusesBadWatches) {

@@ -113,6 +113,12 @@ TEST_F(Operations, TheLoadGeneratorReplaysATraceOverEitherApi) {
                                              "--keys=50", "--rate=500", "--duration=200ms"})),
                     "100 sent");
   }
+  EXPECT_CONTAINS(
+      output_of(target.skerry({"bench", "--batch=1000", "--keys=5000", "--duration=20ms"})),
+      " 0 failed");
+  EXPECT_CONTAINS(
+      output_of(target.skerry({"bench", "--keys=3", "--rate=10", "--duration=3s", "--timeout=2s"})),
+      "30 sent");
 }
 
 }  // namespace

@@ -205,16 +205,17 @@ var checks = map[string]check{
 	"WatchFromZero":                compacting(st.RunTestWatchFromZero),
 }
 
+// One at a time: some set global feature gates, and others race a lease of two seconds.
+
 func TestKubernetes(t *testing.T) {
 	for name, run := range checks {
 		t.Run(name, func(t *testing.T) {
-			t.Parallel()
 			var flags []string
 			if name == "ProgressNotify" || name == "WatchDispatchBookmarkEvents" {
 				flags = []string{"--watch-progress-notify-interval=1s"}
 			}
 			ctx, cancel := context.WithTimeout(context.Background(), 2*time.Minute)
-			defer cancel()
+			t.Cleanup(cancel)
 			run(ctx, t, newRig(t, flags...))
 		})
 	}
