@@ -31,7 +31,7 @@ class Auth : Service {
 
   Auth(Ledger& ledger, Guard& guard) : Service(ledger, guard) {}
 
-  void login(const std::string& user, const std::string& password,
+  void login(const std::string& name, const std::string& password,
              Then<std::shared_ptr<const Login>> then);
   void state(const Caller& caller, Then<State> then);
   void enable(const Caller& caller, Then<> then);
@@ -47,7 +47,7 @@ class Auth : Service {
   void revoke_role(const Caller& caller, const std::string& user, const std::string& role,
                    Then<> then);
   void users(const Caller& caller, Then<NameList> then);
-  void roles_of(const Caller& caller, const std::string& user, Then<NameList> then);
+  void roles_of(const Caller& caller, const std::string& name, Then<NameList> then);
 
   void add_role(const Caller& caller, const std::string& name, Then<> then);
   void delete_role(const Caller& caller, const std::string& name, Then<> then);
@@ -56,7 +56,7 @@ class Auth : Service {
   void revoke(const Caller& caller, const std::string& role, const Permission& permission,
               Then<> then);
   void roles(const Caller& caller, Then<NameList> then);
-  void permissions_of(const Caller& caller, const std::string& role,
+  void permissions_of(const Caller& caller, const std::string& name,
                       Then<std::vector<Permission>> then);
 
  private:

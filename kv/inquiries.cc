@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <charconv>
+#include <functional>
 #include <iterator>
 #include <ranges>
 #include <string_view>
@@ -59,6 +60,32 @@ bool is_share(std::string_view path) {
     kind = static_cast<char>(in.byte());
   }
   return kind == step::kShare;
+}
+
+// Shows `visit` one op of each change that wrote a key, newest first, while it returns true. Two
+// chains run side by side: the ops of the key's own register, and those that mark each edit of its
+// parts.
+void walk_writes(const crdt::Document& document, crdt::KeyId key, std::optional<crdt::KeyId> mark,
+                 const std::function<bool(crdt::OpIndex)>& visit) {
+  const crdt::OpLog& log = document.log();
+  const auto newest = [&](std::optional<crdt::KeyId> of) {
+    return of && document.registers()[*of].newest() >= log.first()
+               ? document.registers()[*of].newest()
+               : crdt::kNoOp;
+  };
+  const auto change_at = [&](crdt::OpIndex op) {
+    return op == crdt::kNoOp ? 0 : crdt::Position{log.link(op).change};
+  };
+  crdt::OpIndex own = newest(key);
+  crdt::OpIndex touch = newest(mark);
+  while (const crdt::Position at = std::max(change_at(own), change_at(touch))) {
+    const crdt::OpIndex op = change_at(own) == at ? own : touch;
+    if ((document.graph().graft_at(at) == nullptr || log.link(op).is_put) && !visit(op)) {
+      return;
+    }
+    own = change_at(own) == at ? log.previous(own) : own;
+    touch = change_at(touch) == at ? log.previous(touch) : touch;
+  }
 }
 
 }  // namespace
@@ -275,7 +302,6 @@ void Inquiries::history(const Caller& caller, const std::string& key, std::size_
   ledger_->seal();
   read(guard_->unless_may(caller, Permission::kRead, KeyRange::only(key)), std::move(then), [&] {
     const crdt::Document& document = ledger_->document();
-    const crdt::OpLog& log = document.log();
     Filler<Write> filler(limit);
     const std::optional<crdt::KeyId> id = reader().find(key);
     if (!id) {
@@ -290,28 +316,9 @@ void Inquiries::history(const Caller& caller, const std::string& key, std::size_
         const std::size_t bytes = key.size() + size_of(write.value);
         filler.add(std::move(write), bytes);
       }
+      return !filler.page.more;
     };
-
-    // Two chains run side by side: the key's own ops, and those that mark each edit of its parts.
-    const auto newest = [&](std::optional<crdt::KeyId> of) {
-      return of && document.registers()[*of].newest() >= log.first()
-                 ? document.registers()[*of].newest()
-                 : crdt::kNoOp;
-    };
-    const auto change_at = [&](crdt::OpIndex op) {
-      return op == crdt::kNoOp ? 0 : crdt::Position{log.link(op).change};
-    };
-    crdt::OpIndex own = newest(id);
-    crdt::OpIndex touch = newest(document.registers().find(parts_prefix(key)));
-    for (crdt::Position at = 0;
-         (at = std::max(change_at(own), change_at(touch))) > 0 && !filler.page.more;) {
-      if (document.graph().graft_at(at) == nullptr ||
-          log.link(change_at(own) == at ? own : touch).is_put) {
-        add(change_at(own) == at ? own : touch);
-      }
-      own = change_at(own) == at ? log.previous(own) : own;
-      touch = change_at(touch) == at ? log.previous(touch) : touch;
-    }
+    walk_writes(document, *id, document.registers().find(parts_prefix(key)), add);
     for (const crdt::Relics::Relic& relic : document.relics().of(*id)) {
       add(relic.op);
     }

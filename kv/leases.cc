@@ -153,7 +153,7 @@ void Leases::refresh(const Caller& caller, LeaseId id, Then<Lease> then) {
     return;
   }
   Timer& timer = found->second;
-  const Lease lease{id, timer.seconds, timer.seconds};
+  Lease lease{id, timer.seconds, timer.seconds};
   arm(id, timer);
   timer.wanted_until = timer.due;
   if (timer.keeper == ledger_->identity().member) {

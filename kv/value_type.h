@@ -24,7 +24,7 @@ struct Node {
   static constexpr std::size_t kMaxDepth = 128;
 
   // Takes JSON, with or without a byte order mark. An error gives the line and column.
-  static Result<Node> from_json(std::string_view json);
+  static Result<Node> from_json(std::string_view text);
   static Node counter(std::int64_t total) { return {.kind = Kind::kCounter, .total = total}; }
 
   // Without spaces, and with members in order of name. Numbers are as they were written.

@@ -32,7 +32,7 @@ std::optional<Doorkeeper::Guest> Doorkeeper::admit() {
     }
     seats_.erase(laziest);
   }
-  const Guest guest{++admitted_, std::make_shared<net::Account>(budget_)};
+  Guest guest{++admitted_, std::make_shared<net::Account>(budget_)};
   seats_[guest.id] = {guest.account, nullptr, 0, 0, loop_->now()};
   return guest;
 }

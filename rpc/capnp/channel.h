@@ -70,7 +70,7 @@ class Channel {
       kj::evalNow([&] {
         KJ_REQUIRE(store_.has_value(), "not connected");
         return send(*store_).then([this, result, take](auto response) mutable {
-          result->set_value(unwrap<T>(response, take));
+          result->set_value(this->unwrap<T>(response, take));
         });
       }).detach([this, result](const kj::Exception& thrown) {
         result->set_value(failure_of(thrown));

@@ -87,8 +87,7 @@ class StoreServer final : public api::Store::Server {
   kj::Promise<void> answer(Context context, Ask ask, Fill fill, api::Options::Reader options,
                            const crdt::Heads& after = {}) {
     auto opened = open(context, options);
-    const kv::Then<T> then = [call = opened.first, context,
-                              fill](const kv::Answer<T>& given) mutable {
+    kv::Then<T> then = [call = opened.first, context, fill](const kv::Answer<T>& given) mutable {
       if (!call->is_wanted()) {
         return;
       }
@@ -147,7 +146,7 @@ class StoreServer final : public api::Store::Server {
 
   kj::Promise<void> watch(WatchContext context) override {
     using Opened = std::shared_ptr<std::unique_ptr<kv::Watch>>;
-    const kv::WatchRequest request = read(context.getParams());
+    kv::WatchRequest request = read(context.getParams());
     const auto on_ready = std::make_shared<std::function<void()>>();
     const auto ask = [request, on_ready](kv::Store& store, const kv::Caller& caller,
                                          const kv::Then<Opened>& then) {

@@ -111,7 +111,7 @@ void add_node_commands(Program& program) {
             const bool to_present = revision == 0;
             revision = to_present ? need(client.heads()).revision : revision;
             if (const Client::Outcome<> done = client.compact(revision);
-                !done && !(to_present && done.error().code == Client::Failure::kCompacted)) {
+                !done && (!to_present || done.error().code != Client::Failure::kCompacted)) {
               throw Failed(done.error());
             }
             std::cout << (program.json() ? fmt::format("{{\"revision\":{}}}\n", revision)

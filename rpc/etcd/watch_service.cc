@@ -20,7 +20,7 @@ constexpr std::size_t kWatchBytes = 1024;
 
 // Clients match these too, and for a lack of rights etcd gives the whole text of a gRPC error.
 std::string cancel_reason_of(const kv::Refusal& refusal) {
-  const std::string words = status_of(refusal).message;
+  std::string words = status_of(refusal).message;
   switch (refusal.kind) {
     case kv::Refusal::kDenied:
       return "rpc error: code = PermissionDenied desc = " + words;

@@ -104,6 +104,15 @@ TEST_F(Causal, ConflictsHistoryDiffAndOneChange) {
   EXPECT_EQ(change.ops.at(0).value, "right");
 }
 
+void follow(Watch& watch, Contents& known) {
+  for (const WatchEvent& event : drain(watch).events) {
+    known.erase(event.kv.key);
+    if (!event.is_delete) {
+      known[event.kv.key] = event.kv.value;
+    }
+  }
+}
+
 // A client follows one node after another, resuming each time from the heads that it last had.
 TEST(WatchFromHeads, MissesNothingWhereverItResumes) {
   for (std::uint64_t seed = 0; seed < 60; ++seed) {
@@ -124,12 +133,7 @@ TEST(WatchFromHeads, MissesNothingWhereverItResumes) {
       }
       if (random.percent(30) && store->document().graph().contains(heads)) {
         const auto watch = store.watch({.from = heads});
-        for (const WatchEvent& event : drain(*watch).events) {
-          known.erase(event.kv.key);
-          if (!event.is_delete) {
-            known[event.kv.key] = event.kv.value;
-          }
-        }
+        follow(*watch, known);
         heads = watch->heads();
         ASSERT_EQ(known, store.contents()) << "seed " << seed << ", step " << step;
       }

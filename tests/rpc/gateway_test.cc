@@ -15,7 +15,7 @@ namespace {
 
 class Gateway : public testing::Test {
  protected:
-  std::string post(const std::string& route, const std::string& body) {
+  std::string post(const std::string& route, const std::string& body) const {
     return http(port, route, body).body;
   }
 

@@ -46,7 +46,7 @@ Scenario::Scenario(std::uint64_t seed)
   for (std::size_t i = 0; i < size; ++i) {
     const std::vector dials{
         name_of(ring ? (i + 1) % size : random_.below(std::max<std::size_t>(i, 1)))};
-    const kv::Identity identity =
+    kv::Identity identity =
         kv::Identity::found("sim", founders, name_of(i), model_, random_.below(SIZE_MAX));
     add_site(
         name_of(i), [identity] { return identity; }, mesh_ ? std::nullopt : std::optional(dials));

@@ -12,9 +12,9 @@ namespace {
 
 TEST(Package, RunsANodeAndBuildsTheExamplesAwayFromTheCheckout) {
   const Scratch scratch;
-  output_of({"cpack", "--config", SKERRY_BUILD_DIR "/CPackConfig.cmake", "-B", scratch.path("made"),
-             "-D", "CPACK_DEBIAN_FILE_NAME=skerry.deb", "-D",
-             "CPACK_DEBIAN_COMPRESSION_TYPE=zstd"});
+  const std::string settings = SKERRY_BUILD_DIR "/CPackConfig.cmake";
+  output_of({"cpack", "--config", settings, "-B", scratch.path("made"), "-D",
+             "CPACK_DEBIAN_FILE_NAME=skerry.deb", "-D", "CPACK_DEBIAN_COMPRESSION_TYPE=zstd"});
   const std::string package = scratch.path("made/skerry.deb");
   const std::string usr = scratch.path("root/usr");
   output_of({"dpkg-deb", "-x", package, scratch.path("root")});

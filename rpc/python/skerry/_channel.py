@@ -33,6 +33,7 @@ class Channel:
         self._login = login
         self._lock = asyncio.Lock()
         self._stream: Any = None
+        self._ended: Any = None
         self._rpc: Any = None
         self._store: Any = None
         self._seen = Header((), 0)
@@ -62,7 +63,7 @@ class Channel:
             if rpc is self._rpc:
                 self.close()
             raise Error(
-                "unreachable", f"no answer from {self._endpoints[0]}: {cause or 'timed out'}"
+                "unreachable", f"no answer from {self._endpoints[0]}: {str(cause) or 'timed out'}"
             ) from None
         if "error" in results.schema.fieldnames and results._has("error"):
             raise read_error(results.error)
@@ -86,7 +87,7 @@ class Channel:
 
     async def connect(self) -> Any:
         async with self._lock:
-            if self._store is not None and self._stream.protocol.transport.is_closing():
+            if self._store is not None and self._ended.done():
                 self.close()
             tries = len(self._endpoints)
             while self._store is None:
@@ -113,6 +114,7 @@ class Channel:
             self._stream = await asyncio.wait_for(dialing, self.timeout)
         except OSError as cause:
             raise Error("unreachable", f"no answer from {endpoint}: {cause}") from None
+        self._ended = asyncio.gather(self._stream.wait_closed(), return_exceptions=True)
         self._rpc = capnp.TwoPartyClient(
             self._stream, traversal_limit_in_words=2**62, nesting_limit=128
         )

@@ -3,6 +3,7 @@
 import asyncio
 import ssl
 import time
+from collections import defaultdict
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from typing import Any, BinaryIO
@@ -236,7 +237,7 @@ class PromiseLoop:
         self.users = 0
 
 
-LOOPS: dict[asyncio.AbstractEventLoop, PromiseLoop] = {}
+LOOPS: defaultdict[asyncio.AbstractEventLoop, PromiseLoop] = defaultdict(PromiseLoop)
 
 
 @asynccontextmanager
@@ -251,7 +252,7 @@ async def connect(
     It reconnects by itself, to the next endpoint if need be, and there first waits for the heads
     that it last saw. Reads are tried again; a write whose connection breaks is not.
     """
-    shared = LOOPS.setdefault(asyncio.get_running_loop(), PromiseLoop())
+    shared = LOOPS[asyncio.get_running_loop()]
     shared.users += 1
     if shared.users == 1:
         await shared.context.__aenter__()

@@ -8,7 +8,8 @@ from servers import serve
 
 class Etcd3gw(unittest.TestCase):
     def setUp(self):
-        self.client = etcd3gw.client(host="127.0.0.1", port=serve(self)[1], api_path="/v3/")
+        self.client = etcd3gw.Etcd3Client(host="127.0.0.1", port=serve(self)[1], api_path="/v3/")
+        self.addCleanup(self.client.session.close)
 
     def test_keys(self):
         for key in ("a/1", "a/2", "b"):
