@@ -49,6 +49,8 @@ class ByteWriter {
     raw(bytes);
   }
 
+  void reserve(std::size_t bytes) { room(bytes); }
+
   std::size_t size() const { return size_; }
   std::string_view view() const { return {storage_.data(), size_}; }
   void clear() { size_ = 0; }
@@ -98,6 +100,9 @@ class ByteReader {
 
   // Only the shortest spelling is valid, so that equal content has equal bytes.
   std::uint64_t varint() {
+    if (!rest_.empty() && static_cast<std::uint8_t>(rest_[0]) < 0x80) [[likely]] {
+      return byte();
+    }
     std::uint64_t value = 0;
     for (unsigned shift = 0; shift < 64; shift += 7) {
       const std::uint64_t next = byte();

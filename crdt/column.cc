@@ -66,7 +66,7 @@ void RunReader::start_group() {
   repeated_ = repeats_ ? in_.varint() : 0;
 }
 
-void write_block(std::string_view bytes, ByteWriter& out) {
+[[gnu::noinline]] void write_block(std::string_view bytes, ByteWriter& out) {
   const std::string frame = compress(bytes);
   out.varint(bytes.size() << 1 | (frame.empty() ? 0U : 1U));
   if (frame.empty()) {
@@ -76,7 +76,8 @@ void write_block(std::string_view bytes, ByteWriter& out) {
   }
 }
 
-std::string_view read_block(ByteReader& in, std::size_t max_bytes, std::string& storage) {
+[[gnu::noinline]] std::string_view read_block(ByteReader& in, std::size_t max_bytes,
+                                              std::string& storage) {
   const std::uint64_t header = in.varint();
   const std::uint64_t size = header >> 1;
   if (size > max_bytes) {

@@ -139,6 +139,7 @@ class Graph {
   void adopt(const Version& version);
   std::uint32_t link(const Heads& parents);
   std::size_t list_of(const Node& node) const;
+  Position run_start(Position position, std::uint64_t after_time) const;
   std::optional<Position> first_after(ActorIndex actor, std::uint64_t time) const;
 
   Table<Node> nodes_;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <cstdint>
 #include <optional>
 #include <queue>
 #include <utility>
@@ -31,6 +32,7 @@ class Frontier {
     }
     return {stamp, marked};
   }
+  std::uint64_t latest_time() const { return queue_.empty() ? 0 : queue_.top().first.time; }
   bool has_unmarked() const { return unmarked_ > 0; }
 
  private:
@@ -48,6 +50,19 @@ std::optional<Position> find_near(const Graph& graph, Stamp stamp, Position& las
 }
 
 }  // namespace
+
+// Goes back over changes that one actor made in a row, but not to `after_time`. A walk need not
+// stop at those, if nothing else that it has yet to visit is as late.
+Position Graph::run_start(Position position, std::uint64_t after_time) const {
+  for (; position > first_ && nodes_[position].parents == kFollowsPrevious; --position) {
+    const Node& parent = nodes_[position - 1];
+    if (parent.actor != nodes_[position].actor || parent.parents == kGrafted ||
+        parent.time <= after_time) {
+      break;
+    }
+  }
+  return position;
+}
 
 Clock Graph::clock() const {
   Clock clock;
@@ -90,11 +105,14 @@ std::optional<Clock> Graph::clock_at(const Heads& heads) const {
       if (!reached) {
         return std::nullopt;
       }
+    } else if (reached && !frontier.has_unmarked()) {
+      break;
     } else if (const std::optional<Position> position = find_near(*this, stamp, last)) {
+      last = run_start(*position, std::max(frontier.latest_time(), floor.time_of(stamp.actor)));
       if (!reached) {
-        clock.set(nodes_[*position].actor, stamp.time - 1);
+        clock.set(nodes_[last].actor, nodes_[last].time - 1);
       }
-      push_all(parents(*position), reached);
+      push_all(parents(last), reached);
     }
   }
   return clock;
@@ -121,7 +139,9 @@ void Graph::extend(Clock& clock, const Heads& heads) const {
       clock.raise(*actor, stamp.time);
     }
     if (const std::optional<Position> position = find_near(*this, stamp, last)) {
-      push_all(parents(*position));
+      last = run_start(*position,
+                       std::max(frontier.latest_time(), before.time(nodes_[*position].actor)));
+      push_all(parents(last));
     }
   }
 

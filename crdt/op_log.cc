@@ -83,7 +83,7 @@ OpIndex OpLog::first_of(Position position) const {
   }
 }
 
-const OpLog::Stretch& OpLog::open(std::size_t index) const {
+[[gnu::noinline]] const OpLog::Stretch& OpLog::open(std::size_t index) const {
   const Closed& closed = closed_[index];
   last_opened_ = (cut_segments_ + index) % kCachedSegments;
   Stretch& cached = cache_[last_opened_];

@@ -172,8 +172,9 @@ class ColumnReader {
 
 }  // namespace
 
-Result<Unpacked> Unpacked::from(std::string_view pack) {
+[[gnu::flatten]] Result<Unpacked> Unpacked::from(std::string_view pack) {
   constexpr std::size_t kMinChangeFill = 64;
+  constexpr std::size_t kUsualChangeBytes = 96;  // Beyond what the pack holds of it.
   const auto damaged = [] { return Error{Fault::kDamaged, "a pack of changes is damaged"}; };
   ByteReader in(pack);
   const std::uint64_t count = in.varint();
@@ -187,6 +188,9 @@ Result<Unpacked> Unpacked::from(std::string_view pack) {
   }
 
   Unpacked unpacked;
+  unpacked.ends_.reserve(count);
+  unpacked.ids_.reserve(count);
+  unpacked.bytes_.reserve(count * kUsualChangeBytes + pack.size());
   Change change;
   Hash check;
   while (unpacked.size() < count) {

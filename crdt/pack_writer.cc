@@ -34,7 +34,7 @@ PackWriter::KnownActor& PackWriter::intern(ActorId actor) {
   return entry->second;
 }
 
-void PackWriter::add(Position position) {
+[[gnu::flatten]] void PackWriter::add(Position position) {
   const Stamp stamp = document_->graph().stamp(position);
   const OpLog::Entry entry = document_->log().change(position);
   KnownActor& actor = intern(stamp.actor);

@@ -43,10 +43,11 @@ struct Version {
   static Version read(ByteReader& in);
   void write(ByteWriter& out) const;
 
-  bool includes(Stamp stamp) const {
-    const auto found = tips.find(stamp.actor);
-    return stamp.time <= (found == tips.end() ? 0 : found->second.time);
+  std::uint64_t time_of(ActorId actor) const {
+    const auto found = tips.find(actor);
+    return found == tips.end() ? 0 : found->second.time;
   }
+  bool includes(Stamp stamp) const { return stamp.time <= time_of(stamp.actor); }
   // Adds an actor's next change, whose parents are included already.
   void add(const ChangeId& change, const Heads& parents);
   void join(const Version& other);

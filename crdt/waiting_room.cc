@@ -44,7 +44,8 @@ WaitingRoom::WaitingRoom(WaitingRoom&&) noexcept = default;
 WaitingRoom& WaitingRoom::operator=(WaitingRoom&&) noexcept = default;
 WaitingRoom::~WaitingRoom() = default;
 
-void WaitingRoom::add(const HashedChange& change, const ChangeId& missing_parent) {
+[[gnu::noinline]] void WaitingRoom::add(const HashedChange& change,
+                                        const ChangeId& missing_parent) {
   const auto [entry, added] = entries_->push_back(
       {change.hash, missing_parent.hash, missing_parent.stamp, std::string(change.bytes)});
   bytes_ += added ? cost_of(*entry) : 0;
