@@ -5,7 +5,8 @@ project(skerry VERSION 0.1.0 LANGUAGES CXX
 option(SKERRY_CLIENT "Offer the client library, and not the engine alone" ON)
 option(SKERRY_SERVER "Offer the store and the program" ${PROJECT_IS_TOP_LEVEL})
 option(SKERRY_TESTS "Build the tests and benchmarks" OFF)
-option(SKERRY_SANITIZE "Build with ASan and UBSan, and for libFuzzer; needs Clang" OFF)
+option(SKERRY_SANITIZE "Build with ASan and UBSan" OFF)
+option(SKERRY_FUZZ "Build for libFuzzer; needs Clang and SKERRY_SANITIZE" OFF)
 
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -39,14 +40,16 @@ function(skerry_defaults target)
     $<$<CXX_COMPILER_ID:GNU>:-Wno-stringop-overread -Wno-stringop-overflow -Wno-restrict
       -Wno-maybe-uninitialized>
     # It also takes the sources of a unity build for headers.
-    $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+    $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>
+    # libstdc++ 12 calls a function that it has deprecated itself.
+    $<$<CXX_COMPILER_ID:Clang>:-Wno-deprecated-declarations>)
 endfunction()
 
 function(skerry_library target)
   add_library(${target} STATIC ${ARGN})
   skerry_defaults(${target})
-  if(SKERRY_SANITIZE)
-    target_compile_options(${target} PRIVATE -fsanitize=fuzzer-no-link)
+  if(SKERRY_FUZZ)
+    target_compile_options(${target} PRIVATE -O1 -fsanitize=fuzzer-no-link)
   endif()
 endfunction()
 

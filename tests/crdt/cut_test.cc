@@ -133,7 +133,7 @@ class LossyRing {
 };
 
 TEST(Cut, SyncConvergesWhileAllWriteAndCut) {
-  for (std::uint64_t seed = 0; seed < 300 && !HasFailure(); ++seed) {
+  for (std::uint64_t seed = 0; seed < seeds(300) && !HasFailure(); ++seed) {
     SCOPED_TRACE(seed);
     LossyRing ring(seed);
     for (int step = 0; step < 150; ++step) {

@@ -297,7 +297,7 @@ class Mesh {
 };
 
 TEST(Sync, ConvergesInAFewRoundsOnceLossStopsEvenIfFiltersAlwaysSayYes) {
-  for (std::uint64_t seed = 0; seed < 300; ++seed) {
+  for (std::uint64_t seed = 0; seed < seeds(300); ++seed) {
     Mesh mesh(seed);
     mesh.write_and_misbehave();
     ASSERT_LE(mesh.rounds_to_converge(false), 20) << "seed " << seed;
@@ -305,7 +305,7 @@ TEST(Sync, ConvergesInAFewRoundsOnceLossStopsEvenIfFiltersAlwaysSayYes) {
 }
 
 TEST(Sync, ConvergesWhileLossDuplicationAndReorderingGoOn) {
-  for (std::uint64_t seed = 1000; seed < 1150; ++seed) {
+  for (std::uint64_t seed = 1000; seed < 1000 + seeds(150); ++seed) {
     Mesh mesh(seed);
     mesh.write_and_misbehave();
     ASSERT_LT(mesh.rounds_to_converge(true), 10'000) << "seed " << seed;

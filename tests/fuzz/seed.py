@@ -119,10 +119,10 @@ SEEDS = {
             "Message",
             f"(sync = (number = 1, offersState = true, summary = ({summary}),"
             f' heads = [(hash = "{"h" * 32}", time = 1, actor = 2)],'
-            f' pack = 0x"{piece[1:].hex()}"))',
+            f" {pack}))",
         )
         for summary in ("clock = [(time = 1, actor = 2)]", 'filter = (bits = "abc", probes = 7)')
-        for piece in (b"", *PIECES)
+        for pack in ("seen = 0", *(f'pack = 0x"{piece[1:].hex()}"' for piece in PIECES))
     ],
 }
 

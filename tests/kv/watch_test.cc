@@ -131,7 +131,7 @@ void act(Site& site, Site& other, Random& random) {
 }
 
 TEST(Watch, ReplayingEventsGivesTheStateAndThePastNeverChanges) {
-  for (std::uint64_t seed = 0; seed < 150 && !HasFailure(); ++seed) {
+  for (std::uint64_t seed = 0; seed < seeds(150) && !HasFailure(); ++seed) {
     SCOPED_TRACE("seed " + std::to_string(seed));
     Random random(seed);
     std::array<Site, 3> sites{Site(0), Site(1), Site(2)};

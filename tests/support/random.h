@@ -7,6 +7,15 @@
 
 namespace skerry::test {
 
+// How many seeds a slow test tries: a fifteenth of the usual under sanitizers.
+constexpr std::uint64_t seeds(std::uint64_t usual) {
+#ifdef SKERRY_SANITIZE
+  return usual / 15;
+#else
+  return usual;
+#endif
+}
+
 class Random {
  public:
   explicit Random(std::uint64_t seed) : engine_(seed) {}
