@@ -13,6 +13,41 @@
 #include "rpc/version.h"
 
 namespace skerry::cli {
+namespace {
+
+// The flags for reaching a node.
+struct Connection {
+  Client open();
+
+  Client::Options options;
+  std::vector<std::string> after;
+};
+
+Client Connection::open() {
+  if (const std::size_t colon = options.user.find(':'); colon != std::string::npos) {
+    options.password = options.user.substr(colon + 1);
+    options.user.resize(colon);
+  }
+  Client::Outcome<Client> connected = Client::connect(options);
+  if (!connected && connected.error().code == Client::Failure::kInvalid) {
+    throw Failed(Exit::kUsage,
+                 "--endpoint, --cacert, --cert or --key: " + connected.error().message);
+  }
+  Client client = need(std::move(connected));
+
+  // A few digits of a hash mean nothing to a node until it has the change.
+  const auto deadline = std::chrono::steady_clock::now() + options.timeout;
+  for (const std::string& prefix : after) {
+    while (crdt::HashPrefix::parse(prefix) && !client.resolve(prefix) &&
+           std::chrono::steady_clock::now() < deadline) {
+      std::this_thread::sleep_for(net::Duration(20));
+    }
+    need(client.heads({need(client.resolve(prefix))}));
+  }
+  return client;
+}
+
+}  // namespace
 
 Program::Program() {
   app_.set_version_flag("--version", std::string("skerry ") + rpc::kVersion);
@@ -61,56 +96,35 @@ CLI::App& Program::command(CLI::App& parent, const std::string& name, const std:
 
 CLI::App& Program::client_command(CLI::App& parent, const std::string& name,
                                   const std::string& help, std::function<Exit(Client&)> action) {
-  CLI::App& app = command(parent, name, help, [this, action = std::move(action)] {
-    Client client = connect();
+  // Its own, since CLI11 reads the environment for every command and not just the chosen one.
+  Connection& connection = flags<Connection>();
+  CLI::App& app = command(parent, name, help, [&connection, action = std::move(action)] {
+    Client client = connection.open();
     return action(client);
   });
   app.option_defaults()->group("Connection");
-  add_list(app, "--endpoint", client_.endpoints, "URL", "The node's client URL, or several to try")
+  add_list(app, "--endpoint", connection.options.endpoints, "URL",
+           "The node's client URL, or several to try")
       ->envname("SKERRY_ENDPOINT");
-  add_duration(app, "--timeout", client_.timeout, "How long to wait for an answer");
-  add_list(app, "--after", after_, "HASH", "First wait until the node has these changes");
-  app.add_option("--cacert", client_.ca_file, "The authority that signed the node's certificate")
+  add_duration(app, "--timeout", connection.options.timeout, "How long to wait for an answer");
+  add_list(app, "--after", connection.after, "HASH", "First wait until the node has these changes");
+  app.add_option("--cacert", connection.options.ca_file,
+                 "The authority that signed the node's certificate")
       ->type_name("FILE")
       ->envname("SKERRY_CACERT");
-  CLI::Option* const key = app.add_option("--key", client_.key_file, "The key of --cert")
+  CLI::Option* const key = app.add_option("--key", connection.options.key_file, "The key of --cert")
                                ->type_name("FILE")
                                ->envname("SKERRY_KEY");
-  app.add_option("--cert", client_.cert_file, "This client's certificate")
+  app.add_option("--cert", connection.options.cert_file, "This client's certificate")
       ->type_name("FILE")
       ->envname("SKERRY_CERT")
       ->needs(key);
-  app.add_option("--user", client_.user, "Whom to log in as")
+  app.add_option("--user", connection.options.user, "Whom to log in as")
       ->type_name("NAME:PASSWORD")
       ->envname("SKERRY_USER");
   app.option_defaults()->group("Options");
   app.add_flag("--json", json_, "Print JSON");
   return app;
-}
-
-Client Program::connect() const {
-  Client::Options options = client_;
-  if (const std::size_t colon = options.user.find(':'); colon != std::string::npos) {
-    options.password = options.user.substr(colon + 1);
-    options.user.resize(colon);
-  }
-  Client::Outcome<Client> connected = Client::connect(options);
-  if (!connected && connected.error().code == Client::Failure::kInvalid) {
-    throw Failed(Exit::kUsage,
-                 "--endpoint, --cacert, --cert or --key: " + connected.error().message);
-  }
-  Client client = need(std::move(connected));
-
-  // A few digits of a hash mean nothing to a node until it has the change.
-  const auto deadline = std::chrono::steady_clock::now() + options.timeout;
-  for (const std::string& prefix : after_) {
-    while (crdt::HashPrefix::parse(prefix) && !client.resolve(prefix) &&
-           std::chrono::steady_clock::now() < deadline) {
-      std::this_thread::sleep_for(net::Duration(20));
-    }
-    need(client.heads({need(client.resolve(prefix))}));
-  }
-  return client;
 }
 
 CLI::Option* add_duration(CLI::App& app, const std::string& name, net::Duration& target,

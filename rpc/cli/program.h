@@ -43,13 +43,9 @@ class Program {
   bool json() const { return json_; }
 
  private:
-  Client connect() const;
-
   CLI::App app_{"Skerry: a multi-master key-value store for edge sites.", "skerry"};
   std::vector<std::shared_ptr<void>> kept_;
   std::function<Exit()> chosen_;
-  Client::Options client_;
-  std::vector<std::string> after_;
   bool json_ = false;
 };
 

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 #include <array>
+#include <boost/algorithm/string/case_conv.hpp>
+#include <boost/algorithm/string/trim.hpp>
 #include <boost/tokenizer.hpp>
 #include <charconv>
 #include <cmath>
@@ -47,7 +49,11 @@ std::uint64_t number_in(std::string_view text, const std::string& place) {
 std::vector<std::string> fields_of(const std::string& line, char separator = ',') {
   const boost::tokenizer tokens(
       line, boost::escaped_list_separator<char>("", std::string(1, separator), "\""));
-  return {tokens.begin(), tokens.end()};
+  std::vector<std::string> fields(tokens.begin(), tokens.end());
+  for (std::string& field : fields) {
+    boost::trim(field);
+  }
+  return fields;
 }
 
 std::discrete_distribution<int> weights_in(std::string mix) {
@@ -156,8 +162,12 @@ Workload traced(const std::string& path) {
     }
     const std::size_t size =
         fields.size() > 3 && !fields[3].empty() ? number_in(fields[3], place) : 32;
-    all.push_back({kind_named(fields[1], place), fields[2], std::min<std::size_t>(size, 15 << 20),
+    all.push_back({kind_named(boost::to_lower_copy(fields[1]), place), fields[2],
+                   std::min<std::size_t>(size, 15 << 20),
                    std::chrono::microseconds(number_in(fields[0], place))});
+  }
+  if (all.empty()) {
+    throw Failed(Exit::kUsage, net::printable(path) + " has no operations");
   }
   std::ranges::stable_sort(all, {}, &Operation::due);
   return [all = std::move(all), next = std::size_t{0}]() mutable {

@@ -36,6 +36,19 @@ TEST(Cli, PutsGetsDeletesAndWatches) {
   expect_failure(node.skerry({"put", "", "v"}), 4, "the key is empty");
 }
 
+TEST(Cli, AFlagOutranksItsVariableInEveryCommand) {
+  Server node;
+  node.start();
+  const std::string nowhere = "SKERRY_ENDPOINT=127.0.0.1:" + std::to_string(reserve_port());
+  for (const Arguments& arguments :
+       {Arguments{"put", "k", "v"}, {"get", "k"}, {"lease", "grant", "5"}, {"export"}}) {
+    Arguments command = node.skerry(arguments);
+    command.insert(command.begin(), {"env", nowhere});
+    EXPECT_EQ(run(command).code, 0) << arguments[0];
+  }
+  EXPECT_EQ(output_of({"env", "SKERRY_ENDPOINT=" + node.url(), kSkerry, "get", "k"}), "k\nv\n");
+}
+
 TEST(Cli, KeepsBytesInPipesAndEscapesThemInJsonAndTerminals) {
   Server node;
   node.start();

@@ -102,7 +102,7 @@ TEST_F(Operations, TheLoadGeneratorReplaysATraceOverEitherApi) {
   for (const char* api : {"--api=capnp", "--api=etcd"}) {
     call(target, {kv::DeleteRequest{}});
     const std::string trace =
-        "microseconds;operation;key;size\r\n0;insert;\"a;b\";3\r\n10;rmw;c\r\n50000;scan;a;"
+        "microseconds;operation;key;size\r\n0;insert;\"a;b\";3\r\n10; RMW; c\r\n50000;scan;a;"
         "5\r\n90000;delete;c\r\n";
     EXPECT_CONTAINS(output_of(target.skerry(
                         {"bench", api, "--json", "--trace", scratch.write("trace.csv", trace)})),
