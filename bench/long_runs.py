@@ -1,6 +1,8 @@
 """What a node that runs for years, or holds much, takes and how it answers meanwhile."""
 
+import shutil
 import time
+from collections.abc import Callable
 
 from lab import Lab
 from servers import Server, cluster, load, loading
@@ -85,19 +87,22 @@ def stalls(lab: Lab) -> None:
         peer.stop()
         fill(node, keys, "--batch=200")
         time.sleep(lab.pick(0, 3, 3))
-        for work in ("nothing", "a compaction", "a checkpoint", "a peer's catch-up"):
-            with loading(
-                [node],
-                "--skip-load",
-                "--rate=2000",
-                f"--duration={lab.pick('200ms', '4s', '8s')}",
-                pinned=False,
-            ) as results:
-                if work == "a compaction":
-                    node.ask("compact")
-                elif work == "a checkpoint":
-                    node.fetch("/v3/maintenance/defragment", {"": ""})
-                elif work != "nothing":
-                    peer.start()
+        works: dict[str, tuple[Server, Callable[[], object]]] = {
+            "nothing": (node, lambda: None),
+            "a compaction": (node, lambda: node.ask("compact")),
+            "a checkpoint": (node, lambda: node.fetch("/v3/maintenance/defragment", {"": ""})),
+            "a peer's catch-up": (node, peer.start),
+            "its own state merge": (peer, node.start),
+        }
+        for work, (target, begin) in works.items():
+            if target is peer:
+                node.stop()
+                peer.stop()
+                shutil.rmtree(peer.folder / "data")
+                peer.start()
+                peer.await_service()
+            duration = f"--duration={lab.pick('200ms', '6s', '8s')}"
+            with loading([target], "--skip-load", "--rate=2000", duration, pinned=False) as results:
+                begin()
             waits.add("dismerge", work, results["max_us"] / 1e3)
             lab.target(f"longest wait in ms behind {work}", results["max_us"] / 1e3, "at most", 20)

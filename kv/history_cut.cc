@@ -81,7 +81,8 @@ std::string History::note(crdt::KeyId key) const {
 
 void History::restore(crdt::KeyId key, std::string_view note) {
   note_register(key);
-  if (note.empty() || reader_.names().is_hidden(document().registers()[key].key())) {
+  const std::string_view name = document().registers()[key].key();
+  if (note.empty() || space_of(name) != space::kKey || reader_.names().is_hidden(name)) {
     return;
   }
   ByteReader in(note);

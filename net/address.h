@@ -18,7 +18,8 @@ struct Address {
   bool is_unix() const { return !path.empty(); }
 
   bool is_loopback() const {
-    return is_unix() || host == "localhost" || host == "::1" || host.starts_with("127.");
+    return is_unix() || host == "localhost" || host == "::1" ||
+           (host.starts_with("127.") && host.find_first_not_of("0123456789.") == std::string::npos);
   }
 
   friend bool operator==(const Address&, const Address&) = default;

@@ -1,5 +1,6 @@
 #include <gtest/gtest.h>
 
+#include <chrono>
 #include <cstddef>
 #include <string>
 
@@ -95,6 +96,37 @@ TEST(AutoCompaction, KeepsAPeriod) {
   }
   EXPECT_TRUE(store.attempt(get("k", 21)));
   EXPECT_FALSE(store.attempt(get("k", 19)));
+}
+
+TEST(Checkpoint, ANoteBesideARegisterThatIsNoKeyIsIgnored) {
+  crdt::Document document;
+  crdt::Transaction writes = document.begin();
+  writes.put("", "v");
+  writes.put("z", "v");
+  must(writes.commit());
+  document.compact();
+
+  ByteWriter record;
+  ByteWriter identity;
+  Identity::found("t", {{{}, "a"}}, "a", Model::kDismerge, 1).write(identity);
+  Journal::write(Journal::Entry::kIdentity, identity.view(), record);
+  crdt::Saver saver(document, [](crdt::KeyId) { return "\1\2\2"; });
+  while (const auto piece = saver.next(1000)) {
+    Journal::write(Journal::Entry::kPiece, *piece, record);
+  }
+  SimulatedDisk disk;
+  const auto open = [&] {
+    return must(persist::open_generations(disk.open(), persist::log_format(1, {})));
+  };
+  auto log = open();
+  must(log->replay({}));
+  must(log->append(record.view()));
+  log.reset();
+  log = open();
+  const auto store = must(
+      Store::open(*log, {}, {crdt::ActorId{1}, std::chrono::steady_clock::now, [] { return 1U; }}));
+  EXPECT_EQ(store->key_count(), 0);
+  EXPECT_EQ(store->document().get(""), "v");
 }
 
 TEST(CompactRevKey, IsEachNodesOwn) {

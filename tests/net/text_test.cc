@@ -19,6 +19,17 @@ TEST(Address, ReadsUrls) {
   }
 }
 
+// The warning about listening without TLS goes by this.
+TEST(Address, KnowsWhatStaysOnThisMachine) {
+  for (const char* url : {"localhost:1", "127.0.0.1:1", "127.8.0.1:1", "[::1]:1", "unix:///a"}) {
+    EXPECT_TRUE(must(Address::parse(url)).is_loopback()) << url;
+  }
+  for (const char* url :
+       {"0.0.0.0:1", "[::]:1", "192.0.2.1:1", "127.example:1", "localhost.example:1"}) {
+    EXPECT_FALSE(must(Address::parse(url)).is_loopback()) << url;
+  }
+}
+
 TEST(Printable, KeepsTextAndEscapesTheRest) {
   EXPECT_EQ(net::printable("Tórshavn 港"), "Tórshavn 港");
   EXPECT_EQ(net::printable("a\nb\x1b[0m\\"), R"(a\nb\x1b[0m\\)");

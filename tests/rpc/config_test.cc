@@ -62,15 +62,12 @@ TEST(Config, WhatIsUnknownOrNotHonouredStopsTheStart) {
   expect_stop(with_file("max-txn-ops: many\n"), "not a whole number");
 }
 
-TEST(Config, ServesOnIpv6AndSaysWhatItIsOpenTo) {
+TEST(Config, ServesOnIpv6) {
   Server node;
   const std::string url = "http://[::1]:" + std::to_string(node.port());
   const Process process(node.command({"--listen-client-urls", url}));
-  ASSERT_TRUE(process.says("[::1]"));
-  // A machine without IPv6 refuses the address, and that must be said too.
-  if (process.err().find("cannot listen on " + url) == std::string::npos) {
-    EXPECT_EQ(output_of({kSkerry, "put", "k", "v", "--endpoint", url}), "OK\n");
-  }
+  ASSERT_TRUE(process.says("serving clients on " + url));
+  EXPECT_EQ(output_of({kSkerry, "put", "k", "v", "--endpoint", url}), "OK\n");
 }
 
 }  // namespace

@@ -87,6 +87,14 @@ void Scenario::crash(Watched& at) {
     tally_->checkpoints += at.site.node().keeper().checkpoints();
     tally_->state_merges += at.site.store().ledger().counts().merged_states;
   }
+  // What a peer has been sent counts as shown.
+  for (const std::size_t write : std::exchange(at.made, {})) {
+    if (std::ranges::any_of(sites_, [&](Watched& other) {
+          return &other != &at && other.site.running() && oracle_.has(other.site.store(), write);
+        })) {
+      at.vouched.insert(write);
+    }
+  }
   at.watch.reset();
   at.unanswered = 0;
   at.site.kill();
@@ -120,6 +128,7 @@ void Scenario::write(Watched& at) {
   }
 
   const std::size_t number = oracle_.record(store, std::move(write));
+  at.made.push_back(number);
   ++at.unanswered;
   store.execute({}, txn(steps), [this, &at, number, sent = network_.now()](const kv::Reply& reply) {
     --at.unanswered;

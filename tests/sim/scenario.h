@@ -39,6 +39,7 @@ class Scenario {
     std::optional<SimulatedDisk> copy;
     // Writes that this node has acknowledged or shown, and so must never lose.
     std::set<std::size_t> vouched;
+    std::vector<std::size_t> made;  // Since it last started.
     std::map<kv::Revision, Oracle::Contents> past;
     std::size_t unanswered = 0;
     std::unique_ptr<kv::Watch> watch;
