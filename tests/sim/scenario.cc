@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <chrono>
 #include <ranges>
+#include <sstream>
 #include <tuple>
 
 #include "tests/support/requests.h"
@@ -273,6 +274,9 @@ void Scenario::run(Tally& tally) {
   network_.weather.loss_percent = 0;
   for (Watched& at : sites_) {
     at.site.disk.mend();
+  }
+  network_.run_for(100ms);  // For the news of a failed sync to reach its store.
+  for (Watched& at : sites_) {
     if (!at.site.running() || at.site.store().failed()) {
       crash(at);
       start(at);
@@ -281,6 +285,24 @@ void Scenario::run(Tally& tally) {
   converge();
   check_bounded();
   std::ranges::for_each(sites_, [this](Watched& at) { crash(at); });
+}
+
+std::string Scenario::describe() {
+  std::ostringstream text;
+  for (Watched& at : sites_) {
+    const crdt::Document& document = at.site.store().document();
+    text << '\n'
+         << at.site.name() << " has cut " << document.graph().first() << " of "
+         << document.graph().size() << ", and has the heads";
+    for (const crdt::ChangeId& head : document.heads()) {
+      text << ' ' << head.hash.hex().substr(0, 6) << '@' << head.stamp.time;
+    }
+    for (const net::PeerStatus& peer : at.site.node().peers()) {
+      text << (peer.problem.empty() ? ""
+                                    : "\n  no link to " + peer.member.name + ": " + peer.problem);
+    }
+  }
+  return text.str();
 }
 
 void Scenario::converge() {
@@ -294,7 +316,9 @@ void Scenario::converge() {
             at.site.store().document().heads() == first.document().heads() && at.unanswered == 0);
   };
   for (int waited = 0; waited == 0 || !std::ranges::all_of(sites_, agrees); ++waited) {
-    expect(waited < 600, "the nodes converge within a minute of the last fault");
+    if (waited == 600) {
+      throw Oracle::Broken("the nodes converge within a minute of the last fault" + describe());
+    }
     network_.run_for(100ms);
   }
   for (Watched& at : sites_ | std::views::filter(counts)) {

@@ -54,6 +54,7 @@ class Scenario {
   void inspect(Watched& at);
   void harm(Watched& at);
   void change_members();
+  std::string describe();
   void converge();
   void check_bounded();
 
