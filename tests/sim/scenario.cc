@@ -195,6 +195,7 @@ void Scenario::harm(Watched& at) {
     case 2:
       return network_.heal();
     case 3:
+      at.disk_harmed = true;
       return at.site.disk.fail_after(random_.below(12));
     case 4:
       return network_.jump_clock(name, net::Duration(random_.below(100'000)));
@@ -274,10 +275,7 @@ void Scenario::run(Tally& tally) {
   network_.weather.loss_percent = 0;
   for (Watched& at : sites_) {
     at.site.disk.mend();
-  }
-  network_.run_for(100ms);  // For the news of a failed sync to reach its store.
-  for (Watched& at : sites_) {
-    if (!at.site.running() || at.site.store().failed()) {
+    if (!at.site.running() || at.disk_harmed) {
       crash(at);
       start(at);
     }

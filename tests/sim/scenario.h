@@ -40,6 +40,7 @@ class Scenario {
     // Writes that this node has acknowledged or shown, and so must never lose.
     std::set<std::size_t> vouched;
     std::vector<std::size_t> made;  // Since it last started.
+    bool disk_harmed = false;       // Its store may not know yet, but will need a restart.
     std::map<kv::Revision, Oracle::Contents> past;
     std::size_t unanswered = 0;
     std::unique_ptr<kv::Watch> watch;

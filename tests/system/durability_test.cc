@@ -41,12 +41,15 @@ std::map<std::string, kv::Revision> revisions_on(const Server& node) {
 
 // SKERRY_KILLS asks for a longer run. Compaction and checkpoints go on throughout.
 TEST(Durability, NoStopUnderLoadLosesAnAcknowledgedWriteOrMovesItsRevision) {
-  Server node;
+  const Arguments flags{"--auto-compaction-mode=revision", "--auto-compaction-retention=50"};
+  Cluster cluster(2);
+  Server& node = cluster[0];
+  cluster.start(1, flags);
   Random random(1);
   std::map<std::string, kv::Revision> acknowledged;
   const char* const kills = std::getenv("SKERRY_KILLS");
   for (int life = 0; life < (kills != nullptr ? std::stoi(kills) : 10); ++life) {
-    node.start({"--auto-compaction-mode=revision", "--auto-compaction-retention=50"});
+    cluster.start(0, flags);
     const Process defragmenter(node.etcdctl({"defrag"}));
     const kv::Revision target = call(node, get("k")).revision + random.between(1, 600);
     std::vector<std::future<std::map<std::string, kv::Revision>>> writers;
@@ -61,7 +64,10 @@ TEST(Durability, NoStopUnderLoadLosesAnAcknowledgedWriteOrMovesItsRevision) {
     }
   }
   EXPECT_GT(acknowledged.size(), 100);
-  EXPECT_TRUE(std::ranges::includes(revisions_on(node.start()), acknowledged));
+  cluster.start(0);
+  EXPECT_TRUE(std::ranges::includes(revisions_on(node), acknowledged));
+  ASSERT_TRUE(cluster.converges());
+  EXPECT_EQ(contents_of(node), contents_of(cluster[1]));
 }
 
 TEST(Durability, ADiskThatFillsRaisesTheAlarmAndTheNodeRecoversWhenThereIsRoom) {
