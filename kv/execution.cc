@@ -3,13 +3,52 @@
 #include <algorithm>
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <string>
 #include <utility>
 #include <variant>
 
 #include "kv/leases.h"
+#include "kv/rules.h"
 
 namespace skerry::kv {
+namespace {
+
+// In one change if they fit, and otherwise in halves. All go to the disk in one record.
+Verdict erase_all(std::span<const std::string> keys, Ledger& ledger) {
+  std::size_t bytes = 0;
+  for (const std::string& key : keys) {
+    bytes += bytes_to_erase(key);
+  }
+  if (bytes <= kMaxErasedBytes || keys.size() == 1) {
+    Edit edit(ledger);
+    for (const std::string& key : keys) {
+      edit.erase(key);
+    }
+    if (Verdict committed = edit.commit(); committed || keys.size() <= 1) {
+      return committed;
+    }
+  }
+  const Verdict first = erase_all(keys.first(keys.size() / 2), ledger);
+  return first ? erase_all(keys.subspan(keys.size() / 2), ledger) : first;
+}
+
+// The keys that a delete takes. Fills in its response.
+std::vector<std::string> keys_taken(const View& view, const DeleteRequest& request,
+                                    DeleteResponse& response) {
+  std::vector<std::string> keys;
+  view.scan(request.range, {.value = request.want_previous}, [&](KeyValue&& kv) {
+    keys.push_back(kv.key);
+    if (request.want_previous) {
+      response.previous.push_back(std::move(kv));
+    }
+    return true;
+  });
+  response.deleted = std::ssize(keys);
+  return keys;
+}
+
+}  // namespace
 
 Outcome<crdt::Snapshot> snapshot_at(const crdt::Document& document, const crdt::Heads& heads) {
   Result<crdt::Snapshot> snapshot = document.at(heads);
@@ -28,6 +67,14 @@ Outcome<Response> Execution::read(const Request& request, const Ledger& ledger, 
 }
 
 Outcome<Response> Execution::write(const Request& request, Ledger& ledger) {
+  if (const auto* erase = std::get_if<DeleteRequest>(&request.op)) {
+    DeleteResponse response;
+    if (const Verdict erased = erase_all(keys_taken(ledger.view(), *erase, response), ledger);
+        !erased) {
+      return erased.error();
+    }
+    return Response{ledger.revision(), std::move(response)};
+  }
   Edit edit(ledger, std::holds_alternative<TxnRequest>(request.op));
   Execution execution(ledger, edit.view(), edit.revision(), &edit);
   execution.decide(request);
@@ -120,18 +167,9 @@ Outcome<Response> Execution::run(const IncrementRequest& request) {
 
 Outcome<Response> Execution::run(const DeleteRequest& request) {
   DeleteResponse response;
-  std::vector<std::string> keys;
-  view_.scan(request.range, {.value = request.want_previous}, [&](KeyValue&& kv) {
-    keys.push_back(kv.key);
-    if (request.want_previous) {
-      response.previous.push_back(std::move(kv));
-    }
-    return true;
-  });
-  for (const std::string& key : keys) {
+  for (const std::string& key : keys_taken(view_, request, response)) {
     edit_->erase(key);
   }
-  response.deleted = std::ssize(keys);
   return Response{revision(), std::move(response)};
 }
 

@@ -7,6 +7,8 @@
 #include <ranges>
 #include <tuple>
 
+#include "kv/rules.h"
+
 namespace skerry::kv {
 namespace {
 
@@ -176,8 +178,13 @@ void Leases::answer_early_keep_alives() {
   }
 }
 
+// Keys past what one change can delete are left as orphans, for the next ticks.
 Verdict Leases::end(Edit& edit, LeaseId id) const {
+  std::size_t bytes = 0;
   for (const std::string& key : keys_of(id)) {
+    if ((bytes += bytes_to_erase(key)) > kMaxErasedBytes) {
+      break;
+    }
     // A batch may have moved the key since the document last heard of it.
     if (const std::optional<KeyValue> kv = edit.view().get(key, {.value = false});
         kv && kv->lease == id) {
@@ -263,11 +270,15 @@ bool Leases::is_gone(MemberId keeper) const {
 // The mark tells an expiry from a client's revoke, for a node where the lease is still in use.
 void Leases::expire(LeaseId id) {
   ledger_->seal();
+  const std::size_t had = keys_of(id).size();
   std::ignore = apply([&](Edit& edit) {
     edit.registers().put(
         space::kExpiry + word_bytes(static_cast<std::uint64_t>(ledger_->identity().member)), "");
     return end(edit, id);
   });
+  if (keys_of(id).size() < had) {
+    orphans_.insert(id);
+  }
 }
 
 void Leases::before_merge(const crdt::Change& change) {

@@ -154,6 +154,25 @@ TEST(Store, RefusesWhatIsPastItsLimits) {
   EXPECT_EQ(store.attempt(txn({deep})).error(), Refusal::kTooManyOps);
 }
 
+TEST(Store, DeletesMoreKeysThanOneChangeHoldsByRangeAndByLease) {
+  for (const Model model : {Model::kDismerge, Model::kMergeable}) {
+    TestStore store(0, {1, model});
+    const auto fill = [&] {
+      for (int i = 0; i < 70; ++i) {
+        store.run({PutRequest{std::to_string(i) + std::string(1 << 20, 'k'), "", 7}});
+      }
+    };
+    must(store.ask<Lease>(store->leases(), &Leases::grant, 7, 2));
+    fill();
+    EXPECT_EQ(store.attempt(txn({{DeleteRequest{}}})).error(), Refusal::kTooLarge);
+    EXPECT_EQ(std::get<DeleteResponse>(store.run({DeleteRequest{}}).result).deleted, 70);
+    EXPECT_EQ(store->key_count(), 0);
+    fill();
+    store.pass(Duration(3000));
+    EXPECT_EQ(store->key_count(), 0);
+  }
+}
+
 TEST(Store, CompactionOutlastsARestartAndBringsNothingBack) {
   TestStore store;
   store.run(put("k", "1"));
