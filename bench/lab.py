@@ -60,4 +60,4 @@ class Lab:
     ) -> None:
         self.targets.append(target := Target(measure, value, relation, bound))
         verdict = "met" if target.met() else "MISSED"
-        print(f"  {measure}: {value:,.2f} ({relation} {bound:g}: {verdict})", flush=True)
+        print(f"  {measure}: {value:.3g} ({relation} {bound:g}: {verdict})", flush=True)

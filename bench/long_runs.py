@@ -16,7 +16,8 @@ def bounded(lab: Lab) -> None:
         "bounded_memory", "Overwriting 10,000 keys: memory", "overwrites", "MB", "x"
     )
     disk = lab.figure("bounded_disk", "Overwriting 10,000 keys: disk", "overwrites", "MB", "x")
-    early, late = lab.pick((20_000, 200_000), (2 * 10**6, 20 * 10**6), (2 * 10**6, 20 * 10**6))
+    early = lab.pick(20_000, 500_000, 2 * 10**6)
+    late = 10 * early
     with cluster(
         "dismerge", flags=["--auto-compaction-mode=revision", "--auto-compaction-retention=10000"]
     ) as started:
@@ -50,7 +51,7 @@ def fill(node: Server, keys: int, *flags: str) -> None:
 
 def large(lab: Lab) -> None:
     """Many live keys, compacted: memory, disk and the time to restart."""
-    keys = lab.pick(2000, 10**6, 10**6)
+    keys = lab.pick(2000, 10**5, 10**6)
     figure = lab.figure("large", f"{keys:,} live keys", "measure", "MB, or ms", "y")
     for kind in ("dismerge", "etcd"):
         with cluster(kind) as started:
@@ -80,7 +81,7 @@ def large(lab: Lab) -> None:
 
 def stalls(lab: Lab) -> None:
     """The longest that a client at 2,000 requests a second waits behind background work."""
-    keys = lab.pick(2000, 10**6, 10**6)
+    keys = lab.pick(2000, 10**5, 10**6)
     waits = lab.figure("stalls", f"The longest wait, with {keys:,} keys", "behind", "ms")
     with cluster("dismerge", 2, flags=["--offline-peer-retention=0"]) as started:
         node, peer = started.nodes
@@ -101,7 +102,7 @@ def stalls(lab: Lab) -> None:
                 shutil.rmtree(peer.folder / "data")
                 peer.start()
                 peer.await_service()
-            duration = f"--duration={lab.pick('200ms', '6s', '8s')}"
+            duration = f"--duration={lab.pick('200ms', '2s', '8s')}"
             with loading([target], "--skip-load", "--rate=2000", duration, pinned=False) as results:
                 begin()
             waits.add("dismerge", work, results["max_us"] / 1e3)

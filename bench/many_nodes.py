@@ -33,7 +33,7 @@ def partition(lab: Lab) -> None:
         "second",
         "% of requests",
     )
-    third = lab.pick(1, 4, 5)
+    third = lab.pick(1, 2, 5)
     for kind in lab.pick(["dismerge"], list(PROGRAMS), list(PROGRAMS)):
         with (
             cluster(kind, 3, delay_ms=10) as started,
@@ -81,7 +81,7 @@ def scale(lab: Lab) -> None:
         medians = lab.figure(f"scale_p50_{delay}", title, "nodes", "p50 µs", "y")
         achieved = lab.figure(f"scale_rate_{delay}", title, "nodes", "answered a second")
         cores = lab.figure(f"scale_cores_{delay}", title, "nodes", "cores that the nodes use")
-        for size in lab.pick([2], [1, 3, 7, 15], [1, 3, 5, 7, 9, 11, 13, 15]):
+        for size in lab.pick([2], [1, 3, 7], [1, 3, 5, 7, 9, 11, 13, 15]):
             for kind in lab.pick(["dismerge"], list(PROGRAMS), list(PROGRAMS)):
                 with cluster(kind, size, delay) as started:
                     before = sum(node.cpu_seconds() for node in started.nodes)

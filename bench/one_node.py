@@ -70,7 +70,7 @@ def rates(lab: Lab) -> None:
             f"cdf_{place}", f"One node on {place} at 10,000 a second", "percentile", "µs", "y"
         )
         offers = lab.pick(
-            [], [2500, 40_000, 160_000], [2500, 5000, 20_000, 40_000, 80_000, 160_000, 320_000]
+            [], [2500, 160_000], [2500, 5000, 20_000, 40_000, 80_000, 160_000, 320_000]
         )
         for rate in [*[10_000] * lab.repeats, *offers]:
             for kind in PROGRAMS:

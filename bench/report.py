@@ -76,7 +76,7 @@ def write(lab: Lab, setting: dict[str, str], folder: Path) -> None:
     (folder / "results.json").write_text(json.dumps(results, indent=1))
 
     targets = [
-        [t.measure, f"{t.value:,.2f}", f"{t.relation} {t.bound:g}", "met" if t.met() else "missed"]
+        [t.measure, f"{t.value:.3g}", f"{t.relation} {t.bound:g}", "met" if t.met() else "missed"]
         for t in lab.targets
     ]
     page = [

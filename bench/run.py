@@ -94,7 +94,7 @@ def main() -> None:
         const="smoke",
         help="only see that all runs; no rivals",
     )
-    parser.add_argument("--repeats", type=int, help="samples of each (default: 5, or 3 if quick)")
+    parser.add_argument("--repeats", type=int, help="samples of each (default: 5, or 1 if quick)")
     parser.add_argument("--seed", type=int, default=1, help="for the load (default: 1)")
     parser.add_argument("--out", type=Path, default=BUILD / "report", help="the folder to write")
     arguments = parser.parse_args()
@@ -104,7 +104,7 @@ def main() -> None:
         parser.error("--repeats must be at least 1")
 
     lab = Lab(arguments.size, 1, arguments.seed)
-    lab.repeats = arguments.repeats or lab.pick(1, 3, 5)
+    lab.repeats = arguments.repeats or lab.pick(1, 1, 5)
     names = arguments.names or list(EXPERIMENTS)
     if lab.size != "smoke" and WITH_RIVALS.intersection(names):
         build_rivals()

@@ -95,12 +95,13 @@ class Cluster:
         print(command, file=self.relay.stdin, flush=True)
 
 
-def free_ports(count: int) -> list[int]:
-    with ExitStack() as probes:
-        return [
-            probes.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1]
-            for _ in range(count)
-        ]
+@contextmanager
+def reserved_port() -> Iterator[int]:
+    """The kernel gives a bound port to nobody else, and a server may still listen on it."""
+    with socket.socket() as holder:
+        holder.bind(("127.0.0.1", 0))
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        yield holder.getsockname()[1]
 
 
 @contextmanager
@@ -108,8 +109,8 @@ def cluster(
     kind: str, size: int = 1, delay_ms: int = 0, flags: Sequence[str] = (), disk: Path = TMPFS
 ) -> Iterator[Cluster]:
     """A lone node gets one core, and several share all. They die with this process."""
-    ports = free_ports(2 * size)
     with ExitStack() as stack:
+        ports = [stack.enter_context(reserved_port()) for _ in range(2 * size)]
         root = Path(
             stack.enter_context(tempfile.TemporaryDirectory(dir=disk, prefix="skerry-bench-"))
         )

@@ -6,7 +6,6 @@ package interop
 import (
 	"context"
 	"fmt"
-	"net"
 	"net/http"
 	"os"
 	"os/exec"
@@ -26,16 +25,22 @@ func must(t testing.TB, err error) {
 	}
 }
 
-func freeAddress(t testing.TB) string {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
+// reserveAddress holds a port until the test ends. The kernel gives a bound port to nobody else,
+// and a server may still listen on it.
+func reserveAddress(t testing.TB) string {
+	holder, err := syscall.Socket(syscall.AF_INET, syscall.SOCK_STREAM|syscall.SOCK_CLOEXEC, 0)
 	must(t, err)
-	defer listener.Close()
-	return listener.Addr().String()
+	t.Cleanup(func() { _ = syscall.Close(holder) })
+	must(t, syscall.Bind(holder, &syscall.SockaddrInet4{Addr: [4]byte{127, 0, 0, 1}}))
+	must(t, syscall.SetsockoptInt(holder, syscall.SOL_SOCKET, syscall.SO_REUSEADDR, 1))
+	bound, err := syscall.Getsockname(holder)
+	must(t, err)
+	return fmt.Sprint("127.0.0.1:", bound.(*syscall.SockaddrInet4).Port)
 }
 
 // serve starts a server that ends with the test, and returns its client address.
 func serve(t testing.TB, scheme string, flags ...string) string {
-	address, health, peer := freeAddress(t), freeAddress(t), "http://"+freeAddress(t)
+	address, health, peer := reserveAddress(t), reserveAddress(t), "http://"+reserveAddress(t)
 	command := strings.Fields(os.Getenv("SERVER"))
 	if len(command) == 0 {
 		t.Fatal("SERVER is not set: run ./dev interop")
@@ -50,10 +55,15 @@ func serve(t testing.TB, scheme string, flags ...string) string {
 		"--initial-cluster=default="+peer,
 		"--heartbeat-interval=10", "--election-timeout=100", "--bcrypt-cost=4"), flags...)...)
 	server.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	var log strings.Builder
+	server.Stderr = &log
 	must(t, server.Start())
 	t.Cleanup(func() {
 		_ = server.Process.Kill()
 		_ = server.Wait()
+		if t.Failed() {
+			t.Log("the server said:\n", log.String())
+		}
 	})
 	for range 2000 {
 		if reply, err := http.Get("http://" + health + "/health"); err == nil {

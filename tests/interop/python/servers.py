@@ -10,15 +10,18 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[3]
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+def reserve_port(test):
+    """The kernel gives a bound port to nobody else, and a server may still listen on it."""
+    holder = test.enterContext(socket.socket())
+    holder.bind(("127.0.0.1", 0))
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    return holder.getsockname()[1]
 
 
 def serve(test, *flags, name="default", peer_port=None, scheme="http"):
     """Starts a server that ends with the test. Returns its process and its client port."""
     folder = Path(test.enterContext(tempfile.TemporaryDirectory()))
-    port, peer = free_port(), f"http://127.0.0.1:{peer_port or free_port()}"
+    port, peer = reserve_port(test), f"http://127.0.0.1:{peer_port or reserve_port(test)}"
     command = [
         *["setpriv", "--pdeathsig", "KILL", *os.environ["SERVER"].split()],
         *[f"--name={name}", f"--data-dir={folder / 'data'}", f"--initial-cluster={name}={peer}"],

@@ -9,7 +9,7 @@ import sys
 import unittest
 
 import skerry
-from servers import ROOT, free_port, serve
+from servers import ROOT, reserve_port, serve
 from skerry import Compare, Delete, Increment, Keys, Put, Range, Txn
 
 
@@ -55,7 +55,7 @@ class Package(unittest.IsolatedAsyncioTestCase):
             self.assertTrue(file.getvalue().startswith(b"skerry-backup"))
 
     async def test_a_watch_and_a_lease_carry_on_when_their_node_dies(self):
-        peers = {"a": free_port(), "b": free_port()}
+        peers = {"a": reserve_port(self), "b": reserve_port(self)}
         cluster = "--initial-cluster=" + ",".join(
             f"{name}=http://127.0.0.1:{port}" for name, port in peers.items()
         )
