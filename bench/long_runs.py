@@ -38,15 +38,7 @@ def bounded(lab: Lab) -> None:
 
 
 def fill(node: Server, keys: int, *flags: str) -> None:
-    load(
-        [node],
-        f"--keys={keys}",
-        "--workload=c",
-        "--duration=1ms",
-        "--timeout=60s",
-        *flags,
-        pinned=False,
-    )
+    load([node], f"--keys={keys}", "--workload=c", "--duration=1ms", "--timeout=60s", *flags)
 
 
 def large(lab: Lab) -> None:
@@ -103,7 +95,7 @@ def stalls(lab: Lab) -> None:
                 peer.start()
                 peer.await_service()
             duration = f"--duration={lab.pick('200ms', '2s', '8s')}"
-            with loading([target], "--skip-load", "--rate=2000", duration, pinned=False) as results:
+            with loading([target], "--skip-load", "--rate=2000", duration) as results:
                 begin()
             waits.add("dismerge", work, results["max_us"] / 1e3)
             lab.target(f"longest wait in ms behind {work}", results["max_us"] / 1e3, "at most", 20)

@@ -44,7 +44,6 @@ def partition(lab: Lab) -> None:
                 "--timeout=1s",
                 f"--seed={lab.seed}",
                 f"--duration={3 * third}s",
-                pinned=False,
             ) as results,
         ):
             for command in ("cut", "heal"):
@@ -92,7 +91,6 @@ def scale(lab: Lab) -> None:
                         "--timeout=2s",
                         f"--seed={lab.seed}",
                         f"--duration={lab.pick('200ms', '1500ms', '5s')}",
-                        pinned=False,
                     )
                     cores.add(
                         kind,
@@ -135,16 +133,14 @@ def everywhere(lab: Lab) -> None:
     ]
     for kind in lab.pick(["dismerge"], list(PROGRAMS), list(PROGRAMS)):
         with cluster(kind, 3, delay_ms=10) as started:
-            with loading(started.nodes, *flags, pinned=False) as results:
+            with loading(started.nodes, *flags) as results:
                 for number in range(20):
                     times.add(kind, "until visible", milliseconds_until_visible(started, number))
             for percentile in ("p50", "p99"):
                 times.add(kind, percentile, results[f"{percentile}_us"] / 1e3)
             if kind in MODELS:
                 started.tell_links("cut")
-                writes = load(
-                    started.nodes, *flags, "--skip-load", "--workload=update", pinned=False
-                )["sent"]
+                writes = load(started.nodes, *flags, "--skip-load", "--workload=update")["sent"]
                 before = sum(
                     node.metric("etcd_network_peer_received_bytes_total") for node in started.nodes
                 )

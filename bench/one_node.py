@@ -1,11 +1,11 @@
-"""One node on one core, with the load on another."""
+"""One node, beside one etcd."""
 
 from lab import Lab
 from servers import BUILD, PROGRAMS, TMPFS, cluster, load
 
 
 def cost(lab: Lab) -> None:
-    """Server CPU for a request, with 256 calls in flight."""
+    """Server CPU for a request, with 256 calls in flight. Server and load each have a core."""
     costs = lab.figure("cost", "Server CPU for a durable request", "load", "µs", "y")
     loads = {
         "etcd put": ["--api=etcd", "--workload=update", "--in-flight=256"],
@@ -17,13 +17,14 @@ def cost(lab: Lab) -> None:
     for _ in range(lab.repeats):
         for name, flags in loads.items():
             for kind in PROGRAMS if name.startswith("etcd") else ["dismerge"]:
-                with cluster(kind) as started:
+                with cluster(kind, pinned=True) as started:
                     results = load(
                         started.nodes,
                         *flags,
                         "--keys=1000",
                         f"--seed={lab.seed}",
                         f"--duration={lab.pick('200ms', '1500ms', '5s')}",
+                        pinned=True,
                     )
                 costs.add(kind, name, results["cpu_us"])
 

@@ -106,9 +106,14 @@ def reserved_port() -> Iterator[int]:
 
 @contextmanager
 def cluster(
-    kind: str, size: int = 1, delay_ms: int = 0, flags: Sequence[str] = (), disk: Path = TMPFS
+    kind: str,
+    size: int = 1,
+    delay_ms: int = 0,
+    flags: Sequence[str] = (),
+    disk: Path = TMPFS,
+    pinned: bool = False,
 ) -> Iterator[Cluster]:
-    """A lone node gets one core, and several share all. They die with this process."""
+    """Nodes that die with this process. Pinned ones keep to one core, away from a pinned load."""
     with ExitStack() as stack:
         ports = [stack.enter_context(reserved_port()) for _ in range(2 * size)]
         root = Path(
@@ -125,7 +130,7 @@ def cluster(
         for i in range(size):
             (folder := root / str(i)).mkdir()
             command = [
-                *[*MORTAL, *(SERVER_CORE if size == 1 else []), *PROGRAMS[kind]],
+                *[*MORTAL, *(SERVER_CORE if pinned else []), *PROGRAMS[kind]],
                 *[f"--name=n{i}", f"--data-dir={folder / 'data'}"],
                 *[
                     f"--{verb}-client-urls=http://127.0.0.1:{ports[i]}"
@@ -148,7 +153,7 @@ def cluster(
 
 
 @contextmanager
-def loading(nodes: Sequence[Server], *flags: str, pinned: bool = True) -> Iterator[dict[str, Any]]:
+def loading(nodes: Sequence[Server], *flags: str, pinned: bool = False) -> Iterator[dict[str, Any]]:
     """Runs `skerry bench`. The block begins when it does, and the results are there after it."""
     endpoints = ",".join(f"127.0.0.1:{node.port}" for node in nodes)
     command = [
@@ -171,7 +176,7 @@ def loading(nodes: Sequence[Server], *flags: str, pinned: bool = True) -> Iterat
         results.update(json.loads(process.communicate()[0]))
 
 
-def load(nodes: Sequence[Server], *flags: str, pinned: bool = True) -> dict[str, Any]:
+def load(nodes: Sequence[Server], *flags: str, pinned: bool = False) -> dict[str, Any]:
     """The results, and the CPU that the nodes spent on each answer."""
     with loading(nodes, *flags, pinned=pinned) as results:
         before = sum(node.cpu_seconds() for node in nodes)
