@@ -6,7 +6,7 @@ from servers import BUILD, PROGRAMS, TMPFS, cluster, load
 
 def cost(lab: Lab) -> None:
     """Server CPU for a request, with 256 calls in flight. Server and load each have a core."""
-    costs = lab.figure("cost", "Server CPU for a durable request", "load", "µs", "y")
+    costs = lab.figure("cost", "Server CPU for a durable request", "load", "µs")
     loads = {
         "etcd put": ["--api=etcd", "--workload=update", "--in-flight=256"],
         "etcd YCSB A": ["--api=etcd", "--workload=a", "--in-flight=256"],
