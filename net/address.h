@@ -16,9 +16,11 @@ struct Address {
 
   std::string url() const;
   bool is_unix() const { return !path.empty(); }
+  // Never looked up (RFC 6761), since a bare system has no /etc/hosts.
+  bool is_localhost() const { return host == "localhost"; }
 
   bool is_loopback() const {
-    return is_unix() || host == "localhost" || host == "::1" ||
+    return is_unix() || is_localhost() || host == "::1" ||
            (host.starts_with("127.") && host.find_first_not_of("0123456789.") == std::string::npos);
   }
 

@@ -105,6 +105,9 @@ class AsioListener final : public Listener {
       remove_if_stale(endpoint);
       return endpoint;
     }
+    if (address.is_localhost()) {
+      return asio::ip::tcp::endpoint(asio::ip::address_v4::loopback(), address.port);
+    }
     // Of a name's addresses IPv4 comes first, as in etcd.
     const auto found =
         asio::ip::tcp::resolver(*context_).resolve(address.host, std::to_string(address.port), {});

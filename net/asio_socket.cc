@@ -40,6 +40,11 @@ class Stream : public std::enable_shared_from_this<Stream> {
       connect({asio::local::stream_protocol::endpoint(address.path)});
       return;
     }
+    if (address.is_localhost()) {
+      connect({asio::ip::tcp::endpoint(asio::ip::address_v6::loopback(), address.port),
+               asio::ip::tcp::endpoint(asio::ip::address_v4::loopback(), address.port)});
+      return;
+    }
     resolver_.emplace(socket_.get_executor())
         .async_resolve(address.host, std::to_string(address.port),
                        [self = shared_from_this()](error_code error, const auto& found) {

@@ -70,5 +70,16 @@ TEST(Config, ServesOnIpv6) {
   EXPECT_EQ(output_of({kSkerry, "put", "k", "v", "--endpoint", url}), "OK\n");
 }
 
+TEST(Config, LocalhostIsServedOnIpv4AndDialedOnBoth) {
+  for (const auto& [served, dialed] :
+       {std::pair{"localhost", "127.0.0.1"}, {"127.0.0.1", "localhost"}, {"[::1]", "localhost"}}) {
+    Server node;
+    const std::string port = ":" + std::to_string(node.port());
+    const Process process(node.command({"--listen-client-urls", served + port}));
+    ASSERT_TRUE(process.says("serving clients on"));
+    EXPECT_EQ(output_of({kSkerry, "put", "k", "v", "--endpoint", dialed + port}), "OK\n");
+  }
+}
+
 }  // namespace
 }  // namespace skerry::test

@@ -36,7 +36,7 @@ TEST_P(Page, ItsCommandsWork) {
   std::string script = script_in(read_file(std::string(SKERRY_SOURCE_DIR "/") + GetParam()));
   ASSERT_NE(script, "");
   script = std::regex_replace(script, std::regex("build/skerry"), "skerry");
-  script = std::regex_replace(script, std::regex("localhost:2379"),
+  script = std::regex_replace(script, std::regex("127.0.0.1:2379"),
                               "127.0.0.1:" + std::to_string(node.port()));
   for (const char* port :
        {":12379", ":22379", ":32379", ":42379", ":12380", ":22380", ":32380", ":42380"}) {
