@@ -10,7 +10,7 @@
 #include <string>
 
 #include "bench/measure.h"
-#include "crdt/pack.h"
+#include "crdt/transfer/pack.h"
 #include "kv/journal.h"
 #include "persist/generations.h"
 

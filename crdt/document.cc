@@ -6,8 +6,8 @@
 #include <random>
 #include <utility>
 
-#include "crdt/pack.h"
-#include "crdt/state.h"
+#include "crdt/transfer/pack.h"
+#include "crdt/transfer/state_transfer.h"
 
 namespace skerry::crdt {
 

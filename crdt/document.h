@@ -33,17 +33,17 @@
 #include <string_view>
 #include <vector>
 
-#include "crdt/change.h"
-#include "crdt/graph.h"
-#include "crdt/op_log.h"
-#include "crdt/puts.h"
-#include "crdt/registers.h"
-#include "crdt/relics.h"
-#include "crdt/result.h"
+#include "crdt/base/result.h"
+#include "crdt/change/change.h"
+#include "crdt/change/write_set.h"
+#include "crdt/history/graph.h"
+#include "crdt/history/op_log.h"
+#include "crdt/history/waiting_changes.h"
 #include "crdt/snapshot.h"
+#include "crdt/state/puts_at_cut.h"
+#include "crdt/state/registers.h"
+#include "crdt/state/state_chunk.h"
 #include "crdt/transaction.h"
-#include "crdt/waiting_room.h"
-#include "crdt/write_set.h"
 
 namespace skerry::crdt {
 

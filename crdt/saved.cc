@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <utility>
 
-#include "crdt/pack.h"
+#include "crdt/transfer/pack.h"
 
 namespace skerry::crdt {
 namespace {

@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "crdt/state.h"
+#include "crdt/transfer/state_transfer.h"
 
 namespace skerry::crdt {
 

@@ -8,8 +8,8 @@
 #include <utility>
 #include <vector>
 
-#include "crdt/graph.h"
-#include "crdt/key_range.h"
+#include "crdt/base/key_range.h"
+#include "crdt/history/graph.h"
 
 namespace skerry::crdt {
 

@@ -5,7 +5,7 @@
 #include <tuple>
 #include <utility>
 
-#include "crdt/pack.h"
+#include "crdt/transfer/pack.h"
 
 namespace skerry::crdt {
 namespace {

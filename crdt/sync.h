@@ -29,10 +29,10 @@
 #include <variant>
 #include <vector>
 
-#include "crdt/bloom.h"
+#include "crdt/base/result.h"
 #include "crdt/document.h"
-#include "crdt/result.h"
-#include "crdt/state.h"
+#include "crdt/transfer/bloom.h"
+#include "crdt/transfer/state_transfer.h"
 
 namespace skerry::crdt {
 

@@ -5,8 +5,8 @@
 #include <string_view>
 #include <utility>
 
-#include "crdt/result.h"
-#include "crdt/version.h"
+#include "crdt/base/result.h"
+#include "crdt/change/version.h"
 
 namespace skerry::crdt {
 

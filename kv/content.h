@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <string_view>
 
-#include "crdt/bytes.h"
+#include "crdt/base/bytes.h"
 #include "kv/request.h"
 
 namespace skerry::kv {

@@ -11,7 +11,7 @@
 #include <string_view>
 #include <utility>
 
-#include "crdt/key_tree.h"
+#include "crdt/state/key_tree.h"
 #include "kv/reader.h"
 
 namespace skerry::kv {

@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "crdt/column.h"
+#include "crdt/base/column.h"
 #include "kv/history.h"
 
 namespace skerry::kv {

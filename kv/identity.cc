@@ -4,7 +4,7 @@
 #include <cstddef>
 #include <utility>
 
-#include "crdt/hash.h"
+#include "crdt/base/hash.h"
 #include "kv/history.h"
 
 namespace skerry::kv {

@@ -6,7 +6,7 @@
 #include <string_view>
 #include <vector>
 
-#include "crdt/bytes.h"
+#include "crdt/base/bytes.h"
 #include "kv/content.h"
 #include "kv/request.h"
 

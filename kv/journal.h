@@ -6,8 +6,8 @@
 #include <string_view>
 #include <vector>
 
-#include "crdt/bytes.h"
-#include "crdt/result.h"
+#include "crdt/base/bytes.h"
+#include "crdt/base/result.h"
 
 namespace skerry::kv {
 

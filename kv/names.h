@@ -7,7 +7,7 @@
 #include <string>
 #include <string_view>
 
-#include "crdt/bytes.h"
+#include "crdt/base/bytes.h"
 #include "kv/request.h"
 
 namespace skerry::kv {

@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <functional>
 
-#include "crdt/op_log.h"
+#include "crdt/history/op_log.h"
 #include "kv/rules.h"
 #include "kv/time.h"
 #include "kv/types.h"

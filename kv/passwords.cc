@@ -6,7 +6,7 @@
 #include <array>
 #include <memory>
 
-#include "crdt/check.h"
+#include "crdt/base/check.h"
 
 namespace skerry::kv {
 namespace {

@@ -9,9 +9,9 @@
 #include <variant>
 #include <vector>
 
-#include "crdt/key_range.h"
-#include "crdt/result.h"
-#include "crdt/version.h"
+#include "crdt/base/key_range.h"
+#include "crdt/base/result.h"
+#include "crdt/change/version.h"
 #include "kv/refusal.h"
 
 namespace skerry::kv {

@@ -4,7 +4,7 @@
 #include <cstddef>
 #include <iterator>
 
-#include "crdt/column.h"
+#include "crdt/base/column.h"
 #include "kv/names.h"
 
 namespace skerry::kv {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <vector>
 
-#include "crdt/column.h"
+#include "crdt/base/column.h"
 #include "kv/list_diff.h"
 #include "kv/list_position.h"
 #include "kv/names.h"

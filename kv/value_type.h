@@ -10,7 +10,7 @@
 #include <string_view>
 #include <vector>
 
-#include "crdt/result.h"
+#include "crdt/base/result.h"
 
 namespace skerry::kv {
 

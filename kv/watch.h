@@ -8,7 +8,7 @@
 #include <set>
 #include <vector>
 
-#include "crdt/graph.h"
+#include "crdt/history/graph.h"
 #include "kv/records.h"
 
 namespace skerry::kv {

@@ -4,7 +4,7 @@
 #include <string>
 #include <string_view>
 
-#include "crdt/result.h"
+#include "crdt/base/result.h"
 
 namespace skerry::net {
 

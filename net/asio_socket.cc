@@ -16,7 +16,7 @@
 #include <utility>
 #include <vector>
 
-#include "crdt/bytes.h"
+#include "crdt/base/bytes.h"
 
 namespace skerry::net {
 namespace {

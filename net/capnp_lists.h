@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "crdt/version.h"
+#include "crdt/change/version.h"
 #include "net/frames.h"
 
 namespace skerry::net {

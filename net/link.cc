@@ -3,7 +3,7 @@
 #include <utility>
 #include <variant>
 
-#include "crdt/pack.h"
+#include "crdt/transfer/pack.h"
 #include "net/frames.h"
 #include "net/printable.h"
 

@@ -12,7 +12,7 @@
 #include <string_view>
 #include <vector>
 
-#include "crdt/result.h"
+#include "crdt/base/result.h"
 #include "kv/time.h"
 #include "net/address.h"
 #include "net/budget.h"

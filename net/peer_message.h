@@ -9,7 +9,7 @@
 #include <variant>
 #include <vector>
 
-#include "crdt/result.h"
+#include "crdt/base/result.h"
 #include "crdt/sync.h"
 #include "kv/identity.h"
 #include "net/loop.h"

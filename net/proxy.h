@@ -4,7 +4,7 @@
 #include <memory>
 #include <optional>
 
-#include "crdt/result.h"
+#include "crdt/base/result.h"
 #include "net/loop.h"
 
 namespace skerry::net {

@@ -10,7 +10,7 @@
 #include <tuple>
 #include <utility>
 
-#include "crdt/bytes.h"
+#include "crdt/base/bytes.h"
 #include "net/printable.h"
 
 namespace skerry::net {

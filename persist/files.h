@@ -9,7 +9,7 @@
 #include <string_view>
 #include <vector>
 
-#include "crdt/result.h"
+#include "crdt/base/result.h"
 
 namespace skerry::persist {
 

@@ -11,7 +11,7 @@
 #include <tuple>
 #include <utility>
 
-#include "crdt/bytes.h"
+#include "crdt/base/bytes.h"
 #include "persist/record_file.h"
 
 namespace skerry::persist {

@@ -5,7 +5,7 @@
 #include <memory>
 #include <string_view>
 
-#include "crdt/result.h"
+#include "crdt/base/result.h"
 
 namespace skerry::persist {
 

@@ -3,7 +3,7 @@
 #include <string>
 #include <string_view>
 
-#include "crdt/result.h"
+#include "crdt/base/result.h"
 #include "net/loop.h"
 
 namespace skerry::cli {

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "crdt/version.h"
+#include "crdt/change/version.h"
 
 namespace skerry::cli {
 

@@ -4,7 +4,7 @@
 #include <string_view>
 #include <utility>
 
-#include "crdt/pack.h"
+#include "crdt/transfer/pack.h"
 
 namespace skerry::cli {
 namespace {

@@ -5,7 +5,7 @@
 
 #include <cstddef>
 
-#include "crdt/check.h"
+#include "crdt/base/check.h"
 
 namespace skerry::rpc::etcd {
 

@@ -11,7 +11,7 @@
 #include <string_view>
 #include <utility>
 
-#include "crdt/check.h"
+#include "crdt/base/check.h"
 #include "rpc/http/http2_stream.h"
 
 namespace skerry::rpc::http {

@@ -5,9 +5,9 @@
 #include <optional>
 #include <string>
 
-#include "crdt/column.h"
-#include "crdt/pack.h"
+#include "crdt/base/column.h"
 #include "crdt/saved.h"
+#include "crdt/transfer/pack.h"
 #include "tests/crdt/documents.h"
 #include "tests/support/random.h"
 

@@ -2,7 +2,7 @@
 
 #include <deque>
 
-#include "crdt/pack.h"
+#include "crdt/transfer/pack.h"
 #include "tests/crdt/documents.h"
 #include "tests/support/random.h"
 

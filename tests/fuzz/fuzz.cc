@@ -5,8 +5,8 @@
 #include <cstdlib>
 #include <map>
 
-#include "crdt/pack.h"
 #include "crdt/saved.h"
+#include "crdt/transfer/pack.h"
 #include "net/frames.h"
 #include "net/peer_message.h"
 #include "rpc/cli/duration.h"

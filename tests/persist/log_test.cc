@@ -10,7 +10,7 @@
 #include <utility>
 #include <vector>
 
-#include "crdt/bytes.h"
+#include "crdt/base/bytes.h"
 #include "persist/generations.h"
 #include "tests/persist/simulated_disk.h"
 #include "tests/support/results.h"

@@ -6,7 +6,7 @@
 #include <string>
 #include <utility>
 
-#include "crdt/result.h"
+#include "crdt/base/result.h"
 #include "kv/refusal.h"
 
 namespace skerry::test {

@@ -1,0 +1,104 @@
+#include "crdt/base/column.h"
+
+#include <zstd.h>
+
+#include <memory>
+
+#include "crdt/base/check.h"
+
+namespace skerry::crdt {
+namespace {
+
+constexpr std::size_t kMinRun = 3;
+constexpr std::size_t kMinCompressedBytes = 256;
+constexpr int kLevel = 1;
+
+void write_literals(std::span<const std::uint64_t> numbers, ByteWriter& out) {
+  if (!numbers.empty()) {
+    out.varint(numbers.size() << 1);
+    for (const std::uint64_t number : numbers) {
+      out.varint(number);
+    }
+  }
+}
+
+// Empty if compression would not make `bytes` smaller.
+std::string compress(std::string_view bytes) {
+  if (bytes.size() < kMinCompressedBytes) {
+    return {};
+  }
+  thread_local const std::unique_ptr<ZSTD_CCtx, decltype(&ZSTD_freeCCtx)> context(ZSTD_createCCtx(),
+                                                                                  &ZSTD_freeCCtx);
+  std::string frame(ZSTD_compressBound(bytes.size()), '\0');
+  const std::size_t size = ZSTD_compressCCtx(context.get(), frame.data(), frame.size(),
+                                             bytes.data(), bytes.size(), kLevel);
+  check(ZSTD_isError(size) == 0, "zstd compresses into a buffer of its own bound");
+  frame.resize(size < bytes.size() ? size : 0);
+  return frame;
+}
+
+}  // namespace
+
+void write_runs(std::span<const std::uint64_t> numbers, ByteWriter& out) {
+  std::size_t written = 0;
+  for (std::size_t start = 0, end = 0; start < numbers.size(); start = end) {
+    while (end < numbers.size() && numbers[end] == numbers[start]) {
+      ++end;
+    }
+    if (end - start >= kMinRun) {
+      write_literals(numbers.subspan(written, start - written), out);
+      out.varint((end - start) << 1 | 1);
+      out.varint(numbers[start]);
+      written = end;
+    }
+  }
+  write_literals(numbers.subspan(written), out);
+}
+
+void RunReader::start_group() {
+  const std::uint64_t header = in_.varint();
+  left_ = header >> 1;
+  repeats_ = (header & 1) != 0;
+  if (left_ == 0) {
+    in_.fail();
+    left_ = 1;
+  }
+  repeated_ = repeats_ ? in_.varint() : 0;
+}
+
+[[gnu::noinline]] void write_block(std::string_view bytes, ByteWriter& out) {
+  const std::string frame = compress(bytes);
+  out.varint(bytes.size() << 1 | (frame.empty() ? 0U : 1U));
+  if (frame.empty()) {
+    out.raw(bytes);
+  } else {
+    out.sized(frame);
+  }
+}
+
+[[gnu::noinline]] std::string_view read_block(ByteReader& in, std::size_t max_bytes,
+                                              std::string& storage) {
+  const std::uint64_t header = in.varint();
+  const std::uint64_t size = header >> 1;
+  if (size > max_bytes) {
+    in.fail();
+    return {};
+  }
+  if ((header & 1) == 0) {
+    return in.raw(size);
+  }
+  const std::string_view frame = in.sized();
+  if (ZSTD_getFrameContentSize(frame.data(), frame.size()) == size) {
+    thread_local const std::unique_ptr<ZSTD_DCtx, decltype(&ZSTD_freeDCtx)> context(
+        ZSTD_createDCtx(), &ZSTD_freeDCtx);
+    storage.resize(size);
+    if (ZSTD_decompressDCtx(context.get(), storage.data(), size, frame.data(), frame.size()) ==
+        size) {
+      return storage;
+    }
+  }
+  in.fail();
+  return {};
+}
+
+}  // namespace skerry::crdt

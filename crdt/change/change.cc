@@ -1,0 +1,121 @@
+#include "crdt/change/change.h"
+
+#include <algorithm>
+#include <functional>
+#include <string>
+
+namespace skerry::crdt {
+namespace {
+
+constexpr std::uint8_t kFormat = 1;
+constexpr std::size_t kMinOpBytes = 3;
+
+// An earlier stamp is spelled as its age, with its actor only where that is not the change's own.
+void encode_earlier(Stamp earlier, Stamp own, ByteWriter& out) {
+  const bool foreign = earlier.actor != own.actor;
+  out.varint((own.time - earlier.time) << 1 | (foreign ? 1U : 0U));
+  if (foreign) {
+    out.word(static_cast<std::uint64_t>(earlier.actor));
+  }
+}
+
+Stamp decode_earlier(Stamp own, ByteReader& in) {
+  const std::uint64_t tagged = in.varint();
+  const std::uint64_t age = tagged >> 1;
+  const bool foreign = (tagged & 1) != 0;
+  const ActorId actor = foreign ? ActorId{in.word()} : own.actor;
+  if (age == 0 || age > own.time || (age == own.time) != (actor == ActorId{0}) ||
+      (foreign && actor == own.actor)) {
+    in.fail();
+  }
+  return {own.time - age, actor};
+}
+
+template <typename Items>
+bool strictly_ascending(const Items& items) {
+  return std::adjacent_find(items.begin(), items.end(), std::greater_equal<>()) == items.end();
+}
+
+void decode_op(Stamp own, ByteReader& in, Op& op) {
+  op.key = in.sized();
+  const std::uint64_t value_tag = in.varint();
+  op.value = value_tag == 0 ? std::nullopt : std::optional(in.raw(value_tag - 1));
+  op.replaces.clear();
+  for (std::size_t left = in.count(1); left > 0 && in.ok(); --left) {
+    op.replaces.push_back(decode_earlier(own, in));
+  }
+  if (!strictly_ascending(op.replaces) || (!op.value && op.replaces.empty())) {
+    in.fail();
+  }
+}
+
+bool repeats_a_key(const std::vector<Op>& ops) {
+  if (ops.size() < 2) {
+    return false;
+  }
+  std::vector<std::string_view> keys(ops.size());
+  std::ranges::transform(ops, keys.begin(), &Op::key);
+  std::ranges::sort(keys);
+  return !strictly_ascending(keys);
+}
+
+}  // namespace
+
+void encode(const Change& change, ByteWriter& out) {
+  out.byte(kFormat);
+  out.word(static_cast<std::uint64_t>(change.stamp.actor));
+  out.varint(change.sequence);
+  out.varint(change.stamp.time);
+  out.varint(change.parents.size());
+  for (const ChangeId& parent : change.parents) {
+    out.raw(parent.hash.view());
+    encode_earlier(parent.stamp, change.stamp, out);
+  }
+  out.varint(change.ops.size());
+  for (const Op& op : change.ops) {
+    out.sized(op.key);
+    out.varint(op.value ? op.value->size() + 1 : 0);
+    out.raw(op.value.value_or(std::string_view()));
+    out.varint(op.replaces.size());
+    for (const Stamp replaced : op.replaces) {
+      encode_earlier(replaced, change.stamp, out);
+    }
+  }
+}
+
+Status decode(std::string_view bytes, Change& change) {
+  if (bytes.size() > kMaxChangeBytes) {
+    return Error{Fault::kTooLarge, "the change is larger than 64 MiB"};
+  }
+  ByteReader in(bytes);
+  const std::uint8_t format = in.byte();
+  if (format > kFormat) {
+    return Error{Fault::kTooNew, "the change has format " + std::to_string(format) +
+                                     ", and this release reads format 1"};
+  }
+  change.stamp.actor = ActorId{in.word()};
+  change.sequence = in.varint();
+  change.stamp.time = in.varint();
+  change.parents.clear();
+  for (std::size_t left = in.count(Hash::kBytes); left > 0; --left) {
+    const Hash hash = Hash::from_bytes(in.raw(Hash::kBytes)).value_or(Hash{});
+    change.parents.push_back({hash, decode_earlier(change.stamp, in)});
+  }
+  const std::size_t op_count = in.count(kMinOpBytes);
+  if (op_count > kMaxChangeOps) {
+    return Error{Fault::kTooLarge, "the change has more than 2,097,152 ops"};
+  }
+  change.ops.resize(op_count);
+  for (Op& op : change.ops) {
+    decode_op(change.stamp, in, op);
+  }
+  if (format != kFormat || !in.finished() || !strictly_ascending(change.parents)) {
+    return Error{Fault::kDamaged, "the change is cut short or not in canonical form"};
+  }
+  if (repeats_a_key(change.ops)) {
+    return Error{Fault::kDamaged, "the change has two ops for one key"};
+  }
+  return {};
+}
+
+}  // namespace skerry::crdt

@@ -1,0 +1,52 @@
+#pragma once
+
+// A change and its one canonical encoding, of which its hash is taken. See docs/formats.md.
+
+#include <boost/container/small_vector.hpp>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string_view>
+#include <vector>
+
+#include "crdt/base/bytes.h"
+#include "crdt/base/hash.h"
+#include "crdt/base/result.h"
+#include "crdt/change/ids.h"
+#include "crdt/change/version.h"
+
+namespace skerry::crdt {
+
+inline constexpr std::size_t kMaxChangeBytes = std::size_t{64} << 20;
+inline constexpr std::size_t kMaxChangeOps = std::size_t{1} << 21;
+
+using Stamps = boost::container::small_vector<Stamp, 1>;
+
+struct Op {
+  std::string_view key;
+  std::optional<std::string_view> value;  // None for a delete.
+  Stamps replaces;  // The puts that were live on this key where the op was made, ascending.
+};
+
+// Borrows its keys and values from whatever it was read or built from.
+struct Change {
+  Heads parents;
+  Stamp stamp;                 // Its time is one more than the latest parent's.
+  std::uint64_t sequence = 0;  // Counts the actor's changes from 1.
+  std::vector<Op> ops;         // In the order written; no two share a key.
+};
+
+// Canonical bytes with the hash that this process took of them.
+struct HashedChange {
+  Hash hash;
+  std::string_view bytes;
+};
+
+// Appends the canonical bytes of `change`.
+void encode(const Change& change, ByteWriter& out);
+
+// Accepts only what encode() makes of a well-formed change. Reuses the storage of `change`, which
+// then borrows from `bytes`.
+Status decode(std::string_view bytes, Change& change);
+
+}  // namespace skerry::crdt

@@ -1,0 +1,208 @@
+#include "crdt/history/graph.h"
+
+#include <utility>
+
+namespace skerry::crdt {
+
+Graph::Graph(Version base) : base_(std::move(base)) {
+  nodes_.push_back({first_change().hash, 0, intern(ActorId{0}), kGrafted});
+  adopt(base_);
+}
+
+void Graph::adopt(const Version& version) {
+  for (const auto& [actor, tip] : version.tips) {
+    actors_[intern(actor)].tip = tip;
+  }
+  heads_ = version.heads;
+}
+
+Position Graph::add(const ChangeId& id, const Heads& parents) {
+  const Position position = size();
+  const ActorIndex index = last_actor_ = intern(id.stamp.actor);
+  nodes_.push_back({id.hash, id.stamp.time, index, link(parents)});
+
+  Actor& actor = actors_[index];
+  actor.tip = {actor.tip.sequence + 1, id.stamp.time};
+  actor.newest = position;
+  if (actor.milestones.empty() || position - actor.milestones.back().position >= kMilestoneGap) {
+    actor.milestones.push_back({id.stamp.time, position});
+  }
+  advance(heads_, id, parents);
+  return position;
+}
+
+void Graph::add_grafted(const ChangeId& id) {
+  nodes_.push_back({id.hash, id.stamp.time, intern(id.stamp.actor), kGrafted});
+}
+
+void Graph::finish_graft(Position begin, const Version& version) {
+  add_grafted(first_change());
+  floor_ = floor();
+  floor_.join(version);
+  Version joined = this->version();
+  joined.join(version);
+  adopt(joined);
+  grafts_.push_back({begin, size(), version, heads_});
+}
+
+void Graph::cut_first() {
+  const Node& node = nodes_[first_];
+  if (node.parents == kGrafted) {
+    if (grafts_.front().end == first_ + 1) {
+      base_.join(grafts_.front().version);
+      grafts_.erase(grafts_.begin());
+    }
+  } else {
+    const ChangeId change = id(first_);
+    const Heads before = parents(first_);
+    base_.add(change, before);
+    if (!grafts_.empty() && !floor_.includes(change.stamp)) {
+      floor_.add(change, before);
+    }
+    if (node.parents != kFollowsPrevious) {
+      listed_.drop_before(list_of(node));
+    }
+
+    Actor& actor = actors_[node.actor];
+    std::vector<Milestone>& milestones = actor.milestones;
+    if (actor.newest == first_) {
+      milestones = std::vector<Milestone>();
+    } else if (const std::size_t half = milestones.size() / 2;
+               half > 0 && milestones[half].position <= first_) {
+      milestones.erase(milestones.begin(), milestones.begin() + static_cast<std::ptrdiff_t>(half));
+    }
+  }
+  // The node itself stays, since the next may name it as its parent.
+  nodes_.drop_before(first_++);
+}
+
+ActorIndex Graph::intern(ActorId actor) {
+  if (const std::optional<ActorIndex> known = find(actor)) {
+    return *known;
+  }
+  actors_.push_back({actor});
+  return actor_indexes_[actor] = static_cast<ActorIndex>(actors_.size() - 1);
+}
+
+std::uint32_t Graph::link(const Heads& parents) {
+  if (parents.size() == 1 && parents[0] == id(size() - 1)) [[likely]] {
+    return kFollowsPrevious;
+  }
+  const std::uint32_t start = static_cast<std::uint32_t>(listed_.size()) | kListed;
+  auto left = static_cast<std::uint32_t>(parents.size());
+  for (const ChangeId& parent : parents) {
+    listed_.push_back({parent.hash, parent.stamp.time, intern(parent.stamp.actor), --left});
+  }
+  return start;
+}
+
+// A node keeps the low 31 bits of its list's row, and memory holds fewer rows than that.
+std::size_t Graph::list_of(const Node& node) const {
+  return listed_.size() - ((listed_.size() - node.parents) & (kListed - 1));
+}
+
+Heads Graph::parents(Position position) const {
+  const Node& node = nodes_[position];
+  Heads parents;
+  if (node.parents == kFollowsPrevious) {
+    parents.push_back(id(position - 1));
+  } else if (node.parents != kGrafted) {
+    const std::size_t start = list_of(node);
+    for (std::size_t row = start; row <= start + listed_[start].parents; ++row) {
+      parents.push_back({listed_[row].hash, stamp_of(listed_[row])});
+    }
+  }
+  return parents;
+}
+
+const Graph::Graft* Graph::graft_at(Position position) const {
+  if (nodes_[position].parents != kGrafted) {
+    return nullptr;
+  }
+  return &*std::ranges::upper_bound(grafts_, position, {}, &Graft::end);
+}
+
+void Graph::step(Heads& heads, Position position) const {
+  const Graft* graft = graft_at(position);
+  if (graft == nullptr) {
+    advance(heads, id(position), parents(position));
+  } else if (graft->end == position + 1) {
+    heads = graft->heads;
+  }
+}
+
+Version Graph::version() const {
+  std::vector<std::pair<ActorId, Tip>> tips;
+  for (const Actor& actor : actors_) {
+    if (actor.tip.time > 0) {
+      tips.emplace_back(actor.id, actor.tip);
+    }
+  }
+  return {{tips.begin(), tips.end()}, heads_};
+}
+
+std::optional<Position> Graph::find(Stamp stamp) const {
+  const std::optional<ActorIndex> actor = find(stamp.actor);
+  if (!actor || stamp.time == 0) {
+    return std::nullopt;
+  }
+  if (const Position newest = actors_[*actor].newest;
+      newest >= first_ && nodes_[newest].time == stamp.time) {
+    return newest;
+  }
+  const std::optional<Position> found = first_after(*actor, stamp.time - 1);
+  return found && nodes_[*found].time == stamp.time ? found : std::nullopt;
+}
+
+std::optional<Position> Graph::find(const ChangeId& id) const {
+  const std::optional<Position> found = find(id.stamp);
+  return found && nodes_[*found].hash == id.hash ? found : std::nullopt;
+}
+
+std::optional<ActorIndex> Graph::find(ActorId actor) const {
+  if (last_actor_ < actors_.size() && actors_[last_actor_].id == actor) [[likely]] {
+    return last_actor_;
+  }
+  const auto found = actor_indexes_.find(actor);
+  return found == actor_indexes_.end() ? std::nullopt : std::optional(found->second);
+}
+
+Tip Graph::tip(ActorId actor) const {
+  const std::optional<ActorIndex> index = find(actor);
+  return index ? actors_[*index].tip : Tip{};
+}
+
+std::vector<Stamp> Graph::tips() const {
+  std::vector<Stamp> tips;
+  tips.reserve(actors_.size());
+  for (const Actor& actor : actors_) {
+    tips.push_back({actor.tip.time, actor.id});
+  }
+  return tips;
+}
+
+// The actor's first change later than `time` that has a node.
+std::optional<Position> Graph::first_after(ActorIndex actor, std::uint64_t time) const {
+  const Position newest = actors_[actor].newest;
+  if (newest < first_ || nodes_[newest].time <= time) {
+    return std::nullopt;
+  }
+  const std::vector<Milestone>& milestones = actors_[actor].milestones;
+  const auto later = std::ranges::partition_point(milestones, [&](const Milestone& milestone) {
+    return milestone.time <= time || milestone.position < first_;
+  });
+  if (later != milestones.begin()) {
+    const Position start = (later - 1)->position;
+    for (Position at = std::max(start, first_); at < std::min(start + kMilestoneGap, size());
+         ++at) {
+      const Node& node = nodes_[at];
+      if (node.actor == actor && node.time > time && node.parents != kGrafted) {
+        return at;
+      }
+    }
+  }
+  check(later != milestones.end(), "the actor's newest change follows a milestone");
+  return later->position;
+}
+
+}  // namespace skerry::crdt

@@ -1,0 +1,159 @@
+#pragma once
+
+#include <algorithm>
+#include <boost/unordered/unordered_flat_map.hpp>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "crdt/base/table.h"
+#include "crdt/change/version.h"
+
+namespace skerry::crdt {
+
+// A set of changes that includes all their ancestors. An actor's changes form a chain, so the set
+// is just a Lamport time for each actor: a version vector, by one graph's actor numbers.
+class Clock {
+ public:
+  std::uint64_t time(ActorIndex actor) const { return actor < times_.size() ? times_[actor] : 0; }
+  void set(ActorIndex actor, std::uint64_t time) {
+    if (actor >= times_.size()) {
+      times_.resize(std::size_t{actor} + 1);
+    }
+    times_[actor] = time;
+  }
+  void raise(ActorIndex actor, std::uint64_t to) { set(actor, std::max(time(actor), to)); }
+
+ private:
+  std::vector<std::uint64_t> times_;
+};
+
+// The hash graph: which changes there are, who made them and what each depends on.
+//
+// It has nodes from first() on. What came before is cut, and known only as base(). A graft brings
+// in changes without their history: its nodes are no changes, and only name those whose puts it
+// added or removed. The floor is the base and all grafts, and so all that cannot be sent or undone.
+class Graph {
+ public:
+  struct Node {
+    Hash hash;
+    std::uint64_t time;
+    ActorIndex actor;
+    std::uint32_t parents;  // kFollowsPrevious, kGrafted, or where they are listed.
+  };
+  struct Graft {
+    Position begin;
+    Position end;
+    Version version;
+    Heads heads;  // The graph's, just after it.
+  };
+
+  // Holds `base`, all of it cut.
+  explicit Graph(Version base = {});
+
+  // Appends the actor's next change. The caller has checked that it may follow.
+  Position add(const ChangeId& id, const Heads& parents);
+  // A graft is a node for each of its ops, and then one call of finish_graft(), which adds one
+  // more.
+  void add_grafted(const ChangeId& id);
+  void finish_graft(Position begin, const Version& version);
+  // Cuts the node at first().
+  void cut_first();
+
+  Position first() const { return first_; }
+  Position size() const { return nodes_.size(); }
+  const Node& operator[](Position position) const { return nodes_[position]; }
+  Stamp stamp(Position position) const { return stamp_of(nodes_[position]); }
+  ChangeId id(Position position) const { return {nodes_[position].hash, stamp(position)}; }
+  Heads parents(Position position) const;
+  // Null if the node is a change.
+  const Graft* graft_at(Position position) const;
+  // Where the last graft ends, or 0 if all are cut.
+  Position grafts_end() const { return grafts_.empty() ? 0 : grafts_.back().end; }
+  // Where the change or graft that has this node ends.
+  Position end_of(Position position) const {
+    const Graft* graft = graft_at(position);
+    return graft != nullptr ? graft->end : position + 1;
+  }
+
+  const Heads& heads() const { return heads_; }
+  // Makes the heads of the nodes before `position` into those of the nodes up to and with it.
+  void step(Heads& heads, Position position) const;
+  Version version() const;
+  const Version& base() const { return base_; }
+  const Version& floor() const { return grafts_.empty() ? base_ : floor_; }
+
+  // Of a change that has a node of its own.
+  std::optional<Position> find(Stamp stamp) const;
+  std::optional<Position> find(const ChangeId& id) const;
+  // A change in the floor is taken at its stamp's word.
+  bool contains(const ChangeId& id) const { return find(id) || floor().includes(id.stamp); }
+  bool contains(const Heads& heads) const {
+    return std::ranges::all_of(heads, [this](const ChangeId& head) { return contains(head); });
+  }
+
+  Tip tip(ActorId actor) const;
+  std::optional<ActorIndex> find(ActorId actor) const;
+  // Each actor's latest change: the graph's clock in a form that other replicas can read.
+  std::vector<Stamp> tips() const;
+
+  Clock clock() const;
+  // Reads another replica's tips(). Actors unknown here are left out.
+  Clock clock_from(const std::vector<Stamp>& tips) const;
+  // `heads`, which the graph contains, and their ancestors; none if those do not include the floor.
+  // The cost follows how much has happened since, not before.
+  std::optional<Clock> clock_at(const Heads& heads) const;
+  // Adds `heads` and those of their ancestors that can be told. The cost follows what it adds.
+  void extend(Clock& clock, const Heads& heads) const;
+
+  bool covers(const Clock& clock, Position position) const {
+    const Node& node = nodes_[position];
+    return node.time <= clock.time(node.actor);
+  }
+  bool covers(const Clock& clock, Stamp stamp) const;
+  bool covers_floor(const Clock& clock) const;
+  // The first position that `clock` does not cover, or size(). If it lacks the floor, first().
+  Position first_beyond(const Clock& clock) const;
+
+ private:
+  static constexpr std::uint32_t kFollowsPrevious = 0;
+  static constexpr std::uint32_t kGrafted = 1;
+  static constexpr std::uint32_t kListed = std::uint32_t{1} << 31;
+  // Every change of an actor lies within kMilestoneGap positions after one of its milestones.
+  static constexpr Position kMilestoneGap = 32;
+
+  struct Milestone {
+    std::uint64_t time;
+    Position position;
+  };
+  struct Actor {
+    ActorId id;
+    Tip tip;
+    Position newest = 0;  // Of its latest change that has had a node.
+    std::vector<Milestone> milestones;
+  };
+
+  Stamp stamp_of(const Node& node) const { return {node.time, actors_[node.actor].id}; }
+  ActorIndex intern(ActorId actor);
+  void adopt(const Version& version);
+  std::uint32_t link(const Heads& parents);
+  std::size_t list_of(const Node& node) const;
+  Position run_start(Position position, std::uint64_t after_time) const;
+  std::optional<Position> first_after(ActorIndex actor, std::uint64_t time) const;
+
+  Table<Node> nodes_;
+  // The parents of changes that do not just follow the node before. Here `parents` counts down the
+  // rest of a list.
+  Table<Node> listed_;
+  Position first_ = 1;
+  Heads heads_;
+  Version base_;
+  Version floor_;  // Kept only while there are grafts.
+  std::vector<Graft> grafts_;
+  std::vector<Actor> actors_;
+  ActorIndex last_actor_ = 0;
+  boost::unordered_flat_map<ActorId, ActorIndex> actor_indexes_;
+};
+
+}  // namespace skerry::crdt

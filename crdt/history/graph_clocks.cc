@@ -1,0 +1,180 @@
+// How the graph turns heads into clocks, and compares clocks with itself.
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <queue>
+#include <utility>
+#include <vector>
+
+#include "crdt/history/graph.h"
+
+namespace skerry::crdt {
+namespace {
+
+// Changes still to visit, latest first, so that each comes out after all its children.
+class Frontier {
+ public:
+  struct Visit {
+    Stamp stamp;
+    bool marked;  // Whether any way to it was.
+  };
+
+  void push(Stamp stamp, bool marked) {
+    queue_.emplace(stamp, marked);
+    unmarked_ += marked ? 0U : 1U;
+  }
+  Visit pop() {
+    const auto [stamp, marked] = queue_.top();
+    for (; !queue_.empty() && queue_.top().first == stamp; queue_.pop()) {
+      unmarked_ -= queue_.top().second ? 0U : 1U;
+    }
+    return {stamp, marked};
+  }
+  std::uint64_t latest_time() const { return queue_.empty() ? 0 : queue_.top().first.time; }
+  bool has_unmarked() const { return unmarked_ > 0; }
+
+ private:
+  std::priority_queue<std::pair<Stamp, bool>> queue_;
+  std::size_t unmarked_ = 0;
+};
+
+// Most steps of a walk go to the node before the last, which needs no search.
+std::optional<Position> find_near(const Graph& graph, Stamp stamp, Position& last) {
+  const bool adjacent =
+      last > graph.first() && graph.stamp(last - 1) == stamp && graph.graft_at(last - 1) == nullptr;
+  const std::optional<Position> found = adjacent ? last - 1 : graph.find(stamp);
+  last = found.value_or(0);
+  return found;
+}
+
+}  // namespace
+
+// Goes back over changes that one actor made in a row, but not to `after_time`. A walk need not
+// stop at those, if nothing else that it has yet to visit is as late.
+Position Graph::run_start(Position position, std::uint64_t after_time) const {
+  for (; position > first_ && nodes_[position].parents == kFollowsPrevious; --position) {
+    const Node& parent = nodes_[position - 1];
+    if (parent.actor != nodes_[position].actor || parent.parents == kGrafted ||
+        parent.time <= after_time) {
+      break;
+    }
+  }
+  return position;
+}
+
+Clock Graph::clock() const {
+  Clock clock;
+  for (auto actor = static_cast<ActorIndex>(actors_.size()); actor-- > 0;) {
+    clock.set(actor, actors_[actor].tip.time);
+  }
+  return clock;
+}
+
+Clock Graph::clock_from(const std::vector<Stamp>& tips) const {
+  Clock clock;
+  for (const Stamp tip : tips) {
+    if (const std::optional<ActorIndex> index = find(tip.actor)) {
+      clock.set(*index, tip.time);
+    }
+  }
+  return clock;
+}
+
+// Starts from everything and takes away what `heads` do not reach. Two walks run together: a marked
+// one from `heads` and one from the graph's own. They stop when the second has died out.
+std::optional<Clock> Graph::clock_at(const Heads& heads) const {
+  const Version& floor = this->floor();
+  Frontier frontier;
+  const auto push_all = [&](const Heads& changes, bool reached) {
+    for (const ChangeId& change : changes) {
+      if (change.stamp.time > 0 &&
+          (!floor.includes(change.stamp) || std::ranges::count(floor.heads, change) > 0)) {
+        frontier.push(change.stamp, reached);
+      }
+    }
+  };
+  push_all(heads, true);
+  push_all(heads_, false);
+
+  Clock clock = this->clock();
+  for (Position last = 0; frontier.has_unmarked();) {
+    const auto [stamp, reached] = frontier.pop();
+    if (floor.includes(stamp)) {
+      if (!reached) {
+        return std::nullopt;
+      }
+    } else if (reached && !frontier.has_unmarked()) {
+      break;
+    } else if (const std::optional<Position> position = find_near(*this, stamp, last)) {
+      last = run_start(*position, std::max(frontier.latest_time(), floor.time_of(stamp.actor)));
+      if (!reached) {
+        clock.set(nodes_[last].actor, nodes_[last].time - 1);
+      }
+      push_all(parents(last), reached);
+    }
+  }
+  return clock;
+}
+
+void Graph::extend(Clock& clock, const Heads& heads) const {
+  if (heads == heads_) {
+    clock = this->clock();
+    return;
+  }
+  const Clock before = clock;
+  Frontier frontier;
+  const auto push_all = [&](const Heads& changes) {
+    for (const ChangeId& change : changes) {
+      if (!covers(before, change.stamp)) {
+        frontier.push(change.stamp, false);
+      }
+    }
+  };
+  push_all(heads);
+  for (Position last = 0; frontier.has_unmarked();) {
+    const Stamp stamp = frontier.pop().stamp;
+    if (const std::optional<ActorIndex> actor = find(stamp.actor)) {
+      clock.raise(*actor, stamp.time);
+    }
+    if (const std::optional<Position> position = find_near(*this, stamp, last)) {
+      last = run_start(*position,
+                       std::max(frontier.latest_time(), before.time(nodes_[*position].actor)));
+      push_all(parents(last));
+    }
+  }
+
+  if (std::ranges::all_of(floor().heads,
+                          [&](const ChangeId& head) { return covers(clock, head.stamp); })) {
+    for (const auto& [actor, tip] : floor().tips) {
+      clock.raise(actor_indexes_.at(actor), tip.time);
+    }
+  }
+}
+
+bool Graph::covers(const Clock& clock, Stamp stamp) const {
+  const std::optional<ActorIndex> actor = find(stamp.actor);
+  return actor && stamp.time <= clock.time(*actor);
+}
+
+bool Graph::covers_floor(const Clock& clock) const {
+  return std::ranges::all_of(floor().tips, [&](const auto& tip) {
+    return covers(clock, Stamp{tip.second.time, tip.first});
+  });
+}
+
+Position Graph::first_beyond(const Clock& clock) const {
+  if (!covers_floor(clock)) {
+    return first_;
+  }
+  Position first = size();
+  for (ActorIndex actor = 0; actor < actors_.size(); ++actor) {
+    if (clock.time(actor) < actors_[actor].tip.time) {
+      first = std::min(first, first_after(actor, clock.time(actor)).value_or(first));
+    }
+  }
+  return first;
+}
+
+}  // namespace skerry::crdt

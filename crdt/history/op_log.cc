@@ -1,0 +1,150 @@
+#include "crdt/history/op_log.h"
+
+#include <algorithm>
+#include <ranges>
+#include <utility>
+
+namespace skerry::crdt {
+
+OpLog::OpLog(Executor sealer)
+    : sealer_(std::move(sealer)), growing_(std::make_shared<Columns>()), tail_{0, 0, growing_} {
+  finish_change(0);
+}
+
+void OpLog::append(KeyId key, const Op& op, OpIndex previous, bool sole) {
+  constexpr std::size_t kOpBytes = 8;
+  const bool linked = previous != kNoOp && previous >= first_;
+  links_.push_back(
+      {linked ? rows_back(size(), previous) : 0, changes_, op.value.has_value(), sole});
+  tail_bytes_ += kOpBytes + op.key.size() + (op.value ? op.value->size() : 0);
+
+  Columns& columns = *growing_;
+  columns.keys.push_back(key);
+  columns.values.append(op.value.value_or(std::string_view()));
+  columns.value_ends.push_back(columns.values.size());
+  for (const Stamp replaced : op.replaces) {
+    columns.replaced_times.push_back(replaced.time);
+    columns.replaced_actors.push_back(static_cast<std::uint64_t>(replaced.actor));
+  }
+  columns.replaced_ends.push_back(columns.replaced_times.size());
+}
+
+void OpLog::finish_change(std::uint64_t sequence) {
+  growing_->sequences.push_back(sequence);
+  growing_->op_ends.push_back(growing_->keys.size());
+  ++changes_;
+  if (growing_->keys.size() >= kSegmentOps || growing_->values.size() >= kSegmentValueBytes) {
+    close_tail();
+  }
+}
+
+void OpLog::cut(OpIndex op) {
+  first_ = op;
+  links_.drop_before(op);
+  // A segment may end in changes without ops, so it goes only once an op of the next has gone.
+  while (!closed_.empty() && (closed_.size() > 1 ? closed_[1].first_op : tail_.first_op) < op) {
+    bytes_ -= closed_.front().bytes;
+    closed_.pop_front();
+    if (Stretch& cached = cache_[cut_segments_++ % kCachedSegments]; cached.first_op < op) {
+      cached = {};
+    }
+  }
+}
+
+OpIndex OpLog::reserve_cut_op() {
+  check(first_ == size() && closed_.empty(), "puts are restored before any op is appended");
+  links_.push_back({});
+  cut(tail_.first_op = size());
+  return first_ - 1;
+}
+
+OpIndex OpLog::first_of(Position position) const {
+  if (position >= changes_) {
+    return size();
+  }
+  const auto ops = std::views::iota(first_, size());
+  const auto later =
+      std::ranges::partition_point(ops, [&](OpIndex op) { return links_[op].change < position; });
+  return later == ops.end() ? size() : *later;
+}
+
+[[gnu::noinline]] void OpLog::close_tail() {
+  auto segment = std::make_shared<Segment>(growing_);
+  // Fresh changes are about to be read for watchers and peers.
+  cache_[(cut_segments_ + closed_.size()) % kCachedSegments] = tail_;
+  bytes_ += tail_bytes_;
+  closed_.push_back({tail_.first_change, tail_.first_op, segment, std::exchange(tail_bytes_, 0)});
+  growing_ = std::make_shared<Columns>(Columns::with_room_for(*growing_));
+  tail_ = {changes_, links_.size(), growing_};
+  if (sealer_) {
+    sealer_([segment] { segment->seal(); });
+  } else {
+    segment->seal();
+  }
+}
+
+[[gnu::noinline]] const OpLog::Stretch& OpLog::open(std::size_t index) const {
+  const Closed& closed = closed_[index];
+  last_opened_ = (cut_segments_ + index) % kCachedSegments;
+  Stretch& cached = cache_[last_opened_];
+  if (!cached.columns || cached.first_change != closed.first_change) {
+    cached = {closed.first_change, closed.first_op, closed.segment->open()};
+  }
+  return cached;
+}
+
+const OpLog::Stretch& OpLog::holding_op(OpIndex op) const {
+  if (op >= tail_.first_op) {
+    return tail_;
+  }
+  if (const Stretch& last = cache_[last_opened_];
+      last.columns && op - last.first_op < last.columns->keys.size()) {
+    return last;
+  }
+  const auto after = std::ranges::upper_bound(closed_, op, {}, &Closed::first_op);
+  return open(static_cast<std::size_t>(after - closed_.begin()) - 1);
+}
+
+const OpLog::Stretch& OpLog::holding_change(Position position) const {
+  if (position >= tail_.first_change) {
+    return tail_;
+  }
+  if (const Stretch& last = cache_[last_opened_];
+      last.columns && position - last.first_change < last.columns->sequences.size()) {
+    return last;
+  }
+  const auto after = std::ranges::upper_bound(closed_, position, {}, &Closed::first_change);
+  return open(static_cast<std::size_t>(after - closed_.begin()) - 1);
+}
+
+OpLog::Entry OpLog::change(Position position) const {
+  const Stretch& stretch = holding_change(position);
+  const Columns& columns = *stretch.columns;
+  const std::size_t row = position - stretch.first_change;
+  return {columns.sequences[row], stretch.first_op + Columns::start(columns.op_ends, row),
+          stretch.first_op + columns.op_ends[row]};
+}
+
+KeyId OpLog::key(OpIndex op) const {
+  const Stretch& stretch = holding_op(op);
+  return static_cast<KeyId>(stretch.columns->keys[op - stretch.first_op]);
+}
+
+std::string_view OpLog::value(OpIndex op) const {
+  const Stretch& stretch = holding_op(op);
+  return stretch.columns->value(op - stretch.first_op);
+}
+
+Stamps OpLog::replaced(OpIndex op) const {
+  const Stretch& stretch = holding_op(op);
+  const Columns& columns = *stretch.columns;
+  const std::size_t row = op - stretch.first_op;
+  Stamps stamps;
+  for (std::size_t i = Columns::start(columns.replaced_ends, row); i < columns.replaced_ends[row];
+       ++i) {
+    stamps.push_back({columns.replaced_times[i], ActorId{columns.replaced_actors[i]}});
+  }
+  return stamps;
+}
+
+}  // namespace skerry::crdt

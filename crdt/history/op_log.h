@@ -1,0 +1,112 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <deque>
+#include <functional>
+#include <memory>
+#include <string_view>
+#include <vector>
+
+#include "crdt/base/table.h"
+#include "crdt/change/change.h"
+#include "crdt/change/ids.h"
+#include "crdt/history/segment.h"
+
+namespace skerry::crdt {
+
+// Runs a job, now or later, on any thread.
+using Executor = std::function<void(std::function<void()>)>;
+
+// Every op that a document has applied, in that order. It grows at one end and is cut at the other,
+// so an op costs the same however long its key's history is.
+//
+// Views that it returns are valid until its next use. Reads go through a small cache of opened
+// segments, so even const use is for one thread at a time.
+class OpLog {
+ public:
+  // Chains the ops of one key, newest first, for reading the past.
+  struct Link {
+    std::uint32_t back;  // Distance to the key's previous op; 0 if there is none.
+    Uint48 change;
+    bool is_put;
+    bool sole;  // It left no other put live, so what came before it does not matter.
+  };
+
+  struct Entry {
+    std::uint64_t sequence;
+    OpIndex begin;
+    OpIndex end;
+  };
+
+  // Full segments are compressed by `sealer`, or at once if it is empty.
+  // A new log holds the first change, which has no ops.
+  explicit OpLog(Executor sealer);
+
+  // Adds an op to the change being appended. `previous` is its key's newest op, or kNoOp.
+  void append(KeyId key, const Op& op, OpIndex previous, bool sole);
+  void finish_change(std::uint64_t sequence);
+  // Drops the ops before `op`, which must be the first of a change.
+  void cut(OpIndex op);
+  // A number for a put from before the cut. Only for a log without ops.
+  OpIndex reserve_cut_op();
+
+  OpIndex first() const { return first_; }
+  OpIndex size() const { return links_.size(); }
+  // About what the ops would take in packs.
+  std::size_t bytes() const { return bytes_ + tail_bytes_; }
+  const Link& link(OpIndex op) const { return links_[op]; }
+  // kNoOp if there is none since the cut.
+  OpIndex previous(OpIndex op) const {
+    const std::uint32_t back = links_[op].back;
+    return back == 0 || op - back < first_ ? kNoOp : op - back;
+  }
+  // The first op of the change at `position`, or size() if that is the next change.
+  OpIndex first_of(Position position) const;
+
+  Entry change(Position position) const;
+  KeyId key(OpIndex op) const;
+  std::string_view value(OpIndex op) const;
+  Stamps replaced(OpIndex op) const;
+
+ private:
+  // Small, since one read of an old value decompresses a whole segment.
+  static constexpr std::size_t kSegmentOps = 512;
+  static constexpr std::size_t kSegmentValueBytes = std::size_t{64} << 10;
+  static constexpr std::size_t kCachedSegments = 16;
+
+  // Columns, and where in the log they start.
+  struct Stretch {
+    Position first_change = 0;
+    OpIndex first_op = 0;
+    std::shared_ptr<const Columns> columns;
+  };
+
+  struct Closed {
+    Position first_change;
+    OpIndex first_op;
+    std::shared_ptr<Segment> segment;
+    std::size_t bytes;
+  };
+
+  void close_tail();
+  const Stretch& open(std::size_t index) const;
+  const Stretch& holding_op(OpIndex op) const;
+  const Stretch& holding_change(Position position) const;
+
+  Executor sealer_;
+  Table<Link> links_;
+  Position changes_ = 0;
+  OpIndex first_ = 0;
+  std::size_t bytes_ = 0;  // Of the closed segments.
+  std::size_t tail_bytes_ = 0;
+  std::deque<Closed> closed_;
+  std::size_t cut_segments_ = 0;
+  std::shared_ptr<Columns> growing_;
+  Stretch tail_;  // A view of growing_.
+  mutable std::array<Stretch, kCachedSegments> cache_;
+  mutable std::size_t last_opened_ = 0;
+};
+
+}  // namespace skerry::crdt

@@ -1,0 +1,86 @@
+#include "crdt/history/segment.h"
+
+#include <array>
+#include <limits>
+#include <utility>
+
+#include "crdt/base/check.h"
+#include "crdt/base/column.h"
+
+namespace skerry::crdt {
+namespace {
+
+constexpr std::array kNumberColumns = {&Columns::sequences,      &Columns::op_ends,
+                                       &Columns::keys,           &Columns::value_ends,
+                                       &Columns::replaced_ends,  &Columns::replaced_times,
+                                       &Columns::replaced_actors};
+
+std::string encode(const Columns& columns) {
+  ByteWriter numbers;
+  ByteWriter runs;
+  Columns::Numbers deltas;
+  for (const auto member : kNumberColumns) {
+    deltas = columns.*member;
+    std::uint64_t previous = 0;
+    for (std::uint64_t& number : deltas) {
+      const std::uint64_t delta = number - previous;
+      previous = number;
+      number = zigzag(delta);
+    }
+    runs.clear();
+    write_runs(deltas, runs);
+    numbers.varint(deltas.size());
+    numbers.sized(runs.view());
+  }
+  ByteWriter out;
+  write_block(numbers.view(), out);
+  write_block(columns.values, out);
+  return std::string(out.view());  // A copy has no spare capacity.
+}
+
+Columns decode(std::string_view sealed) {
+  constexpr std::size_t kAnySize = std::numeric_limits<std::size_t>::max();
+  Columns columns;
+  ByteReader in(sealed);
+  std::string storage;
+  ByteReader numbers(read_block(in, kAnySize, storage));
+  for (const auto member : kNumberColumns) {
+    (columns.*member).resize(numbers.varint());
+    RunReader runs(numbers.sized());
+    std::uint64_t previous = 0;
+    for (std::uint64_t& number : columns.*member) {
+      number = previous += unzigzag(runs.next());
+    }
+  }
+  columns.values = read_block(in, kAnySize, storage);
+  check(in.finished() && numbers.finished(), "a sealed segment decodes");
+  return columns;
+}
+
+}  // namespace
+
+Columns Columns::with_room_for(const Columns& other) {
+  constexpr std::size_t kMaxReserved = std::size_t{128} << 10;
+  Columns columns;
+  for (const auto member : kNumberColumns) {
+    (columns.*member).reserve(std::min((other.*member).size(), kMaxReserved));
+  }
+  columns.values.reserve(std::min(other.values.size(), kMaxReserved));
+  return columns;
+}
+
+void Segment::seal() {
+  std::string sealed = encode(*open());
+  const std::scoped_lock lock(mutex_);
+  sealed_ = std::move(sealed);
+  plain_.reset();
+}
+
+std::shared_ptr<const Columns> Segment::open() const {
+  if (const std::scoped_lock lock(mutex_); plain_) {
+    return plain_;
+  }
+  return std::make_shared<const Columns>(decode(sealed_));
+}
+
+}  // namespace skerry::crdt

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string_view>
+
+#include "crdt/base/key_range.h"
+#include "crdt/change/ids.h"
+#include "crdt/state/slot.h"
+
+namespace skerry::crdt {
+
+// Keeps keys in order and counts the live ones: a B+ tree whose branches know how many live keys
+// lie under each child, so that counting a range costs two descents however large it is.
+//
+// It stores key numbers only. Every call is given the slots that hold their bytes.
+class KeyTree {
+ public:
+  KeyTree();
+  KeyTree(KeyTree&&) noexcept;
+  KeyTree& operator=(KeyTree&&) noexcept;
+  ~KeyTree();
+
+  // Adds `key` if it is new, and records whether it is live.
+  void update(const Slots& slots, KeyId key, bool live);
+  // Removes a key that is not live, if it is there.
+  void erase(const Slots& slots, KeyId key);
+
+  // Whether the key is there and live.
+  bool contains(const Slots& slots, KeyId key) const {
+    return live_ > 0 && count_live(slots, KeyRange::only(slots[key].key())) > 0;
+  }
+  std::uint64_t count_live(const Slots& slots, const KeyRange& range) const;
+
+  // Visits keys from `from` upward, live or not, until `visit` returns false.
+  void scan(const Slots& slots, std::string_view from,
+            const std::function<bool(KeyId)>& visit) const;
+
+  class Node;
+
+ private:
+  std::unique_ptr<Node> root_;
+  std::uint64_t live_ = 0;
+};
+
+}  // namespace skerry::crdt

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <boost/unordered/unordered_flat_map.hpp>
+#include <memory>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "crdt/base/table.h"
+#include "crdt/change/change.h"
+
+namespace skerry::crdt {
+
+// The puts that were live at the cut: all that is left of the history before it. A relic borrows
+// its value from the registers for as long as it is live there.
+class Relics {
+ public:
+  struct Relic {
+    ChangeId change;
+    OpIndex op = kNoOp;
+    std::unique_ptr<std::string> value;  // Null while the put is live.
+  };
+
+  std::span<const Relic> of(KeyId key) const;
+  // The put must be a relic of that key.
+  const Relic& find(KeyId key, OpIndex op) const;
+
+  void add(KeyId key, Relic relic);
+  void remove(KeyId key, const Stamps& replaced);
+  void clear(KeyId key);
+  // The put is about to leave the registers.
+  void keep_value(KeyId key, OpIndex op, std::string_view value);
+
+ private:
+  Table<Relic> only_;  // By key, where it has just one.
+  boost::unordered_flat_map<KeyId, std::vector<Relic>> several_;
+};
+
+}  // namespace skerry::crdt

@@ -1,0 +1,133 @@
+#include "crdt/state/registers.h"
+
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+
+#include <algorithm>
+#include <limits>
+#include <random>
+#include <utility>
+
+namespace skerry::crdt {
+namespace {
+
+// The seed is secret so that nobody can choose keys that collide. No result depends on it.
+std::uint64_t hash_of(std::string_view key) {
+  static const std::uint64_t seed = [] {
+    std::random_device device;
+    return std::uniform_int_distribution<std::uint64_t>()(device);
+  }();
+  return XXH3_64bits_withSeed(key.data(), key.size(), seed);
+}
+
+bool names(const Op& op, Stamp stamp) {
+  return std::binary_search(op.replaces.begin(), op.replaces.end(), stamp);
+}
+
+}  // namespace
+
+std::optional<KeyId> Registers::find(std::string_view key) const {
+  const std::optional<std::uint64_t> row =
+      by_name_.find(hash_of(key), [&](std::uint64_t id) { return slots_[id].key() == key; });
+  return row ? std::optional(static_cast<KeyId>(*row)) : std::nullopt;
+}
+
+KeyId Registers::add(const Op& first) {
+  check(slots_.size() < std::numeric_limits<KeyId>::max(), "a document has under 2^32 keys");
+  auto id = static_cast<KeyId>(slots_.size());
+  if (!free_.empty()) {
+    id = free_.back();
+    free_.pop_back();
+  }
+  const Slot& slot = slots_.ensure(id) = {first.key, first.value ? first.value->size() : 0};
+  bytes_ += slot.key().size() + slot.value().size();
+  by_name_.insert(hash_of(first.key), id);
+  return id;
+}
+
+void Registers::erase(KeyId key) {
+  in_order_.erase(slots_, key);
+  by_name_.erase(hash_of(slots_[key].key()), key);
+  bytes_ -= slots_[key].key().size();
+  slots_[key] = {};
+  free_.push_back(key);
+}
+
+std::optional<std::string_view> Registers::value(KeyId key, OpIndex op) const {
+  if (slots_[key].winner() == op) {
+    return slots_[key].value();
+  }
+  const std::span<const Loser> others = losers(key);
+  const auto found = std::ranges::find(others, op, &Loser::op);
+  return found == others.end() ? std::nullopt : std::optional<std::string_view>(found->value);
+}
+
+void Registers::apply(KeyId key, const Op& op, Stamp stamp, OpIndex index) {
+  Slot& slot = slots_[key];
+  const bool was_live = slot.live();
+  bytes_ -= slot.value().size();
+  if (was_live && (!names(op, slot.stamp()) || !losers(key).empty())) {
+    apply_among_rivals(key, op, stamp, index);
+  } else if (op.value) {
+    slot.set_winner(index, stamp, *op.value);
+  } else {
+    slot.clear_winner();
+  }
+  slot.set_newest(index);
+  bytes_ += slot.value().size();
+  if (slot.live() != was_live) {
+    in_order_.update(slots_, key, slot.live());
+  }
+}
+
+[[gnu::noinline]] void Registers::apply_among_rivals(KeyId key, const Op& op, Stamp stamp,
+                                                     OpIndex index) {
+  Slot& slot = slots_[key];
+  std::vector<Loser>& puts = losers_[key];
+  puts.push_back({slot.stamp(), slot.winner(), std::string(slot.value())});
+  std::erase_if(puts, [&](const Loser& put) { return names(op, put.stamp); });
+  if (op.value) {
+    puts.insert(std::ranges::upper_bound(puts, stamp, {}, &Loser::stamp),
+                {stamp, index, std::string(*op.value)});
+  }
+  if (puts.empty()) {
+    slot.clear_winner();
+  } else {
+    slot.set_winner(puts.back().op, puts.back().stamp, puts.back().value);
+    puts.pop_back();
+  }
+  if (puts.empty()) {
+    losers_.erase(key);
+  }
+}
+
+std::span<const Registers::Loser> Registers::losers(KeyId key) const {
+  if (losers_.empty()) {
+    return {};
+  }
+  const auto found = losers_.find(key);
+  return found == losers_.end() ? std::span<const Loser>() : found->second;
+}
+
+void Registers::append_stamps(KeyId key, Stamps& out) const {
+  if (const Slot& slot = slots_[key]; slot.live()) {
+    for (const Loser& loser : losers(key)) {
+      out.push_back(loser.stamp);
+    }
+    out.push_back(slot.stamp());
+  }
+}
+
+void Registers::scan(const KeyRange& range, const std::function<bool(KeyId)>& visit) const {
+  if (range.is_one_key()) {
+    if (const std::optional<KeyId> key = find(range.begin)) {
+      visit(*key);
+    }
+    return;
+  }
+  in_order_.scan(slots_, range.begin, [&](KeyId key) {
+    return (!range.end || slots_[key].key() < *range.end) && visit(key);
+  });
+}
+
+}  // namespace skerry::crdt

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <boost/unordered/unordered_flat_map.hpp>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "crdt/base/key_range.h"
+#include "crdt/base/row_index.h"
+#include "crdt/change/change.h"
+#include "crdt/change/ids.h"
+#include "crdt/state/key_tree.h"
+#include "crdt/state/slot.h"
+
+namespace skerry::crdt {
+
+// The live state: for each key, the puts that nothing has replaced. The one with the greatest stamp
+// wins, and the others are its conflicts. It stands apart from history and never reads it.
+//
+// It is also the key dictionary, so a deleted key keeps an empty slot while the log names it.
+class Registers {
+ public:
+  struct Loser {
+    Stamp stamp;
+    OpIndex op;
+    std::string value;
+  };
+
+  std::optional<KeyId> find(std::string_view key) const;
+  // Makes an empty slot for a key that has none. apply() must follow.
+  KeyId add(const Op& first);
+  // Removes the puts that `op` names and, if it is a put, adds it.
+  void apply(KeyId key, const Op& op, Stamp stamp, OpIndex index);
+
+  // Forgets a key that is not live. Its number may be given to another.
+  void erase(KeyId key);
+
+  const Slot& operator[](KeyId key) const { return slots_[key]; }
+  const Slots& slots() const { return slots_; }
+  // Of all keys and winning values.
+  std::size_t bytes() const { return bytes_; }
+  std::size_t size() const { return slots_.size() - free_.size(); }
+  // The value of a put that is live; otherwise none.
+  std::optional<std::string_view> value(KeyId key, OpIndex op) const;
+  // In ascending order of stamp.
+  std::span<const Loser> losers(KeyId key) const;
+  // Appends the stamps of all the key's live puts, ascending.
+  void append_stamps(KeyId key, Stamps& out) const;
+
+  // Visits the slots in `range` in key order, live or not, until `visit` returns false.
+  void scan(const KeyRange& range, const std::function<bool(KeyId)>& visit) const;
+  std::uint64_t count_live(const KeyRange& range) const {
+    return in_order_.count_live(slots_, range);
+  }
+
+ private:
+  void apply_among_rivals(KeyId key, const Op& op, Stamp stamp, OpIndex index);
+
+  Slots slots_;
+  std::vector<KeyId> free_;
+  std::size_t bytes_ = 0;
+  RowIndex by_name_;
+  KeyTree in_order_;
+  boost::unordered_flat_map<KeyId, std::vector<Loser>> losers_;
+};
+
+}  // namespace skerry::crdt

@@ -1,0 +1,139 @@
+#include "crdt/transfer/state_transfer.h"
+
+#include <algorithm>
+#include <map>
+#include <tuple>
+
+namespace skerry::crdt {
+namespace {
+
+constexpr std::size_t kGraftChunkBytes = std::size_t{256} << 10;
+
+}  // namespace
+
+std::string PutsCursor::next(std::size_t bytes) {
+  constexpr std::size_t kBytesPerVisit = 16;  // So that dead keys too bound the work.
+  const Document& document = snapshot_.document();
+  PutsWriter chunk;
+  std::size_t visited = 0;
+  const KeyRange rest{std::exchange(next_key_, std::nullopt).value_or(""), std::nullopt};
+  document.registers().scan(rest, [&](KeyId key) {
+    const std::string_view name = document.registers()[key].key();
+    if (visited > 0 && chunk.fill_bytes() + visited * kBytesPerVisit >= bytes) {
+      next_key_ = name;
+      return false;
+    }
+    ++visited;
+    const Snapshot::Ops ops = snapshot_.live_ops(key);
+    for (const OpIndex op : ops) {
+      const std::string note = notes_ && op == ops.back() ? notes_(key) : "";
+      chunk.add({name, document.change_of(key, op), document.value_of(key, op), note});
+    }
+    return true;
+  });
+  return chunk.finish();
+}
+
+StateSender::StateSender(const Document& document)
+    : end_(document.graph().size()), puts_(document, end_) {
+  ByteWriter out;
+  document.graph().version().write(out);
+  version_ = out.take();
+}
+
+std::string StateSender::next(std::size_t bytes) {
+  if (!version_.empty()) {
+    return std::exchange(version_, {});
+  }
+  return puts_.done() ? "" : puts_.next(bytes);
+}
+
+StateReceiver::StateReceiver(Document& document)
+    : document_(&document),
+      start_(document.pin(document.graph().size())),
+      had_(document.graph().version()) {}
+
+Status StateReceiver::receive(std::string_view part) {
+  if (graft_) {
+    return part.empty() ? finish() : compare(part);
+  }
+  ByteReader in(part);
+  graft_.emplace().version = Version::read(in);
+  return in.finished() ? Status() : Error{Fault::kDamaged, "the version of a state is damaged"};
+}
+
+Status StateReceiver::compare(std::string_view chunk) {
+  return read_puts(chunk, [&](const Put& put) -> Status {
+    if (!put.value || (key_ && put.key < *key_)) {
+      return Error{Fault::kDamaged, "the puts of a state are out of order"};
+    }
+    if (key_ != put.key) {
+      remove_unlisted({key_.value_or(""), std::string(put.key)}, listed_);
+      key_ = put.key;
+      listed_.clear();
+    }
+    listed_.push_back(put.change.stamp);
+    if (!had_.includes(put.change.stamp)) {
+      add({put.key, put.change, put.value, {}});
+    }
+    return {};
+  });
+}
+
+// The sender has no puts in `range`, except for those `listed` on its first key.
+void StateReceiver::remove_unlisted(const KeyRange& range, const Stamps& listed) {
+  if (had_.tips.empty()) {
+    return;
+  }
+  const Snapshot now = document_->present();
+  document_->registers().scan(range, [&](KeyId key) {
+    const std::string_view name = document_->registers()[key].key();
+    for (const OpIndex op : now.live_ops(key)) {
+      const ChangeId change = document_->change_of(key, op);
+      if (had_.includes(change.stamp) && graft_->version.includes(change.stamp) &&
+          (name != range.begin || std::ranges::count(listed, change.stamp) == 0)) {
+        add({name, change, std::nullopt, {}});
+      }
+    }
+    return true;
+  });
+}
+
+// A put that has come by other ways since the start is among the additions if the sender has it.
+void StateReceiver::remove_late_arrivals() {
+  const OpLog& log = document_->log();
+  std::map<std::pair<std::string_view, Stamp>, ChangeId> suspects;
+  for (OpIndex op = log.first_of(*start_); op < log.size(); ++op) {
+    const ChangeId change = document_->graph().id(log.link(op).change);
+    if (graft_->version.includes(change.stamp) && document_->registers().value(log.key(op), op)) {
+      suspects[{document_->registers()[log.key(op)].key(), change.stamp}] = change;
+    }
+  }
+  for (std::size_t i = 0; i < graft_->chunks.size() && !suspects.empty(); ++i) {
+    std::ignore = read_puts(graft_->chunks[i], [&](const Put& put) {
+      suspects.erase({put.key, put.change.stamp});
+      return Status();
+    });
+  }
+  for (const auto& [put, change] : suspects) {
+    add({put.first, change, std::nullopt, {}});
+  }
+}
+
+void StateReceiver::add(const Put& put) {
+  difference_.add(put);
+  if (difference_.fill_bytes() >= kGraftChunkBytes) {
+    graft_->chunks.push_back(std::exchange(difference_, {}).finish());
+  }
+}
+
+Status StateReceiver::finish() {
+  remove_unlisted({key_.value_or(""), std::nullopt}, listed_);
+  graft_->chunks.push_back(std::exchange(difference_, {}).finish());
+  remove_late_arrivals();
+  graft_->chunks.push_back(difference_.finish());
+  done_ = true;
+  return document_->graft(*graft_);
+}
+
+}  // namespace skerry::crdt
