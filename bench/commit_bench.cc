@@ -11,7 +11,7 @@
 
 #include "bench/measure.h"
 #include "crdt/transfer/pack.h"
-#include "kv/journal.h"
+#include "kv/commit/group_commit.h"
 #include "persist/generations.h"
 
 namespace skerry::bench {

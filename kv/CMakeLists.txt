@@ -1,10 +1,10 @@
 skerry_library(skerry_kv
-  compactor.cc dump.cc edit.cc execution.cc history.cc history_cut.cc history_record.cc ledger.cc
-  store.cc view.cc
-  accounts.cc auth.cc guard.cc holdings.cc inquiries.cc leases.cc members.cc waits.cc watch.cc
-  watchers.cc
-  identity.cc journal.cc json.cc list_diff.cc list_position.cc names.cc passwords.cc reader.cc
-  refusal.cc rules.cc tree.cc tree_writer.cc types.cc)
+  space/compactor.cc commit/checkpoint.cc commit/edit.cc keys/execution.cc revisions/revision_index.cc revisions/revision_index_cut.cc revisions/revision_index_record.cc commit/replica.cc
+  store.cc revisions/view.cc
+  auth/accounts.cc auth/auth.cc auth/access_control.cc cluster/peer_progress.cc keys/history_queries.cc lease/leases.cc cluster/members.cc cluster/waits.cc watch/watch.cc
+  watch/watch_index.cc
+  format/identity.cc commit/group_commit.cc typed/json.cc typed/list_diff.cc typed/list_position.cc format/names.cc auth/passwords.cc revisions/key_reader.cc
+  api/refusal.cc api/request_checks.cc typed/parts.cc typed/parts_writer.cc typed/type_registry.cc)
 target_link_libraries(skerry_kv
   PUBLIC skerry_persist
   PRIVATE Boost::json OpenSSL::Crypto PkgConfig::crypt PkgConfig::xxhash)

@@ -5,9 +5,9 @@
 #include <functional>
 
 #include "crdt/history/op_log.h"
-#include "kv/rules.h"
-#include "kv/time.h"
-#include "kv/types.h"
+#include "kv/api/request_checks.h"
+#include "kv/api/time.h"
+#include "kv/typed/type_registry.h"
 
 namespace skerry::kv {
 

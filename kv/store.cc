@@ -6,7 +6,7 @@
 #include <set>
 #include <string>
 
-#include "kv/execution.h"
+#include "kv/keys/execution.h"
 
 namespace skerry::kv {
 

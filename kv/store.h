@@ -7,12 +7,12 @@
 #include <string_view>
 #include <utility>
 
-#include "kv/auth.h"
-#include "kv/compactor.h"
-#include "kv/dump.h"
-#include "kv/inquiries.h"
-#include "kv/leases.h"
-#include "kv/waits.h"
+#include "kv/auth/auth.h"
+#include "kv/cluster/waits.h"
+#include "kv/commit/checkpoint.h"
+#include "kv/keys/history_queries.h"
+#include "kv/lease/leases.h"
+#include "kv/space/compactor.h"
 
 namespace skerry::kv {
 

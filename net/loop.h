@@ -13,7 +13,7 @@
 #include <vector>
 
 #include "crdt/base/result.h"
-#include "kv/time.h"
+#include "kv/api/time.h"
 #include "net/address.h"
 #include "net/budget.h"
 

@@ -11,7 +11,7 @@
 
 #include "crdt/base/result.h"
 #include "crdt/sync.h"
-#include "kv/identity.h"
+#include "kv/format/identity.h"
 #include "net/loop.h"
 
 namespace skerry::net {

@@ -17,7 +17,7 @@ add_dependencies(skerry_test_support skerry)
 
 # One program for each folder.
 foreach(folder crdt persist kv net rpc system)
-  file(GLOB sources CONFIGURE_DEPENDS ${folder}/*_test.cc)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*_test.cc)
   add_executable(${folder}_test ${sources})
   skerry_defaults(${folder}_test)
   target_link_libraries(${folder}_test PRIVATE GTest::gtest_main)

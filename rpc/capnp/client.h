@@ -17,7 +17,7 @@
 #include <string_view>
 #include <vector>
 
-#include "kv/records.h"
+#include "kv/api/records.h"
 
 namespace skerry {
 

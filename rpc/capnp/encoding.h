@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "kv/records.h"
+#include "kv/api/records.h"
 #include "net/capnp_lists.h"
 #include "rpc/capnp/skerry.capnp.h"
 

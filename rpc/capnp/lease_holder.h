@@ -7,7 +7,7 @@
 #include <thread>
 #include <utility>
 
-#include "kv/records.h"
+#include "kv/api/records.h"
 
 namespace skerry::rpc::native {
 

@@ -3,7 +3,7 @@
 #include <functional>
 #include <memory>
 
-#include "kv/caller.h"
+#include "kv/api/caller.h"
 #include "net/loop.h"
 #include "net/node.h"
 #include "rpc/client_session.h"

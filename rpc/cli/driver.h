@@ -5,7 +5,7 @@
 #include <memory>
 #include <string>
 
-#include "kv/request.h"
+#include "kv/api/request.h"
 #include "net/loop.h"
 
 namespace skerry::cli {

@@ -4,7 +4,7 @@
 #include <string_view>
 #include <vector>
 
-#include "kv/request.h"
+#include "kv/api/request.h"
 
 namespace skerry::cli {
 

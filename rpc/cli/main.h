@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kv/value_type.h"
+#include "kv/typed/value_type.h"
 
 namespace skerry::cli {
 

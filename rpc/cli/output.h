@@ -7,7 +7,7 @@
 #include <string_view>
 #include <utility>
 
-#include "kv/request.h"
+#include "kv/api/request.h"
 
 namespace skerry::cli {
 

@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "kv/value_type.h"
+#include "kv/typed/value_type.h"
 #include "net/loop.h"
 #include "rpc/cli/failure.h"
 

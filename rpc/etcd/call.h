@@ -12,7 +12,7 @@
 #include <string_view>
 #include <utility>
 
-#include "kv/caller.h"
+#include "kv/api/caller.h"
 #include "net/budget.h"
 
 namespace google::protobuf {

@@ -9,8 +9,8 @@
 #include <utility>
 #include <variant>
 
-#include "kv/identity.h"
-#include "kv/request.h"
+#include "kv/api/request.h"
+#include "kv/format/identity.h"
 #include "kv/store.h"
 #include "rpc/etcd/call.h"
 #include "rpc/etcd/errors.h"

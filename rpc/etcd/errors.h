@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kv/refusal.h"
+#include "kv/api/refusal.h"
 #include "rpc/etcd/call.h"
 
 namespace skerry::rpc::etcd {

@@ -15,7 +15,7 @@ if(TARGET skerry_client)
   install(DIRECTORY rpc/capnp/include/ TYPE INCLUDE)
   install(FILES rpc/capnp/skerry.capnp DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/skerry)
   install(FILES rpc/capnp/client.h DESTINATION ${internal}/rpc/capnp)
-  install(FILES kv/records.h kv/refusal.h kv/request.h DESTINATION ${internal}/kv)
+  install(FILES kv/api/records.h kv/api/refusal.h kv/api/request.h DESTINATION ${internal}/kv/api)
 endif()
 
 set(config ${CMAKE_INSTALL_LIBDIR}/cmake/skerry)

@@ -6,8 +6,8 @@
 #include <string>
 #include <vector>
 
-#include "kv/request.h"
-#include "kv/watch.h"
+#include "kv/api/request.h"
+#include "kv/watch/watch.h"
 #include "tests/support/results.h"
 
 namespace skerry::test {

@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "crdt/base/result.h"
-#include "kv/refusal.h"
+#include "kv/api/refusal.h"
 
 namespace skerry::test {
 

@@ -1,0 +1,76 @@
+// What the store says of watches, leases and history, as plain values that clients share.
+
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "kv/api/request.h"
+
+namespace skerry::kv {
+
+struct WatchRequest {
+  KeyRange range;
+  Revision start = 0;  // The first revision to report; 0 for the next one.
+  bool want_previous = false;
+  bool skip_puts = false;
+  bool skip_deletes = false;
+  // If not empty, in place of `start`: report all that these heads do not include. The node must
+  // have them.
+  crdt::Heads from{};
+  bool with_hashes = false;
+};
+
+struct WatchEvent {
+  bool is_delete = false;
+  KeyValue kv;  // For a delete, just the key and the revision.
+  std::optional<KeyValue> previous;
+};
+
+struct Lease {
+  LeaseId id = 0;
+  std::int64_t granted_seconds = 0;
+  std::int64_t remaining_seconds = 0;  // Away from the keeper, all that was granted.
+  std::vector<std::string> keys{};
+};
+
+struct Op {
+  std::string kind;  // key, part, lease, member, auth or other.
+  std::string key;   // For a key or a part, the key; otherwise the lease's or member's id in hex.
+  std::string path;  // Of a part, within its value.
+  std::optional<std::string> value;  // None for a delete. Empty but for keys and parts.
+};
+
+struct Change {
+  crdt::ChangeId id;
+  std::uint64_t sequence = 0;
+  crdt::Heads parents;
+  std::uint64_t op_count = 0;
+  std::vector<Op> ops;
+};
+
+// One write of a key.
+struct Write {
+  std::string key;
+  std::string path;  // Of a part, for a conflict inside a typed value.
+  crdt::ChangeId change;
+  std::optional<std::string> value;  // None for a delete.
+  bool wins = false;                 // It is what a read gives now.
+};
+
+struct Difference {
+  std::string key;
+  std::optional<std::string> before;
+  std::optional<std::string> after;
+};
+
+// An answer holds at most `limit` items, and stops early past 4 MiB.
+template <typename Item>
+struct Page {
+  std::vector<Item> items;
+  bool more = false;
+};
+
+}  // namespace skerry::kv

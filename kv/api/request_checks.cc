@@ -1,0 +1,200 @@
+#include "kv/api/request_checks.h"
+
+#include <algorithm>
+#include <numeric>
+#include <set>
+#include <string_view>
+#include <variant>
+#include <vector>
+
+#include "kv/format/names.h"
+
+namespace skerry::kv {
+namespace {
+
+using MaybeRefusal = std::optional<Refusal>;
+
+MaybeRefusal check_range(const KeyRange& range) {
+  return range.begin.empty() && range.is_one_key() ? MaybeRefusal(Refusal::kEmptyKey)
+                                                   : std::nullopt;
+}
+
+MaybeRefusal check_key(std::string_view key) {
+  if (key.empty()) {
+    return Refusal::kEmptyKey;
+  }
+  return Names::is_reserved(key) ? MaybeRefusal(Refusal::kReservedKey) : std::nullopt;
+}
+
+MaybeRefusal check_put(const PutRequest& put) {
+  if (MaybeRefusal refusal = check_key(put.key)) {
+    return refusal;
+  }
+  if (put.keep_value && !put.value.empty()) {
+    return Refusal::kValueProvided;
+  }
+  if (put.keep_lease && put.lease != 0) {
+    return Refusal::kLeaseProvided;
+  }
+  return std::nullopt;
+}
+
+MaybeRefusal check_shape(const Request& request, std::size_t ops_allowed, std::size_t depth);
+
+MaybeRefusal check_txn(const TxnRequest& txn, std::size_t ops_allowed, std::size_t depth) {
+  const std::size_t ops = std::max({txn.compares.size(), txn.success.size(), txn.failure.size()});
+  if (ops > ops_allowed || depth >= kMaxTxnDepth) {
+    return Refusal::kTooManyOps;
+  }
+  for (const Compare& compare : txn.compares) {
+    if (const MaybeRefusal refusal = check_range(compare.range)) {
+      return refusal;
+    }
+  }
+  for (const std::vector<Request>* branch : {&txn.success, &txn.failure}) {
+    for (const Request& request : *branch) {
+      if (const MaybeRefusal refusal = check_shape(request, ops_allowed - ops, depth + 1)) {
+        return refusal;
+      }
+    }
+  }
+  return std::nullopt;
+}
+
+MaybeRefusal check_shape(const Request& request, std::size_t ops_allowed, std::size_t depth) {
+  return std::visit(
+      Overloaded{[](const PutRequest& put) { return check_put(put); },
+                 [](const IncrementRequest& increment) { return check_key(increment.key); },
+                 [&](const TxnRequest& txn) { return check_txn(txn, ops_allowed, depth); },
+                 [](const auto& ranged) { return check_range(ranged.range); }},
+      request.op);
+}
+
+// All that a request might write, whichever way its compares go.
+class Footprint {
+ public:
+  // None if two requests that could both run put one key, or one puts what the other deletes.
+  static std::optional<Footprint> of(const Request& request) {
+    Footprint footprint;
+    if (const auto* put = std::get_if<PutRequest>(&request.op)) {
+      footprint.puts_.insert(put->key);
+    } else if (const auto* increment = std::get_if<IncrementRequest>(&request.op)) {
+      footprint.puts_.insert(increment->key);
+    } else if (const auto* erase = std::get_if<DeleteRequest>(&request.op)) {
+      footprint.deletes_.push_back(&erase->range);
+    } else if (const auto* txn = std::get_if<TxnRequest>(&request.op)) {
+      for (const std::vector<Request>* branch : {&txn->success, &txn->failure}) {
+        std::optional<Footprint> taken = of(*branch);
+        if (!taken) {
+          return std::nullopt;
+        }
+        footprint.absorb(*taken);
+      }
+    }
+    return footprint;
+  }
+
+ private:
+  static std::optional<Footprint> of(const std::vector<Request>& branch) {
+    Footprint all;
+    for (const Request& request : branch) {
+      std::optional<Footprint> next = of(request);
+      if (!next || next->puts_any_of(all) || next->deletes_any_of(all) ||
+          all.deletes_any_of(*next)) {
+        return std::nullopt;
+      }
+      all.absorb(*next);
+    }
+    return all;
+  }
+
+  bool puts_any_of(const Footprint& other) const {
+    return std::ranges::any_of(puts_, [&](auto key) { return other.puts_.contains(key); });
+  }
+
+  bool deletes_any_of(const Footprint& other) const {
+    return std::ranges::any_of(deletes_, [&](const KeyRange* range) {
+      const auto first = other.puts_.lower_bound(range->begin);
+      return first != other.puts_.end() && range->contains(*first);
+    });
+  }
+
+  void absorb(Footprint& other) {
+    puts_.merge(other.puts_);
+    deletes_.insert(deletes_.end(), other.deletes_.begin(), other.deletes_.end());
+  }
+
+  std::set<std::string_view> puts_;
+  std::vector<const KeyRange*> deletes_;
+};
+
+std::size_t bytes_in(const KeyRange& range) {
+  return range.begin.size() + (range.end && !range.is_one_key() ? range.end->size() : 0);
+}
+
+std::size_t bytes_in(const Compare& compare) {
+  return bytes_in(compare.range) + compare.value.size();
+}
+
+std::size_t bytes_in(const Request& request) {
+  const auto sum = [](const auto& items) {
+    return std::transform_reduce(items.begin(), items.end(), std::size_t{0}, std::plus(),
+                                 [](const auto& item) { return bytes_in(item); });
+  };
+  return std::visit(
+      Overloaded{[](const PutRequest& put) { return put.key.size() + put.value.size(); },
+                 [](const IncrementRequest& increment) { return increment.key.size(); },
+                 [&](const TxnRequest& txn) {
+                   return sum(txn.compares) + sum(txn.success) + sum(txn.failure);
+                 },
+                 [](const auto& ranged) { return bytes_in(ranged.range); }},
+      request.op);
+}
+
+}  // namespace
+
+std::optional<Refusal> find_fault(const Request& request, const Limits& limits) {
+  if (const MaybeRefusal refusal = check_shape(request, limits.max_txn_ops, 0)) {
+    return refusal;
+  }
+  if (std::holds_alternative<TxnRequest>(request.op) && !Footprint::of(request)) {
+    return Refusal::kDuplicateKey;
+  }
+  if (bytes_in(request) > limits.max_request_bytes && may_write(request)) {
+    return Refusal::kTooLarge;
+  }
+  return std::nullopt;
+}
+
+bool may_write(const Request& request) {
+  if (const auto* txn = std::get_if<TxnRequest>(&request.op)) {
+    return std::ranges::any_of(txn->success, may_write) ||
+           std::ranges::any_of(txn->failure, may_write);
+  }
+  return !std::holds_alternative<RangeRequest>(request.op);
+}
+
+bool may_put(const Request& request) {
+  if (const auto* txn = std::get_if<TxnRequest>(&request.op)) {
+    return std::ranges::any_of(txn->success, may_put) || std::ranges::any_of(txn->failure, may_put);
+  }
+  return may_write(request) && !std::holds_alternative<DeleteRequest>(request.op);
+}
+
+std::size_t bytes_in(const Response& response) {
+  const auto of_kv = [](const KeyValue& kv) { return sizeof kv + kv.key.size() + kv.value.size(); };
+  const auto sum = [](const auto& items, const auto& each) {
+    return std::transform_reduce(items.begin(), items.end(), std::size_t{0}, std::plus(), each);
+  };
+  return std::visit(
+      Overloaded{[&](const RangeResponse& range) { return sum(range.kvs, of_kv); },
+                 [&](const PutResponse& put) { return put.previous ? of_kv(*put.previous) : 0; },
+                 [&](const DeleteResponse& erased) { return sum(erased.previous, of_kv); },
+                 [&](const TxnResponse& txn) {
+                   return sum(txn.responses, [](const Response& step) { return bytes_in(step); });
+                 },
+                 [](const IncrementResponse&) { return std::size_t{0}; }},
+      response.result);
+}
+
+}  // namespace skerry::kv

@@ -1,0 +1,64 @@
+#pragma once
+
+#include <functional>
+#include <list>
+#include <map>
+#include <memory>
+#include <optional>
+#include <set>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include "kv/api/caller.h"
+#include "kv/auth/accounts.h"
+#include "kv/commit/replica.h"
+
+namespace skerry::kv {
+
+// The one place where a caller's rights are checked. While authentication is off, all may do all.
+class Guard final : private Ledger::Listener {
+ public:
+  using Objection = std::optional<Refusal>;
+  // The keys that are attached to a lease.
+  using LeaseKeys = std::function<const std::set<std::string>&(LeaseId)>;
+
+  explicit Guard(Ledger& ledger);
+
+  Objection unless_known(const Caller& caller);
+  Objection unless_root(const Caller& caller);
+  Objection unless_may(const Caller& caller, Permission::Mode mode, const KeyRange& range);
+  Objection unless_may(const Caller& caller, Permission::Mode mode,
+                       const std::set<std::string>& keys);
+  // Looks at both branches of a transaction. To attach a key to a lease is to gain a say over it,
+  // and so takes the right to write its other keys.
+  Objection unless_may(const Caller& caller, const Request& request, const LeaseKeys& lease_keys);
+  // For a watch, which goes on after its token has run out, but not after its user's right has.
+  std::function<bool()> standing_right_to_read(const Caller& caller, KeyRange range);
+
+  // Null while authentication is off.
+  Outcome<const std::pair<const std::string, Accounts::User>*> identify(const Caller& caller);
+  const Accounts& accounts();
+
+  // A token is good on this node only, until it has gone unused for a while.
+  std::string issue_token(std::shared_ptr<const Login> login);
+  void drop_expired_tokens();
+
+ private:
+  struct Token {
+    std::shared_ptr<const Login> login;
+    std::list<std::pair<Instant, std::string>>::iterator use;
+  };
+
+  void on_register(std::string_view name) override;
+  Objection unless(const Caller& caller, const std::function<bool(const Accounts::User&)>& allowed);
+  std::shared_ptr<const Login> redeem(const std::string& token);
+
+  Ledger* ledger_;
+  std::optional<Accounts> accounts_;  // None when they must be read afresh.
+  // By the token's hash, so that the time a search takes tells nothing of other tokens.
+  std::map<std::string, Token> tokens_;
+  std::list<std::pair<Instant, std::string>> last_uses_;  // Oldest first.
+};
+
+}  // namespace skerry::kv

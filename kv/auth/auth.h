@@ -1,0 +1,81 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "kv/auth/service.h"
+
+namespace skerry::kv {
+
+// Manages users and roles, as etcd's Auth service does. All but login() is for root, except that
+// users may look at themselves and their own roles.
+class Auth : Service {
+ public:
+  struct State {
+    bool enabled;
+    std::uint64_t revision;
+  };
+  // One of these at most. With neither, the password is the empty one.
+  struct Password {
+    std::string clear{};
+    std::string hashed{};  // By bcrypt.
+    bool none = false;     // The user logs in only by certificate.
+  };
+  using NameList = std::vector<std::string>;
+
+  Auth(Ledger& ledger, Guard& guard) : Service(ledger, guard) {}
+
+  void login(const std::string& name, const std::string& password,
+             Then<std::shared_ptr<const Login>> then);
+  void state(const Caller& caller, Then<State> then);
+  void enable(const Caller& caller, Then<> then);
+  void disable(const Caller& caller, Then<> then);
+
+  void add_user(const Caller& caller, const std::string& name, const Password& password,
+                Then<> then);
+  void change_password(const Caller& caller, const std::string& name, const Password& password,
+                       Then<> then);
+  void delete_user(const Caller& caller, const std::string& name, Then<> then);
+  void grant_role(const Caller& caller, const std::string& user, const std::string& role,
+                  Then<> then);
+  void revoke_role(const Caller& caller, const std::string& user, const std::string& role,
+                   Then<> then);
+  void users(const Caller& caller, Then<NameList> then);
+  void roles_of(const Caller& caller, const std::string& name, Then<NameList> then);
+
+  void add_role(const Caller& caller, const std::string& name, Then<> then);
+  void delete_role(const Caller& caller, const std::string& name, Then<> then);
+  void grant(const Caller& caller, const std::string& role,
+             const std::optional<Permission>& permission, Then<> then);
+  void revoke(const Caller& caller, const std::string& role, const Permission& permission,
+              Then<> then);
+  void roles(const Caller& caller, Then<NameList> then);
+  void permissions_of(const Caller& caller, const std::string& name,
+                      Then<std::vector<Permission>> then);
+
+ private:
+  using Registers = crdt::Transaction;
+
+  const Accounts& accounts() { return guard_->accounts(); }
+  const Accounts::User* user(std::string_view name);
+  const Accounts::Role* role(std::string_view name);
+  std::uint64_t new_birth() const { return ledger_->surroundings().random() | 1; }
+  void administer(const Caller& caller, Then<> then,
+                  const std::function<Verdict(Registers&)>& change);
+  // As administer(), once the password has been hashed.
+  void administer(const Caller& caller, const Password& password, Then<> then,
+                  std::function<Verdict(Registers&, const std::string& hash)> change);
+  // False if too much of that work is waiting already.
+  bool hash_off_loop(std::function<void()> work, std::function<void()> done);
+  void erase_all(Registers& registers, const std::string& prefix) const;
+
+  std::size_t hashing_ = 0;
+};
+
+}  // namespace skerry::kv

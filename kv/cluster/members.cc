@@ -1,0 +1,150 @@
+#include "kv/cluster/members.h"
+
+#include <algorithm>
+#include <cstddef>
+#include <iterator>
+#include <map>
+#include <ranges>
+#include <tuple>
+#include <utility>
+
+namespace skerry::kv {
+namespace {
+
+Verdict check_urls(const Members::Urls& urls, MemberId owner, const Members::List& members) {
+  constexpr std::size_t kMaxUrls = 16;
+  constexpr std::size_t kMaxUrlBytes = 512;
+  if (urls.empty() || urls.size() > kMaxUrls) {
+    return Refusal::kBadPeerUrls;
+  }
+  for (const std::string& url : urls) {
+    if (url.size() > kMaxUrlBytes) {
+      return Refusal::kBadPeerUrls;
+    }
+    for (const Member& other : members) {
+      if (other.id != owner && std::ranges::count(other.peer_urls, url) > 0) {
+        return Refusal::kPeerUrlTaken;
+      }
+    }
+  }
+  return {};
+}
+
+}  // namespace
+
+Members::Members(Ledger& ledger, Guard& guard) : Service(ledger, guard) { ledger.subscribe(*this); }
+
+void Members::on_register(std::string_view name) {
+  generation_ += space_of(name) == space::kMember || space_of(name) == space::kGoneMember ? 1U : 0U;
+}
+
+std::string Members::register_of(char space, std::optional<MemberId> id) const {
+  return space + word_bytes(static_cast<std::uint64_t>(ledger_->identity().cluster)) +
+         (id ? word_bytes(static_cast<std::uint64_t>(*id)) : "");
+}
+
+bool Members::is_removed(MemberId id) const {
+  return ledger_->document().get(register_of(space::kGoneMember, id)).has_value();
+}
+
+Members::List Members::all() const {
+  std::map<MemberId, Member> by_id;
+  for (const Member& founder : ledger_->identity().founders) {
+    by_id[founder.id] = founder;
+  }
+  ledger_->document().scan(KeyRange::prefixed(register_of(space::kMember, std::nullopt)),
+                           [&](std::string_view, std::string_view stored) {
+                             ByteReader in(stored);
+                             if (const Member member = Member::read(in); in.ok()) {
+                               by_id[member.id] = member;
+                             }
+                             return true;
+                           });
+  List members;
+  std::ranges::copy_if(std::views::values(by_id), std::back_inserter(members),
+                       [this](const Member& member) { return !is_removed(member.id); });
+  return members;
+}
+
+void Members::store(Edit& edit, const Member& member) const {
+  ByteWriter out;
+  member.write(out);
+  edit.registers().put(register_of(space::kMember, member.id), out.view());
+}
+
+void Members::announce_self() {
+  const Identity& self = ledger_->identity();
+  const std::optional<std::string_view> stored =
+      ledger_->document().get(register_of(space::kMember, self.member));
+  ByteReader in(stored.value_or(""));
+  if (Member member = Member::read(in);
+      in.ok() && member.name.empty() && !ledger_->refuse_writes(false)) {
+    member.name = self.name;
+    std::ignore = apply([&](Edit& edit) {
+      store(edit, member);
+      return Verdict();
+    });
+  }
+}
+
+void Members::list(const Caller& caller, Then<List> then) {
+  read(guard_->unless_known(caller), std::move(then), [this] { return all(); });
+}
+
+void Members::add(const Caller& caller, const Urls& peer_urls, bool learner, Then<List> then) {
+  write(guard_->unless_root(caller), std::move(then), [&](Edit& edit) -> Outcome<List> {
+    List members = all();
+    if (const Verdict fine = check_urls(peer_urls, {}, members); !fine) {
+      return fine.error();
+    }
+    store(edit, members.emplace_back(Member{MemberId{ledger_->surroundings().random() | 1}, "",
+                                            peer_urls, learner}));
+    return members;
+  });
+}
+
+void Members::alter(const Caller& caller, MemberId id, Then<List> then,
+                    const std::function<Verdict(Member&, const List&)>& change) {
+  write(guard_->unless_root(caller), std::move(then), [&](Edit& edit) -> Outcome<List> {
+    List members = all();
+    const auto member = std::ranges::find(members, id, &Member::id);
+    if (const Verdict changed =
+            member == members.end() ? Refusal::kMemberNotFound : change(*member, members);
+        !changed) {
+      return changed.error();
+    }
+    store(edit, *member);
+    return members;
+  });
+}
+
+void Members::update(const Caller& caller, MemberId id, const Urls& peer_urls, Then<List> then) {
+  alter(caller, id, std::move(then), [&](Member& member, const List& members) {
+    member.peer_urls = peer_urls;
+    member.moved = true;
+    return check_urls(peer_urls, id, members);
+  });
+}
+
+void Members::promote(const Caller& caller, MemberId id, Then<List> then) {
+  alter(caller, id, std::move(then), [](Member& member, const List&) {
+    return std::exchange(member.learner, false) ? Verdict() : Refusal::kNotLearner;
+  });
+}
+
+void Members::remove(const Caller& caller, MemberId id, Then<List> then) {
+  write(guard_->unless_root(caller), std::move(then), [&](Edit& edit) -> Outcome<List> {
+    List members = all();
+    if (std::erase_if(members, [id](const Member& member) { return member.id == id; }) == 0) {
+      return Refusal::kMemberNotFound;
+    }
+    if (members.empty()) {
+      return Refusal::kLastMember;
+    }
+    edit.registers().erase(register_of(space::kMember, id));
+    edit.registers().put(register_of(space::kGoneMember, id), "");
+    return members;
+  });
+}
+
+}  // namespace skerry::kv

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "kv/auth/service.h"
+
+namespace skerry::kv {
+
+// Who is in the cluster: the founders, as the document has since changed them. A removal is for
+// good, and beats a concurrent update. Registers are named by cluster, so that a backup restored as
+// a new cluster leaves the old members behind.
+class Members final : Service, private Ledger::Listener {
+ public:
+  using List = std::vector<Member>;
+  using Urls = std::vector<std::string>;
+
+  Members(Ledger& ledger, Guard& guard);
+
+  // In order of id.
+  List all() const;
+  bool is_removed(MemberId id) const;
+  // Counts the changes to all this since the store was opened.
+  std::uint64_t generation() const { return generation_; }
+  // A member is added without a name, and gives it when it first starts.
+  void announce_self();
+
+  // Each answers with the members as it has left them. A new member comes last.
+  void list(const Caller& caller, Then<List> then);
+  void add(const Caller& caller, const Urls& peer_urls, bool learner, Then<List> then);
+  void update(const Caller& caller, MemberId id, const Urls& peer_urls, Then<List> then);
+  void promote(const Caller& caller, MemberId id, Then<List> then);
+  void remove(const Caller& caller, MemberId id, Then<List> then);
+
+ private:
+  void on_register(std::string_view name) override;
+  std::string register_of(char space, std::optional<MemberId> id) const;
+  void store(Edit& edit, const Member& member) const;
+  void alter(const Caller& caller, MemberId id, Then<List> then,
+             const std::function<Verdict(Member&, const List&)>& change);
+
+  std::uint64_t generation_ = 0;
+};
+
+}  // namespace skerry::kv

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <cstddef>
+#include <functional>
+#include <vector>
+
+#include "kv/auth/service.h"
+#include "kv/cluster/peer_progress.h"
+
+namespace skerry::kv {
+
+// Requests that have asked to wait: for this node to have some heads, or for others to.
+class Waits : Service {
+ public:
+  struct Copy {
+    MemberId member;
+    bool held;
+  };
+  using Copies = std::vector<Copy>;  // This node first, then its direct peers.
+
+  Waits(Ledger& ledger, Guard& guard, const Holdings& holdings)
+      : Service(ledger, guard), holdings_(&holdings) {}
+
+  // Until the heads are on disk here.
+  void for_heads(const Caller& caller, const crdt::Heads& heads, Duration timeout, Then<> then);
+  // Until `copies` nodes, this one included, are known to have the heads on disk. When time is up
+  // the answer just has fewer.
+  void for_copies(const Caller& caller, const crdt::Heads& heads, std::size_t copies,
+                  Duration timeout, Then<Copies> then);
+
+  // Call when time has passed, the store has flushed or a peer has reported.
+  void review();
+
+ private:
+  struct Wait {
+    Instant deadline;
+    // Answers and returns true, if it can or it must.
+    std::function<bool(bool overdue)> attempt;
+  };
+
+  // False if too many are waiting.
+  bool add(Duration timeout, std::function<bool(bool overdue)> attempt);
+
+  const Holdings* holdings_;
+  std::vector<Wait> waits_;
+};
+
+}  // namespace skerry::kv

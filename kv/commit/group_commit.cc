@@ -1,0 +1,68 @@
+#include "kv/commit/group_commit.h"
+
+#include <string>
+#include <utility>
+
+namespace skerry::kv {
+
+Status Journal::parse(std::string_view record,
+                      const std::function<Status(Entry, std::string_view)>& read) {
+  for (ByteReader in(record); !in.empty();) {
+    const std::uint8_t kind = in.byte();
+    const std::string_view content = in.sized();
+    if (!in.ok() || kind == 0) {
+      return Error{Fault::kDamaged, "the record is not a list of entries"};
+    }
+    if (kind > static_cast<std::uint8_t>(Entry::kSummary)) {
+      return Error{Fault::kTooNew, "the record has an entry of kind " + std::to_string(kind) +
+                                       ", which a later release wrote: upgrade Skerry"};
+    }
+    if (Status taken = read(static_cast<Entry>(kind), content); !taken) {
+      return taken;
+    }
+  }
+  return {};
+}
+
+void Journal::wait(Waiter waiter) {
+  if (failed_) {
+    waiter(false);
+  } else if (has_unsaved()) {
+    gathering_.waiters.push_back(std::move(waiter));
+  } else if (flushing_) {
+    in_flight_.waiters.push_back(std::move(waiter));
+  } else {
+    waiter(true);
+  }
+}
+
+std::string_view Journal::begin_flush() {
+  check(can_flush(), "one record is written at a time");
+  flushing_ = true;
+  promised_ = false;
+  std::swap(gathering_, in_flight_);
+  return in_flight_.entries.view();
+}
+
+void Journal::end_flush(bool durable) {
+  failed_ = !durable;
+  // A waiter may wait again, and so add to the list that is being called.
+  const auto release = [durable](std::vector<Waiter>& waiters) {
+    for (std::size_t next = 0; next < waiters.size();) {
+      std::exchange(waiters[next++], nullptr)(durable);
+    }
+    waiters.clear();
+  };
+  release(in_flight_.waiters);
+  if (failed_) {
+    release(gathering_.waiters);
+  }
+  constexpr std::size_t kKeptBytes = std::size_t{4} << 20;
+  if (in_flight_.entries.size() > kKeptBytes) {
+    in_flight_.entries.take();
+  }
+  in_flight_.entries.clear();
+  flushing_ = false;
+}
+
+}  // namespace skerry::kv

@@ -1,0 +1,99 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <string_view>
+
+#include "crdt/base/bytes.h"
+#include "kv/api/request.h"
+
+namespace skerry::kv {
+
+// What a key's register holds. See docs/formats.md.
+
+enum class Model : std::uint8_t { kDismerge, kMergeable };
+
+inline std::string_view name_of(Model model) {
+  return model == Model::kDismerge ? "dismerge" : "mergeable";
+}
+
+struct Content {
+  static constexpr std::uint8_t kHasLease = 1;
+  static constexpr std::uint8_t kTyped = 2;
+  static constexpr std::uint8_t kTombstone = 4;
+
+  static Content read(std::string_view stored) {
+    ByteReader in(stored);
+    const std::uint8_t flags = in.byte();
+    Content content{.lease = (flags & kHasLease) != 0 ? static_cast<LeaseId>(in.word()) : 0,
+                    .tombstone = (flags & kTombstone) != 0};
+    if ((flags & kTyped) != 0) {
+      content.type = in.sized();
+      content.schema = in.varint();
+    }
+    content.value = in.rest();
+    return content;
+  }
+
+  void write(ByteWriter& out) const {
+    out.byte(static_cast<std::uint8_t>((lease != 0 ? kHasLease : 0) | (typed() ? kTyped : 0) |
+                                       (tombstone ? kTombstone : 0)));
+    if (lease != 0) {
+      out.word(static_cast<std::uint64_t>(lease));
+    }
+    if (typed()) {
+      out.sized(type);
+      out.varint(schema);
+    }
+    out.raw(value);
+  }
+
+  bool typed() const { return !type.empty(); }
+
+  std::string_view value{};  // For a typed value, its outermost part.
+  LeaseId lease = 0;
+  std::string_view type{};
+  std::uint64_t schema = 0;
+  bool tombstone = false;  // Only in the mergeable model, where a delete has a revision to keep.
+};
+
+// In the mergeable model a register holds one of these for each write of a batch, oldest first.
+struct Edition {
+  static constexpr std::uint64_t kMaxNumber = (std::uint64_t{1} << 47) - 1;
+
+  static Edition read(ByteReader& in) {
+    const auto number = [&] {
+      return static_cast<std::int64_t>(std::min(in.varint(), kMaxNumber));
+    };
+    return {number(), number(), number(), Content::read(in.sized())};
+  }
+
+  // Appends an edition whose content has been written already.
+  static void write(const KeyValue& numbers, std::string_view content, ByteWriter& out) {
+    for (const std::int64_t number :
+         {numbers.mod_revision, numbers.create_revision, numbers.version}) {
+      out.varint(static_cast<std::uint64_t>(number));
+    }
+    out.sized(content);
+  }
+
+  // What a put leaves its key as: the last edition up to `limit`. In dismerge it has no numbers.
+  static Edition of(Model model, std::string_view stored, Revision limit = kMaxNumber) {
+    if (model == Model::kDismerge) {
+      return {0, 0, 0, Content::read(stored)};
+    }
+    ByteReader in(stored);
+    Edition edition = read(in);
+    while (!in.empty() && edition.revision < limit) {
+      edition = read(in);
+    }
+    return edition;
+  }
+
+  Revision revision;
+  Revision create_revision;
+  std::int64_t version;
+  Content content;
+};
+
+}  // namespace skerry::kv

@@ -1,0 +1,194 @@
+#include "kv/keys/execution.h"
+
+#include <algorithm>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string>
+#include <utility>
+#include <variant>
+
+#include "kv/api/request_checks.h"
+#include "kv/lease/leases.h"
+
+namespace skerry::kv {
+namespace {
+
+// In one change if they fit, and otherwise in halves. All go to the disk in one record.
+Verdict erase_all(std::span<const std::string> keys, Ledger& ledger) {
+  std::size_t bytes = 0;
+  for (const std::string& key : keys) {
+    bytes += bytes_to_erase(key);
+  }
+  if (bytes <= kMaxErasedBytes || keys.size() == 1) {
+    Edit edit(ledger);
+    for (const std::string& key : keys) {
+      edit.erase(key);
+    }
+    if (Verdict committed = edit.commit(); committed || keys.size() <= 1) {
+      return committed;
+    }
+  }
+  const Verdict first = erase_all(keys.first(keys.size() / 2), ledger);
+  return first ? erase_all(keys.subspan(keys.size() / 2), ledger) : first;
+}
+
+// The keys that a delete takes. Fills in its response.
+std::vector<std::string> keys_taken(const View& view, const DeleteRequest& request,
+                                    DeleteResponse& response) {
+  std::vector<std::string> keys;
+  view.scan(request.range, {.value = request.want_previous}, [&](KeyValue&& kv) {
+    keys.push_back(kv.key);
+    if (request.want_previous) {
+      response.previous.push_back(std::move(kv));
+    }
+    return true;
+  });
+  response.deleted = std::ssize(keys);
+  return keys;
+}
+
+}  // namespace
+
+Outcome<crdt::Snapshot> snapshot_at(const crdt::Document& document, const crdt::Heads& heads) {
+  Result<crdt::Snapshot> snapshot = document.at(heads);
+  if (snapshot) {
+    return std::move(*snapshot);
+  }
+  return Refusal{document.graph().contains(heads) ? Refusal::kCompacted : Refusal::kUnknownChange,
+                 snapshot.error().message};
+}
+
+Outcome<Response> Execution::read(const Request& request, const Ledger& ledger, const View& view,
+                                  Revision now) {
+  Execution execution(ledger, view, now, nullptr);
+  execution.decide(request);
+  return execution.run(request);
+}
+
+Outcome<Response> Execution::write(const Request& request, Ledger& ledger) {
+  if (const auto* erase = std::get_if<DeleteRequest>(&request.op)) {
+    DeleteResponse response;
+    if (const Verdict erased = erase_all(keys_taken(ledger.view(), *erase, response), ledger);
+        !erased) {
+      return erased.error();
+    }
+    return Response{ledger.revision(), std::move(response)};
+  }
+  Edit edit(ledger, std::holds_alternative<TxnRequest>(request.op));
+  Execution execution(ledger, edit.view(), edit.revision(), &edit);
+  execution.decide(request);
+  Outcome<Response> outcome = execution.run(request);
+  if (const Verdict committed = outcome ? edit.commit() : Verdict(); !committed) {
+    return committed.error();
+  }
+  return outcome;
+}
+
+void Execution::decide(const Request& request) {
+  if (const auto* txn = std::get_if<TxnRequest>(&request.op)) {
+    const bool holds = std::ranges::all_of(
+        txn->compares, [&](const Compare& compare) { return view_.holds(compare); });
+    branches_.push_back(holds);
+    for (const Request& step : holds ? txn->success : txn->failure) {
+      decide(step);
+    }
+  }
+}
+
+Outcome<Response> Execution::run(const Request& request) {
+  return std::visit([this](const auto& op) { return run(op); }, request.op);
+}
+
+Outcome<Response> Execution::run(const RangeRequest& request) {
+  const History& history = ledger_->history();
+  if (!request.at.empty()) {
+    const Outcome<crdt::Snapshot> snapshot = snapshot_at(ledger_->document(), request.at);
+    if (!snapshot) {
+      return snapshot.error();
+    }
+    return Response{revision(), View(history, *snapshot).range(request)};
+  }
+  if (request.revision <= 0) {
+    return Response{revision(), view_.range(request)};
+  }
+  const History::Point seen = view_.point();
+  if (const std::optional<Refusal> refusal = history.refuse(request.revision, seen.revision)) {
+    return *refusal;
+  }
+  return Response{revision(), View(history, {request.revision, seen.events}).range(request)};
+}
+
+Outcome<Response> Execution::run(const PutRequest& request) {
+  std::optional<KeyValue> previous;
+  if (request.want_previous || request.keep_value || request.keep_lease) {
+    previous = view_.get(request.key, {});
+  }
+  if (!previous && (request.keep_value || request.keep_lease)) {
+    return Refusal::kKeyNotFound;
+  }
+  if (request.lease != 0 && !Leases::exists(ledger_->document(), request.lease)) {
+    return Refusal::kLeaseNotFound;
+  }
+
+  const ValueType* const type = request.keep_value ? edit_->stored_type(request.key)
+                                                   : ledger_->settings().types.for_key(request.key);
+  const Verdict put =
+      edit_->put(request.key, previous && request.keep_value ? previous->value : request.value,
+                 previous && request.keep_lease ? previous->lease : request.lease,
+                 Names::is_local(request.key) ? nullptr : type);
+  if (!put) {
+    return put.error();
+  }
+  return Response{revision(),
+                  PutResponse{request.want_previous ? std::move(previous) : std::nullopt}};
+}
+
+Outcome<Response> Execution::run(const IncrementRequest& request) {
+  const ValueType& counter = ledger_->settings().types.counter();
+  if (Names::is_local(request.key) || (ledger_->settings().types.for_key(request.key) != &counter &&
+                                       edit_->stored_type(request.key) != &counter)) {
+    return Refusal{Refusal::kInvalidValue,
+                   "the key is not a counter: start the node with --value-type PREFIX=counter"};
+  }
+  const KeyValue previous = view_.get(request.key, {}).value_or(KeyValue{.value = "0"});
+  const Result<Node> before = counter.parse(previous.value);
+  std::int64_t total = 0;
+  if (!before || __builtin_add_overflow(before->total, request.by, &total)) {
+    return Refusal{Refusal::kInvalidValue,
+                   "the key's value, or the new total, is not a whole number within 64 bits"};
+  }
+  if (const Verdict put = edit_->put(request.key, std::to_string(total), previous.lease, &counter);
+      !put) {
+    return put.error();
+  }
+  return Response{revision(), IncrementResponse{total}};
+}
+
+Outcome<Response> Execution::run(const DeleteRequest& request) {
+  DeleteResponse response;
+  for (const std::string& key : keys_taken(view_, request, response)) {
+    edit_->erase(key);
+  }
+  return Response{revision(), std::move(response)};
+}
+
+Outcome<Response> Execution::run(const TxnRequest& request) {
+  TxnResponse response{branches_[taken_++]};
+  for (const Request& step : response.succeeded ? request.success : request.failure) {
+    const bool reads = std::holds_alternative<RangeRequest>(step.op);
+    if (reads && read_bytes_ > kMaxCompoundReplyBytes) {
+      return Refusal{Refusal::kTooLarge,
+                     "the transaction's ranges come to over 16 MiB: read them one by one"};
+    }
+    Outcome<Response> outcome = run(step);
+    if (!outcome) {
+      return outcome;
+    }
+    read_bytes_ += reads ? bytes_in(*outcome) : 0;
+    response.responses.push_back(std::move(*outcome));
+  }
+  return Response{revision(), std::move(response)};
+}
+
+}  // namespace skerry::kv

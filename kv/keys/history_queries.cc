@@ -1,0 +1,329 @@
+#include "kv/keys/history_queries.h"
+
+#include <algorithm>
+#include <charconv>
+#include <functional>
+#include <iterator>
+#include <ranges>
+#include <string_view>
+#include <utility>
+
+#include "kv/keys/execution.h"
+
+namespace skerry::kv {
+namespace {
+
+// Adds items to a page for as long as it has room.
+template <typename Item>
+class Filler {
+ public:
+  explicit Filler(std::size_t limit) : limit_(limit == 0 ? SIZE_MAX : limit) {}
+
+  bool has_room() {
+    constexpr std::size_t kMaxBytes = std::size_t{4} << 20;
+    page.more = page.items.size() >= limit_ || bytes_ >= kMaxBytes;
+    return !page.more;
+  }
+  void add(Item item, std::size_t bytes) {
+    bytes_ += sizeof(Item) + bytes;
+    page.items.push_back(std::move(item));
+  }
+
+  Page<Item> page;
+
+ private:
+  std::size_t limit_;
+  std::size_t bytes_ = 0;
+};
+
+std::size_t size_of(const std::optional<std::string>& value) { return value ? value->size() : 0; }
+
+std::string hex_of(std::uint64_t number) {
+  std::string digits(16, '\0');
+  digits.resize(static_cast<std::size_t>(
+      std::to_chars(digits.data(), digits.data() + digits.size(), number, 16).ptr - digits.data()));
+  return digits;
+}
+
+std::string text_of_part(std::string_view stored) { return Part::read(stored).value().to_json(); }
+
+std::optional<std::string> text_of_root(const Content& content) {
+  if (content.tombstone) {
+    return std::nullopt;
+  }
+  return content.typed() ? text_of_part(content.value) : std::string(content.value);
+}
+
+bool is_share(std::string_view path) {
+  char kind = 0;
+  for (ByteReader in(path); !in.empty(); in.sized()) {
+    kind = static_cast<char>(in.byte());
+  }
+  return kind == step::kShare;
+}
+
+// Shows `visit` one op of each change that wrote a key, newest first, while it returns true. Two
+// chains run side by side: the ops of the key's own register, and those that mark each edit of its
+// parts.
+void walk_writes(const crdt::Document& document, crdt::KeyId key, std::optional<crdt::KeyId> mark,
+                 const std::function<bool(crdt::OpIndex)>& visit) {
+  const crdt::OpLog& log = document.log();
+  const auto newest = [&](std::optional<crdt::KeyId> of) {
+    return of && document.registers()[*of].newest() >= log.first()
+               ? document.registers()[*of].newest()
+               : crdt::kNoOp;
+  };
+  const auto change_at = [&](crdt::OpIndex op) {
+    return op == crdt::kNoOp ? 0 : crdt::Position{log.link(op).change};
+  };
+  crdt::OpIndex own = newest(key);
+  crdt::OpIndex touch = newest(mark);
+  while (const crdt::Position at = std::max(change_at(own), change_at(touch))) {
+    const crdt::OpIndex op = change_at(own) == at ? own : touch;
+    if ((document.graph().graft_at(at) == nullptr || log.link(op).is_put) && !visit(op)) {
+      return;
+    }
+    own = change_at(own) == at ? log.previous(own) : own;
+    touch = change_at(touch) == at ? log.previous(touch) : touch;
+  }
+}
+
+}  // namespace
+
+void Inquiries::resolve(const Caller& caller, const std::string& hex_prefix,
+                        Then<crdt::ChangeId> then) {
+  read(guard_->unless_known(caller), std::move(then), [&]() -> Outcome<crdt::ChangeId> {
+    const Result<crdt::ChangeId> found = ledger_->document().find(hex_prefix);
+    if (!found) {
+      return Refusal{Refusal::kUnknownChange, found.error().message};
+    }
+    return *found;
+  });
+}
+
+Op Inquiries::describe(const crdt::Op& op) const {
+  const std::optional<std::string> blank = op.value ? std::optional(std::string()) : std::nullopt;
+  switch (space_of(op.key)) {
+    case space::kKey:
+      return {"key", std::string(Names::key_of(op.key)), "",
+              op.value ? text_of_root(Edition::of(reader().model(), *op.value).content) : blank};
+    case space::kPart: {
+      ByteReader in(op.key.substr(1));
+      const std::string key(in.sized());
+      const std::string_view path = in.rest();
+      return {"part", key, describe_path(path),
+              op.value && !path.empty() && !is_share(path) ? text_of_part(*op.value) : blank};
+    }
+    case space::kLease:
+      return {"lease", hex_of(word_at(op.key, 1)), "", blank};
+    case space::kMember:
+      return {"member", hex_of(word_at(op.key, 9)), "", blank};
+    case space::kAuth:
+      return {"auth", "", "", blank};
+    default:
+      return {"other", "", "", blank};
+  }
+}
+
+Change Inquiries::describe(crdt::Position position, bool in_full) const {
+  constexpr std::size_t kOpsInBrief = 4;
+  const crdt::Change change = ledger_->document().change_at(position);
+  Change out{ledger_->document().graph().id(position),
+             change.sequence,
+             change.parents,
+             change.ops.size(),
+             {}};
+  for (const crdt::Op& op :
+       change.ops | std::views::take(in_full ? change.ops.size() : kOpsInBrief)) {
+    if (std::optional<std::string>& value = out.ops.emplace_back(describe(op)).value;
+        value && !in_full) {
+      value = std::string();
+    }
+  }
+  return out;
+}
+
+void Inquiries::log(const Caller& caller, const std::optional<crdt::ChangeId>& after,
+                    std::size_t limit, Then<Page<Change>> then) {
+  read(guard_->unless_root(caller), std::move(then), [&] {
+    const crdt::Graph& graph = ledger_->document().graph();
+    Filler<Change> filler(limit);
+    for (crdt::Position at = after ? graph.find(*after).value_or(0) : graph.size();
+         at > graph.first() && filler.has_room();) {
+      if (const crdt::Graph::Graft* graft = graph.graft_at(--at)) {
+        at = graft->begin;
+      } else {
+        Change change = describe(at, false);
+        const std::size_t bytes = change.ops.size() * (sizeof(Op) + change.ops.front().key.size());
+        filler.add(std::move(change), bytes);
+      }
+    }
+    return std::move(filler.page);
+  });
+}
+
+void Inquiries::show(const Caller& caller, const crdt::ChangeId& id, Then<Change> then) {
+  read(guard_->unless_root(caller), std::move(then), [&]() -> Outcome<Change> {
+    if (const std::optional<crdt::Position> position = ledger_->document().graph().find(id)) {
+      return describe(*position, true);
+    }
+    if (id == crdt::first_change()) {
+      return Change{id};
+    }
+    if (ledger_->document().contains(id)) {
+      return Refusal{Refusal::kCompacted, "that change has been compacted"};
+    }
+    return Refusal::kUnknownChange;
+  });
+}
+
+void Inquiries::diff(const Caller& caller, const crdt::Heads& from, const crdt::Heads& to,
+                     const KeyRange& range, std::size_t limit, Then<Page<Difference>> then) {
+  ledger_->seal();
+  read(guard_->unless_may(caller, Permission::kRead, range), std::move(then),
+       [&]() -> Outcome<Page<Difference>> {
+         const crdt::Document& document = ledger_->document();
+         const Outcome<crdt::Snapshot> before =
+             from.empty() ? document.present() : snapshot_at(document, from);
+         const Outcome<crdt::Snapshot> after =
+             to.empty() ? document.present() : snapshot_at(document, to);
+         if (!before || !after) {
+           return (before ? after : before).error();
+         }
+         const auto read_at = [&](const crdt::Snapshot& snapshot, crdt::KeyId key) {
+           std::optional<KeyValue> kv = reader().read(snapshot, key, {});
+           return kv ? std::optional(std::move(kv->value)) : std::nullopt;
+         };
+         Filler<Difference> filler(limit);
+         reader().scan(range, [&](crdt::KeyId key) {
+           if (!ledger_->history().has_seen_parts() &&
+               before->live_ops(key) == after->live_ops(key)) {
+             return true;
+           }
+           Difference difference{std::string(reader().key_of(key)), read_at(*before, key),
+                                 read_at(*after, key)};
+           if (difference.before != difference.after && filler.has_room()) {
+             const std::size_t bytes =
+                 difference.key.size() + size_of(difference.before) + size_of(difference.after);
+             filler.add(std::move(difference), bytes);
+           }
+           return !filler.page.more;
+         });
+         return std::move(filler.page);
+       });
+}
+
+std::vector<Write> Inquiries::conflicts_of(crdt::KeyId key) const {
+  const crdt::Document& document = ledger_->document();
+  const std::optional<Reader::Root> root = reader().root(document.present(), key);
+  if (!root || (document.registers().losers(key).empty() && !root->edition.content.typed())) {
+    return {};
+  }
+  const bool typed = root->edition.content.typed();
+  const std::string name(reader().key_of(key));
+  std::vector<Write> writes;
+  for (const crdt::OpIndex op : document.present().live_ops(key)) {
+    const Write write{name, "", document.change_of(key, op),
+                      text_of_root(reader().edition(key, op).content), op == root->op};
+    writes.insert(write.wins ? writes.begin() : writes.end(), write);
+  }
+  if (!typed) {
+    return writes;
+  }
+  // Containers of one kind, and counters, merge and so are not in conflict.
+  if (std::ranges::count(writes, writes.front().value, &Write::value) == std::ssize(writes)) {
+    writes.clear();
+  }
+  std::ranges::move(conflicts_inside(name), std::back_inserter(writes));
+  return writes;
+}
+
+std::vector<Write> Inquiries::conflicts_inside(const std::string& key) const {
+  const crdt::Document& document = ledger_->document();
+  const std::string prefix = parts_prefix(key);
+  std::vector<Write> all;
+  document.registers().scan(KeyRange::prefixed(prefix), [&](crdt::KeyId part) {
+    const std::string_view path = document.registers()[part].key().substr(prefix.size());
+    if (document.registers().losers(part).empty() || path.empty() || is_share(path)) {
+      return true;
+    }
+    std::vector<Write> rivals;
+    for (const crdt::OpIndex op : document.present().live_ops(part)) {
+      rivals.push_back({key, describe_path(path), document.change_of(part, op),
+                        text_of_part(document.value_of(part, op)), rivals.empty()});
+    }
+    if (std::ranges::count(rivals, rivals.front().value, &Write::value) < std::ssize(rivals)) {
+      std::ranges::move(rivals, std::back_inserter(all));
+    }
+    return true;
+  });
+  return all;
+}
+
+void Inquiries::conflicts(const Caller& caller, const KeyRange& range, std::size_t limit,
+                          Then<Page<Write>> then) {
+  ledger_->seal();
+  read(guard_->unless_may(caller, Permission::kRead, range), std::move(then), [&] {
+    Filler<Write> filler(limit);
+    reader().scan(range, [&](crdt::KeyId key) {
+      std::vector<Write> writes = conflicts_of(key);
+      if (!writes.empty() && filler.has_room()) {
+        for (Write& write : writes) {
+          const std::size_t bytes = write.key.size() + size_of(write.value);
+          filler.add(std::move(write), bytes);
+        }
+      }
+      return !filler.page.more;
+    });
+    return std::move(filler.page);
+  });
+}
+
+// For a typed value, the whole value as this node had it after that op's change.
+std::optional<std::string> Inquiries::value_put(crdt::KeyId key, crdt::OpIndex op) const {
+  const crdt::Document& document = ledger_->document();
+  const bool is_cut = op < document.log().first();
+  if (is_cut || document.log().key(op) == key) {
+    if (!is_cut && !document.log().link(op).is_put) {
+      return std::nullopt;
+    }
+    if (const Content content = reader().edition(key, op).content; !content.typed()) {
+      return text_of_root(content);
+    }
+  }
+  const crdt::Position end = is_cut ? ledger_->history().cut_end()
+                                    : document.graph().end_of(document.log().link(op).change);
+  std::optional<KeyValue> kv = reader().read(document.before(end), key, {});
+  return kv ? std::optional(std::move(kv->value)) : std::nullopt;
+}
+
+void Inquiries::history(const Caller& caller, const std::string& key, std::size_t limit,
+                        Then<Page<Write>> then) {
+  ledger_->seal();
+  read(guard_->unless_may(caller, Permission::kRead, KeyRange::only(key)), std::move(then), [&] {
+    const crdt::Document& document = ledger_->document();
+    Filler<Write> filler(limit);
+    const std::optional<crdt::KeyId> id = reader().find(key);
+    if (!id) {
+      return std::move(filler.page);
+    }
+    const std::optional<Reader::Root> root = reader().root(document.present(), *id);
+    const bool typed = root && root->edition.content.typed();
+    const auto add = [&](crdt::OpIndex op) {
+      if (filler.has_room()) {
+        const bool wins = typed ? filler.page.items.empty() : root && root->op == op;
+        Write write{key, "", document.change_of(*id, op), value_put(*id, op), wins};
+        const std::size_t bytes = key.size() + size_of(write.value);
+        filler.add(std::move(write), bytes);
+      }
+      return !filler.page.more;
+    };
+    walk_writes(document, *id, document.registers().find(parts_prefix(key)), add);
+    for (const crdt::Relics::Relic& relic : document.relics().of(*id)) {
+      add(relic.op);
+    }
+    return std::move(filler.page);
+  });
+}
+
+}  // namespace skerry::kv

@@ -1,0 +1,166 @@
+// How history is read.
+
+#include "kv/revisions/revision_index.h"
+
+#include <ranges>
+
+namespace skerry::kv {
+
+std::optional<Refusal> History::refuse(Revision revision, Revision now) const {
+  // Further ahead than this, in the span that clusters use, a revision must be another node's.
+  constexpr Revision kNearFuture = 10'000'000;
+  // Revision 1 is the empty store on every node, so it cannot be misread.
+  if ((revision == 1 ? first_ : revision) < oldest()) {
+    return Refusal::kCompacted;
+  }
+  if (revision <= now) {
+    return std::nullopt;
+  }
+  const bool foreign = revision >= kLeastClusterRevision && revision < kRevisionCeiling &&
+                       revision > now + kNearFuture;
+  return foreign ? Refusal::kCompacted : Refusal::kFutureRevision;
+}
+
+std::size_t History::newest(crdt::KeyId key) const {
+  return key < newest_.size() && newest_[key] > first_event_ ? newest_[key] - 1 : kCut;
+}
+
+std::size_t History::earlier(std::size_t index) const {
+  const std::size_t previous = index - static_cast<std::size_t>(events_[index].back);
+  return previous == index || previous < first_event_ ? kCut : previous;
+}
+
+const History::Event* History::event_or_base(crdt::KeyId key, std::size_t index) const {
+  if (index != kCut) {
+    return &events_[index];
+  }
+  return key < bases_.size() && bases_[key].event.revision != 0 ? &bases_[key].event : nullptr;
+}
+
+const History::Event* History::find(crdt::KeyId key, Point point) const {
+  std::size_t index = newest(key);
+  while (index != kCut && (index >= point.events || events_[index].at() > point.revision)) {
+    index = earlier(index);
+  }
+  const Event* event = event_or_base(key, index);
+  return event == nullptr || event->is_delete() ? nullptr : event;
+}
+
+const History::Event* History::find(std::string_view key, Point point) const {
+  const std::optional<crdt::KeyId> id = reader_.find(key);
+  return id ? find(*id, point) : nullptr;
+}
+
+const History::Event* History::before(std::size_t index) const {
+  const Event* event = event_or_base(events_[index].key, earlier(index));
+  return event == nullptr || event->is_delete() ? nullptr : event;
+}
+
+std::int64_t History::count(const KeyRange& range, Point point) const {
+  const KeyRange names = Names::registers_of(range);
+  auto count = static_cast<std::int64_t>(document().count(names) -
+                                         hidden_.count_live(document().registers().slots(), names));
+  const bool in_order = reader_.model() == Model::kDismerge;
+  std::set<crdt::KeyId> altered;
+  for (std::size_t index = std::min(point.events, first_from(point.revision + 1)); index < size();
+       ++index) {
+    // Versions 0 and 1 are a delete and a create: undo them.
+    const Event& event = events_[index];
+    if ((in_order && event.version > 1) || !range.contains(reader_.key_of(event.key))) {
+      continue;
+    }
+    if (in_order) {
+      count += event.is_delete() ? 1 : -1;
+    } else if (altered.insert(event.key).second) {
+      count += (find(event.key, point) != nullptr ? 1 : 0) -
+               (find(event.key, latest()) != nullptr ? 1 : 0);
+    }
+  }
+  return count;
+}
+
+std::size_t History::first_from(Revision revision) const {
+  // Most searches are for a recent revision, so they gallop back from the end.
+  std::size_t span = 1;
+  while (span < size() - first_event_ && reached(size() - span) >= revision) {
+    span *= 2;
+  }
+  const auto indexes = std::views::iota(size() - std::min(span, size() - first_event_), size());
+  const auto found = std::ranges::partition_point(
+      indexes, [&](std::size_t index) { return reached(index) < revision; });
+  return found == indexes.end() ? size() : *found;
+}
+
+std::size_t History::first_of(crdt::Position position) const {
+  const auto indexes = std::views::iota(first_event_, size());
+  const auto found = std::ranges::partition_point(
+      indexes, [&](std::size_t index) { return this->position(index) < position; });
+  return found == indexes.end() ? size() : *found;
+}
+
+crdt::Position History::position(std::size_t index) const {
+  const crdt::Position node = document().log().link(events_[index].op).change;
+  const crdt::Graph::Graft* graft = document().graph().graft_at(node);
+  return graft != nullptr ? graft->begin : node;
+}
+
+crdt::Snapshot History::snapshot_of(const Event& event) const {
+  return document().before(is_base(event)
+                               ? cut_end()
+                               : document().graph().end_of(document().log().link(event.op).change));
+}
+
+crdt::Hash History::cause_of(const Event& event) const {
+  return document().graph()[document().log().link(event.op).change].hash;
+}
+
+crdt::Hash History::create_hash(const Event& event) const {
+  const Event* creation = &event;
+  if (!is_base(event) && reader_.model() == Model::kDismerge) {
+    const auto created = static_cast<Revision>(event.create_revision);
+    std::size_t index = created > cut_revision_ ? first_from(created) : kCut;
+    // Only in a graft do the events of one revision come from different changes.
+    const bool grafted = index != kCut && document().graph().graft_at(position(index)) != nullptr;
+    creation = grafted ? find(event.key, {created, size()}) : event_or_base(event.key, index);
+  }
+  while (creation != nullptr && !is_base(*creation) && creation->key == event.key &&
+         creation->version > 1 && reader_.model() == Model::kMergeable) {
+    const Event* previous = find(event.key, {creation->at() - 1, size()});
+    if (previous == nullptr) {
+      break;
+    }
+    creation = previous;
+  }
+  if (creation == nullptr) {
+    return {};
+  }
+  return is_base(*creation) ? bases_[event.key].create_hash : cause_of(*creation);
+}
+
+KeyValue History::read(const Event& event, Detail detail) const {
+  KeyValue kv;
+  if (event.direct || event.is_delete()) {
+    kv.key = reader_.key_of(event.key);
+    kv.mod_hash = detail.hashes ? cause_of(event) : crdt::Hash{};
+  } else {
+    kv = reader_.read(snapshot_of(event), event.key, detail)
+             .value_or(KeyValue{std::string(reader_.key_of(event.key))});
+  }
+  kv.mod_revision = event.at();
+  if (event.is_delete()) {
+    return kv;
+  }
+
+  kv.create_revision = static_cast<Revision>(event.create_revision);
+  kv.version = static_cast<std::int64_t>(event.version);
+  kv.create_hash = detail.hashes ? create_hash(event) : crdt::Hash{};
+  if (event.direct && (detail.value || event.leased)) {
+    const Content content =
+        Edition::of(reader_.model(), document().value_of(event.key, event.op), event.at()).content;
+    kv.lease = content.lease;
+    kv.value = detail.value ? content.value : "";
+  }
+  return kv;
+}
+
+}  // namespace skerry::kv

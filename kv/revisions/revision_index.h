@@ -1,0 +1,157 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <set>
+#include <span>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include "crdt/state/key_tree.h"
+#include "kv/revisions/key_reader.h"
+
+namespace skerry::kv {
+
+// In dismerge, a node in a cluster starts its revisions at a random point in this span, so that one
+// from another node, or from this one before a wipe, is recognised. Lua and JSON clients round
+// above 10^14.
+inline constexpr Revision kLeastClusterRevision = 1'000'000'000'000;
+inline constexpr Revision kGreatestFirstRevision = 90'000'000'000'000;
+inline constexpr Revision kRevisionCeiling = 100'000'000'000'000;
+
+// The document as an etcd client sees it: a line of revisions. It is derived from the order in
+// which changes were applied, so replaying them rebuilds it exactly.
+//
+// Events lie in that order, and each key's are chained by revision. In dismerge the two orders are
+// one. In the mergeable model revisions come with the writes, so a merge can add to the past.
+class History {
+ public:
+  // What became of one key at one revision. Values stay in the document.
+  struct Event {
+    bool is_delete() const { return version == 0; }
+    Revision at() const { return static_cast<Revision>(revision); }
+
+    crdt::KeyId key;
+    std::int32_t back;  // Distance to the key's previous event; 0 if that is cut or there is none.
+    crdt::Uint48 revision;
+    crdt::Uint48 create_revision;
+    crdt::Uint48 version;
+    crdt::Uint48 op;  // The one that caused it.
+    bool direct;      // That op holds the value.
+    bool leased;
+    bool buried;  // It was in its key's past when it came.
+  };
+
+  // What a read sees: the first `events` events, and of those the ones up to `revision`.
+  struct Point {
+    Revision revision = 0;
+    std::size_t events = 0;
+  };
+
+  // `first` is the revision of the empty store.
+  History(Reader reader, Revision first)
+      : reader_(std::move(reader)), first_(first), latest_(first), cut_revision_(first) {}
+
+  // Notes what a change or a graft did.
+  void record(std::span<const crdt::Observer::Effect> effects, bool is_graft);
+  // The keys whose parts may have outlived them, since this was last called.
+  std::set<std::string> take_strays() { return std::exchange(strays_, {}); }
+  bool has_seen_parts() const { return has_seen_parts_; }
+
+  const Reader& reader() const { return reader_; }
+  Point latest() const { return {latest_, size()}; }
+  // The revision last given to compact(), or -1.
+  Revision compacted() const { return compacted_; }
+  Revision oldest() const { return std::max(first_, compacted_); }
+  void compact(Revision revision) { compacted_ = std::max(compacted_, revision); }
+  // Why a client that has reached `now` may not read at `revision`, if it may not.
+  std::optional<Refusal> refuse(Revision revision, Revision now) const;
+
+  // Null if the key did not exist then.
+  const Event* find(crdt::KeyId key, Point point) const;
+  const Event* find(std::string_view key, Point point) const;
+  // Costs a few descents of the index, and a step for each event since `point`.
+  std::int64_t count(const KeyRange& range, Point point) const;
+  // For a delete, just the key, the revision and the hash.
+  KeyValue read(const Event& event, Detail detail = {}) const;
+
+  // The events that are not cut are those from first() up to size().
+  std::size_t first() const { return first_event_; }
+  std::size_t size() const { return events_.size(); }
+  const Event& operator[](std::size_t index) const { return events_[index]; }
+  // The store's revision once the event had come.
+  Revision reached(std::size_t index) const {
+    return reader_.model() == Model::kDismerge ? events_[index].at()
+                                               : static_cast<Revision>(reached_[index]);
+  }
+  std::size_t first_from(Revision revision) const;
+  std::size_t first_of(crdt::Position position) const;
+  // Where the event's change or graft begins.
+  crdt::Position position(std::size_t index) const;
+  // What the key was just before the event at `index`. Null if it did not exist.
+  const Event* before(std::size_t index) const;
+
+  // Folds the events of changes before `end` into their keys. Call it just before the document's
+  // cut.
+  void cut(crdt::Position end);
+  // Where the changes end that have been folded. The document's cut may be short of it, in a graft.
+  crdt::Position cut_end() const;
+  // Visits the keys that are tombstones from before the cut, until `visit` returns false.
+  void scan_old_tombstones(const std::function<bool(crdt::KeyId)>& visit) const;
+
+  // What a checkpoint keeps of all this: a summary, and a note for each key. Revisions count from
+  // the first, so that a restore can move them.
+  void write_summary(ByteWriter& out) const;
+  void read_summary(ByteReader& in);
+  std::string note(crdt::KeyId key) const;
+  void restore(crdt::KeyId key, std::string_view note);
+
+ private:
+  static constexpr std::size_t kCut = SIZE_MAX;
+
+  // A key's last event from before the cut. There is none if its revision is 0.
+  struct Base {
+    Event event{};
+    crdt::Hash create_hash;
+  };
+
+  const crdt::Document& document() const { return reader_.document(); }
+  std::size_t newest(crdt::KeyId key) const;
+  std::size_t earlier(std::size_t index) const;
+  const Event* event_or_base(crdt::KeyId key, std::size_t index) const;
+  static bool is_base(const Event& event) { return event.op == crdt::kNoOp; }
+  crdt::Snapshot snapshot_of(const Event& event) const;
+  crdt::Hash cause_of(const Event& event) const;
+  crdt::Hash create_hash(const Event& event) const;
+
+  std::optional<crdt::KeyId> key_altered_by(const crdt::Observer::Effect& effect);
+  void note_register(crdt::KeyId key);
+  void record_in_order(crdt::KeyId key, crdt::OpIndex op, Revision revision);
+  void record_editions(std::span<const crdt::Observer::Effect> effects);
+  void insert(Event event);
+  bool outranks(const Event& a, const Event& b) const;
+  void settle(crdt::KeyId key, crdt::OpIndex op);
+  void push(Event event);
+  static void link(Event& event, std::size_t index, std::size_t to);
+
+  Reader reader_;
+  Revision first_;
+  Revision latest_;
+  Revision cut_revision_;
+  Revision compacted_ = -1;
+
+  crdt::Table<Event> events_;
+  crdt::Table<crdt::Uint48> reached_;  // For each event, in the mergeable model.
+  std::size_t first_event_ = 0;
+  crdt::Table<crdt::Uint48> newest_;  // By key: the index of its latest event plus one, or 0.
+  crdt::Table<Base> bases_;           // By key.
+  crdt::KeyTree hidden_;              // Live registers that are no keys to clients.
+  std::set<std::string> strays_;
+  bool has_seen_parts_ = false;
+};
+
+}  // namespace skerry::kv

@@ -1,0 +1,98 @@
+// What history keeps of the events that it lets go of, in memory and in checkpoints.
+
+#include <algorithm>
+#include <cstdint>
+#include <functional>
+#include <string>
+#include <string_view>
+
+#include "crdt/base/column.h"
+#include "kv/revisions/revision_index.h"
+
+namespace skerry::kv {
+
+void History::cut(crdt::Position end) {
+  for (; first_event_ < size() && position(first_event_) < end; ++first_event_) {
+    const Event& event = events_[first_event_];
+    cut_revision_ = reached(first_event_);
+    if (event.buried) {
+      continue;
+    }
+    Base& base = bases_.ensure(event.key);
+    if (event.version == 1 || base.event.is_delete()) {
+      base.create_hash = cause_of(event);
+    }
+    // In dismerge a deleted key's number is about to be free for another.
+    base.event = event.is_delete() && reader_.model() == Model::kDismerge ? Event{} : event;
+    base.event.op = crdt::kNoOp;
+    base.event.direct = false;
+  }
+  events_.drop_before(first_event_);
+  reached_.drop_before(std::min(first_event_, reached_.size()));
+}
+
+crdt::Position History::cut_end() const {
+  const crdt::Graph& graph = document().graph();
+  const crdt::Graph::Graft* graft =
+      graph.first() < graph.size() ? graph.graft_at(graph.first()) : nullptr;
+  return graft != nullptr && graft->begin < graph.first() ? graft->end : graph.first();
+}
+
+void History::scan_old_tombstones(const std::function<bool(crdt::KeyId)>& visit) const {
+  const crdt::Registers& registers = document().registers();
+  if (reader_.model() == Model::kMergeable) {
+    hidden_.scan(registers.slots(), "", [&](crdt::KeyId key) {
+      return registers[key].newest() >= document().log().first() || visit(key);
+    });
+  }
+}
+
+void History::write_summary(ByteWriter& out) const {
+  out.varint(static_cast<std::uint64_t>(cut_revision_ - first_));
+  out.varint(compacted_ < first_ ? 0 : static_cast<std::uint64_t>(compacted_ - first_ + 1));
+}
+
+void History::read_summary(ByteReader& in) {
+  const auto offset = [&] {
+    return static_cast<Revision>(std::min(in.varint(), Edition::kMaxNumber));
+  };
+  latest_ = cut_revision_ = first_ + offset();
+  const Revision compacted = offset();
+  compacted_ = compacted == 0 ? -1 : first_ + compacted - 1;
+}
+
+std::string History::note(crdt::KeyId key) const {
+  const bool is_key = space_of(document().registers()[key].key()) == space::kKey;
+  const Event* event = is_key ? event_or_base(key, kCut) : nullptr;
+  if (event == nullptr) {
+    return {};
+  }
+  ByteWriter out;
+  out.varint(static_cast<std::uint64_t>(event->at() - first_));
+  out.varint(event->version << 1 | (event->leased ? 1U : 0U));
+  out.varint(crdt::zigzag(event->revision - event->create_revision));
+  // Most often the key's one put created it, and that hash is stored already.
+  const auto relics = document().relics().of(key);
+  if (relics.size() != 1 || relics[0].change.hash != bases_[key].create_hash) {
+    out.raw(bases_[key].create_hash.view());
+  }
+  return std::string(out.view());
+}
+
+void History::restore(crdt::KeyId key, std::string_view note) {
+  note_register(key);
+  const std::string_view name = document().registers()[key].key();
+  if (note.empty() || space_of(name) != space::kKey || reader_.names().is_hidden(name)) {
+    return;
+  }
+  ByteReader in(note);
+  const auto bounded = [](std::uint64_t number) { return number & Edition::kMaxNumber; };
+  const std::uint64_t revision = bounded(static_cast<std::uint64_t>(first_) + in.varint());
+  const std::uint64_t version = in.varint();
+  const std::uint64_t created = bounded(revision - crdt::unzigzag(in.varint()));
+  bases_.ensure(key) = {
+      {key, 0, revision, created, bounded(version >> 1), crdt::kNoOp, false, (version & 1) != 0},
+      crdt::Hash::from_bytes(in.rest()).value_or(document().relics().of(key).front().change.hash)};
+}
+
+}  // namespace skerry::kv

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <deque>
+#include <utility>
+
+#include "kv/auth/service.h"
+#include "kv/cluster/peer_progress.h"
+
+namespace skerry::kv {
+
+// Frees history. A compaction only says which revisions clients have given up. The cut follows in
+// small steps, as far as that and the needs of peers allow.
+class Compactor : Service {
+ public:
+  Compactor(Ledger& ledger, Guard& guard, const Holdings& holdings)
+      : Service(ledger, guard), holdings_(&holdings) {}
+
+  // From now on, refuses to read before `revision`.
+  void compact(const Caller& caller, Revision revision, Then<> then);
+
+  // Compacts as the settings say, works out how far the cut may go, and clears away leftovers.
+  void tick();
+  bool has_work() const {
+    return ledger_->document().graph().first() < ledger_->document().pinned(target_);
+  }
+  // About a millisecond of it.
+  void work();
+  // Does it all, however long that takes.
+  void finish();
+
+ private:
+  void compact_by_itself();
+  void aim();
+  void sweep();
+
+  const Holdings* holdings_;
+  crdt::Position target_ = 0;
+  crdt::OpIndex ops_at_last_step_ = 0;
+  crdt::Position swept_at_ = 0;
+  std::deque<std::pair<Instant, Revision>> samples_;
+};
+
+}  // namespace skerry::kv

@@ -1,0 +1,66 @@
+#include "kv/typed/type_registry.h"
+
+#include <algorithm>
+#include <cstdint>
+#include <optional>
+#include <utility>
+
+namespace skerry::kv {
+namespace {
+
+class JsonType final : public ValueType {
+ public:
+  std::string name() const override { return "json"; }
+};
+
+class CounterType final : public ValueType {
+ public:
+  std::string name() const override { return "counter"; }
+
+  Result<Node> parse(std::string_view bytes) const override {
+    const Result<Node> node = Node::from_json(bytes);
+    if (const std::optional<std::int64_t> total = node ? node->integer() : std::nullopt) {
+      return Node::counter(*total);
+    }
+    return Error{Fault::kInvalid, "a counter is a whole number within 64 bits, such as 42"};
+  }
+};
+
+}  // namespace
+
+Types::Types(ValueTypes custom) {
+  custom.insert(custom.begin(), {std::make_shared<JsonType>(), std::make_shared<CounterType>()});
+  for (const std::shared_ptr<const ValueType>& type : custom) {
+    const std::string name = type->name();
+    check(!name.empty() && name != "bytes" && known_.emplace(name, type).second,
+          "each value type has a name of its own");
+  }
+}
+
+Status Types::assign(std::string prefix, std::string_view type) {
+  const ValueType* const found = named(type);
+  if (found == nullptr && type != "bytes") {
+    std::string names = "bytes";
+    for (const auto& [name, known] : known_) {
+      names += ", " + name;
+    }
+    return Error{Fault::kInvalid, "the type must be one of " + names};
+  }
+  if (by_prefix_.emplace(std::move(prefix), found).first->second != found) {
+    return Error{Fault::kInvalid, "that prefix has another type already"};
+  }
+  return {};
+}
+
+const ValueType* Types::for_key(std::string_view key) const {
+  const auto found = std::ranges::find_if(
+      by_prefix_, [&](const auto& entry) { return key.starts_with(entry.first); });
+  return found == by_prefix_.end() ? nullptr : found->second;
+}
+
+const ValueType* Types::named(std::string_view name) const {
+  const auto found = known_.find(name);
+  return found == known_.end() ? nullptr : found->second.get();
+}
+
+}  // namespace skerry::kv

@@ -1,0 +1,177 @@
+#include "kv/watch/watch.h"
+
+#include <algorithm>
+#include <string>
+#include <utility>
+
+#include "kv/watch/watch_index.h"
+
+namespace skerry::kv {
+
+Watch::Watch(Watchers& watchers, WatchRequest request, std::function<bool()> permitted,
+             std::function<void()> on_ready)
+    : watchers_(&watchers),
+      request_(std::move(request)),
+      permitted_(std::move(permitted)),
+      on_ready_(std::move(on_ready)) {
+  const History& history = watchers.history();
+  const Revision now = watchers.published().revision;
+  if (!request_.from.empty()) {
+    find_overlap();
+  } else if (request_.start == 0) {
+    least_ = now;  // In the mergeable model the present revision can get another winner.
+  } else {
+    least_ = owed_ = request_.start;
+    cursor_ = std::min(history.first_from(least_), watchers.published().events);
+    state_ = history.refuse(least_, now) == Refusal::kFutureRevision ? State::kIdle : State::kReady;
+  }
+  watchers.add(*this);
+}
+
+Watch::~Watch() { watchers_->remove(*this); }
+
+void Watch::find_overlap() {
+  const History& history = watchers_->history();
+  const crdt::Document& document = history.reader().document();
+  state_ = State::kReady;
+  const std::optional<crdt::Clock> clock = document.graph().clock_at(request_.from);
+  if (!clock || document.graph().first_beyond(*clock) < document.graph().grafts_end()) {
+    return;  // Owing revision 0, it is compacted.
+  }
+  cursor_ = std::min(history.first_of(document.graph().first_beyond(*clock)),
+                     watchers_->published().events);
+  owed_ = watchers_->published().revision;
+  overlap_ = std::make_unique<Overlap>(Overlap{cursor_, {}});
+  for (std::size_t index = cursor_; index < watchers_->published().events; ++index) {
+    if (wants(index) && document.graph().covers(*clock, history.position(index))) {
+      overlap_->contested.insert(history[index].key);
+      overlap_->end = history.first_from(history.reached(index) + 1);
+    }
+  }
+}
+
+void Watch::correct_overlap(WatchBatch& batch) {
+  const History& history = watchers_->history();
+  const Reader& reader = history.reader();
+  const Result<crdt::Snapshot> known = reader.document().at(request_.from);
+  if (!known) {
+    state_ = State::kEnded;
+    batch = {.compacted = history.oldest()};
+    return;
+  }
+  for (const crdt::KeyId key : overlap_->contested) {
+    const Revision revision = history.reached(overlap_->end - 1);
+    const History::Event* event = history.find(key, {revision, overlap_->end});
+    std::optional<KeyValue> had = reader.read(*known, key, {true, true});
+    KeyValue has = event != nullptr
+                       ? history.read(*event, {true, true})
+                       : KeyValue{.key = std::string(reader.key_of(key)), .mod_revision = revision};
+    if (had ? has.mod_hash != had->mod_hash || has.value != had->value : event != nullptr) {
+      batch.events.push_back({event == nullptr, std::move(has),
+                              request_.want_previous ? std::move(had) : std::nullopt});
+    }
+  }
+  overlap_.reset();
+}
+
+bool Watch::caught_up() const {
+  return state_ == State::kIdle && request_.start <= watchers_->published().revision + 1;
+}
+
+void Watch::wake(std::size_t event_index) {
+  cursor_ = event_index;
+  owed_ = watchers_->history().reached(event_index);
+  state_ = State::kReady;
+  on_ready_();
+}
+
+bool Watch::wants(std::size_t event_index) const {
+  const History& history = watchers_->history();
+  const History::Event& event = history[event_index];
+  return !event.buried && event.at() >= least_ &&
+         (event.is_delete() ? !request_.skip_deletes && history.before(event_index) != nullptr
+                            : !request_.skip_puts) &&
+         request_.range.contains(history.reader().key_of(event.key));
+}
+
+bool Watch::is_compacted() const {
+  const History& history = watchers_->history();
+  // One from heads is good for as long as its events are there.
+  return cursor_ < history.first() || owed_ == 0 ||
+         (request_.from.empty() &&
+          history.refuse(owed_, watchers_->published().revision) == Refusal::kCompacted);
+}
+
+std::size_t Watch::add_event(std::size_t event_index, WatchBatch& batch) {
+  constexpr std::size_t kEventOverhead = 64;
+  const History& history = watchers_->history();
+  const History::Event& event = history[event_index];
+  const Detail detail{true, request_.with_hashes};
+  least_ = event.at();
+  WatchEvent& out =
+      batch.events.emplace_back(WatchEvent{event.is_delete(), history.read(event, detail)});
+  if (const History::Event* previous =
+          request_.want_previous ? history.before(event_index) : nullptr) {
+    out.previous = history.read(*previous, detail);
+  }
+  return kEventOverhead + out.kv.key.size() + out.kv.value.size() +
+         (out.previous ? out.previous->value.size() : 0);
+}
+
+WatchBatch Watch::next() {
+  constexpr std::size_t kMaxBytes = std::size_t{256} << 10;
+  constexpr std::size_t kMaxExamined = 16384;
+  check(ready(), "a watch is pulled only when it is ready");
+  const History& history = watchers_->history();
+  const History::Point published = watchers_->published();
+  WatchBatch batch{published.revision};
+  batch.denied = !permitted_();
+  if (batch.denied || is_compacted()) {
+    state_ = State::kEnded;
+    batch.compacted = batch.denied ? 0 : history.oldest();
+    return batch;
+  }
+
+  const std::size_t begin = cursor_;
+  const std::size_t end = overlap_ ? overlap_->end : published.events;
+  for (std::size_t bytes = 0; cursor_ < end; ++cursor_) {
+    if ((bytes >= kMaxBytes || cursor_ - begin >= kMaxExamined) &&
+        history.reached(cursor_) != history.reached(cursor_ - 1)) {
+      break;
+    }
+    if (wants(cursor_) && !(overlap_ && overlap_->contested.contains(history[cursor_].key))) {
+      bytes += add_event(cursor_, batch);
+    }
+  }
+  if (cursor_ < published.events) {
+    owed_ = history.reached(cursor_);
+    batch.revision = owed_ - 1;
+  } else {
+    state_ = State::kIdle;
+  }
+  if (overlap_ && cursor_ == end) {
+    correct_overlap(batch);
+  }
+  return batch;
+}
+
+crdt::Heads Watch::heads() {
+  const History& history = watchers_->history();
+  const crdt::Graph& graph = history.reader().document().graph();
+  if (overlap_ || state_ == State::kEnded || (ready() && cursor_ < history.first())) {
+    return request_.from;
+  }
+  if (!ready() || cursor_ == watchers_->published().events) {
+    return watchers_->heads();
+  }
+  if (stepped_ < graph.first()) {
+    stepped_ = graph.first();
+    stepped_heads_ = graph.base().heads;
+  }
+  for (; stepped_ < history.position(cursor_); ++stepped_) {
+    graph.step(stepped_heads_, stepped_);
+  }
+  return stepped_heads_;
+}
+
+}  // namespace skerry::kv

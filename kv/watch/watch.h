@@ -1,0 +1,79 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <set>
+#include <vector>
+
+#include "crdt/history/graph.h"
+#include "kv/api/records.h"
+
+namespace skerry::kv {
+
+class Watchers;
+
+struct WatchBatch {
+  // Every event up to this revision has now been delivered. No revision spans two batches.
+  Revision revision = 0;
+  std::vector<WatchEvent> events;
+  // If not 0, the watch has ended: it needed history from before this revision.
+  Revision compacted = 0;
+  bool denied = false;  // The watch has ended, since its user has lost the right to it.
+};
+
+// A cursor over history. It buffers nothing: its owner pulls events when there is room for them, so
+// a slow client costs no memory and misses nothing. Destroy it to cancel, before the store.
+class Watch {
+ public:
+  // `permitted` is asked before each batch.
+  Watch(Watchers& watchers, WatchRequest request, std::function<bool()> permitted,
+        std::function<void()> on_ready);
+  Watch(const Watch&) = delete;
+  Watch& operator=(const Watch&) = delete;
+  ~Watch();
+
+  // Whether next() has work to do.
+  bool ready() const { return state_ == State::kReady; }
+  // Whether it has delivered all there is, and does not start in the future.
+  bool caught_up() const;
+  // Call when ready(). The work is bounded, so the batch may be empty with more to come.
+  WatchBatch next();
+  // Where to resume, on any node, after the batches so far.
+  crdt::Heads heads();
+
+ private:
+  friend class Watchers;
+  enum class State : std::uint8_t { kIdle, kReady, kEnded };
+
+  // A watch from heads starts where this node has applied, in some order, both changes that the
+  // heads include and changes that they do not. The events of a key that both kinds altered are no
+  // guide to what the client has, so they give way to one correction at the end of that stretch.
+  struct Overlap {
+    std::size_t end = 0;  // The first event after it.
+    std::set<crdt::KeyId> contested;
+  };
+
+  void find_overlap();
+  void correct_overlap(WatchBatch& batch);
+  void wake(std::size_t event_index);
+  bool wants(std::size_t event_index) const;
+  std::size_t add_event(std::size_t event_index, WatchBatch& batch);
+  bool is_compacted() const;
+
+  Watchers* watchers_;
+  WatchRequest request_;
+  std::function<bool()> permitted_;
+  std::function<void()> on_ready_;
+  State state_ = State::kIdle;
+  std::size_t cursor_ = 0;  // While ready, the first event that may be owed,
+  Revision owed_ = 0;       // and the revision that must not be compacted.
+  Revision least_ = 0;      // No event of an earlier revision is reported.
+  std::unique_ptr<Overlap> overlap_;
+  crdt::Position stepped_ = 0;  // While catching up: the heads of the changes before this.
+  crdt::Heads stepped_heads_;
+};
+
+}  // namespace skerry::kv

@@ -1,0 +1,68 @@
+#include "kv/watch/watch_index.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace skerry::kv {
+namespace {
+
+std::string shared_prefix(const KeyRange& range) {
+  if (range == KeyRange::prefixed(range.begin)) {
+    return range.begin;
+  }
+  if (!range.end) {
+    return {};
+  }
+  return {range.begin.begin(), std::ranges::mismatch(range.begin, *range.end).in1};
+}
+
+}  // namespace
+
+void Watchers::add(Watch& watch) {
+  const std::string prefix = shared_prefix(watch.request_.range);
+  by_prefix_[prefix].insert(&watch);
+  ++prefix_lengths_[prefix.size()];
+  ++size_;
+}
+
+void Watchers::remove(Watch& watch) {
+  const std::string prefix = shared_prefix(watch.request_.range);
+  const auto filed = by_prefix_.find(prefix);
+  filed->second.erase(&watch);
+  if (filed->second.empty()) {
+    by_prefix_.erase(filed);
+  }
+  if (--prefix_lengths_[prefix.size()] == 0) {
+    prefix_lengths_.erase(prefix.size());
+  }
+  --size_;
+}
+
+void Watchers::publish(History::Point point, const crdt::Horizon& horizon) {
+  heads_ = horizon.heads;
+  const std::size_t from = std::exchange(published_, point).events;
+  for (std::size_t index = from; size_ > 0 && index < point.events; ++index) {
+    wake_for(index);
+  }
+}
+
+void Watchers::wake_for(std::size_t event_index) {
+  const History::Event& event = (*history_)[event_index];
+  const std::string_view key = history_->reader().key_of(event.key);
+  for (const auto& [length, watches] : prefix_lengths_) {
+    if (length > key.size()) {
+      break;
+    }
+    const auto filed = by_prefix_.find(key.substr(0, length));
+    if (filed == by_prefix_.end()) {
+      continue;
+    }
+    for (Watch* watch : filed->second) {
+      if (watch->state_ == Watch::State::kIdle && watch->wants(event_index)) {
+        watch->wake(event_index);
+      }
+    }
+  }
+}
+
+}  // namespace skerry::kv

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <boost/unordered/unordered_flat_map.hpp>
+#include <boost/unordered/unordered_flat_set.hpp>
+#include <cstddef>
+#include <map>
+#include <string>
+#include <string_view>
+
+#include "crdt/sync.h"
+#include "kv/revisions/revision_index.h"
+#include "kv/watch/watch.h"
+
+namespace skerry::kv {
+
+// Finds the watches that an event concerns, without looking at the others.
+//
+// A watch is filed under the prefix that all keys of its range share. An event then costs one
+// lookup for each length of prefix in use, however many watches there are.
+class Watchers {
+ public:
+  explicit Watchers(const History& history) : history_(&history), published_(history.latest()) {}
+
+  // Lets watches see history up to `point`, and wakes those that it concerns.
+  void publish(History::Point point, const crdt::Horizon& horizon);
+
+  const History& history() const { return *history_; }
+  History::Point published() const { return published_; }
+  const crdt::Heads& heads() const { return heads_; }
+  std::size_t size() const { return size_; }
+
+ private:
+  friend class Watch;
+
+  struct PrefixHash : std::hash<std::string_view> {
+    using is_transparent = void;
+  };
+
+  void add(Watch& watch);
+  void remove(Watch& watch);
+  void wake_for(std::size_t event_index);
+
+  const History* history_;
+  History::Point published_;
+  crdt::Heads heads_;
+  std::size_t size_ = 0;
+  boost::unordered_flat_map<std::string, boost::unordered_flat_set<Watch*>, PrefixHash,
+                            std::equal_to<>>
+      by_prefix_;
+  std::map<std::size_t, std::size_t> prefix_lengths_;  // How many watches have each.
+};
+
+}  // namespace skerry::kv
