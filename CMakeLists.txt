@@ -104,7 +104,7 @@ if(SKERRY_CLIENT OR SKERRY_SERVER)
   find_program(CAPNP_TOOL capnp REQUIRED)
   if(capnp_VERSION VERSION_LESS 1)
     target_compile_options(PkgConfig::capnp INTERFACE
-      "SHELL:-include ${PROJECT_SOURCE_DIR}/net/kj_on_clang.h")
+      "SHELL:-include ${PROJECT_SOURCE_DIR}/net/capnp/kj_on_clang.h")
   endif()
   add_subdirectory(net)
   add_subdirectory(rpc)

@@ -4,8 +4,8 @@
 #include <iostream>
 #include <vector>
 
-#include "net/loop_thread.h"
-#include "net/proxy.h"
+#include "net/io/loop_thread.h"
+#include "net/io/proxy.h"
 
 int main(int argc, char** argv) {
   using namespace skerry::net;

@@ -13,8 +13,8 @@
 
 #include "bench/measure.h"
 #include "crdt/saved.h"
-#include "net/loop.h"
-#include "net/peer_message.h"
+#include "net/io/loop.h"
+#include "net/peer/peer_message.h"
 
 namespace skerry::bench {
 namespace {

@@ -6,7 +6,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "net/printable.h"
+#include "net/io/printable.h"
 
 namespace skerry::net {
 

@@ -7,8 +7,8 @@
 #include <string>
 #include <vector>
 
-#include "net/keeper.h"
-#include "net/replicator.h"
+#include "net/peer/replicator.h"
+#include "net/storage/disk_writer.h"
 
 namespace skerry::net {
 

@@ -5,8 +5,8 @@
 #include <filesystem>
 #include <utility>
 
+#include "net/io/printable.h"
 #include "net/node.h"
-#include "net/printable.h"
 
 namespace skerry::rpc {
 namespace {

@@ -9,7 +9,7 @@
 #include <optional>
 #include <string>
 
-#include "net/loop.h"
+#include "net/io/loop.h"
 #include "rpc/client_session.h"
 
 namespace skerry::rpc {

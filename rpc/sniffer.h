@@ -4,7 +4,7 @@
 #include <functional>
 #include <memory>
 
-#include "net/loop.h"
+#include "net/io/loop.h"
 #include "rpc/client_session.h"
 
 namespace skerry::rpc {

@@ -13,8 +13,8 @@
 #include <variant>
 #include <vector>
 
-#include "net/loop_thread.h"
-#include "net/tls.h"
+#include "net/io/loop_thread.h"
+#include "net/tls/tls.h"
 #include "rpc/capnp/client.h"
 #include "rpc/capnp/encoding.h"
 #include "rpc/capnp/rpc_connection.h"

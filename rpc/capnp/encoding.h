@@ -3,7 +3,7 @@
 #include <string>
 
 #include "kv/api/records.h"
-#include "net/capnp_lists.h"
+#include "net/capnp/lists.h"
 #include "rpc/capnp/skerry.capnp.h"
 
 namespace skerry::rpc::native {

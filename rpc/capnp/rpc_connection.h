@@ -5,7 +5,7 @@
 #include <memory>
 #include <string>
 
-#include "net/capnp_stream.h"
+#include "net/capnp/stream.h"
 #include "rpc/capnp/skerry.capnp.h"
 
 namespace skerry::rpc::native {

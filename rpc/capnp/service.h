@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "kv/api/caller.h"
-#include "net/loop.h"
+#include "net/io/loop.h"
 #include "net/node.h"
 #include "rpc/client_session.h"
 

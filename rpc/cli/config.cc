@@ -10,7 +10,7 @@
 #include <string>
 #include <vector>
 
-#include "net/printable.h"
+#include "net/io/printable.h"
 #include "rpc/cli/failure.h"
 #include "rpc/cli/files.h"
 #include "rpc/cli/serve_flags.h"

@@ -13,8 +13,8 @@
 #include <utility>
 #include <vector>
 
-#include "net/loop_thread.h"
-#include "net/proxy.h"
+#include "net/io/loop_thread.h"
+#include "net/io/proxy.h"
 #include "rpc/capnp/client.h"
 #include "rpc/cli/output.h"
 #include "rpc/cli/program.h"

@@ -6,7 +6,7 @@
 #include <string>
 
 #include "kv/api/request.h"
-#include "net/loop.h"
+#include "net/io/loop.h"
 
 namespace skerry::cli {
 

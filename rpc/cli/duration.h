@@ -4,7 +4,7 @@
 #include <string_view>
 
 #include "crdt/base/result.h"
-#include "net/loop.h"
+#include "net/io/loop.h"
 
 namespace skerry::cli {
 

@@ -2,7 +2,7 @@
 
 #include <string_view>
 
-#include "net/printable.h"
+#include "net/io/printable.h"
 
 namespace skerry::cli {
 namespace {

@@ -8,7 +8,7 @@
 #include <memory>
 #include <utility>
 
-#include "net/printable.h"
+#include "net/io/printable.h"
 #include "rpc/cli/failure.h"
 
 namespace skerry::cli {

@@ -11,7 +11,7 @@
 #include <utility>
 #include <vector>
 
-#include "net/printable.h"
+#include "net/io/printable.h"
 #include "rpc/cli/graph_drawing.h"
 #include "rpc/cli/output.h"
 #include "rpc/cli/program.h"

@@ -7,7 +7,7 @@
 #include <optional>
 #include <string>
 
-#include "net/frames.h"
+#include "net/capnp/frames.h"
 
 namespace skerry::cli {
 namespace {

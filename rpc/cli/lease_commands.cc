@@ -9,7 +9,7 @@
 #include <thread>
 #include <utility>
 
-#include "net/printable.h"
+#include "net/io/printable.h"
 #include "rpc/cli/output.h"
 #include "rpc/cli/program.h"
 

@@ -13,8 +13,8 @@
 #include <utility>
 #include <vector>
 
-#include "net/capnp_stream.h"
-#include "net/tls.h"
+#include "net/capnp/stream.h"
+#include "net/tls/tls.h"
 #include "rpc/cli/load_run.h"
 #include "rpc/cli/output.h"
 #include "rpc/cli/program.h"

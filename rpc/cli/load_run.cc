@@ -5,7 +5,7 @@
 #include <cstring>
 #include <utility>
 
-#include "net/printable.h"
+#include "net/io/printable.h"
 
 namespace skerry::cli {
 namespace {

@@ -8,7 +8,7 @@
 #include <string>
 #include <string_view>
 
-#include "net/printable.h"
+#include "net/io/printable.h"
 #include "rpc/cli/files.h"
 #include "rpc/cli/output.h"
 #include "rpc/cli/program.h"

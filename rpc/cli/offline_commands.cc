@@ -11,7 +11,7 @@
 #include <string_view>
 #include <utility>
 
-#include "net/printable.h"
+#include "net/io/printable.h"
 #include "rpc/cli/files.h"
 #include "rpc/cli/output.h"
 #include "rpc/cli/program.h"

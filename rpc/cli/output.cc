@@ -10,8 +10,8 @@
 #include <cstddef>
 #include <iostream>
 
-#include "net/frames.h"
-#include "net/printable.h"
+#include "net/capnp/frames.h"
+#include "net/io/printable.h"
 
 namespace skerry::cli {
 namespace {

@@ -8,7 +8,7 @@
 #include <thread>
 #include <utility>
 
-#include "net/printable.h"
+#include "net/io/printable.h"
 #include "rpc/cli/duration.h"
 #include "rpc/version.h"
 

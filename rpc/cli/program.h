@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "kv/typed/value_type.h"
-#include "net/loop.h"
+#include "net/io/loop.h"
 #include "rpc/cli/failure.h"
 
 namespace skerry::cli {

@@ -7,7 +7,7 @@
 #include <memory>
 #include <utility>
 
-#include "net/printable.h"
+#include "net/io/printable.h"
 #include "rpc/cli/program.h"
 #include "rpc/cli/serve_flags.h"
 #include "rpc/version.h"

@@ -11,8 +11,8 @@
 #include <utility>
 #include <vector>
 
-#include "net/join.h"
-#include "net/printable.h"
+#include "net/io/printable.h"
+#include "net/peer/join.h"
 #include "rpc/cli/duration.h"
 #include "rpc/cli/serve.h"
 

@@ -9,7 +9,7 @@
 #include <string>
 #include <vector>
 
-#include "net/printable.h"
+#include "net/io/printable.h"
 #include "rpc/cli/files.h"
 #include "rpc/cli/key_file.h"
 #include "rpc/cli/output.h"

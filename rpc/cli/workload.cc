@@ -16,7 +16,7 @@
 #include <utility>
 #include <vector>
 
-#include "net/printable.h"
+#include "net/io/printable.h"
 #include "rpc/cli/failure.h"
 #include "rpc/cli/files.h"
 

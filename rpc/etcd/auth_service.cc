@@ -7,7 +7,7 @@
 #include <variant>
 #include <vector>
 
-#include "net/frames.h"
+#include "net/capnp/frames.h"
 #include "rpc/etcd/common.h"
 #include "rpc/etcd/proto/auth.pb.h"
 #include "rpc/etcd/services.h"

@@ -12,7 +12,7 @@
 #include <tuple>
 #include <utility>
 
-#include "net/printable.h"
+#include "net/io/printable.h"
 #include "rpc/etcd/http_call.h"
 
 namespace skerry::rpc::etcd {

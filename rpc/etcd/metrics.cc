@@ -13,7 +13,7 @@
 #include <utility>
 #include <vector>
 
-#include "net/printable.h"
+#include "net/io/printable.h"
 #include "rpc/etcd/common.h"
 #include "rpc/version.h"
 

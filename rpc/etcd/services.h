@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "net/loop.h"
+#include "net/io/loop.h"
 #include "net/node.h"
 #include "rpc/etcd/call.h"
 

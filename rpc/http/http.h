@@ -10,7 +10,7 @@
 #include <string_view>
 #include <utility>
 
-#include "net/loop.h"
+#include "net/io/loop.h"
 #include "rpc/client_session.h"
 
 namespace skerry::rpc::http {

@@ -7,8 +7,8 @@
 
 #include "crdt/saved.h"
 #include "crdt/transfer/pack.h"
-#include "net/frames.h"
-#include "net/peer_message.h"
+#include "net/capnp/frames.h"
+#include "net/peer/peer_message.h"
 #include "rpc/cli/duration.h"
 #include "rpc/cli/key_file.h"
 #include "rpc/server.h"

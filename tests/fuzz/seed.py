@@ -115,7 +115,7 @@ SEEDS = {
     ],
     "peers": [
         capnp(
-            ROOT / "net/peer.capnp",
+            ROOT / "net/peer/peer.capnp",
             "Message",
             f"(sync = (number = 1, offersState = true, summary = ({summary}),"
             f' heads = [(hash = "{"h" * 32}", time = 1, actor = 2)],'

@@ -14,7 +14,7 @@
 #include <string>
 #include <vector>
 
-#include "net/frames.h"
+#include "net/capnp/frames.h"
 #include "rpc/capnp/skerry.capnp.h"
 #include "tests/rpc/any_call.h"
 #include "tests/support/http.h"

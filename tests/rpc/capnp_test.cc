@@ -2,7 +2,7 @@
 
 #include <capnp/ez-rpc.h>
 
-#include "net/frames.h"
+#include "net/capnp/frames.h"
 #include "rpc/capnp/skerry.capnp.h"
 #include "tests/support/results.h"
 #include "tests/support/servers.h"

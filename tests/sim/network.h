@@ -10,7 +10,7 @@
 #include <string>
 #include <utility>
 
-#include "net/loop.h"
+#include "net/io/loop.h"
 #include "tests/support/random.h"
 
 namespace skerry::test {

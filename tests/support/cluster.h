@@ -5,8 +5,8 @@
 #include <memory>
 #include <utility>
 
-#include "net/loop_thread.h"
-#include "net/proxy.h"
+#include "net/io/loop_thread.h"
+#include "net/io/proxy.h"
 #include "tests/support/requests.h"
 #include "tests/support/servers.h"
 

@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "net/frames.h"
+#include "net/capnp/frames.h"
 #include "rpc/capnp/skerry.capnp.h"
 #include "tests/rpc/etcd_calls.h"
 #include "tests/support/cluster.h"

@@ -1,0 +1,80 @@
+#pragma once
+
+// Cap'n Proto RPC on our loop and our connections. KJ's own sockets make system calls for each
+// message; these make one for each batch.
+
+#include <capnp/serialize-async.h>
+#include <kj/async.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include "net/io/loop.h"
+
+namespace skerry::net {
+
+// Runs KJ's promises on `loop`. A thread has at most one.
+class PromiseLoop final : private kj::EventPort {
+ public:
+  explicit PromiseLoop(Loop& loop);
+  // A connection that has been dropped needs some turns to end.
+  ~PromiseLoop() { run_until_idle(); }
+
+  void run_until_idle() { events_.run(); }
+
+ private:
+  bool wait() override;
+  bool poll() override { return false; }
+  void setRunnable(bool runnable) override;
+
+  std::unique_ptr<Task> turn_;
+  kj::EventLoop events_{*this};
+  kj::WaitScope scope_{events_};
+};
+
+// A server's stops reading while the other end is not taking its replies.
+class CapnpStream final : public capnp::MessageStream, private Connection::Handler {
+ public:
+  enum class Side : std::uint8_t { kServer, kClient };
+
+  // `on_closed` may destroy the stream.
+  CapnpStream(std::unique_ptr<Connection> connection, std::size_t max_message_bytes,
+              std::function<void(const std::string& reason)> on_closed, Side side);
+  ~CapnpStream() noexcept override = default;
+
+  kj::Promise<kj::Maybe<capnp::MessageReaderAndFds>> tryReadMessage(
+      kj::ArrayPtr<kj::AutoCloseFd> fds, capnp::ReaderOptions options,
+      kj::ArrayPtr<capnp::word> scratch) override;
+  kj::Promise<void> writeMessage(
+      kj::ArrayPtr<const int> fds,
+      kj::ArrayPtr<const kj::ArrayPtr<const capnp::word>> segments) override;
+  kj::Promise<void> writeMessages(
+      kj::ArrayPtr<kj::ArrayPtr<const kj::ArrayPtr<const capnp::word>>> messages) override;
+  kj::Maybe<int> getSendBufferSize() override { return nullptr; }
+  kj::Promise<void> end() override;
+
+  // Drops the connection without calling `on_closed`. The reader sees the end of the stream.
+  void disconnect();
+
+ private:
+  std::size_t on_data(std::string_view bytes) override;
+  void on_drained() override { wake_reader(); }
+  void on_closed(const std::string& reason) override;
+  void wake_reader();
+  bool can_read() const;
+
+  std::unique_ptr<Connection> connection_;  // Null once disconnected.
+  std::size_t max_message_bytes_;
+  std::function<void(const std::string&)> on_closed_;
+  Side side_;
+  std::string frames_;  // Whole messages, of which those before `taken_` have been read.
+  std::size_t taken_ = 0;
+  bool oversized_ = false;  // The message after those is too large.
+  kj::Own<kj::PromiseFulfiller<void>> reader_;
+};
+
+}  // namespace skerry::net

@@ -1,0 +1,109 @@
+#include "net/io/proxy.h"
+
+#include <chrono>
+#include <cstddef>
+#include <deque>
+#include <string>
+#include <string_view>
+#include <utility>
+
+namespace skerry::net {
+
+class Proxy::Pipe {
+ public:
+  Pipe(Proxy& proxy, std::unique_ptr<Connection> caller, std::unique_ptr<Connection> target)
+      : proxy_(&proxy),
+        caller_(*this, std::move(caller), target_),
+        target_(*this, std::move(target), caller_) {}
+
+  bool lost_something() const { return lost_something_; }
+
+ private:
+  class End final : public Connection::Handler {
+   public:
+    End(Pipe& pipe, std::unique_ptr<Connection> connection, End& other)
+        : pipe_(&pipe),
+          other_(&other),
+          connection_(std::move(connection)),
+          release_(pipe.proxy_->loop_->task([this] { release(); })) {
+      connection_->start(*this);
+    }
+
+    std::size_t on_data(std::string_view bytes) override {
+      const Proxy& proxy = *pipe_->proxy_;
+      if (pipe_->passes()) {
+        held_.emplace_back(proxy.loop_->now() + proxy.delay_, bytes);
+        release();
+      }
+      return bytes.size();
+    }
+
+    void on_drained() override { other_->connection_->resume(); }
+
+    void on_closed(const std::string& reason) override {
+      closed_ = true;
+      if (other_->closed_) {
+        pipe_->proxy_->pipes_.remove_if([pipe = pipe_](const Pipe& any) { return &any == pipe; });
+      } else if (pipe_->passes()) {
+        other_->connection_->finish(reason);
+      }
+    }
+
+   private:
+    void release() {
+      constexpr std::size_t kMaxUnsentBytes = std::size_t{4} << 20;
+      const Instant now = pipe_->proxy_->loop_->now();
+      for (; !held_.empty() && held_.front().first <= now; held_.pop_front()) {
+        other_->connection_->write(held_.front().second);
+      }
+      if (other_->connection_->unsent_bytes() > kMaxUnsentBytes) {
+        connection_->pause();
+      }
+      if (!held_.empty()) {
+        release_->after(held_.front().first - now);
+      }
+    }
+
+    Pipe* pipe_;
+    End* other_;
+    std::unique_ptr<Connection> connection_;
+    std::unique_ptr<Task> release_;
+    std::deque<std::pair<Instant, std::string>> held_;
+    bool closed_ = false;
+  };
+
+  bool passes() {
+    lost_something_ = lost_something_ || proxy_->cut_;
+    return !lost_something_;
+  }
+
+  Proxy* proxy_;
+  bool lost_something_ = false;
+  End caller_;
+  End target_;
+};
+
+Proxy::Proxy(Loop& loop) : loop_(&loop) {}
+Proxy::~Proxy() = default;
+
+Result<std::unique_ptr<Proxy>> Proxy::open(Loop& loop) {
+  std::unique_ptr<Proxy> proxy(new Proxy(loop));
+  auto listener =
+      loop.listen({"127.0.0.1", 0}, [&self = *proxy](std::unique_ptr<Connection> caller) {
+        if (self.target_) {
+          self.pipes_.emplace_back(self, std::move(caller), self.loop_->dial(*self.target_));
+        }
+      });
+  if (!listener) {
+    return listener.error();
+  }
+  proxy->listener_ = std::move(*listener);
+  return proxy;
+}
+
+void Proxy::heal() {
+  cut_ = false;
+  pipes_.remove_if([](const Pipe& pipe) { return pipe.lost_something(); });
+}
+
+}  // namespace skerry::net

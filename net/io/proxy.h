@@ -1,0 +1,42 @@
+#pragma once
+
+#include <list>
+#include <memory>
+#include <optional>
+
+#include "crdt/base/result.h"
+#include "net/io/loop.h"
+
+namespace skerry::net {
+
+// A relay on loopback that can be slowed and cut, to stage distance and partitions without root.
+class Proxy {
+ public:
+  // Listens on a free port, and turns callers away until it has a target.
+  static Result<std::unique_ptr<Proxy>> open(Loop& loop);
+  ~Proxy();
+
+  const Address& address() const { return listener_->address(); }
+  void forward_to(const Address& target) { target_ = target; }
+
+  // Holds what is sent, in each direction, for this long.
+  void delay(Duration one_way) { delay_ = one_way; }
+  // Swallows all that is sent, without closing anything, as a dead cable does.
+  void cut() { cut_ = true; }
+  // Connections that lost bytes are closed; new ones work.
+  void heal();
+
+ private:
+  class Pipe;
+
+  explicit Proxy(Loop& loop);
+
+  Loop* loop_;
+  std::unique_ptr<Listener> listener_;
+  std::optional<Address> target_;
+  bool cut_ = false;
+  Duration delay_{};
+  std::list<Pipe> pipes_;
+};
+
+}  // namespace skerry::net

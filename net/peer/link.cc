@@ -1,0 +1,166 @@
+#include "net/peer/link.h"
+
+#include <utility>
+#include <variant>
+
+#include "crdt/transfer/pack.h"
+#include "net/capnp/frames.h"
+#include "net/io/printable.h"
+
+namespace skerry::net {
+namespace {
+
+constexpr std::size_t kMaxHelloBytes = std::size_t{64} << 10;
+constexpr std::size_t kMaxMessageBytes = crdt::kMaxPackBytes + (std::size_t{12} << 20);
+constexpr std::size_t kMaxUnsentBytes = std::size_t{1} << 20;
+constexpr Duration kPulse{250};
+
+}  // namespace
+
+Link::Link(Loop& loop, kv::Store& store, Owner& owner, std::unique_ptr<Connection> connection,
+           Duration timeout, Traffic& traffic)
+    : loop_(&loop),
+      store_(&store),
+      owner_(&owner),
+      connection_(std::move(connection)),
+      timeout_(timeout),
+      traffic_(&traffic),
+      heard_(loop.now()),
+      pump_(loop.task([this] { pump(); })),
+      pulse_(loop.task([this] { check_pulse(); })) {
+  const kv::Identity& self = store.identity();
+  write_preface(*connection_);
+  send(Hello{self.cluster, self.member, self.name, store.document().actor(), self.model});
+  connection_->start(*this);
+  pulse_->after(kPulse);
+}
+
+std::size_t Link::on_data(std::string_view bytes) {
+  if (stage_ == Stage::kSync) {
+    heard_ = loop_->now();  // Before that, a stranger that dribbles bytes gains no time.
+  }
+  if (stage_ == Stage::kPreface) {
+    if (bytes.size() < kPrefaceBytes) {
+      return 0;
+    }
+    stage_ = Stage::kHello;
+    if (const Status understood = check_preface(bytes); !understood) {
+      hang_up(understood.error().message);
+    }
+    return kPrefaceBytes;
+  }
+  const std::size_t size = frame_bytes(bytes);
+  if (size > (stage_ == Stage::kHello ? kMaxHelloBytes : kMaxMessageBytes)) {
+    hang_up("it sent a message that is too large");
+    return 0;
+  }
+  if (size > bytes.size()) {
+    return 0;
+  }
+  traffic_->received_bytes += size;
+  if (const Result<PeerMessage> message = read_peer_message(bytes.substr(0, size)); !message) {
+    hang_up(printable(message.error().message));
+  } else if (stage_ == Stage::kHello) {
+    handle_greeting(*message);
+  } else {
+    handle(*message);
+  }
+  return size;
+}
+
+void Link::handle_greeting(const PeerMessage& message) {
+  if (const auto* join = std::get_if<Join>(&message)) {
+    const PeerMessage answer = owner_->on_join(*this, *join);
+    const auto* refusal = std::get_if<PeerRefusal>(&answer);
+    send(answer);
+    hang_up(refusal != nullptr ? refusal->reason : "");
+  } else if (const auto* hello = std::get_if<Hello>(&message); hello == nullptr) {
+    hang_up("it did not greet");
+  } else if (const std::optional<PeerRefusal> objection = owner_->on_hello(*this, *hello)) {
+    refuse(*objection);
+  } else {
+    stage_ = Stage::kSync;
+    session_.emplace(store_->document());
+    pump_->soon();
+  }
+}
+
+void Link::handle(const PeerMessage& message) {
+  const auto* sync = std::get_if<crdt::SyncMessage>(&message);
+  if (const auto* refusal = std::get_if<PeerRefusal>(&message)) {
+    if (refusal->removed) {
+      owner_->on_removed();
+    }
+    hang_up("it hung up: " + printable(refusal->reason));
+  } else if (sync == nullptr || !session_) {
+    if (!std::holds_alternative<Ping>(message)) {
+      hang_up("it greeted twice");
+    }
+  } else if (store_->failed()) {
+    refuse({"a write to disk failed on " + printable(store_->identity().name)});
+  } else if (const Status merged = session_->receive(*sync); !merged) {
+    refuse({merged.error().message});
+  } else {
+    // One pack in each turn of the loop, so that clients are served during a long catch-up.
+    if (!sync->pack.empty() || !sync->state.empty()) {
+      connection_->pause();
+    }
+    owner_->on_progress(*this, session_->peer_clock());
+    pump_->soon();
+  }
+}
+
+void Link::start_round() {
+  if (session_) {
+    ++traffic_->rounds;
+    session_->start_round();
+    pump_->soon();
+  }
+}
+
+void Link::pump() {
+  if (store_->ledger().can_merge() || store_->failed()) {
+    connection_->resume();
+  }
+  if (!session_ || connection_->unsent_bytes() >= kMaxUnsentBytes) {
+    return;
+  }
+  // One message now. When it has gone, on_drained() brings us back for the next.
+  if (std::optional<crdt::SyncMessage> message = session_->poll(store_->horizon())) {
+    send(std::move(*message));
+  }
+}
+
+void Link::send(const PeerMessage& message) {
+  traffic_->sent_bytes += write_peer_message(message, *connection_);
+  spoke_ = true;
+}
+
+void Link::check_pulse() {
+  if (session_ && !store_->ledger().can_merge() && !store_->failed()) {
+    heard_ = loop_->now();  // It is we who are not listening.
+  }
+  if (loop_->now() - heard_ > timeout_) {
+    owner_->on_lost(*this, "nothing heard for " + std::to_string(timeout_.count()) + " ms");
+    return;
+  }
+  if (!std::exchange(spoke_, false) && session_ && connection_->unsent_bytes() == 0) {
+    write_peer_message(Ping{}, *connection_);
+  }
+  pulse_->after(kPulse);
+}
+
+void Link::refuse(const PeerRefusal& refusal) {
+  send(refusal);
+  hang_up(refusal.reason);
+}
+
+void Link::hang_up(const std::string& reason) {
+  stage_ = Stage::kClosing;
+  session_.reset();
+  connection_->finish(reason);
+}
+
+void Link::on_closed(const std::string& reason) { owner_->on_lost(*this, reason); }
+
+}  // namespace skerry::net

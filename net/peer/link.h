@@ -1,0 +1,86 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "crdt/sync.h"
+#include "kv/store.h"
+#include "net/io/loop.h"
+#include "net/peer/peer_message.h"
+
+namespace skerry::net {
+
+// One connection to a peer: the greeting, then a sync session for as long as the peer is heard.
+class Link final : private Connection::Handler {
+ public:
+  class Owner {
+   public:
+    virtual ~Owner() = default;
+    // Why not to sync with this peer, or nothing to go ahead. Must not destroy `link`.
+    virtual std::optional<PeerRefusal> on_hello(Link& link, const Hello& hello) = 0;
+    // A Welcome or a PeerRefusal.
+    virtual PeerMessage on_join(Link& link, const Join& join) = 0;
+    // The peer has said what it has on disk.
+    virtual void on_progress(Link& link, const crdt::Clock& clock) = 0;
+    // The peer says that this node is no longer a member.
+    virtual void on_removed() = 0;
+    // The last call; `link` should be destroyed. `reason` is safe to log.
+    virtual void on_lost(Link& link, const std::string& reason) = 0;
+  };
+
+  // Bytes of messages, counted for all links together.
+  struct Traffic {
+    std::uint64_t received_bytes = 0;
+    std::uint64_t sent_bytes = 0;
+    std::uint64_t rounds = 0;
+  };
+
+  // The link is lost if nothing at all arrives for `timeout`.
+  Link(Loop& loop, kv::Store& store, Owner& owner, std::unique_ptr<Connection> connection,
+       Duration timeout, Traffic& traffic);
+
+  void start_round();
+  // The store has flushed: there may be changes to push, or room to merge again.
+  void on_flushed() { pump_->soon(); }
+  // Tells the peer why, and hangs up. on_lost() follows later.
+  void refuse(const PeerRefusal& refusal);
+
+  std::string remote() const { return connection_->remote(); }
+  const Credentials* credentials() const { return connection_->credentials(); }
+  bool syncing() const { return session_.has_value(); }
+  bool has_synced() const { return session_ && !session_->peer_heads().empty(); }
+  bool in_step() const { return session_ && session_->peer_heads() == store_->horizon().heads; }
+
+ private:
+  enum class Stage : std::uint8_t { kPreface, kHello, kSync, kClosing };
+
+  std::size_t on_data(std::string_view bytes) override;
+  void on_drained() override { pump_->soon(); }
+  void on_closed(const std::string& reason) override;
+
+  void handle_greeting(const PeerMessage& message);
+  void handle(const PeerMessage& message);
+  void hang_up(const std::string& reason);
+  void send(const PeerMessage& message);
+  void pump();
+  void check_pulse();
+
+  Loop* loop_;
+  kv::Store* store_;
+  Owner* owner_;
+  std::unique_ptr<Connection> connection_;
+  Duration timeout_;
+  Traffic* traffic_;
+  Stage stage_ = Stage::kPreface;
+  std::optional<crdt::SyncSession> session_;
+  Instant heard_;
+  bool spoke_ = false;  // Since the last pulse.
+  std::unique_ptr<Task> pump_;
+  std::unique_ptr<Task> pulse_;
+};
+
+}  // namespace skerry::net

@@ -1,0 +1,160 @@
+#include "net/peer/peer_message.h"
+
+#include "net/capnp/frames.h"
+#include "net/capnp/lists.h"
+#include "net/peer/peer.capnp.h"
+
+namespace skerry::net {
+namespace {
+
+void write(const Hello& hello, wire::Hello::Builder out) {
+  out.setCluster(static_cast<std::uint64_t>(hello.cluster));
+  out.setMember(static_cast<std::uint64_t>(hello.member));
+  out.setName(hello.name);
+  out.setMergeable(hello.model == kv::Model::kMergeable);
+  out.setIncarnation(static_cast<std::uint64_t>(hello.incarnation));
+}
+
+Hello read(wire::Hello::Reader in) {
+  return {kv::ClusterId{in.getCluster()}, kv::MemberId{in.getMember()}, in.getName(),
+          crdt::ActorId{in.getIncarnation()},
+          in.getMergeable() ? kv::Model::kMergeable : kv::Model::kDismerge};
+}
+
+void write(const PeerRefusal& refusal, wire::Refusal::Builder out) {
+  out.setReason(refusal.reason);
+  out.setRemoved(refusal.removed);
+}
+
+void write(const Join& join, wire::Join::Builder out) {
+  out.setName(join.name);
+  write_texts(join.peer_urls, out.initPeerUrls(length_of(join.peer_urls)));
+}
+
+Welcome read_welcome(std::string_view bytes) {
+  ByteReader in(bytes);
+  Welcome welcome{kv::Identity::read(in)};
+  KJ_REQUIRE(in.finished(), "a welcome holds an identity");
+  return welcome;
+}
+
+void write(const crdt::SyncMessage& message, wire::Sync::Builder out) {
+  out.setNumber(message.number);
+  out.setSeen(message.seen);
+  write_ids(message.heads, out.initHeads(length_of(message.heads)));
+  write_ids(message.wanted, out.initWanted(length_of(message.wanted)));
+  out.setPack(data_of(message.pack));
+  out.setOffersState(message.offers_state);
+  out.setWantedTransfer(message.wanted_part.transfer);
+  out.setWantedPart(message.wanted_part.part);
+  out.setTransfer(message.part.transfer);
+  out.setPart(message.part.part);
+  out.setState(data_of(message.state));
+  if (const auto* summary = std::get_if<crdt::FilterSummary>(&message.summary)) {
+    auto filter = out.getSummary().initFilter();
+    write_ids(summary->shared, filter.initShared(length_of(summary->shared)));
+    filter.setBits(data_of(summary->filter.bits));
+    filter.setProbes(summary->filter.probes);
+    filter.setSalt(summary->filter.salt);
+  } else if (const auto* clock = std::get_if<crdt::ClockSummary>(&message.summary)) {
+    auto tips = out.getSummary().initClock(length_of(clock->tips));
+    for (unsigned i = 0; i < tips.size(); ++i) {
+      tips[i].setTime(clock->tips[i].time);
+      tips[i].setActor(static_cast<std::uint64_t>(clock->tips[i].actor));
+    }
+  }
+}
+
+crdt::SyncMessage read(wire::Sync::Reader in) {
+  crdt::SyncMessage message{in.getNumber(),
+                            in.getSeen(),
+                            read_ids(in.getHeads()),
+                            {},
+                            read_ids<std::vector<crdt::ChangeId>>(in.getWanted()),
+                            std::string(view_of(in.getPack())),
+                            in.getOffersState(),
+                            {in.getWantedTransfer(), in.getWantedPart()},
+                            {in.getTransfer(), in.getPart()},
+                            std::string(view_of(in.getState()))};
+  if (in.getSummary().isFilter()) {
+    const auto filter = in.getSummary().getFilter();
+    message.summary = crdt::FilterSummary{
+        read_ids(filter.getShared()),
+        {std::string(view_of(filter.getBits())), filter.getProbes(), filter.getSalt()}};
+  } else if (in.getSummary().isClock()) {
+    auto& clock = message.summary.emplace<crdt::ClockSummary>();
+    for (const auto tip : in.getSummary().getClock()) {
+      clock.tips.push_back({tip.getTime(), crdt::ActorId{tip.getActor()}});
+    }
+  }
+  return message;
+}
+
+}  // namespace
+
+void write_preface(Connection& out) { out.write(std::string(kPeerMagic) + kPeerVersion); }
+
+Status check_preface(std::string_view bytes) {
+  if (bytes.starts_with("\x16\x03") || bytes.starts_with("\x15\x03")) {
+    return Error{
+        Fault::kInvalid,
+        "it speaks TLS, and this end does not: both URLs must be https:// or both http://"};
+  }
+  if (!bytes.starts_with(kPeerMagic)) {
+    return Error{Fault::kInvalid,
+                 "it does not speak Skerry's peer protocol: is this URL a peer URL?"};
+  }
+  if (const char version = bytes[kPeerMagic.size()]; version != kPeerVersion) {
+    return Error{Fault::kTooNew, "it speaks peer protocol " +
+                                     std::to_string(static_cast<unsigned char>(version)) +
+                                     ", and this release speaks 1: upgrade the older node"};
+  }
+  return {};
+}
+
+std::size_t write_peer_message(const PeerMessage& message, Connection& out) {
+  constexpr unsigned kFirstSegmentWords = 128;
+  capnp::MallocMessageBuilder builder(kFirstSegmentWords);
+  auto root = builder.initRoot<wire::Message>();
+  std::visit(kv::Overloaded{[&](Ping) { root.setPing(); },
+                            [&](const Hello& hello) { write(hello, root.initHello()); },
+                            [&](const PeerRefusal& refusal) { write(refusal, root.initRefusal()); },
+                            [&](const Join& join) { write(join, root.initJoin()); },
+                            [&](const Welcome& welcome) {
+                              ByteWriter bytes;
+                              welcome.identity.write(bytes);
+                              root.setWelcome(data_of(bytes.view()));
+                            },
+                            [&](const crdt::SyncMessage& sync) { write(sync, root.initSync()); }},
+             message);
+  write_frame(builder.getSegmentsForOutput(), out);
+  return builder.sizeInWords() * sizeof(capnp::word);
+}
+
+Result<PeerMessage> read_peer_message(std::string_view frame) {
+  try {
+    // Each part is read about once, so a message that takes much more points into itself.
+    auto reader = read_frame(frame, {.traversalLimitInWords = frame.size() / 2});
+    const auto root = reader->getRoot<wire::Message>();
+    switch (root.which()) {
+      case wire::Message::PING:
+        return Ping{};
+      case wire::Message::HELLO:
+        return read(root.getHello());
+      case wire::Message::REFUSAL:
+        return PeerRefusal{root.getRefusal().getReason(), root.getRefusal().getRemoved()};
+      case wire::Message::JOIN:
+        return Join{root.getJoin().getName(), read_texts(root.getJoin().getPeerUrls())};
+      case wire::Message::WELCOME:
+        return read_welcome(view_of(root.getWelcome()));
+      case wire::Message::SYNC:
+        return read(root.getSync());
+    }
+    return Error{Fault::kDamaged, "it sent a message of an unknown kind"};
+  } catch (const kj::Exception& failure) {
+    return Error{Fault::kDamaged,
+                 std::string("it sent a malformed message: ") + failure.getDescription().cStr()};
+  }
+}
+
+}  // namespace skerry::net

@@ -1,0 +1,58 @@
+#pragma once
+
+// The messages of peer.capnp as plain values.
+
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <variant>
+#include <vector>
+
+#include "crdt/base/result.h"
+#include "crdt/sync.h"
+#include "kv/format/identity.h"
+#include "net/io/loop.h"
+
+namespace skerry::net {
+
+struct Ping {};
+
+struct Hello {
+  kv::ClusterId cluster{};
+  kv::MemberId member{};
+  std::string name;
+  crdt::ActorId incarnation{};
+  kv::Model model = kv::Model::kDismerge;
+};
+
+struct PeerRefusal {
+  std::string reason;
+  bool removed = false;
+};
+
+struct Join {
+  std::string name;
+  std::vector<std::string> peer_urls;
+};
+
+struct Welcome {
+  kv::Identity identity;
+};
+
+using PeerMessage = std::variant<Ping, Hello, PeerRefusal, crdt::SyncMessage, Join, Welcome>;
+
+// What each end sends first: these bytes, and the version of the protocol in one more.
+inline constexpr std::string_view kPeerMagic = "skerryp";
+inline constexpr char kPeerVersion = 1;
+inline constexpr std::size_t kPrefaceBytes = kPeerMagic.size() + 1;
+
+void write_preface(Connection& out);
+// `bytes` are at least kPrefaceBytes.
+Status check_preface(std::string_view bytes);
+
+// Returns its size.
+std::size_t write_peer_message(const PeerMessage& message, Connection& out);
+Result<PeerMessage> read_peer_message(std::string_view frame);
+
+}  // namespace skerry::net

@@ -1,0 +1,83 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string_view>
+#include <vector>
+
+#include "kv/store.h"
+#include "net/io/background_thread.h"
+
+namespace skerry::net {
+
+struct StorageOptions {
+  std::uint64_t quota_bytes = std::uint64_t{2} << 30;
+  // A log shorter than this is never worth a checkpoint.
+  std::uint64_t least_log_bytes = std::uint64_t{64} << 10;
+};
+
+// Keeps a store on its persister: flushes it in groups on one thread, writes checkpoints on
+// another, and raises the space alarm.
+class Keeper {
+ public:
+  // Both must outlive it. `on_flushed` is given how long the disk took.
+  Keeper(Loop& loop, kv::Store& store, persist::Persister& persister, StorageOptions options,
+         std::function<void(std::chrono::nanoseconds)> on_flushed);
+
+  // Not at once: all the requests of this turn of the loop should share the flush.
+  void flush_soon() { flush_->soon(); }
+  void tick();
+  // Writes a checkpoint once the cut has caught up, whether or not one is due.
+  void checkpoint(std::function<void(const Status&)> done);
+  // Calls `done` once nothing is unsaved.
+  void drain(std::function<void()> done);
+
+  // An operator's alarm stays until it is taken back. One that the disk raises goes when there is
+  // room.
+  void set_alarm(bool raised);
+  std::uint64_t stored_bytes() const { return usage_.checkpoint_bytes + usage_.log_bytes; }
+  std::uint64_t quota_bytes() const { return options_.quota_bytes; }
+  std::uint64_t checkpoints() const { return checkpoints_; }
+
+ private:
+  void flush();
+  void write(std::string_view record, bool then_checkpoint);
+  void on_written(std::string_view record, bool then_checkpoint, const Status& written);
+  bool is_checkpoint_due() const;
+  void write_next_piece(const Status& so_far);
+  void end_checkpoint(const Status& outcome);
+  void review_space();
+
+  Loop* loop_;
+  kv::Store* store_;
+  persist::Persister* persister_;
+  StorageOptions options_;
+  std::function<void(std::chrono::nanoseconds)> on_flushed_;
+  persist::Persister::Usage usage_;
+
+  std::unique_ptr<Task> flush_;
+  std::unique_ptr<Task> retry_;  // Set while a record waits for room.
+  bool writing_ = false;
+  Instant began_;
+  Instant wrote_;
+  bool alarm_raised_ = false;
+  std::function<void()> on_drained_;
+
+  bool checkpoint_wanted_ = false;
+  std::optional<kv::Dump> dump_;
+  std::unique_ptr<persist::Checkpoint> checkpoint_;  // For the two threads, one after the other.
+  std::vector<std::function<void(const Status&)>> asking_;
+  std::vector<std::function<void(const Status&)>> awaiting_;
+  std::uint64_t checkpoints_ = 0;
+  std::uint64_t weight_then_;  // The document's, at the last checkpoint.
+  Instant not_before_;
+
+  // Last, so that they end before what they use does.
+  Courier checkpointer_;
+  Courier writer_;
+};
+
+}  // namespace skerry::net
