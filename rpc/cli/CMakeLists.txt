@@ -1,10 +1,10 @@
 # In two units, by the headers that they need.
 skerry_library(skerry_cli
-  config.cc demo.cc etcd_flags.cc history_commands.cc key_commands.cc lease_commands.cc
-  load_command.cc main.cc manual.cc node_commands.cc offline_commands.cc program.cc serve.cc
-  serve_flags.cc transfer_commands.cc
-  capnp_driver.cc duration.cc etcd_driver.cc failure.cc files.cc graph_drawing.cc key_file.cc
-  load_run.cc output.cc serve_options.cc stats.cc workload.cc)
+  serve/config.cc commands/demo.cc serve/etcd_flags.cc commands/history_commands.cc commands/key_commands.cc commands/lease_commands.cc
+  bench/load_command.cc main.cc commands/manual.cc commands/node_commands.cc commands/offline_commands.cc common/program.cc serve/serve.cc
+  serve/serve_flags.cc commands/transfer_commands.cc
+  bench/capnp_driver.cc common/duration.cc bench/etcd_driver.cc common/failure.cc common/files.cc commands/graph_drawing.cc commands/key_file.cc
+  bench/load_run.cc common/output.cc serve/serve_options.cc commands/stats.cc bench/workload.cc)
 set_target_properties(skerry_cli PROPERTIES UNITY_BUILD_BATCH_SIZE 15)
 target_compile_options(skerry_cli PRIVATE $<$<CONFIG:Release>:-O1>)
 target_link_libraries(skerry_cli

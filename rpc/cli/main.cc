@@ -4,7 +4,7 @@
 #include <iostream>
 #include <utility>
 
-#include "rpc/cli/program.h"
+#include "rpc/cli/common/program.h"
 
 namespace skerry::cli {
 

@@ -14,9 +14,9 @@ target_include_directories(skerry_etcd_proto SYSTEM PUBLIC ${PROJECT_BINARY_DIR}
 target_link_libraries(skerry_etcd_proto PUBLIC protobuf::libprotobuf)
 
 skerry_library(skerry_etcd
-  call.cc errors.cc grpc_call.cc http_call.cc json_call.cc kv_service.cc metrics.cc shim.cc
-  watch_service.cc health_service.cc
-  auth_service.cc cluster_service.cc lease_service.cc lock_services.cc maintenance_service.cc)
+  transport/call.cc transport/errors.cc transport/grpc_call.cc transport/http_call.cc transport/json_call.cc services/kv_service.cc services/metrics.cc shim.cc
+  services/watch_service.cc services/health_service.cc
+  services/auth_service.cc services/cluster_service.cc services/lease_service.cc services/lock_services.cc services/maintenance_service.cc)
 target_link_libraries(skerry_etcd
   PUBLIC skerry_net skerry_http skerry_etcd_proto
   PRIVATE Boost::json PkgConfig::prometheus)

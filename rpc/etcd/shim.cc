@@ -10,8 +10,8 @@
 #include <string_view>
 #include <utility>
 
-#include "rpc/etcd/common.h"
-#include "rpc/etcd/http_call.h"
+#include "rpc/etcd/services/conversions.h"
+#include "rpc/etcd/transport/http_call.h"
 
 namespace skerry::rpc::etcd {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "rpc/etcd/metrics.h"
+#include "rpc/etcd/services/metrics.h"
 #include "rpc/http/http.h"
 
 namespace skerry::rpc::etcd {

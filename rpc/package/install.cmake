@@ -14,7 +14,7 @@ if(TARGET skerry_client)
   list(APPEND libraries skerry_client skerry_schema skerry_transport)
   install(DIRECTORY rpc/capnp/include/ TYPE INCLUDE)
   install(FILES rpc/capnp/skerry.capnp DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/skerry)
-  install(FILES rpc/capnp/client.h DESTINATION ${internal}/rpc/capnp)
+  install(FILES rpc/capnp/client/client.h DESTINATION ${internal}/rpc/capnp/client)
   install(FILES kv/api/records.h kv/api/refusal.h kv/api/request.h DESTINATION ${internal}/kv/api)
 endif()
 

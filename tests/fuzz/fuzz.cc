@@ -9,9 +9,9 @@
 #include "crdt/transfer/pack.h"
 #include "net/capnp/frames.h"
 #include "net/peer/peer_message.h"
-#include "rpc/cli/duration.h"
-#include "rpc/cli/key_file.h"
-#include "rpc/server.h"
+#include "rpc/cli/commands/key_file.h"
+#include "rpc/cli/common/duration.h"
+#include "rpc/server/server.h"
 #include "tests/kv/test_store.h"
 #include "tests/sim/network.h"
 

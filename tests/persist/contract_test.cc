@@ -8,7 +8,7 @@
 #include <string_view>
 #include <vector>
 
-#include "rpc/data_directory.h"
+#include "rpc/server/data_directory.h"
 #include "tests/support/results.h"
 #include "tests/support/scratch.h"
 

@@ -7,7 +7,7 @@
 #include <memory>
 #include <string>
 
-#include "rpc/capnp/client.h"
+#include "rpc/capnp/client/client.h"
 #include "tests/support/process.h"
 #include "tests/support/socket.h"
 

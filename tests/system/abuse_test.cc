@@ -10,7 +10,7 @@
 
 #include "net/capnp/frames.h"
 #include "rpc/capnp/skerry.capnp.h"
-#include "tests/rpc/etcd_calls.h"
+#include "tests/rpc/etcd/etcd_calls.h"
 #include "tests/support/cluster.h"
 #include "tests/support/http.h"
 #include "tests/support/random.h"

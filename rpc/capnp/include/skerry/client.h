@@ -2,4 +2,4 @@
 
 #pragma once
 
-#include "rpc/capnp/client.h"
+#include "rpc/capnp/client/client.h"

@@ -1,0 +1,212 @@
+#include <kj/debug.h>
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <variant>
+
+#include "rpc/capnp/encoding/encoding.h"
+
+namespace skerry::rpc::native {
+namespace {
+
+using net::data_of;
+using net::length_of;
+using net::read_list;
+using net::write_list;
+
+// The store's relations are in the schema's order.
+static_assert(static_cast<int>(api::Compare::Relation::GREATER) ==
+              static_cast<int>(kv::Compare::Relation::kGreater));
+
+[[noreturn]] void too_new() {
+  kj::throwFatalException(KJ_EXCEPTION(UNIMPLEMENTED, "the request is of a later release's kind"));
+}
+
+void write_compare(const kv::Compare& compare, api::Compare::Builder out) {
+  write(compare.range, out.initKeys());
+  out.setRelation(static_cast<api::Compare::Relation>(compare.relation));
+  switch (compare.field) {
+    case kv::Field::kValue:
+      return out.setValue(data_of(compare.value));
+    case kv::Field::kCreateRevision:
+      return out.setCreateRevision(compare.number);
+    case kv::Field::kModRevision:
+      return out.setModRevision(compare.number);
+    case kv::Field::kLease:
+      return out.setLease(compare.number);
+    case kv::Field::kCreateHash:
+      return out.setCreateHash(data_of(compare.value));
+    case kv::Field::kModHash:
+      return out.setModHash(data_of(compare.value));
+    case kv::Field::kVersion:
+      return out.setVersion(compare.number);
+    case kv::Field::kKey:
+      break;
+  }
+  KJ_FAIL_REQUIRE("a compare cannot be of the key");
+}
+
+kv::Compare read_compare(api::Compare::Reader in) {
+  if (in.getRelation() > api::Compare::Relation::GREATER) {
+    too_new();
+  }
+  const kv::KeyRange range = read(in.getKeys());
+  const auto relation = static_cast<kv::Compare::Relation>(in.getRelation());
+  switch (in.which()) {
+    case api::Compare::VERSION:
+      return {range, kv::Field::kVersion, relation, in.getVersion()};
+    case api::Compare::CREATE_REVISION:
+      return {range, kv::Field::kCreateRevision, relation, in.getCreateRevision()};
+    case api::Compare::MOD_REVISION:
+      return {range, kv::Field::kModRevision, relation, in.getModRevision()};
+    case api::Compare::LEASE:
+      return {range, kv::Field::kLease, relation, in.getLease()};
+    case api::Compare::CREATE_HASH:
+      return {range, kv::Field::kCreateHash, relation, 0, string_of(in.getCreateHash())};
+    case api::Compare::MOD_HASH:
+      return {range, kv::Field::kModHash, relation, 0, string_of(in.getModHash())};
+    case api::Compare::VALUE:
+      return {range, kv::Field::kValue, relation, 0, string_of(in.getValue())};
+  }
+  too_new();
+}
+
+void write_op(const kv::RangeRequest& request, api::Request::Builder op) {
+  auto out = op.initRange();
+  write(request.range, out.initKeys());
+  out.setLimit(request.limit);
+  out.setRevision(request.revision);
+  out.setKeysOnly(request.keys_only);
+  out.setCountOnly(request.count_only);
+  out.setDescending(request.descending);
+  out.setWithHashes(request.with_hashes);
+  if (!request.at.empty()) {
+    net::write_ids(request.at, out.initAt(length_of(request.at)));
+  }
+  KJ_REQUIRE(
+      request.sort_by == kv::Field::kKey && (request.created.min | request.created.max |
+                                             request.modified.min | request.modified.max) == 0,
+      "only etcd's API sorts by other fields, or filters by revision");
+}
+
+void write_op(const kv::PutRequest& request, api::Request::Builder op) {
+  auto out = op.initPut();
+  out.setKey(data_of(request.key));
+  out.setValue(data_of(request.value));
+  out.setWantPrevious(request.want_previous);
+  out.setLease(request.lease);
+  KJ_REQUIRE(!request.keep_value && !request.keep_lease,
+             "only etcd's API keeps a value or a lease in a put");
+}
+
+void write_op(const kv::IncrementRequest& request, api::Request::Builder op) {
+  auto out = op.initIncrement();
+  out.setKey(data_of(request.key));
+  out.setBy(request.by);
+}
+
+void write_op(const kv::DeleteRequest& request, api::Request::Builder op) {
+  auto out = op.initDelete();
+  write(request.range, out.initKeys());
+  out.setWantPrevious(request.want_previous);
+}
+
+void write_op(const kv::TxnRequest& request, api::Request::Builder op) {
+  auto out = op.initTxn();
+  write_list(request.compares, out.initCompares(length_of(request.compares)), write_compare);
+  write_all(request.success, out.initSuccess(length_of(request.success)));
+  write_all(request.failure, out.initFailure(length_of(request.failure)));
+}
+
+}  // namespace
+
+void write(const kv::KeyRange& range, api::KeyRange::Builder out) {
+  out.setKey(data_of(range.begin));
+  if (!range.end) {
+    out.setOnward();
+  } else if (!range.is_one_key()) {
+    out.setUntil(data_of(*range.end));
+  }
+}
+
+kv::KeyRange read(api::KeyRange::Reader in) {
+  const std::string_view key = net::view_of(in.getKey());
+  switch (in.which()) {
+    case api::KeyRange::ONLY:
+      return kv::KeyRange::only(key);
+    case api::KeyRange::PREFIX:
+      return kv::KeyRange::prefixed(key);
+    case api::KeyRange::UNTIL:
+      return {std::string(key), string_of(in.getUntil())};
+    case api::KeyRange::ONWARD:
+      return {std::string(key), std::nullopt};
+  }
+  too_new();
+}
+
+void write(const kv::Request& request, api::Request::Builder out) {
+  std::visit([&](const auto& op) { write_op(op, out); }, request.op);
+}
+
+kv::Request read(api::Request::Reader in) {
+  switch (in.which()) {
+    case api::Request::RANGE:
+      return {read(in.getRange())};
+    case api::Request::PUT:
+      return {read(in.getPut())};
+    case api::Request::DELETE:
+      return {read(in.getDelete())};
+    case api::Request::INCREMENT:
+      return {read(in.getIncrement())};
+    case api::Request::TXN:
+      return {read(in.getTxn())};
+  }
+  too_new();
+}
+
+kv::RangeRequest read(api::RangeRequest::Reader in) {
+  return {.range = read(in.getKeys()),
+          .limit = in.getLimit(),
+          .revision = in.getRevision(),
+          .keys_only = in.getKeysOnly(),
+          .count_only = in.getCountOnly(),
+          .descending = in.getDescending(),
+          .at = net::read_ids(in.getAt()),
+          .with_hashes = in.getWithHashes()};
+}
+
+kv::PutRequest read(api::PutRequest::Reader in) {
+  return {.key = string_of(in.getKey()),
+          .value = string_of(in.getValue()),
+          .lease = in.getLease(),
+          .want_previous = in.getWantPrevious()};
+}
+
+kv::IncrementRequest read(api::IncrementRequest::Reader in) {
+  return {string_of(in.getKey()), in.getBy()};
+}
+
+kv::DeleteRequest read(api::DeleteRequest::Reader in) {
+  return {read(in.getKeys()), in.getWantPrevious()};
+}
+
+kv::TxnRequest read(api::TxnRequest::Reader in) {
+  return {read_list(in.getCompares(), read_compare), read_all(in.getSuccess()),
+          read_all(in.getFailure())};
+}
+
+void write(const kv::WatchRequest& request, api::WatchRequest::Builder out) {
+  write(request.range, out.initKeys());
+  out.setStartRevision(request.start);
+  net::write_ids(request.from, out.initFrom(length_of(request.from)));
+  out.setWithHashes(request.with_hashes);
+  out.setWantPrevious(request.want_previous);
+}
+
+kv::WatchRequest read(api::WatchRequest::Reader in) {
+  return {read(in.getKeys()),          in.getStartRevision(), in.getWantPrevious(), false, false,
+          net::read_ids(in.getFrom()), in.getWithHashes()};
+}
+
+}  // namespace skerry::rpc::native

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <memory>
+
+#include "net/node.h"
+#include "rpc/capnp/encoding/encoding.h"
+
+namespace skerry::rpc::native {
+
+// One client at one node: what the capabilities that it holds have in common.
+struct Visit {
+  kv::Store& store() const { return node->store(); }
+
+  net::Loop* loop;
+  net::Node* node;
+  std::shared_ptr<net::Account> account;
+  kv::Caller caller;
+};
+
+inline void write(const kv::Refusal& refusal, api::Error::Builder out) {
+  static_assert(static_cast<int>(api::Error::Code::NO_SPACE) ==
+                static_cast<int>(kv::Refusal::Class::kNoSpace));
+  out.setCode(static_cast<api::Error::Code>(refusal.classify()));
+  out.setMessage(refusal.message());
+}
+
+api::Store::Client serve_store(Visit visit);
+
+}  // namespace skerry::rpc::native

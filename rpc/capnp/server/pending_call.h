@@ -1,0 +1,97 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+
+#include "rpc/capnp/server/client_context.h"
+
+namespace skerry::rpc::native {
+
+// A call from when it comes until it is answered. The store's callbacks hold on to it, and may
+// outlive the call.
+class PendingCall : public std::enable_shared_from_this<PendingCall> {
+ public:
+  PendingCall(std::shared_ptr<const Visit> visit, api::Options::Reader options,
+              kj::Own<kj::PromiseFulfiller<void>> done, std::size_t bytes)
+      : visit_(std::move(visit)),
+        after_(net::read_ids(options.getAfter())),
+        copies_(options.getCopies()),
+        timeout_(options.getTimeoutMillis()),
+        done_(kj::mv(done)),
+        admitted_(!visit_->account->exhausted()),
+        charge_(visit_->account, kCallBytes + bytes, net::Charge::For::kCall) {}
+
+  kv::Store& store() const { return visit_->store(); }
+  const Visit& visit() const { return *visit_; }
+  const kv::Caller& caller() const { return visit_->caller; }
+  std::size_t copies() const { return copies_; }
+  kv::Duration timeout() const { return timeout_; }
+
+  // False once the client has gone, after which its results must not be touched.
+  bool is_wanted() { return done_->isWaiting(); }
+  void finish() { done_->fulfill(); }
+
+  void also_after(const crdt::Heads& heads) {
+    after_.insert(after_.end(), heads.begin(), heads.end());
+  }
+
+  // Calls `go` once the node has the heads that the call asks for, or `refuse` with why not.
+  template <typename Go, typename Refuse>
+  void begin(Go go, Refuse refuse) {
+    if (!admitted_) {
+      refuse(kv::Refusal::kBusy);
+    } else if (after_.empty()) {
+      go();
+    } else {
+      store().waits().for_heads(caller(), after_, timeout_,
+                                [self = shared_from_this(), go = std::move(go),
+                                 refuse = std::move(refuse)](const kv::Answer<>& answer) mutable {
+                                  if (self->is_wanted() && answer.outcome) {
+                                    go();
+                                  } else if (self->is_wanted()) {
+                                    refuse(answer.outcome.error());
+                                  }
+                                });
+    }
+  }
+
+  // Calls `then` once as many nodes have `heads` as the call asks for, or with why not.
+  template <typename Then>
+  void await_copies(const crdt::Heads& heads, Then then) {
+    if (copies_ <= 1) {
+      then(std::nullopt);
+      return;
+    }
+    store().waits().for_copies(
+        caller(), heads, copies_, timeout_,
+        [self = shared_from_this(), then](const auto& answer) mutable {
+          const auto held = answer.outcome
+                                ? std::ranges::count(*answer.outcome, true, &kv::Waits::Copy::held)
+                                : 1;
+          const kv::Refusal too_few{kv::Refusal::kTimedOut, "the write stands, but only " +
+                                                                std::to_string(held) + " of " +
+                                                                std::to_string(self->copies_) +
+                                                                " nodes are known to have it"};
+          if (self->is_wanted()) {
+            then(std::cmp_less(held, self->copies_) ? std::optional(too_few) : std::nullopt);
+          }
+        });
+  }
+
+ private:
+  static constexpr std::size_t kCallBytes = 1024;
+
+  std::shared_ptr<const Visit> visit_;
+  crdt::Heads after_;
+  std::size_t copies_;
+  kv::Duration timeout_;
+  kj::Own<kj::PromiseFulfiller<void>> done_;
+  bool admitted_;
+  net::Charge charge_;
+};
+
+}  // namespace skerry::rpc::native

@@ -1,0 +1,340 @@
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+#include <variant>
+#include <vector>
+
+#include "rpc/capnp/server/batch.h"
+#include "rpc/capnp/server/stream_servers.h"
+#include "rpc/version.h"
+
+namespace skerry::rpc::native {
+namespace {
+
+using net::length_of;
+
+void write_peer(const net::PeerStatus& peer, api::Status::Peer::Builder out) {
+  out.setName(peer.member.name);
+  net::write_texts(peer.member.peer_urls, out.initUrls(length_of(peer.member.peer_urls)));
+  out.setConnected(peer.connected);
+  out.setInStep(peer.in_step);
+  out.setProblem(peer.problem);
+}
+
+void write_status(net::Node& node, api::Status::Builder out) {
+  const kv::Store& store = node.store();
+  out.setName(store.identity().name);
+  out.setMember(static_cast<std::uint64_t>(store.identity().member));
+  out.setCluster(static_cast<std::uint64_t>(store.identity().cluster));
+  out.setMergeable(store.identity().model == kv::Model::kMergeable);
+  out.setVersion(kVersion);
+  out.setKeys(static_cast<std::uint64_t>(store.key_count()));
+  out.setChanges(store.horizon().end - store.ledger().document().graph().first());
+  out.setDiskFailed(store.failed());
+  out.setSpaceAlarm(store.ledger().full());
+  out.setStoredBytes(node.keeper().stored_bytes());
+  const std::vector<net::PeerStatus> peers = node.peers();
+  net::write_list(peers, out.initPeers(length_of(peers)), write_peer);
+}
+
+void write_copies(kv::Store& store, const kv::Waits::Copies& copies,
+                  api::Store::ReplicationResults::Builder out) {
+  const kv::Members::List members = store.members().all();
+  net::write_list(copies, out.initCopies(length_of(copies)),
+                  [&](const kv::Waits::Copy& copy, api::Copy::Builder item) {
+                    const auto member = std::ranges::find(members, copy.member, &kv::Member::id);
+                    item.setName(member != members.end() ? member->name : "");
+                    item.setHeld(copy.held);
+                  });
+}
+
+constexpr auto kNothing = [](const auto& /*outcome*/, auto /*out*/) {};
+constexpr auto kLease = [](const kv::Lease& lease, api::LeaseReply::Builder out) {
+  write(lease, out);
+};
+constexpr auto kWrites = [](const kv::Page<kv::Write>& page, api::Writes::Builder out) {
+  write_all(page.items, out.initWrites(length_of(page.items)));
+  out.setMore(page.more);
+};
+
+class StoreServer final : public api::Store::Server {
+ public:
+  explicit StoreServer(Visit visit)
+      : visit_(std::make_shared<const Visit>(std::move(visit))), charge_(visit_->account, 512) {}
+
+ private:
+  static constexpr unsigned kMaxBatch = 10'000;
+  static constexpr std::uint64_t kReplyWords = 32;
+
+  template <typename Context>
+  std::pair<std::shared_ptr<PendingCall>, kj::Promise<void>> open(Context& context,
+                                                                  api::Options::Reader options) {
+    auto done = kj::newPromiseAndFulfiller<void>();
+    const std::size_t bytes = context.getParams().totalSize().wordCount * sizeof(capnp::word);
+    return {std::make_shared<PendingCall>(visit_, options, kj::mv(done.fulfiller), bytes),
+            kj::mv(done.promise)};
+  }
+
+  // Answers a call whose results have a header and an error. `ask` is given the store, the caller,
+  // the parameters and what takes its answer; `fill` writes the rest of the results.
+  template <typename T, typename Context, typename Ask, typename Fill>
+  kj::Promise<void> answer(Context context, Ask ask, Fill fill, api::Options::Reader options,
+                           const crdt::Heads& after = {}) {
+    auto opened = open(context, options);
+    kv::Then<T> then = [call = opened.first, context, fill](const kv::Answer<T>& given) mutable {
+      if (!call->is_wanted()) {
+        return;
+      }
+      auto out = context.getResults();
+      write(given.header, out.initHeader());
+      if (given.outcome) {
+        fill(*given.outcome, out);
+      } else {
+        write(given.outcome.error(), out.initError());
+      }
+      call->finish();
+    };
+    PendingCall* const call = opened.first.get();
+    call->also_after(after);
+    call->begin([=]() mutable { ask(call->store(), call->caller(), then); },
+                [=](const kv::Refusal& refusal) { then({call->store().header(), refusal}); });
+    return kj::mv(opened.second);
+  }
+
+  template <typename T, typename Context, typename Ask, typename Fill>
+  kj::Promise<void> answer(Context context, Ask ask, Fill fill) {
+    return answer<T>(context, ask, fill, context.getParams().getOptions());
+  }
+
+  template <typename Context>
+  kj::Promise<void> one(Context context) {
+    kv::Request request{read(context.getParams())};
+    auto [call, promise] = open(context, context.getParams().getOptions());
+    context.releaseParams();
+    run_requests(call, std::move(request), context.getResults(capnp::MessageSize{kReplyWords, 0}),
+                 unanswered_);
+    return kj::mv(promise);
+  }
+
+  kj::Promise<void> range(RangeContext context) override { return one(context); }
+  kj::Promise<void> put(PutContext context) override { return one(context); }
+  kj::Promise<void> delete_(DeleteContext context) override { return one(context); }
+  kj::Promise<void> txn(TxnContext context) override { return one(context); }
+  kj::Promise<void> increment(IncrementContext context) override { return one(context); }
+
+  kj::Promise<void> batch(BatchContext context) override {
+    const unsigned size = context.getParams().getRequests().size();
+    KJ_REQUIRE(size <= kMaxBatch, "a batch holds at most 10,000 requests");
+    if (size == 0) {
+      return kj::READY_NOW;
+    }
+    // All are read before any runs, so a malformed batch writes nothing.
+    std::vector<kv::Request> requests = read_all(context.getParams().getRequests());
+    auto [call, promise] = open(context, context.getParams().getOptions());
+    context.releaseParams();
+    run_requests(call, std::move(requests),
+                 context.getResults(capnp::MessageSize{kReplyWords * size, 0}).initReplies(size),
+                 unanswered_);
+    return kj::mv(promise);
+  }
+
+  kj::Promise<void> watch(WatchContext context) override {
+    using Opened = std::shared_ptr<std::unique_ptr<kv::Watch>>;
+    kv::WatchRequest request = read(context.getParams());
+    const auto on_ready = std::make_shared<std::function<void()>>();
+    const auto ask = [request, on_ready](kv::Store& store, const kv::Caller& caller,
+                                         const kv::Then<Opened>& then) {
+      auto opened = store.watch(caller, request, [on_ready] { (*on_ready)(); });
+      then({store.header(),
+            opened ? kv::Outcome<Opened>(std::make_shared<Opened::element_type>(std::move(*opened)))
+                   : opened.error()});
+    };
+    const auto fill = [visit = visit_, on_ready,
+                       bytes = request.range.begin.size() + request.range.end.value_or("").size()](
+                          const Opened& opened, auto out) {
+      out.setWatch(serve_watch(*visit, std::move(*opened), bytes, on_ready));
+    };
+    return answer<Opened>(context, ask, fill, context.getParams().getOptions(), request.from);
+  }
+
+  static void admit(kv::Store& store, const kv::Caller& caller, const kv::Then<>& then) {
+    const kv::Guard::Objection objection = store.guard().unless_known(caller);
+    then({store.header(), objection ? *objection : kv::Verdict()});
+  }
+
+  kj::Promise<void> heads(HeadsContext context) override {
+    return answer<std::monostate>(context, admit, kNothing);
+  }
+
+  kj::Promise<void> status(StatusContext context) override {
+    return answer<std::monostate>(
+        context, admit,
+        [node = visit_->node](std::monostate, auto out) { write_status(*node, out); }, {});
+  }
+
+  kj::Promise<void> login(LoginContext context) override {
+    using Login = std::shared_ptr<const kv::Login>;
+    const auto ask = [in = context.getParams()](kv::Store& store, const kv::Caller&,
+                                                const kv::Then<Login>& then) {
+      if (store.guard().accounts().enabled) {
+        store.auth().login(in.getUser(), in.getPassword(), then);
+      } else {
+        then({store.header(), nullptr});
+      }
+    };
+    const auto fill = [visit = *visit_](const Login& login, auto out) mutable {
+      visit.caller.login = login;
+      out.setStore(serve_store(visit));
+    };
+    return answer<Login>(context, ask, fill, {});
+  }
+
+  kj::Promise<void> grantLease(GrantLeaseContext context) override {
+    return answer<kv::Lease>(
+        context,
+        [in = context.getParams()](auto& store, auto& caller, auto then) {
+          store.leases().grant(caller, in.getId(), in.getSeconds(), then);
+        },
+        kLease);
+  }
+
+  kj::Promise<void> keepAlive(KeepAliveContext context) override {
+    return answer<kv::Lease>(
+        context,
+        [id = context.getParams().getId()](auto& store, auto& caller, auto then) {
+          store.leases().keep_alive(caller, id, then);
+        },
+        kLease);
+  }
+
+  kj::Promise<void> revokeLease(RevokeLeaseContext context) override {
+    return answer<std::monostate>(
+        context,
+        [id = context.getParams().getId()](auto& store, auto& caller, auto then) {
+          store.leases().revoke(caller, id, then);
+        },
+        kNothing);
+  }
+
+  kj::Promise<void> inspectLease(InspectLeaseContext context) override {
+    return answer<kv::Lease>(
+        context,
+        [in = context.getParams()](auto& store, auto& caller, auto then) {
+          store.leases().inspect(caller, in.getId(), in.getWithKeys(), then);
+        },
+        kLease);
+  }
+
+  kj::Promise<void> listLeases(ListLeasesContext context) override {
+    return answer<std::vector<kv::LeaseId>>(
+        context, [](auto& store, auto& caller, auto then) { store.leases().list(caller, then); },
+        [](const auto& ids, auto out) { out.setIds({ids.data(), ids.size()}); });
+  }
+
+  kj::Promise<void> replication(ReplicationContext context) override {
+    const api::Options::Reader options = context.getParams().getOptions();
+    const auto ask = [heads = net::read_ids(context.getParams().getHeads()), options](
+                         auto& store, auto& caller, auto then) {
+      store.waits().for_copies(caller, heads, options.getCopies(),
+                               kv::Duration(options.getTimeoutMillis()), then);
+    };
+    return answer<kv::Waits::Copies>(context, ask,
+                                     [&store = visit_->store()](const auto& copies, auto out) {
+                                       write_copies(store, copies, out);
+                                     });
+  }
+
+  kj::Promise<void> resolve(ResolveContext context) override {
+    const auto ask = [prefix = std::string(context.getParams().getPrefix())](
+                         auto& store, auto& caller, auto then) {
+      store.inquiries().resolve(caller, prefix, then);
+    };
+    return answer<crdt::ChangeId>(
+        context, ask, [](const crdt::ChangeId& id, auto out) { net::write_id(id, out.initId()); });
+  }
+
+  kj::Promise<void> log(LogContext context) override {
+    const auto in = context.getParams();
+    const auto ask = [before = in.hasBefore() ? std::optional(net::read_id(in.getBefore()))
+                                              : std::nullopt,
+                      limit = in.getLimit()](auto& store, auto& caller, auto then) {
+      store.inquiries().log(caller, before, limit, then);
+    };
+    return answer<kv::Page<kv::Change>>(context, ask, [](const auto& page, auto out) {
+      write_all(page.items, out.initChanges(length_of(page.items)));
+      out.setMore(page.more);
+    });
+  }
+
+  kj::Promise<void> show(ShowContext context) override {
+    const auto ask = [id = net::read_id(context.getParams().getId())](auto& store, auto& caller,
+                                                                      auto then) {
+      store.inquiries().show(caller, id, then);
+    };
+    return answer<kv::Change>(
+        context, ask, [](const kv::Change& change, auto out) { write(change, out.initChange()); });
+  }
+
+  kj::Promise<void> diff(DiffContext context) override {
+    const auto in = context.getParams();
+    const auto ask = [from = net::read_ids(in.getFrom()), to = net::read_ids(in.getTo()),
+                      range = read(in.getKeys()),
+                      limit = in.getLimit()](auto& store, auto& caller, auto then) {
+      store.inquiries().diff(caller, from, to, range, limit, then);
+    };
+    return answer<kv::Page<kv::Difference>>(context, ask, [](const auto& page, auto out) {
+      write_all(page.items, out.initDifferences(length_of(page.items)));
+      out.setMore(page.more);
+    });
+  }
+
+  kj::Promise<void> conflicts(ConflictsContext context) override {
+    const auto ask = [range = read(context.getParams().getKeys()),
+                      limit = context.getParams().getLimit()](auto& store, auto& caller,
+                                                              auto then) {
+      store.inquiries().conflicts(caller, range, limit, then);
+    };
+    return answer<kv::Page<kv::Write>>(context, ask, kWrites);
+  }
+
+  kj::Promise<void> history(HistoryContext context) override {
+    const auto ask = [key = string_of(context.getParams().getKey()),
+                      limit = context.getParams().getLimit()](auto& store, auto& caller,
+                                                              auto then) {
+      store.inquiries().history(caller, key, limit, then);
+    };
+    return answer<kv::Page<kv::Write>>(context, ask, kWrites);
+  }
+
+  kj::Promise<void> compact(CompactContext context) override {
+    const auto ask = [revision = context.getParams().getRevision()](auto& store, auto& caller,
+                                                                    auto then) {
+      store.compactor().compact(caller, revision, then);
+    };
+    return answer<std::monostate>(context, ask, kNothing);
+  }
+
+  kj::Promise<void> backup(BackupContext context) override {
+    return answer<std::shared_ptr<kv::Backup>>(
+        context, [](auto& store, auto& caller, auto then) { store.backup(caller, then); },
+        [visit = visit_](const auto& backup, auto out) {
+          out.setBackup(serve_backup(*visit, backup));
+        });
+  }
+
+  std::shared_ptr<const Visit> visit_;
+  net::Charge charge_;
+  std::shared_ptr<std::size_t> unanswered_ = std::make_shared<std::size_t>();
+};
+
+}  // namespace
+
+api::Store::Client serve_store(Visit visit) { return kj::heap<StoreServer>(std::move(visit)); }
+
+}  // namespace skerry::rpc::native

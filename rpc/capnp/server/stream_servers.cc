@@ -1,0 +1,128 @@
+#include "rpc/capnp/server/stream_servers.h"
+
+#include <chrono>
+#include <deque>
+#include <optional>
+#include <utility>
+
+namespace skerry::rpc::native {
+namespace {
+
+class WatchServer final : public api::Watch::Server {
+ public:
+  WatchServer(const Visit& visit, std::unique_ptr<kv::Watch> watch, std::size_t key_bytes,
+              std::function<void()>& on_ready)
+      : store_(&visit.store()),
+        watch_(std::move(watch)),
+        charge_(visit.account, 2048 + 4 * key_bytes, net::Charge::For::kCall),
+        quiet_(visit.loop->task([this] {
+          overdue_ = true;
+          wake_first();
+        })) {
+    on_ready = [this] { wake_first(); };
+  }
+
+ private:
+  static constexpr std::size_t kMaxWaiting = 16;
+  static constexpr std::chrono::seconds kLongestQuiet{5};
+
+  struct Waiting {
+    kj::Own<kj::PromiseFulfiller<void>> wake;
+  };
+
+  // Calls queue up, and only the first looks at the watch.
+  kj::Promise<void> next(NextContext context) override {
+    KJ_REQUIRE(queue_.size() < kMaxWaiting, "at most 16 calls of next() may wait at once");
+    context.allowCancellation();
+    if (queue_.empty()) {
+      quiet_->after(kLongestQuiet);
+    }
+    auto place = kj::heap<Waiting>();
+    queue_.push_back(place.get());
+    auto leave = kj::defer([this, own = place.get()] {
+      std::erase(queue_, own);
+      wake_first();
+    });
+    return answer(*place, context).attach(kj::mv(leave), kj::mv(place));
+  }
+
+  kj::Promise<void> answer(Waiting& place, NextContext context) {
+    // KJ keeps only a reference to a continuation that is not moved in.
+    auto again = [this, &place, context] { return answer(place, context); };
+    // While the client is not reading, it gets no more events.
+    const bool has_work = watch_->ready() && !charge_.account()->exhausted();
+    if (queue_.front() != &place || !(ended_ || overdue_ || has_work)) {
+      auto wake = kj::newPromiseAndFulfiller<void>();
+      place.wake = kj::mv(wake.fulfiller);
+      return wake.promise.then(kj::mv(again));
+    }
+
+    const kv::WatchBatch batch =
+        has_work ? watch_->next()
+                 : kv::WatchBatch{watch_->ready() ? told_ : store_->header().revision};
+    if (batch.compacted != 0 || batch.denied) {
+      ended_ = batch.denied ? kv::Refusal::kDenied : kv::Refusal::kCompacted;
+    }
+    if (!ended_ && !overdue_ && batch.events.empty()) {
+      return kj::evalLater(kj::mv(again));
+    }
+    overdue_ = false;
+    quiet_->after(kLongestQuiet);
+    auto out = context.getResults();
+    if (ended_) {
+      write(*ended_, out.initError());
+    } else {
+      write(kv::Header{told_ = batch.revision, watch_->heads()}, out.initHeader());
+      write_all(batch.events, out.initEvents(net::length_of(batch.events)));
+      unsent_ = net::Charge(charge_.account(), out.totalSize().wordCount * sizeof(capnp::word));
+    }
+    // By the time that this runs, the reply is the connection's to count.
+    return kj::evalLater([this] { unsent_ = net::Charge(); });
+  }
+
+  void wake_first() {
+    if (!queue_.empty() && queue_.front()->wake.get() != nullptr) {
+      std::exchange(queue_.front()->wake, {})->fulfill();
+    }
+  }
+
+  kv::Store* store_;
+  std::unique_ptr<kv::Watch> watch_;
+  net::Charge charge_;
+  net::Charge unsent_;
+  std::unique_ptr<net::Task> quiet_;
+  std::deque<Waiting*> queue_;
+  std::optional<kv::Refusal> ended_;
+  kv::Revision told_ = 0;
+  bool overdue_ = false;
+};
+
+class BackupServer final : public api::Backup::Server {
+ public:
+  BackupServer(const Visit& visit, std::shared_ptr<kv::Backup> backup)
+      : backup_(std::move(backup)),
+        charge_(visit.account, std::size_t{1} << 20, net::Charge::For::kCall) {}
+
+ private:
+  kj::Promise<void> next(NextContext context) override {
+    context.getResults().setBytes(net::data_of(backup_->next().value_or("")));
+    return kj::READY_NOW;
+  }
+
+  std::shared_ptr<kv::Backup> backup_;
+  net::Charge charge_;
+};
+
+}  // namespace
+
+api::Watch::Client serve_watch(const Visit& visit, std::unique_ptr<kv::Watch> watch,
+                               std::size_t key_bytes,
+                               std::shared_ptr<std::function<void()>> on_ready) {
+  return kj::heap<WatchServer>(visit, std::move(watch), key_bytes, *on_ready);
+}
+
+api::Backup::Client serve_backup(const Visit& visit, std::shared_ptr<kv::Backup> backup) {
+  return kj::heap<BackupServer>(visit, std::move(backup));
+}
+
+}  // namespace skerry::rpc::native

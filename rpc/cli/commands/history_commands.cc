@@ -1,0 +1,303 @@
+// heads, log, show, diff, conflicts, history and replication. With --json, lists are a line each.
+
+#include <spdlog/fmt/fmt.h>
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <iostream>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "net/io/printable.h"
+#include "rpc/cli/commands/graph_drawing.h"
+#include "rpc/cli/common/output.h"
+#include "rpc/cli/common/program.h"
+
+namespace skerry::cli {
+namespace {
+
+using net::printable;
+
+std::string actor_of(const crdt::ChangeId& change) {
+  return fmt::format("{:016x}", static_cast<std::uint64_t>(change.stamp.actor));
+}
+
+void set_value(boost::json::object& object, const std::string& name,
+               const std::optional<std::string>& value) {
+  if (value) {
+    set_bytes(object, name, *value);
+  } else {
+    object[name] = nullptr;
+  }
+}
+
+std::string text_of(const kv::Op& op) {
+  const bool of_key = op.kind == "key" || op.kind == "part";
+  return fmt::format("{} {}{}{}", op.value ? "put" : "del", of_key ? "" : "(" + op.kind + ") ",
+                     printable(op.key), op.path.empty() ? "" : " " + printable(op.path));
+}
+
+std::string summary_of(const kv::Change& change) {
+  std::vector<std::string> ops;
+  for (const kv::Op& op : change.ops) {
+    // The mark of a typed value's edit, and the store's own bookkeeping, say nothing to a reader.
+    if (op.kind != "other" && (op.kind != "part" || !op.path.empty() || change.ops.size() <= 2) &&
+        std::ranges::count(ops, text_of(op)) == 0) {
+      ops.push_back(text_of(op));
+    }
+  }
+  const std::uint64_t more = change.op_count - change.ops.size();
+  return fmt::format("{}{}", fmt::join(ops, ", "),
+                     more > 0 ? fmt::format(" and {} more", more) : "");
+}
+
+boost::json::object json_of_change(const kv::Change& change, bool with_values) {
+  boost::json::object object{{"hash", change.id.hash.hex()},       {"time", change.id.stamp.time},
+                             {"actor", actor_of(change.id)},       {"sequence", change.sequence},
+                             {"parents", json_of(change.parents)}, {"op_count", change.op_count}};
+  boost::json::array& ops = object["ops"].emplace_array();
+  for (const kv::Op& op : change.ops) {
+    boost::json::object item{{"kind", op.kind}, {"type", op.value ? "PUT" : "DELETE"}};
+    set_bytes(item, "key", op.key);
+    if (!op.path.empty()) {
+      set_bytes(item, "path", op.path);
+    }
+    if (with_values && op.value) {
+      set_bytes(item, "value", *op.value);
+    }
+    ops.push_back(std::move(item));
+  }
+  return object;
+}
+
+void print_dot(const kv::Change& change) {
+  std::string label;
+  for (const char c : summary_of(change)) {
+    label += c == '"' || c == '\\' ? std::string{'\\', c} : std::string{c};
+  }
+  std::cout << fmt::format("  \"{0}\" [label=\"{0}\\n{1}\"];\n", abbreviate(change.id.hash), label);
+  for (const crdt::ChangeId& parent : change.parents) {
+    std::cout << fmt::format("  \"{}\" -> \"{}\";\n", abbreviate(change.id.hash),
+                             abbreviate(parent.hash));
+  }
+}
+
+void add_log(Program& program) {
+  std::uint32_t& limit = program.flags<std::uint32_t>() = 50;
+  bool& dot = program.flags<bool>();
+  CLI::App& app = program.client_command(
+      program.root(), "log", "Draw the graph of changes, newest first", [&](Client& client) {
+        GraphDrawing drawing;
+        const auto print = [&](const kv::Change& change) {
+          if (dot) {
+            print_dot(change);
+          } else if (program.json()) {
+            print_json(json_of_change(change, false));
+          } else {
+            std::cout << drawing.add(
+                change.id, change.parents,
+                fmt::format("{} ({}) {}", abbreviate(change.id.hash),
+                            actor_of(change.id).substr(0, 4), summary_of(change)));
+          }
+        };
+        kv::Page<kv::Change> page = need(client.log(limit));
+        std::cout << (dot ? "digraph changes {\n  node [shape=box];\n" : "");
+        std::uint32_t left = limit == 0 ? UINT32_MAX : limit;
+        for (;; page = need(client.log(left, page.items.back().id))) {
+          std::ranges::for_each(page.items, print);
+          left -= static_cast<std::uint32_t>(page.items.size());
+          if (!page.more || left == 0 || !std::cout) {
+            break;
+          }
+        }
+        std::cout << (dot ? "}\n" : "");
+        std::cerr << (page.more ? "There are earlier changes: --limit 0 shows all.\n" : "");
+        return Exit::kOk;
+      });
+  app.add_option("-n,--limit", limit, "At most this many changes; 0 for all")
+      ->capture_default_str()
+      ->check(within(0, UINT32_MAX));
+  app.add_flag("--dot", dot, "Print the graph for Graphviz")->excludes("--json");
+}
+
+void add_show(Program& program) {
+  std::string& hash = program.flags<std::string>();
+  program
+      .client_command(
+          program.root(), "show", "Print one change in full",
+          [&](Client& client) {
+            const kv::Change change = need(client.show(need(client.resolve(hash))));
+            if (program.json()) {
+              print_json(json_of_change(change, true));
+              return Exit::kOk;
+            }
+            std::cout << fmt::format(
+                "change   {}\nparents  {}\nactor    {}, its change {}\ntime     {}\n\n",
+                change.id.hash.hex(), abbreviate(change.parents), actor_of(change.id),
+                change.sequence, change.id.stamp.time);
+            for (const kv::Op& op : change.ops) {
+              std::cout << text_of(op)
+                        << (op.value && !op.value->empty() ? " = " + printable(*op.value) : "")
+                        << '\n';
+            }
+            return Exit::kOk;
+          })
+      .add_option("HASH", hash, "Its hash, or the first digits of that")
+      ->required();
+}
+
+void print_difference(const kv::Difference& difference, bool json) {
+  if (json) {
+    boost::json::object object;
+    set_bytes(object, "key", difference.key);
+    set_value(object, "before", difference.before);
+    set_value(object, "after", difference.after);
+    print_json(object);
+    return;
+  }
+  for (const auto& [sign, value] : {std::pair{'-', difference.before}, {'+', difference.after}}) {
+    if (value) {
+      std::cout << fmt::format("{} {} = {}\n", sign, printable(difference.key), printable(*value));
+    }
+  }
+}
+
+// Shows `print` the items of every page of `range`, and says whether there were any.
+template <typename Fetch, typename Print>
+bool print_pages(kv::KeyRange range, const Fetch& fetch, const Print& print) {
+  for (bool any = false;; any = true) {
+    const auto page = need(fetch(range));
+    std::ranges::for_each(page.items, print);
+    if (!page.more) {
+      return any || !page.items.empty();
+    }
+    range.begin = page.items.back().key + '\0';
+  }
+}
+
+void add_diff(Program& program) {
+  struct Flags {
+    std::string from;
+    std::string to;
+    std::string prefix;
+  };
+  Flags& flags = program.flags<Flags>();
+  CLI::App& app = program.client_command(
+      program.root(), "diff", "Print how the keys differ between two sets of heads",
+      [&](Client& client) {
+        const crdt::Heads from = resolve_all(client, CLI::detail::split(flags.from, ','));
+        const crdt::Heads to = flags.to.empty()
+                                   ? need(client.heads()).heads
+                                   : resolve_all(client, CLI::detail::split(flags.to, ','));
+        print_pages(
+            kv::KeyRange::prefixed(flags.prefix),
+            [&](const kv::KeyRange& range) { return client.diff(from, to, range); },
+            [&](const kv::Difference& difference) {
+              print_difference(difference, program.json());
+            });
+        return Exit::kOk;
+      });
+  app.add_option("FROM", flags.from, "Hashes, with commas between")->required();
+  app.add_option("TO", flags.to, "The same; if left out, the present");
+  app.add_option("--prefix", flags.prefix, "Only the keys that start with this");
+}
+
+void print_write(const kv::Write& write, bool json) {
+  if (json) {
+    boost::json::object object{{"change", write.change.hash.hex()}, {"wins", write.wins}};
+    set_bytes(object, "key", write.key);
+    if (!write.path.empty()) {
+      set_bytes(object, "path", write.path);
+    }
+    set_value(object, "value", write.value);
+    print_json(object);
+    return;
+  }
+  std::cout << fmt::format("{} {} {}{} {}\n", write.wins ? '*' : ' ', abbreviate(write.change.hash),
+                           printable(write.key),
+                           write.path.empty() ? "" : " " + printable(write.path),
+                           write.value ? "= " + printable(*write.value) : "deleted");
+}
+
+void add_writes(Program& program) {
+  const auto print = [&program](const kv::Write& write) { print_write(write, program.json()); };
+  KeyFlags& keys = program.flags<KeyFlags>();
+  keys.add_to(
+      program.client_command(
+          program.root(), "conflicts", "Print the rival values of keys; a star marks the winner",
+          [&keys, print](Client& client) {
+            return print_pages(
+                       keys.range(),
+                       [&](const kv::KeyRange& range) { return client.conflicts(range); }, print)
+                       ? Exit::kOk
+                       : Exit::kNotFound;
+          }),
+      false);
+
+  std::string& key = program.flags<std::string>();
+  std::uint32_t& limit = program.flags<std::uint32_t>() = 50;
+  CLI::App& history =
+      program.client_command(program.root(), "history", "Print a key's writes, newest first",
+                             [&key, &limit, print](Client& client) {
+                               const kv::Page<kv::Write> page = need(client.history(key, limit));
+                               std::ranges::for_each(page.items, print);
+                               std::cerr << (page.more ? "There are earlier writes.\n" : "");
+                               return page.items.empty() ? Exit::kNotFound : Exit::kOk;
+                             });
+  history.add_option("KEY", key, "The key")->required();
+  history.add_option("-n,--limit", limit, "At most this many; 0 for as many as 4 MiB holds")
+      ->capture_default_str()
+      ->check(within(0, UINT32_MAX));
+}
+
+void add_replication(Program& program) {
+  std::vector<std::string>& hashes = program.flags<std::vector<std::string>>();
+  std::size_t& wanted = program.flags<std::size_t>();
+  CLI::App& app = program.client_command(
+      program.root(), "replication", "Print which nodes have some heads on disk",
+      [&](Client& client) {
+        const crdt::Heads heads =
+            hashes.empty() ? need(client.heads()).heads : resolve_all(client, hashes);
+        const std::vector<Client::Copy> copies = need(client.replication(heads, wanted));
+        for (const Client::Copy& copy : copies) {
+          if (program.json()) {
+            print_json({{"node", copy.node}, {"held", copy.held}});
+          } else {
+            std::cout << fmt::format("{:<16} {} {}\n", printable(copy.node),
+                                     copy.held ? "has" : "is not known to have", abbreviate(heads));
+          }
+        }
+        if (const auto held = std::ranges::count(copies, true, &Client::Copy::held);
+            std::cmp_less(held, wanted)) {
+          throw Failed(Exit::kFailed,
+                       fmt::format("only {} of {} nodes had them within --timeout", held, wanted));
+        }
+        return Exit::kOk;
+      });
+  app.add_option("HASH", hashes, "The heads; if left out, the node's own")->delimiter(',');
+  app.add_option("--copies", wanted, "First wait until this many nodes have them")
+      ->check(within(1, UINT16_MAX));
+}
+
+}  // namespace
+
+void add_history_commands(Program& program) {
+  program.client_command(program.root(), "heads", "Print the changes that nothing else depends on",
+                         [&](Client& client) {
+                           const kv::Header header = need(client.heads());
+                           if (program.json()) {
+                             print_json(json_of(header));
+                           } else {
+                             std::cout << abbreviate(header.heads) << '\n';
+                           }
+                           return Exit::kOk;
+                         });
+  for (const auto add : {add_log, add_show, add_diff, add_writes, add_replication}) {
+    add(program);
+  }
+}
+
+}  // namespace skerry::cli

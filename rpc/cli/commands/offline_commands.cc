@@ -1,0 +1,191 @@
+// verify, stats and restore, which work on files and need no running node.
+
+#include <spdlog/fmt/fmt.h>
+
+#include <chrono>
+#include <cstdint>
+#include <filesystem>
+#include <iostream>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include "net/io/printable.h"
+#include "rpc/cli/commands/stats.h"
+#include "rpc/cli/common/files.h"
+#include "rpc/cli/common/output.h"
+#include "rpc/cli/common/program.h"
+#include "rpc/cli/serve/serve.h"
+
+namespace skerry::cli {
+namespace {
+
+// Shows the records of a data directory or a backup, and how far that has come.
+class Source final : public persist::Persister {
+ public:
+  explicit Source(std::string path) : path_(std::move(path)) {
+    if (std::filesystem::is_directory(path_)) {
+      directory_ = need(rpc::inspect_data_directory(path_));
+    } else {
+      backup_ = read_bytes(path_);
+    }
+  }
+
+  Status replay(const Reader& read) override {
+    Progress progress("bytes read");
+    std::uint64_t done = 0;
+    const Reader counting = [&](std::string_view record) {
+      progress.report(done += record.size(), backup_.size());
+      return read(record);
+    };
+    if (directory_) {
+      return directory_->replay(counting);
+    }
+    const Status status = kv::Backup::read(backup_, counting);
+    return status
+               ? status
+               : Error{status.error().fault, net::printable(path_) + ": " + status.error().message};
+  }
+
+  Status append(std::string_view /*record*/) override { return read_only(); }
+  Result<std::unique_ptr<persist::Checkpoint>> begin_checkpoint() override { return read_only(); }
+  Usage usage() const override { return directory_ ? directory_->usage() : Usage{backup_.size()}; }
+
+  // Replaying takes the hash of every change, and so checks the whole graph.
+  std::unique_ptr<kv::Store> open() {
+    const auto empty = [this]() -> Result<kv::Identity> {
+      return Error{Fault::kInvalid, net::printable(path_) + " holds no data"};
+    };
+    return need(kv::Store::open(
+        *this, empty, {crdt::random_actor(), std::chrono::steady_clock::now, net::secure_random}));
+  }
+
+ private:
+  static Error read_only() { return {Fault::kInvalid, "the data is open for reading only"}; }
+
+  std::string path_;
+  std::unique_ptr<Persister> directory_;
+  std::string backup_;
+};
+
+Exit verify(const std::string& path) {
+  const std::unique_ptr<kv::Store> store = Source(path).open();
+  const crdt::Graph& graph = store->document().graph();
+  std::cout << fmt::format("{} is sound: node {}, {} keys, {} changes, heads {}\n",
+                           net::printable(path), net::printable(store->identity().name),
+                           store->key_count(), graph.size() - graph.first(),
+                           abbreviate(graph.heads()));
+  return Exit::kOk;
+}
+
+Exit print_stats(const std::string& path, bool json) {
+  Source source(path);
+  const std::unique_ptr<kv::Store> store = source.open();
+  const boost::json::object groups = measure(*store, source.usage());
+  if (json) {
+    print_json(groups);
+    return Exit::kOk;
+  }
+  for (const auto& [group, amounts] : groups) {
+    double total = 0;
+    for (const auto& [name, amount] : amounts.as_object()) {
+      total += amount.to_number<double>();
+    }
+    const bool adds_up = group != "counts" && total > 0;
+    std::cout << std::string(group) << (adds_up ? fmt::format(": {:.0f}\n", total) : "\n");
+    for (const auto& [name, amount] : amounts.as_object()) {
+      std::cout << fmt::format(
+          "  {:<28}{:>14}{}\n", std::string(name), amount.to_number<std::uint64_t>(),
+          adds_up ? fmt::format("{:>8.1f}%", 100 * amount.to_number<double>() / total) : "");
+    }
+  }
+  return Exit::kOk;
+}
+
+// The same member again, unless the flags found a new cluster. Either way its revisions are new, so
+// that none from before the restore can be misread.
+kv::Identity restored_identity(kv::Identity identity, ServeFlags& flags, const CLI::App& app) {
+  if (app.count("--name") + app.count("--initial-cluster") + app.count("--initial-cluster-token") >
+      0) {
+    flags.name = app.count("--name") > 0 ? flags.name : identity.name;
+    identity = kv::Identity::found(flags.initial_cluster_token, need(founders_in(flags)),
+                                   flags.name, identity.model, 0);
+  }
+  identity.take_own_revisions(net::secure_random());
+  return identity;
+}
+
+Exit restore(const std::string& path, ServeFlags& flags, const CLI::App& app) {
+  if (std::filesystem::is_directory(path)) {
+    throw Failed(Exit::kUsage,
+                 net::printable(path) + " is a directory, and not a file from `skerry backup`");
+  }
+  Source source(path);
+  const kv::Identity identity = restored_identity(source.open()->identity(), flags, app);
+  const std::unique_ptr<persist::Persister> target =
+      need(rpc::open_data_directory(flags.data_dir, persister_in(flags)));
+  need(target->replay([](std::string_view) -> Status {
+    throw Failed(Exit::kFailed,
+                 "--data-dir holds data already: move that aside, or name another directory");
+  }));
+  // Until the checkpoint takes its place, this keeps a node from starting on half a restore.
+  need(target->append(std::string(2, '\0')));
+
+  const std::unique_ptr<persist::Checkpoint> checkpoint = need(target->begin_checkpoint());
+  ByteWriter own;
+  identity.write(own);
+  need(source.replay([&](std::string_view record) {
+    ByteWriter copy;
+    const Status parsed = kv::Journal::parse(record, [&](kv::Journal::Entry kind,
+                                                         std::string_view content) {
+      kv::Journal::write(kind, kind == kv::Journal::Entry::kIdentity ? own.view() : content, copy);
+      return Status();
+    });
+    return parsed ? checkpoint->append(copy.view()) : parsed;
+  }));
+  need(checkpoint->commit());
+  std::cout << fmt::format(
+      "restored; start it with: skerry serve --name {} --data-dir {} --model {} --persister {}\n",
+      net::printable(identity.name), net::printable(flags.data_dir), kv::name_of(identity.model),
+      flags.persister);
+  return Exit::kOk;
+}
+
+}  // namespace
+
+void add_offline_commands(Program& program) {
+  std::string& path = program.flags<std::string>();
+  ServeFlags& flags = program.flags<ServeFlags>();
+  CLI::App& restoring = program.command(
+      program.root(), "restore", "Make a data directory from a backup",
+      [&] { return restore(path, flags, *program.root().get_subcommand("restore")); });
+  restoring.add_option("FILE", path, "From `skerry backup` or `etcdctl snapshot save`")->required();
+  restoring.add_option("--data-dir", flags.data_dir, "The directory to make")->required();
+  restoring.add_option("--persister", flags.persister, "Its back end")
+      ->capture_default_str()
+      ->check(CLI::IsMember({"log", "lmdb"}));
+  restoring.option_defaults()->group("To found a new cluster, and not be the same member again");
+  restoring.add_option("--name", flags.name, "This node's name");
+  add_list(restoring, "--initial-cluster", flags.initial_cluster, "NAME=URL",
+           "Every node and its peer URL");
+  add_list(restoring, "--initial-advertise-peer-urls", flags.initial_advertise_peer_urls, "URL",
+           "Where peers reach this node");
+  restoring.add_option("--initial-cluster-token", flags.initial_cluster_token,
+                       "Must differ from the old cluster's");
+
+  const std::string either = "A stopped node's data directory, or a backup";
+  program
+      .command(program.root(), "verify", "Check every checksum and hash of stored data",
+               [&] { return verify(path); })
+      .add_option("PATH", path, either)
+      ->required();
+  bool& json = program.flags<bool>();
+  CLI::App& stats =
+      program.command(program.root(), "stats", "Break stored data down by column and overhead",
+                      [&] { return print_stats(path, json); });
+  stats.add_option("PATH", path, either)->required();
+  stats.add_flag("--json", json, "Print JSON");
+}
+
+}  // namespace skerry::cli

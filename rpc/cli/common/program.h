@@ -1,0 +1,89 @@
+#pragma once
+
+#include <CLI/CLI.hpp>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "kv/typed/value_type.h"
+#include "net/io/loop.h"
+#include "rpc/cli/common/failure.h"
+
+namespace skerry::cli {
+
+// Flags of this group are left out of the help. CLI11 can hide flags itself, but then leaves their
+// names out of its errors too.
+inline constexpr const char* kUnlistedGroup = "Unlisted";
+
+// The command line. Each add_...() below declares some commands, with their flags and their help.
+class Program {
+ public:
+  Program();
+
+  Exit run(std::vector<std::string> arguments);
+
+  CLI::App& root() { return app_; }
+  CLI::App& command(CLI::App& parent, const std::string& name, const std::string& help,
+                    std::function<Exit()> action);
+  // With the flags for reaching a node.
+  CLI::App& client_command(CLI::App& parent, const std::string& name, const std::string& help,
+                           std::function<Exit(Client&)> action);
+
+  // Storage for a command's flags, which lasts as long as the program.
+  template <typename Flags>
+  Flags& flags() {
+    auto made = std::make_shared<Flags>();
+    kept_.push_back(made);
+    return *made;
+  }
+
+  bool json() const { return json_; }
+
+ private:
+  CLI::App app_{"Skerry: a multi-master key-value store for edge sites.", "skerry"};
+  std::vector<std::shared_ptr<void>> kept_;
+  std::function<Exit()> chosen_;
+  bool json_ = false;
+};
+
+CLI::Option* add_duration(CLI::App& app, const std::string& name, net::Duration& target,
+                          const std::string& help, net::Duration least = net::Duration(1));
+// If it is given twice, the later list counts.
+CLI::Option* add_list(CLI::App& app, const std::string& name, std::vector<std::string>& target,
+                      const std::string& item, const std::string& help);
+// Refuses what is not a whole number from `least` to `most`.
+CLI::Validator within(std::int64_t least, std::int64_t most = INT64_MAX);
+
+// A key, or with one of the others a range.
+struct KeyFlags {
+  void add_to(CLI::App& app, bool required = true);
+  // Every key if none was given.
+  kv::KeyRange range() const;
+
+  std::optional<std::string> key;
+  std::optional<std::string> end;
+  bool prefix = false;
+  bool from_key = false;
+};
+
+// In hex, as etcdctl has them.
+kv::LeaseId parse_lease_id(const std::string& hex);
+
+// Changes by the first digits of their hashes.
+crdt::Heads resolve_all(Client& client, const std::vector<std::string>& prefixes);
+
+void add_serve_command(Program& program, kv::ValueTypes types);
+void add_key_commands(Program& program);
+void add_lease_commands(Program& program);
+void add_history_commands(Program& program);
+void add_node_commands(Program& program);
+void add_transfer_commands(Program& program);
+void add_offline_commands(Program& program);
+void add_load_command(Program& program);
+void add_demo_command(Program& program);
+void add_manual_commands(Program& program);
+
+}  // namespace skerry::cli

@@ -1,0 +1,155 @@
+#include "rpc/cli/serve/serve_flags.h"
+
+#include <chrono>
+#include <cstdint>
+
+#include "rpc/cli/common/program.h"
+
+namespace skerry::cli {
+namespace {
+
+void add_node_flags(CLI::App& app, ServeFlags& flags) {
+  app.option_defaults()->group("Node");
+  app.add_option("--name", flags.name, "This node's name in the cluster");
+  app.add_option("--data-dir", flags.data_dir, "Where it keeps its data [NAME.skerry]");
+  app.add_option("--config-file", "A YAML file of these flags, as etcd takes")->type_name("FILE");
+  app.add_option("--model", flags.model, "The history model")
+      ->check(CLI::IsMember({"dismerge", "mergeable"}));
+  app.add_option("--persister", flags.persister, "With memory, a restart loses everything")
+      ->check(CLI::IsMember({"log", "lmdb", "memory"}));
+  add_list(app, "--value-type", flags.value_types, "PREFIX=TYPE",
+           "Merge the values under a prefix as json, counter or bytes; may be repeated")
+      ->trigger_on_parse(false);
+  app.add_option("--log-level", flags.log_level, "The least that is logged")
+      ->check(CLI::IsMember({"debug", "info", "warn", "error", "panic", "fatal"}).description(""));
+
+  app.option_defaults()->group("History and space");
+  app.add_option("--auto-compaction-mode", flags.auto_compaction_mode, "What the retention counts")
+      ->check(CLI::IsMember({"periodic", "revision"}));
+  app.add_option("--auto-compaction-retention", flags.auto_compaction_retention,
+                 "How much history to keep: a duration, or hours or revisions; 0 keeps all");
+  add_duration(
+      app, "--offline-peer-retention", flags.options.node.settings.retention.offline_peers,
+      "How long history is held for an absent peer, which after that returns by state merge", {});
+  app.add_option("--quota-backend-bytes", flags.quota_bytes,
+                 "Past this much on disk, puts are refused; 0 for 2 GiB, -1 for no limit")
+      ->check(within(-1));
+}
+
+void add_client_flags(CLI::App& app, ServeFlags& flags) {
+  app.option_defaults()->group("Clients");
+  add_list(app, "--listen-client-urls", flags.listen_client_urls, "URL",
+           "Where to serve Cap'n Proto, gRPC and HTTP");
+  add_list(app, "--listen-client-http-urls", flags.listen_client_http_urls, "URL",
+           "More of the same");
+  add_list(app, "--listen-metrics-urls", flags.listen_metrics_urls, "URL",
+           "Where to serve just /metrics and the health pages");
+  add_list(app, "--advertise-client-urls", flags.options.etcd.client_urls, "URL",
+           "Where clients reach this node");
+  app.add_flag("--enable-grpc-gateway", flags.options.etcd.gateway,
+               "Serve the JSON gateway; on unless =false");
+  add_duration(app,
+               "--watch-progress-notify-interval,--experimental-watch-progress-notify-interval",
+               flags.options.etcd.watch_progress_interval,
+               "How often a quiet etcd watch that asks for it is told the revision");
+}
+
+void add_cluster_flags(CLI::App& app, ServeFlags& flags) {
+  net::NodeOptions& node = flags.options.node;
+  app.option_defaults()->group("Cluster");
+  add_list(app, "--listen-peer-urls", flags.listen_peer_urls, "URL", "Where to listen for peers");
+  add_list(app, "--initial-advertise-peer-urls", flags.initial_advertise_peer_urls, "URL",
+           "Where peers reach this node");
+  add_list(app, "--initial-cluster", flags.initial_cluster, "NAME=URL",
+           "Every node and its peer URL, this one included [just this node]");
+  app.add_option("--initial-cluster-state", flags.initial_cluster_state,
+                 "Whether to found the cluster, or to join it")
+      ->check(CLI::IsMember({"new", "existing"}));
+  app.add_option("--initial-cluster-token", flags.initial_cluster_token,
+                 "Tells this cluster from others whose nodes have the same names");
+  add_list(app, "--sync-peers", flags.sync_peers, "NAME",
+           "Dial only these, and hear of the others through them [all]");
+  add_duration(app, "--sync-interval", node.replication.sync_interval,
+               "How often to compare histories with each peer");
+  add_duration(app, "--peer-timeout", node.replication.peer_timeout,
+               "How long a link may be silent before it is dialed afresh", std::chrono::seconds(1));
+  add_duration(app, "--lease-takeover-timeout", node.settings.lease_takeover,
+               "Expire the leases of a peer that has been absent this long; 0 for never", {});
+}
+
+void add_tls_flags(CLI::App& app, const std::string& dashes, const std::string& whom,
+                   TlsFlags& flags) {
+  app.add_option(dashes + "cert-file", flags.files.certificate, "The certificate shown to " + whom)
+      ->type_name("FILE");
+  app.add_option(dashes + "key-file", flags.files.key, "Its key")->type_name("FILE");
+  app.add_option(dashes + "trusted-ca-file", flags.files.authority,
+                 "Demand of " + whom + " a certificate that this authority signed")
+      ->type_name("FILE");
+}
+
+void add_security_flags(CLI::App& app, ServeFlags& flags) {
+  app.option_defaults()->group("Security");
+  add_tls_flags(app, "--", "clients", flags.client_tls);
+  app.add_flag("--client-cert-auth", flags.client_tls.client_cert_auth,
+               "Take a client certificate's common name as the user");
+  add_tls_flags(app, "--peer-", "peers", flags.peer_tls);
+  app.add_flag("--peer-client-cert-auth", flags.peer_tls.client_cert_auth,
+               "Refuse to start unless peers' certificates are checked");
+  add_list(app, "--peer-cert-allowed-cn", flags.peer_tls.files.allowed_names, "NAME",
+           "The common names that peers' certificates may have");
+  app.add_option("--peer-client-cert-file", flags.peer_client_cert_file,
+                 "Another certificate, for dialing peers")
+      ->type_name("FILE");
+  app.add_option("--peer-client-key-file", flags.peer_client_key_file, "Its key")
+      ->type_name("FILE");
+  app.add_flag(
+      "--peer-skip-client-san-verification,--experimental-peer-skip-client-san-verification",
+      flags.peer_skip_client_san_verification,
+      "Let a peer dial in with a certificate that is not for its peer URL");
+  app.add_option("--tls-min-version", flags.tls_min_version, "The oldest TLS to speak")
+      ->check(CLI::IsMember({"TLS1.2", "TLS1.3"}));
+  app.add_option("--bcrypt-cost", flags.options.node.settings.bcrypt_cost, "For new passwords")
+      ->check(within(4, 16));
+  app.add_option("--auth-token-ttl", flags.auth_token_seconds,
+                 "The seconds that an unused token lasts")
+      ->check(within(1, INT32_MAX));
+}
+
+void add_limit_flags(CLI::App& app, ServeFlags& flags) {
+  constexpr std::int64_t kMiB = 1 << 20;
+  kv::Limits& store = flags.options.node.settings.limits;
+  rpc::ClientLimits& clients = flags.options.limits;
+  app.option_defaults()->group("Limits");
+  app.add_option("--max-request-bytes", store.max_request_bytes, "The largest write")
+      ->check(within(1, 15 * kMiB));
+  app.add_option("--max-txn-ops", store.max_txn_ops, "The longest list in a transaction")
+      ->check(within(1, crdt::kMaxChangeOps));
+  app.add_option("--max-watches", store.max_watches, "Of all clients together")->check(within(1));
+  app.add_option("--max-connections", clients.max_connections, "Of clients")->check(within(1));
+  app.add_option("--max-concurrent-streams", clients.max_streams, "On one HTTP/2 connection")
+      ->check(within(1, UINT32_MAX));
+  app.add_option("--max-client-buffer-bytes", clients.buffer_bytes,
+                 "A connection that makes the node hold more is refused calls")
+      ->check(within(kMiB));
+  app.add_option("--max-total-buffer-bytes", clients.total_buffer_bytes,
+                 "Past this, the connections that hold most are closed")
+      ->check(within(kMiB));
+  add_duration(app, "--client-idle-timeout", clients.idle_timeout,
+               "Close a connection that has had no call for this long", std::chrono::seconds(1));
+  add_duration(app, "--client-greeting-timeout", clients.greeting_timeout,
+               "Close one that has sent no request this long after it opened",
+               std::chrono::seconds(1));
+}
+
+}  // namespace
+
+void add_serve_flags(CLI::App& app, ServeFlags& flags) {
+  app.option_defaults()->always_capture_default()->multi_option_policy(
+      CLI::MultiOptionPolicy::TakeLast);
+  for (const auto add :
+       {add_node_flags, add_client_flags, add_cluster_flags, add_security_flags, add_limit_flags}) {
+    add(app, flags);
+  }
+}
+
+}  // namespace skerry::cli

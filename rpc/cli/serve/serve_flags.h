@@ -1,0 +1,24 @@
+#pragma once
+
+#include <CLI/CLI.hpp>
+#include <string>
+#include <vector>
+
+#include "rpc/cli/serve/serve.h"
+
+namespace skerry::cli {
+
+// Declares the flags of `skerry serve`.
+void add_serve_flags(CLI::App& app, ServeFlags& flags);
+
+// Declares the rest of etcd's flags. Those that would make a node safer if it honoured them stop
+// the start, and the others have no effect.
+void add_other_etcd_flags(CLI::App& app);
+// The names of those that have no effect and were given.
+std::vector<std::string> ignored_flags(const CLI::App& app);
+
+// Sets the flags that the command line left out: from --config-file, and then from ETCD_*
+// variables. Returns the names of the variables that stand for no flag. Throws Failed.
+std::vector<std::string> complete_flags(CLI::App& app);
+
+}  // namespace skerry::cli

@@ -1,0 +1,274 @@
+#include <spdlog/spdlog.h>
+
+#include <algorithm>
+#include <array>
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <tuple>
+#include <utility>
+#include <vector>
+
+#include "net/io/printable.h"
+#include "net/peer/join.h"
+#include "rpc/cli/common/duration.h"
+#include "rpc/cli/serve/serve.h"
+
+namespace skerry::cli {
+namespace {
+
+Error invalid(std::string message) { return {Fault::kInvalid, std::move(message)}; }
+
+Status parse_urls(const std::string& flag, const std::vector<std::string>& urls,
+                  std::vector<net::Address>& out) {
+  for (const std::string& url : urls) {
+    Result<net::Address> address = net::Address::parse(url);
+    if (!address) {
+      return invalid(flag + ": " + address.error().message);
+    }
+    out.push_back(std::move(*address));
+  }
+  return {};
+}
+
+const std::vector<std::string>& own_peer_urls(const ServeFlags& flags) {
+  return flags.initial_advertise_peer_urls.empty() ? flags.listen_peer_urls
+                                                   : flags.initial_advertise_peer_urls;
+}
+
+Status set_addresses(const ServeFlags& flags, rpc::ServerOptions& options) {
+  std::vector<net::Address> advertised;
+  for (const Status& parsed :
+       {parse_urls("--listen-client-urls", flags.listen_client_urls, options.client_listen),
+        parse_urls("--listen-client-http-urls", flags.listen_client_http_urls,
+                   options.client_listen),
+        parse_urls("--listen-metrics-urls", flags.listen_metrics_urls, options.metrics_listen),
+        parse_urls("--listen-peer-urls", flags.listen_peer_urls, options.node.peer_listen),
+        parse_urls("--advertise-client-urls", options.etcd.client_urls, advertised),
+        parse_urls("--initial-advertise-peer-urls", flags.initial_advertise_peer_urls,
+                   advertised)}) {
+    if (!parsed) {
+      return parsed;
+    }
+  }
+  return {};
+}
+
+Status set_types(const ServeFlags& flags, kv::Types& types) {
+  for (const std::string& entry : flags.value_types) {
+    const std::size_t equals = entry.rfind('=');
+    const Status assigned = equals == std::string::npos
+                                ? invalid("it must be PREFIX=TYPE")
+                                : types.assign(entry.substr(0, equals), entry.substr(equals + 1));
+    if (!assigned) {
+      return invalid("--value-type " + net::printable(entry) + ": " + assigned.error().message);
+    }
+  }
+  return {};
+}
+
+// As in etcd, a bare number is hours or revisions.
+Status set_retention(const ServeFlags& flags, kv::Retention& retention) {
+  const std::string& text = flags.auto_compaction_retention;
+  const bool is_number = !text.empty() && text.size() < 16 &&
+                         text.find_first_not_of("0123456789") == std::string::npos;
+  if (flags.auto_compaction_mode == "revision") {
+    retention.revisions = is_number ? std::stoll(text) : 0;
+    return is_number ? Status()
+                     : invalid(
+                           "--auto-compaction-retention must be a number of revisions with "
+                           "--auto-compaction-mode revision");
+  }
+  const Result<net::Duration> period = parse_duration(is_number ? text + "h" : text);
+  if (!period) {
+    return invalid("--auto-compaction-retention: " + period.error().message);
+  }
+  retention.period = *period;
+  return {};
+}
+
+Result<std::shared_ptr<net::Tls>> open_tls(net::Tls::Role role, net::TlsFiles files,
+                                           const ServeFlags& flags) {
+  files.only_tls13 = flags.tls_min_version == "TLS1.3";
+  auto tls = net::Tls::open(role, std::move(files),
+                            [](const std::string& warning) { spdlog::warn("{}", warning); });
+  if (!tls) {
+    return tls.error();
+  }
+  return std::shared_ptr<net::Tls>(std::move(*tls));
+}
+
+// Null if no address asks for it. `dashes` starts the names of the flags.
+Result<std::shared_ptr<net::Tls>> server_tls(const TlsFlags& given,
+                                             const std::vector<net::Address>& addresses,
+                                             const std::string& dashes, const ServeFlags& flags) {
+  const net::TlsFiles& files = given.files;
+  const bool checks_clients = given.client_cert_auth || !files.allowed_names.empty();
+  if (checks_clients && files.authority.empty()) {
+    return invalid("checking certificates needs " + dashes + "trusted-ca-file");
+  }
+  if (std::ranges::none_of(addresses, &net::Address::tls)) {
+    if (checks_clients || !files.certificate.empty() || !files.authority.empty()) {
+      return invalid(dashes +
+                     "cert-file and the like would have no effect, since no URL to listen on for "
+                     "them is https://");
+    }
+    return nullptr;
+  }
+  if (files.certificate.empty() || files.key.empty()) {
+    return invalid("listening on an https:// URL needs " + dashes + "cert-file and " + dashes +
+                   "key-file");
+  }
+  return open_tls(net::Tls::Role::kServer, files, flags);
+}
+
+Status set_tls(const ServeFlags& flags, rpc::ServerOptions& options) {
+  std::vector<net::Address> for_clients = options.client_listen;
+  for_clients.insert(for_clients.end(), options.metrics_listen.begin(),
+                     options.metrics_listen.end());
+  net::TlsFiles dialing = flags.peer_tls.files;
+  if (!flags.peer_client_cert_file.empty()) {
+    dialing.certificate = flags.peer_client_cert_file;
+    dialing.key = flags.peer_client_key_file;
+  }
+  const std::array made{server_tls(flags.client_tls, for_clients, "--", flags),
+                        server_tls(flags.peer_tls, options.node.peer_listen, "--peer-", flags),
+                        open_tls(net::Tls::Role::kClient, dialing, flags)};
+  for (const auto& tls : made) {
+    if (!tls) {
+      return tls.error();
+    }
+  }
+  options.client_tls = *made[0];
+  options.node.replication.tls = {*made[1], *made[2], !flags.peer_skip_client_san_verification};
+  options.etcd.certificates_name_users = flags.client_tls.client_cert_auth;
+  return {};
+}
+
+Result<kv::Identity> join(const ServeFlags& flags, const std::vector<kv::Member>& members,
+                          const net::NodeOptions& node) {
+  net::Join request{flags.name, own_peer_urls(flags)};
+  std::vector<net::Address> peers;
+  for (const kv::Member& member : members) {
+    if (member.name == flags.name) {
+      request.peer_urls.insert(request.peer_urls.end(), member.peer_urls.begin(),
+                               member.peer_urls.end());
+    } else {
+      std::ignore = parse_urls("", member.peer_urls, peers);
+    }
+  }
+  if (peers.empty()) {
+    return invalid("--initial-cluster-state existing needs another member in --initial-cluster");
+  }
+  Result<kv::Identity> identity =
+      net::join_cluster(request, peers, node.replication.tls, 10 * node.replication.peer_timeout);
+  if (identity && identity->model != node.model) {
+    return invalid("the cluster runs --model " + std::string(kv::name_of(identity->model)) +
+                   ", and so must this node");
+  }
+  if (identity) {
+    identity->take_own_revisions(net::secure_random());
+  }
+  return identity;
+}
+
+Status set_cluster(const ServeFlags& flags, net::NodeOptions& node) {
+  const Result<std::vector<kv::Member>> members = founders_in(flags);
+  if (!members) {
+    return members.error();
+  }
+  for (const kv::Member& member : *members) {
+    node.replication.routes[member.name] = member.peer_urls;
+  }
+  for (const std::string& name : flags.sync_peers) {
+    if (!flags.initial_cluster.empty() && !node.replication.routes.contains(name)) {
+      return invalid("--sync-peers names \"" + net::printable(name) +
+                     "\", which is not in --initial-cluster");
+    }
+    node.replication.sync_peers = flags.sync_peers;
+  }
+  node.newborn = [flags, members = *members, node]() -> Result<kv::Identity> {
+    if (flags.initial_cluster_state == "existing") {
+      return join(flags, members, node);
+    }
+    return kv::Identity::found(flags.initial_cluster_token, members, flags.name, node.model,
+                               net::secure_random());
+  };
+  return {};
+}
+
+}  // namespace
+
+rpc::PersisterKind persister_in(const ServeFlags& flags) {
+  if (flags.persister == "memory") {
+    return rpc::PersisterKind::kMemory;
+  }
+  return flags.persister == "lmdb" ? rpc::PersisterKind::kLmdb : rpc::PersisterKind::kLog;
+}
+
+// A name that comes twice has two URLs.
+Result<std::vector<kv::Member>> founders_in(const ServeFlags& flags) {
+  if (flags.name.empty()) {
+    return invalid("--name is empty");
+  }
+  std::vector<kv::Member> members;
+  for (const std::string& entry : flags.initial_cluster) {
+    const std::size_t equals = entry.find('=');
+    if (equals == std::string::npos || (equals == 0 && flags.initial_cluster_state == "new")) {
+      return invalid("--initial-cluster: \"" + net::printable(entry) + "\" is not NAME=URL");
+    }
+    const std::string name = entry.substr(0, equals);
+    const std::string url = entry.substr(equals + 1);
+    if (const Result<net::Address> address = net::Address::parse(url); !address) {
+      return invalid("--initial-cluster: " + address.error().message);
+    }
+    if (std::ranges::any_of(members, [&](const kv::Member& other) {
+          return std::ranges::count(other.peer_urls, url) > 0;
+        })) {
+      return invalid("--initial-cluster has " + net::printable(url) + " twice");
+    }
+    // `etcdctl member add` lists other members that have not started without a name.
+    if (!name.empty()) {
+      const auto known = std::ranges::find(members, name, &kv::Member::name);
+      (known != members.end() ? *known : members.emplace_back(kv::Member{{}, name}))
+          .peer_urls.push_back(url);
+    }
+  }
+  if (members.empty()) {
+    members.push_back({{}, flags.name, own_peer_urls(flags)});
+  }
+  if (std::ranges::count(members, flags.name, &kv::Member::name) == 0) {
+    return invalid("--initial-cluster does not list this node, whose --name is \"" +
+                   net::printable(flags.name) + "\"");
+  }
+  return members;
+}
+
+Result<rpc::ServerOptions> server_options(const ServeFlags& flags, kv::ValueTypes types) {
+  rpc::ServerOptions options = flags.options;
+  options.persister = persister_in(flags);
+  options.data_dir = flags.data_dir.empty() ? flags.name + ".skerry" : flags.data_dir;
+  net::NodeOptions& node = options.node;
+  node.name = flags.name;
+  node.model = flags.model == "mergeable" ? kv::Model::kMergeable : kv::Model::kDismerge;
+  node.settings.types = kv::Types(std::move(types));
+  node.settings.token_life = std::chrono::seconds(flags.auth_token_seconds);
+  if (flags.quota_bytes != 0) {
+    node.storage.quota_bytes =
+        flags.quota_bytes < 0 ? INT64_MAX : static_cast<std::uint64_t>(flags.quota_bytes);
+  }
+
+  Status status = set_addresses(flags, options);
+  status = status ? set_types(flags, node.settings.types) : status;
+  status = status ? set_retention(flags, node.settings.retention) : status;
+  status = status ? set_tls(flags, options) : status;
+  status = status ? set_cluster(flags, node) : status;
+  if (!status) {
+    return status.error();
+  }
+  return options;
+}
+
+}  // namespace skerry::cli

@@ -1,0 +1,280 @@
+// Locks and elections, laid out as etcd's clients do it themselves, so that the two ways mix: each
+// contender puts NAME/LEASE, and the oldest key under NAME/ wins.
+
+#include <spdlog/fmt/fmt.h>
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "rpc/etcd/proto/election.pb.h"
+#include "rpc/etcd/proto/lock.pb.h"
+#include "rpc/etcd/services/conversions.h"
+#include "rpc/etcd/services/services.h"
+
+namespace skerry::rpc::etcd {
+namespace {
+
+namespace elections = v3electionpb;
+
+kv::Request oldest_under(const std::string& name) {
+  return {kv::RangeRequest{.range = kv::KeyRange::prefixed(name + "/"),
+                           .limit = 1,
+                           .sort_by = kv::Field::kCreateRevision}};
+}
+
+kv::Request if_created_at(const std::string& key, kv::Revision revision, kv::Request then) {
+  return {kv::TxnRequest{{{kv::KeyRange::only(key), kv::Field::kCreateRevision,
+                           kv::Compare::Relation::kEqual, revision}},
+                         {std::move(then)},
+                         {}}};
+}
+
+const kv::KeyValue* first_in(const kv::Response& response) {
+  const std::vector<kv::KeyValue>& kvs = std::get<kv::RangeResponse>(response.result).kvs;
+  return kvs.empty() ? nullptr : &kvs.front();
+}
+
+// A call that looks at the keys under a name each time that they change.
+class Onlooker : public Conversation {
+ public:
+  Onlooker(const Backend* backend, CallPtr call)
+      : store_(&backend->store()),
+        call_(std::move(call)),
+        look_(backend->loop->task([this] { drain_and_look(); })) {}
+
+  void on_room() override { look_->soon(); }
+
+ protected:
+  virtual void look() = 0;
+
+  void follow(const std::string& name) {
+    auto watch = store_->watch(call_->caller(), {kv::KeyRange::prefixed(name + "/")},
+                               [this] { look_->soon(); });
+    if (!watch) {
+      call_->finish(status_of(watch.error()));
+      return;
+    }
+    watch_ = std::move(*watch);
+    look_->soon();
+  }
+
+  // `use` is called unless the call is refused or has gone.
+  template <typename T>
+  kv::Then<T> unless_over(std::function<void(const T&, kv::Revision)> use) {
+    return [call = call_, alive = std::weak_ptr(alive_),
+            use = std::move(use)](const kv::Answer<T>& answer) {
+      if (!answer.outcome) {
+        call->finish(status_of(answer.outcome.error()));
+      } else if (!alive.expired()) {
+        use(*answer.outcome, answer.header.revision);
+      }
+    };
+  }
+
+  void execute(const kv::Request& request,
+               std::function<void(const kv::Response&, kv::Revision)> use) {
+    store_->execute(call_->caller(), request, unless_over(std::move(use)));
+  }
+
+  kv::Store* store_;
+  CallPtr call_;
+
+ private:
+  void drain_and_look() {
+    while (watch_ && watch_->ready()) {
+      if (const kv::WatchBatch batch = watch_->next(); batch.denied || batch.compacted != 0) {
+        call_->finish(status_of(batch.denied ? kv::Refusal::kDenied : kv::Refusal::kCompacted));
+      }
+    }
+    if (watch_ && call_->has_room()) {
+      look();
+    }
+  }
+
+  std::unique_ptr<net::Task> look_;
+  std::unique_ptr<kv::Watch> watch_;
+  std::shared_ptr<bool> alive_ = std::make_shared<bool>();
+};
+
+// Waits until its key is the oldest. If the client gives up first, the key goes.
+template <typename Request>
+class Contender final : public Onlooker {
+ public:
+  using Onlooker::Onlooker;
+
+  ~Contender() override {
+    if (!key_.empty() && !won_) {
+      store_->execute(call_->caller(), {kv::DeleteRequest{kv::KeyRange::only(key_)}},
+                      [](const kv::Reply&) {});
+    }
+  }
+
+  void on_request(const Message& message) override {
+    constexpr std::int64_t kDefaultSeconds = 60;
+    request_ = static_cast<const Request&>(message);
+    if (request_.lease() != 0) {
+      enter(request_.lease());
+    } else {
+      store_->leases().grant(call_->caller(), 0, kDefaultSeconds,
+                             unless_over<kv::Lease>([this](const kv::Lease& lease, kv::Revision) {
+                               enter(lease.id);
+                             }));
+    }
+  }
+
+ private:
+  static constexpr bool kCampaigns = std::is_same_v<Request, elections::CampaignRequest>;
+
+  void enter(kv::LeaseId lease) {
+    key_ = fmt::format("{}/{:x}", request_.name(), lease);
+    kv::PutRequest put{key_, "", lease};
+    if constexpr (kCampaigns) {
+      put.value = request_.value();
+    }
+    execute(kCampaigns ? kv::Request{put} : if_created_at(key_, 0, {put}),
+            [this](const kv::Response&, kv::Revision) { follow(request_.name()); });
+  }
+
+  void look() override {
+    const kv::TxnRequest both{
+        {}, {oldest_under(request_.name()), {kv::RangeRequest{kv::KeyRange::only(key_)}}}, {}};
+    execute({both}, [this](const kv::Response& response, kv::Revision revision) {
+      const std::vector<kv::Response>& found = std::get<kv::TxnResponse>(response.result).responses;
+      if (const kv::KeyValue* own = first_in(found[1]); own == nullptr) {
+        call_->finish({Code::kUnknown,
+                       kCampaigns ? "election: session is expired" : "mutex: session is expired"});
+      } else if (first_in(found[0])->key == key_) {
+        won_ = true;
+        announce(*own, revision);
+      }
+    });
+  }
+
+  void announce(const kv::KeyValue& own, kv::Revision revision) {
+    std::conditional_t<kCampaigns, elections::CampaignResponse, v3lockpb::LockResponse> out;
+    write_header(store_->identity(), revision, *out.mutable_header());
+    if constexpr (kCampaigns) {
+      elections::LeaderKey& leader = *out.mutable_leader();
+      leader.set_name(request_.name());
+      leader.set_key(own.key);
+      leader.set_rev(own.create_revision);
+      leader.set_lease(own.lease);
+    } else {
+      out.set_key(own.key);
+    }
+    call_->reply(out);
+  }
+
+  Request request_;
+  std::string key_;
+  bool won_ = false;
+};
+
+elections::LeaderResponse leader_response(const kv::Store& store, const kv::KeyValue& leader,
+                                          kv::Revision revision) {
+  elections::LeaderResponse out;
+  write_header(store.identity(), revision, *out.mutable_header());
+  etcd::write(leader, *out.mutable_kv());
+  return out;
+}
+
+class ElectionObserver final : public Onlooker {
+ public:
+  using Onlooker::Onlooker;
+
+  void on_request(const Message& message) override {
+    name_ = static_cast<const elections::LeaderRequest&>(message).name();
+    follow(name_);
+  }
+
+ private:
+  void look() override {
+    execute(oldest_under(name_), [this](const kv::Response& response, kv::Revision revision) {
+      if (const kv::KeyValue* leader = first_in(response);
+          leader != nullptr && std::exchange(told_, *leader) != *leader) {
+        call_->send(leader_response(*store_, *leader, revision));
+      }
+    });
+  }
+
+  std::string name_;
+  kv::KeyValue told_;
+};
+
+template <typename Request>
+bool names_no_leader(const Request& in, Call& call) {
+  if (!in.has_leader()) {
+    call.finish({Code::kUnknown, "\"leader\" field must be provided"});
+  }
+  return !in.has_leader();
+}
+
+void proclaim(kv::Store& store, const elections::ProclaimRequest& in, const CallPtr& call) {
+  const elections::LeaderKey& leader = in.leader();
+  store.execute(
+      call->caller(),
+      if_created_at(leader.key(), leader.rev(),
+                    {kv::PutRequest{leader.key(), in.value(), leader.lease()}}),
+      [&store, call](const kv::Reply& reply) {
+        if (reply.outcome && !std::get<kv::TxnResponse>(reply.outcome->result).succeeded) {
+          call->finish({Code::kUnknown, "election: not leader"});
+        } else {
+          acknowledge<elections::ProclaimResponse, kv::Response>(store, call)(reply);
+        }
+      });
+}
+
+void name_leader(kv::Store& store, const elections::LeaderRequest& in, const CallPtr& call) {
+  store.execute(call->caller(), oldest_under(in.name()), [&store, call](const kv::Reply& reply) {
+    if (!reply.outcome) {
+      call->finish(status_of(reply.outcome.error()));
+    } else if (const kv::KeyValue* leader = first_in(*reply.outcome)) {
+      call->reply(leader_response(store, *leader, reply.header.revision));
+    } else {
+      call->finish({Code::kUnknown, "election: no leader"});
+    }
+  });
+}
+
+}  // namespace
+
+void add_lock_and_election_services(const Backend& backend, Methods& methods) {
+  kv::Store& store = backend.store();
+  methods.add_conversation<v3lockpb::LockRequest, Contender<v3lockpb::LockRequest>>(
+      "/v3lockpb.Lock/Lock", "lock/lock", &backend);
+  methods.add_unary<v3lockpb::UnlockRequest>(
+      "/v3lockpb.Lock/Unlock", "lock/unlock", [&store](const auto& in, const CallPtr& call) {
+        store.execute(call->caller(), {kv::DeleteRequest{kv::KeyRange::only(in.key())}},
+                      acknowledge<v3lockpb::UnlockResponse, kv::Response>(store, call));
+      });
+
+  const std::string service = "/v3electionpb.Election/";
+  methods.add_conversation<elections::CampaignRequest, Contender<elections::CampaignRequest>>(
+      service + "Campaign", "election/campaign", &backend);
+  methods.add_conversation<elections::LeaderRequest, ElectionObserver>(
+      service + "Observe", "election/observe", &backend);
+  methods.add_unary<elections::LeaderRequest>(
+      service + "Leader", "election/leader",
+      [&store](const auto& in, const CallPtr& call) { name_leader(store, in, call); });
+  methods.add_unary<elections::ProclaimRequest>(service + "Proclaim", "election/proclaim",
+                                                [&store](const auto& in, const CallPtr& call) {
+                                                  if (!names_no_leader(in, *call)) {
+                                                    proclaim(store, in, call);
+                                                  }
+                                                });
+  methods.add_unary<elections::ResignRequest>(
+      service + "Resign", "election/resign", [&store](const auto& in, const CallPtr& call) {
+        if (const std::string& key = in.leader().key(); !names_no_leader(in, *call)) {
+          store.execute(
+              call->caller(),
+              if_created_at(key, in.leader().rev(), {kv::DeleteRequest{kv::KeyRange::only(key)}}),
+              acknowledge<elections::ResignResponse, kv::Response>(store, call));
+        }
+      });
+}
+
+}  // namespace skerry::rpc::etcd

@@ -1,0 +1,188 @@
+#include <spdlog/fmt/fmt.h>
+
+#include <algorithm>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+
+#include "rpc/etcd/proto/maintenance.pb.h"
+#include "rpc/etcd/services/conversions.h"
+#include "rpc/etcd/services/services.h"
+
+namespace skerry::rpc::etcd {
+namespace {
+
+template <typename Response>
+void reply_now(const kv::Store& store, Response& out, Call& call) {
+  write_header(store.identity(), store.header().revision, *out.mutable_header());
+  call.reply(out);
+}
+
+void answer_status(const Backend& backend, Call& call) {
+  constexpr std::uint64_t kLeastBytes = 4096;  // etcdctl divides by the size.
+  kv::Store& store = backend.store();
+  const auto self = static_cast<std::uint64_t>(store.identity().member);
+  const std::uint64_t weight = std::max<std::uint64_t>(store.document().weight(), kLeastBytes);
+  const std::uint64_t stored = backend.node->keeper().stored_bytes();
+  const std::uint64_t size = stored == 0 ? weight : std::max(stored, kLeastBytes);
+  pb::StatusResponse out;
+  out.set_version(kEtcdVersion);
+  out.set_storageversion(kEtcdClusterVersion);
+  out.set_dbsize(static_cast<std::int64_t>(size));
+  out.set_dbsizeinuse(static_cast<std::int64_t>(std::min(size, weight)));
+  out.set_dbsizequota(static_cast<std::int64_t>(backend.node->keeper().quota_bytes()));
+  out.set_leader(self);
+  out.set_raftterm(kRaftTerm);
+  out.set_raftindex(store.horizon().end);
+  out.set_raftappliedindex(store.horizon().end);
+  out.mutable_downgradeinfo();
+  out.set_islearner(std::ranges::any_of(store.members().all(), [&](const kv::Member& member) {
+    return member.id == store.identity().member && member.learner;
+  }));
+  if (store.ledger().full()) {
+    out.add_errors(fmt::format("memberID:{} alarm:NOSPACE ", self));
+  }
+  if (store.failed()) {
+    out.add_errors(status_of(kv::Refusal::kDiskFailed).message);
+  }
+  reply_now(store, out, call);
+}
+
+// An alarm is this node's own, whichever member the request names.
+void answer_alarm(const Backend& backend, const pb::AlarmRequest& in, Call& call) {
+  kv::Store& store = backend.store();
+  const bool asks = in.action() == pb::AlarmRequest::GET;
+  if (turned_down(asks ? store.guard().unless_known(call.caller())
+                       : store.guard().unless_root(call.caller()),
+                  call)) {
+    return;
+  }
+  if (in.action() == pb::AlarmRequest::ACTIVATE && in.alarm() == pb::CORRUPT) {
+    call.finish({Code::kUnimplemented,
+                 "skerry: the only alarm is NOSPACE; `skerry verify` looks for damage"});
+    return;
+  }
+  const bool was_full = store.ledger().full();
+  if (!asks && in.alarm() == pb::NOSPACE) {
+    backend.node->keeper().set_alarm(in.action() == pb::AlarmRequest::ACTIVATE);
+  }
+  pb::AlarmResponse out;
+  if ((was_full || store.ledger().full()) && in.alarm() != pb::CORRUPT) {
+    pb::AlarmMember& alarm = *out.add_alarms();
+    alarm.set_memberid(static_cast<std::uint64_t>(store.identity().member));
+    alarm.set_alarm(pb::NOSPACE);
+  }
+  reply_now(store, out, call);
+}
+
+class SnapshotStream final : public Conversation {
+ public:
+  SnapshotStream(const Backend* backend, CallPtr call)
+      : store_(&backend->store()),
+        call_(std::move(call)),
+        next_(backend->loop->task([this] { send_next(); })) {}
+
+  void on_request(const Message& /*request*/) override {
+    store_->backup(call_->caller(), [this, alive = std::weak_ptr(alive_)](const auto& answer) {
+      if (!alive.expired() && answer.outcome) {
+        backup_ = *answer.outcome;
+        next_->soon();
+      } else if (!alive.expired()) {
+        call_->finish(status_of(answer.outcome.error()));
+      }
+    });
+  }
+
+  void on_room() override { next_->soon(); }
+
+ private:
+  void send_next() {
+    if (!backup_ || !call_->has_room()) {
+      return;
+    }
+    std::optional<std::string> bytes = backup_->next();
+    if (!bytes) {
+      call_->finish({});
+      return;
+    }
+    pb::SnapshotResponse out;
+    out.set_blob(std::move(*bytes));
+    out.set_version(kEtcdClusterVersion);
+    call_->send(out);
+    next_->soon();
+  }
+
+  kv::Store* store_;
+  CallPtr call_;
+  std::unique_ptr<net::Task> next_;
+  std::shared_ptr<kv::Backup> backup_;
+  std::shared_ptr<bool> alive_ = std::make_shared<bool>();
+};
+
+template <typename Request>
+void add_meaningless(kv::Store& store, Methods& methods, const std::string& path,
+                     const std::string& route, const std::string& why) {
+  methods.add_unary<Request>(path, route, [&store, why](const Request&, const CallPtr& call) {
+    if (!turned_down(store.guard().unless_root(call->caller()), *call)) {
+      call->finish({Code::kUnimplemented, "skerry: " + why});
+    }
+  });
+}
+
+}  // namespace
+
+void add_maintenance_service(const Backend& backend, Methods& methods) {
+  using Digest = kv::Store::Digest;
+  kv::Store& store = backend.store();
+  const std::string service = "/etcdserverpb.Maintenance/";
+  methods.add_unary<pb::StatusRequest>(
+      service + "Status", "maintenance/status", [&](const auto&, const CallPtr& call) {
+        if (!turned_down(store.guard().unless_known(call->caller()), *call)) {
+          answer_status(backend, *call);
+        }
+      });
+  methods.add_unary<pb::AlarmRequest>(
+      service + "Alarm", "maintenance/alarm",
+      [&](const auto& in, const CallPtr& call) { answer_alarm(backend, in, *call); });
+  methods.add_unary<pb::DefragmentRequest>(
+      service + "Defragment", "maintenance/defragment", [&](const auto&, const CallPtr& call) {
+        if (turned_down(store.guard().unless_root(call->caller()), *call)) {
+          return;
+        }
+        backend.node->keeper().checkpoint([call](const Status& written) {
+          if (written) {
+            call->reply(pb::DefragmentResponse());
+          } else {
+            call->finish({Code::kUnavailable, "skerry: " + written.error().message});
+          }
+        });
+      });
+  methods.add_unary<pb::HashRequest>(
+      service + "Hash", "maintenance/hash", [&](const auto&, const CallPtr& call) {
+        reply_with<pb::HashResponse, Digest>(store, call, [](const Digest& digest, auto& out) {
+          out.set_hash(digest.hash);
+        })({store.header(), store.digest(call->caller(), 0)});
+      });
+  methods.add_unary<pb::HashKVRequest>(
+      service + "HashKV", "maintenance/hashkv", [&](const auto& in, const CallPtr& call) {
+        const auto reply = reply_with<pb::HashKVResponse, Digest>(
+            store, call, [](const Digest& digest, auto& out) {
+              out.set_hash(digest.hash);
+              out.set_compact_revision(digest.compacted);
+              out.set_hash_revision(digest.revision);
+            });
+        reply({store.header(), store.digest(call->caller(), in.revision())});
+      });
+  methods.add_conversation<pb::SnapshotRequest, SnapshotStream>(service + "Snapshot",
+                                                                "maintenance/snapshot", &backend);
+  add_meaningless<pb::MoveLeaderRequest>(store, methods, service + "MoveLeader",
+                                         "maintenance/transfer-leadership",
+                                         "there is no leader to move: every node takes writes");
+  add_meaningless<pb::DowngradeRequest>(
+      store, methods, service + "Downgrade", "maintenance/downgrade",
+      "there is no cluster version to downgrade: restore a backup made by the earlier release");
+}
+
+}  // namespace skerry::rpc::etcd

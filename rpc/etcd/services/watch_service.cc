@@ -1,0 +1,217 @@
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <deque>
+#include <map>
+#include <memory>
+#include <string>
+#include <utility>
+
+#include "rpc/etcd/proto/watch.pb.h"
+#include "rpc/etcd/services/conversions.h"
+#include "rpc/etcd/services/services.h"
+#include "rpc/etcd/transport/errors.h"
+
+namespace skerry::rpc::etcd {
+namespace {
+
+constexpr std::int64_t kNoWatch = -1;
+constexpr std::size_t kWatchBytes = 1024;
+
+// Clients match these too, and for a lack of rights etcd gives the whole text of a gRPC error.
+std::string cancel_reason_of(const kv::Refusal& refusal) {
+  std::string words = status_of(refusal).message;
+  switch (refusal.kind) {
+    case kv::Refusal::kDenied:
+      return "rpc error: code = PermissionDenied desc = " + words;
+    case kv::Refusal::kBadToken:
+      return "rpc error: code = Unauthenticated desc = " + words;
+    case kv::Refusal::kNoUser:
+      return "rpc error: code = InvalidArgument desc = " + words;
+    default:
+      return words;
+  }
+}
+
+kv::WatchRequest read(const pb::WatchCreateRequest& in) {
+  const auto filters_out = [&](int kind) { return std::ranges::count(in.filters(), kind) > 0; };
+  return {range_of(in.key().empty() ? std::string(1, '\0') : in.key(), in.range_end()),
+          in.start_revision(), in.prev_kv(), filters_out(pb::WatchCreateRequest::NOPUT),
+          filters_out(pb::WatchCreateRequest::NODELETE)};
+}
+
+// etcd has lost what came before its compaction revision, and Kubernetes' tests count on that.
+void write(const kv::WatchEvent& event, kv::Revision compacted, pb::Event& out) {
+  out.set_type(event.is_delete ? pb::Event::DELETE : pb::Event::PUT);
+  etcd::write(event.kv, *out.mutable_kv());
+  if (event.previous && event.kv.mod_revision != compacted) {
+    etcd::write(*event.previous, *out.mutable_prev_kv());
+  }
+}
+
+// The watches of one stream. Ready ones take turns, for as long as the client keeps up.
+//
+// Clients resume from the revision of the last header they saw. So apart from the reply to a
+// create, no header is ahead of an event that is still owed.
+class WatchStream final : public Conversation {
+ public:
+  WatchStream(const Backend* backend, CallPtr call)
+      : backend_(backend),
+        call_(std::move(call)),
+        pump_(backend->loop->task([this] { pump(); })),
+        notifier_(backend->loop->task([this] { notify_quiet_watches(); })) {
+    notifier_->after(backend->options.watch_progress_interval);
+  }
+
+  void on_request(const Message& message) override {
+    const auto& request = static_cast<const pb::WatchRequest&>(message);
+    if (request.has_create_request()) {
+      create(request.create_request());
+    } else if (request.has_cancel_request()) {
+      cancel(request.cancel_request().watch_id());
+    } else if (request.has_progress_request()) {
+      progress_wanted_ = true;
+      pump();
+    }
+  }
+
+  void on_room() override { pump_->soon(); }
+
+ private:
+  struct Entry {
+    std::unique_ptr<kv::Watch> watch;
+    net::Charge charge;
+    bool fragments = false;
+    bool notifies = false;
+    bool quiet = true;  // It has had no events since the last notification was due.
+  };
+
+  kv::Revision now() const { return backend_->store().header().revision; }
+
+  pb::WatchResponse response(std::int64_t id, kv::Revision revision) const {
+    pb::WatchResponse out;
+    write_header(backend_->store().identity(), revision, *out.mutable_header());
+    out.set_watch_id(id);
+    return out;
+  }
+
+  void create(const pb::WatchCreateRequest& in) {
+    while (watches_.contains(next_id_)) {
+      ++next_id_;
+    }
+    const std::int64_t id = in.watch_id() != 0 ? in.watch_id() : next_id_;
+    auto watch =
+        call_->account()->exhausted()
+            ? kv::Refusal::kBusy
+            : backend_->store().watch(call_->caller(), read(in), [this, id] { enqueue(id); });
+    const bool accepted = watch && !watches_.contains(id);
+    pb::WatchResponse out = response(accepted ? id : kNoWatch, now());
+    out.set_created(true);
+    if (accepted) {
+      next_id_ += in.watch_id() == 0 ? 1 : 0;
+      if ((*watch)->ready()) {
+        enqueue(id);
+      }
+      watches_[id] = {std::move(*watch),
+                      net::Charge(call_->account(),
+                                  kWatchBytes + 4 * (in.key().size() + in.range_end().size())),
+                      in.fragment(), in.progress_notify()};
+    } else {
+      out.set_canceled(true);
+      out.set_cancel_reason(watch ? "mvcc: duplicate watch ID provided on the WatchStream"
+                                  : cancel_reason_of(watch.error()));
+    }
+    call_->send(out);
+  }
+
+  void cancel(std::int64_t id) {
+    if (watches_.erase(id) > 0) {
+      pb::WatchResponse out = response(id, now());
+      out.set_canceled(true);
+      call_->send(out);
+    }
+  }
+
+  void enqueue(std::int64_t id) {
+    ready_.push_back(id);
+    pump_->soon();
+  }
+
+  void pump() {
+    for (std::size_t turns = ready_.size(); turns > 0 && call_->has_room(); --turns) {
+      const std::int64_t id = ready_.front();
+      ready_.pop_front();
+      if (const auto found = watches_.find(id);
+          found != watches_.end() && found->second.watch->ready()) {
+        deliver(id, found->second);
+      }
+    }
+    if (ready_.empty() && std::exchange(progress_wanted_, false) && !watches_.empty() &&
+        std::ranges::all_of(watches_,
+                            [](const auto& any) { return any.second.watch->caught_up(); })) {
+      call_->send(response(kNoWatch, now()));
+    }
+  }
+
+  void deliver(std::int64_t id, Entry& entry) {
+    const kv::WatchBatch batch = entry.watch->next();
+    if (entry.watch->ready()) {
+      enqueue(id);
+    }
+    // A compacted watch keeps its id until the client cancels it, as in etcd.
+    pb::WatchResponse out = response(id, batch.compacted != 0 ? 0 : batch.revision);
+    out.set_compact_revision(batch.compacted);
+    out.set_canceled(batch.compacted != 0 || batch.denied);
+    if (batch.denied) {
+      out.set_cancel_reason(cancel_reason_of(kv::Refusal::kDenied));
+    }
+    std::size_t bytes = 0;
+    for (const kv::WatchEvent& event : batch.events) {
+      pb::Event encoded;
+      write(event, backend_->store().ledger().history().compacted(), encoded);
+      if (entry.fragments) {
+        const std::size_t size = encoded.ByteSizeLong();
+        if (bytes > 0 && bytes + size > backend_->store().limits().max_request_bytes) {
+          out.set_fragment(true);
+          call_->send(out);
+          out = response(id, batch.revision);
+          bytes = 0;
+        }
+        bytes += size;
+      }
+      *out.add_events() = std::move(encoded);
+    }
+    if (out.canceled() || !batch.events.empty()) {
+      entry.quiet = false;
+      call_->send(out);
+    }
+  }
+
+  void notify_quiet_watches() {
+    for (auto& [id, entry] : watches_) {
+      if (std::exchange(entry.quiet, true) && entry.notifies && entry.watch->caught_up() &&
+          call_->has_room()) {
+        call_->send(response(id, now()));
+      }
+    }
+    notifier_->after(backend_->options.watch_progress_interval);
+  }
+
+  const Backend* backend_;
+  CallPtr call_;
+  std::unique_ptr<net::Task> pump_;
+  std::unique_ptr<net::Task> notifier_;
+  std::map<std::int64_t, Entry> watches_;
+  std::deque<std::int64_t> ready_;
+  std::int64_t next_id_ = 0;
+  bool progress_wanted_ = false;
+};
+
+}  // namespace
+
+void add_watch_service(const Backend& backend, Methods& methods) {
+  methods.add_conversation<pb::WatchRequest, WatchStream>("/etcdserverpb.Watch/Watch", "watch",
+                                                          &backend);
+}
+
+}  // namespace skerry::rpc::etcd

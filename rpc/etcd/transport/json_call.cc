@@ -1,0 +1,158 @@
+// The JSON gateway: the same calls, with messages as JSON objects.
+
+#include <google/protobuf/util/json_util.h>
+
+#include <boost/json/object.hpp>
+#include <boost/json/serialize.hpp>
+#include <cstddef>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <tuple>
+#include <utility>
+
+#include "net/io/printable.h"
+#include "rpc/etcd/transport/http_call.h"
+
+namespace skerry::rpc::etcd {
+namespace {
+
+struct HttpStatus {
+  int code;
+  const char* words;
+};
+
+HttpStatus http_status_of(Code code) {
+  switch (code) {
+    case Code::kInvalidArgument:
+    case Code::kOutOfRange:
+    case Code::kFailedPrecondition:
+      return {400, "Bad Request"};
+    case Code::kUnauthenticated:
+      return {401, "Unauthorized"};
+    case Code::kPermissionDenied:
+      return {403, "Forbidden"};
+    case Code::kNotFound:
+      return {404, "Not Found"};
+    case Code::kResourceExhausted:
+      return {429, "Too Many Requests"};
+    case Code::kUnimplemented:
+      return {501, "Not Implemented"};
+    case Code::kUnavailable:
+      return {503, "Service Unavailable"};
+    default:
+      return {500, "Internal Server Error"};
+  }
+}
+
+class JsonCall final : public HttpCall {
+ public:
+  using HttpCall::HttpCall;
+
+ private:
+  // Finds where each object ends by counting braces outside strings. The parser checks the rest.
+  std::size_t split(std::string_view bytes) override {
+    std::size_t start = 0;
+    for (; scanned_ < bytes.size() && open(); ++scanned_) {
+      const char c = bytes[scanned_];
+      if (in_string_) {
+        in_string_ = c != '"' || escaped_;
+        escaped_ = c == '\\' && !escaped_;
+      } else if (c == '"' || c == '{') {
+        in_string_ = c == '"';
+        depth_ += c == '{' ? 1 : 0;
+      } else if (c == '}' && --depth_ <= 0) {
+        take(bytes.substr(start, scanned_ + 1 - start));
+        start = scanned_ + 1;
+      }
+    }
+    scanned_ -= start;
+    // Base64 takes a third more.
+    if (scanned_ > max_message_bytes_ + max_message_bytes_ / 3) {
+      refuse_size(scanned_);
+    }
+    return start;
+  }
+
+  bool may_end_with(std::string_view rest) override {
+    if (rest.find_first_not_of(" \t\r\n") != std::string_view::npos) {
+      take(rest);
+      return false;
+    }
+    if (!requested() && !method_->streams_in) {
+      take("{}");
+    }
+    return true;
+  }
+
+  std::optional<CallStatus> parse(std::string_view bytes, Message& request) const override {
+    constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
+    constexpr std::size_t kMaxQuoted = 200;
+    bytes.remove_prefix(bytes.starts_with(kByteOrderMark) ? kByteOrderMark.size() : 0);
+    google::protobuf::util::JsonParseOptions options;
+    options.ignore_unknown_fields = true;
+    request.Clear();
+    const auto parsed = google::protobuf::util::JsonStringToMessage({bytes.data(), bytes.size()},
+                                                                    &request, options);
+    if (parsed.ok()) {
+      return std::nullopt;
+    }
+    return CallStatus{Code::kInvalidArgument,
+                      "the body is not a " + request.GetDescriptor()->name() + " in JSON: " +
+                          net::printable(std::string(parsed.message()).substr(0, kMaxQuoted))};
+  }
+
+  void write(const Message& message, http::Response& out) override {
+    google::protobuf::util::JsonPrintOptions options;
+    options.preserve_proto_field_names = true;
+    std::string json;
+    std::ignore = google::protobuf::util::MessageToJsonString(message, &json, options);
+    start(200, out);
+    out.write(method_->streams_out ? "{\"result\":" + json + "}\n" : json);
+  }
+
+  // An error has the fields of etcd 3.5 and of 3.6 together.
+  void write_end(const CallStatus& status, http::Response& out) override {
+    const HttpStatus http =
+        status.code == Code::kOk ? HttpStatus{200, ""} : http_status_of(status.code);
+    start(http.code, out);
+    if (status.code != Code::kOk) {
+      const int code = static_cast<int>(status.code);
+      boost::json::object error{{"code", code}, {"message", status.message}};
+      if (method_->streams_out) {
+        error.insert({{"grpc_code", code}, {"http_code", http.code}, {"http_status", http.words}});
+        out.write("{\"error\":" + boost::json::serialize(error) + "}\n");
+      } else {
+        error["error"] = status.message;
+        out.write(boost::json::serialize(error));
+      }
+    }
+    out.end();
+  }
+
+  void start(int status, http::Response& out) {
+    if (!std::exchange(started_, true)) {
+      out.start(status, method_->streams_out ? http::kStreamType : "application/json");
+    }
+  }
+
+  std::size_t scanned_ = 0;
+  int depth_ = 0;
+  bool in_string_ = false;
+  bool escaped_ = false;
+  bool started_ = false;
+};
+
+}  // namespace
+
+std::shared_ptr<HttpCall> start_json_call(const Method& method, kv::Caller caller,
+                                          http::Response& response, const http::Client& client,
+                                          std::size_t max_message_bytes) {
+  auto call =
+      std::make_shared<JsonCall>(&method, std::move(caller), response, client, max_message_bytes);
+  call->begin();
+  return call;
+}
+
+}  // namespace skerry::rpc::etcd

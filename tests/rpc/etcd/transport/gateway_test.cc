@@ -1,0 +1,126 @@
+// HTTP on the client port, as the clients that speak only JSON use it.
+
+#include <gtest/gtest.h>
+
+#include <cstdint>
+#include <memory>
+#include <string>
+
+#include "tests/rpc/etcd/etcd_calls.h"
+#include "tests/support/http.h"
+#include "tests/support/results.h"
+
+namespace skerry::test {
+namespace {
+
+class Gateway : public testing::Test {
+ protected:
+  std::string post(const std::string& route, const std::string& body) const {
+    return http(port, route, body).body;
+  }
+
+  static std::string request(const std::string& route, const std::string& body) {
+    return "POST " + route + " HTTP/1.1\r\nContent-Length: " + std::to_string(body.size()) +
+           "\r\n\r\n" + body;
+  }
+
+  Server server;
+  std::uint16_t port = server.start().port();
+};
+
+TEST_F(Gateway, TakesEverySpellingAndLeavesDefaultsOut) {
+  EXPECT_CONTAINS(
+      post(
+          "/v3beta/kv/txn",
+          R"({"compare":[{"key":"aw==","target":1,"create_revision":"0"}],"success":[{"requestPut":{"key":"aw==","lease":0,"x":1}}]})"),
+      R"("succeeded":true)");
+  EXPECT_CONTAINS(
+      post("/v3/kv/range", R"({"key":"aw==","limit":0,"sort_order":"NONE"})"),
+      R"("kvs":[{"key":"aw==","create_revision":"2","mod_revision":"2","version":"1"}],"count":"1"})");
+  EXPECT_CONTAINS(post("/v3/lease/grant", R"({"TTL":60,"ID":"5"})"), R"("ID":"5","TTL":"60"})");
+  EXPECT_CONTAINS(post("/v3/lease/keepalive", R"({"ID":5})"), "\"TTL\":\"60\"}}\n");
+  EXPECT_CONTAINS(post("/v3/kv/lease/leases", ""), R"("leases":[{"ID":"5"}])");
+  for (const std::string& bad : {std::string("{\"key\": 1"), std::string("[]"),
+                                 "{\"success\":" + std::string(5000, '[') + "}"}) {
+    EXPECT_EQ(http(port, "/v3/kv/txn", bad).status, 400) << bad.substr(0, 20);
+  }
+  EXPECT_EQ(http(port, "/v3/kv/put").status, 405);
+  EXPECT_CONTAINS(output_of({"curl", "-s", "--http2-prior-knowledge", server.url() + "/v3/kv/range",
+                             "-d", R"({"key":"aw=="})"}),
+                  R"("count":"1")");
+}
+
+TEST_F(Gateway, AnswersPipelinedRequestsInOrderOnOneConnection) {
+  const Socket socket(port);
+  socket.send(request("/v3/kv/put", R"({"key":"aw=="})") +
+              request("/v3/kv/range", R"({"key":"aw=="})") +
+              "GET /version HTTP/1.1\r\nConnection: close\r\n\r\n");
+  const std::string all = socket.receive_until_closed();
+  EXPECT_LT(all.find(R"("count":"1")"),
+            all.find(R"({"etcdserver":"3.6.14","etcdcluster":"3.6.0")"));
+  EXPECT_CONTAINS(all, "etcdcluster");
+}
+
+TEST_F(Gateway, AWatchIsChunkedAndEndsWithAnErrorThatOldClientsCanRead) {
+  const Socket socket(port);
+  socket.send(request("/v3/watch", R"({"create_request":{"key":"aw==","filters":[]}})"));
+  EXPECT_CONTAINS(receive_until(socket, "\"created\":true}}\n"), "Transfer-Encoding: chunked");
+  post("/v3/kv/put", R"({"key":"aw==","value":"dg=="})");
+  EXPECT_CONTAINS(receive_until(socket, "}\n"), R"("events":[{"kv":{"key":"aw==")");
+  EXPECT_EQ(server.stop(), 0);
+  EXPECT_CONTAINS(socket.receive_until_closed(),
+                  R"("grpc_code":14,"http_code":503,"http_status":"Service Unavailable")");
+}
+
+TEST_F(Gateway, AWaiterWhoseLeaseIsRevokedDoesNotGetTheLockAndOneThatLeavesMakesWay) {
+  for (const char* id : {"1", "2", "3", "4"}) {
+    post("/v3/lease/grant", std::string(R"({"TTL":60,"ID":)") + id + "}");
+  }
+  const auto queue = [&](int lease) {
+    auto socket = std::make_unique<Socket>(port);
+    socket->send(
+        request("/v3/lock/lock", R"({"name":"bA==","lease":)" + std::to_string(lease) + "}"));
+    EXPECT_TRUE(
+        eventually([&] { return bool{must(server.client().get("l/" + std::to_string(lease)))}; }));
+    return socket;
+  };
+  const auto holder = queue(1);
+  const auto revoked = queue(2);
+  queue(3);
+  const auto last = queue(4);
+  EXPECT_CONTAINS(receive_until(*holder, "\"key\""), R"("key":"bC8x")");
+  post("/v3/lease/revoke", R"({"ID":2})");
+  post("/v3/lock/unlock", R"({"key":"bC8x"})");
+  EXPECT_CONTAINS(receive_until(*revoked, "}"), "session is expired");
+  EXPECT_CONTAINS(receive_until(*last, "\"key\""), R"("key":"bC80")");
+}
+
+TEST_F(Gateway, ElectionsProclaimAndPassOn) {
+  post("/v3/lease/grant", R"({"TTL":60,"ID":1})");
+  EXPECT_CONTAINS(post("/v3/election/leader", R"({"name":"ZQ=="})"), "election: no leader");
+  const std::string leader = R"("leader":{"name":"ZQ==","key":"ZS8x","rev":"2","lease":"1"})";
+  EXPECT_CONTAINS(post("/v3/election/campaign", R"({"name":"ZQ==","lease":1,"value":"YQ=="})"),
+                  leader);
+  post("/v3/election/proclaim", "{" + leader + R"(,"value":"Yg=="})");
+  EXPECT_CONTAINS(post("/v3/election/leader", R"({"name":"ZQ=="})"), R"("value":"Yg==")");
+  post("/v3/election/resign", "{" + leader + "}");
+  EXPECT_CONTAINS(post("/v3/election/proclaim", "{" + leader + "}"), "election: not leader");
+}
+
+TEST_F(Gateway, HealthPagesAndMetricsFollowTheNode) {
+  post("/v3/kv/put", R"({"key":"aw=="})");
+  EXPECT_EQ(http(port, "/health").body, R"({"health":"true","reason":""})");
+  EXPECT_EQ(http(port, "/livez").body + http(port, "/readyz?verbose").body, "ok\nok\n");
+  for (const char* line : {"\netcd_debugging_mvcc_keys_total 1\n", "\nskerry_commits_total 1\n",
+                           "\netcd_disk_wal_fsync_duration_seconds_count 1\n"}) {
+    EXPECT_CONTAINS(http(port, "/metrics").body, line);
+  }
+  post("/v3/maintenance/alarm", R"({"action":"ACTIVATE","alarm":"NOSPACE"})");
+  EXPECT_EQ(http(port, "/health").status, 503);
+  output_of(server.etcdctl({"alarm", "disarm"}));
+  EXPECT_EQ(http(port, "/health").status, 200);
+  EXPECT_CONTAINS(output_of(server.etcdctl({"endpoint", "status"})), "3.6.14");
+}
+
+}  // namespace
+}  // namespace skerry::test
