@@ -1,8 +1,12 @@
 skerry_library(skerry_crdt
-  transfer/bloom.cc change/change.cc base/column.cc document.cc document_cut.cc document_reads.cc history/graph.cc
-  history/graph_clocks.cc base/hash.cc state/key_tree.cc history/op_log.cc transfer/pack_reader.cc transfer/pack_writer.cc state/state_chunk.cc state/registers.cc
-  state/puts_at_cut.cc base/row_index.cc saved.cc history/segment.cc snapshot.cc transfer/state_transfer.cc sync.cc transaction.cc change/version.cc
-  history/waiting_changes.cc change/write_set.cc)
+  merge.cc saved.cc sync.cc
+  transfer/bloom.cc transfer/pack_reader.cc transfer/pack_writer.cc transfer/state_transfer.cc
+  document.cc document_cut.cc document_reads.cc snapshot.cc transaction.cc
+  history/graph.cc history/graph_clocks.cc history/op_log.cc history/segment.cc
+  history/waiting_changes.cc
+  state/key_tree.cc state/puts_at_cut.cc state/registers.cc state/state_chunk.cc
+  change/change.cc change/version.cc change/write_set.cc
+  base/column.cc base/hash.cc base/row_index.cc)
 # A commit passes through most of these files, and is faster where the compiler sees them together.
 set_target_properties(skerry_crdt PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
 target_compile_options(skerry_crdt PRIVATE $<$<CONFIG:Release>:-O3>)

@@ -20,6 +20,12 @@ namespace skerry::crdt {
 inline constexpr std::size_t kMaxChangeBytes = std::size_t{64} << 20;
 inline constexpr std::size_t kMaxChangeOps = std::size_t{1} << 21;
 
+// Changes travel in packs, and state in chunks. The writer of either stops adding at
+// kMaxPackFillBytes, and so stays under the bound even with the largest change last. Both count the
+// changes' canonical bytes.
+inline constexpr std::size_t kMaxPackFillBytes = std::size_t{4} << 20;
+inline constexpr std::size_t kMaxPackBytes = kMaxPackFillBytes + kMaxChangeBytes;
+
 using Stamps = boost::container::small_vector<Stamp, 1>;
 
 struct Op {

@@ -4,7 +4,7 @@
 #include <array>
 
 #include "crdt/base/column.h"
-#include "crdt/transfer/pack.h"
+#include "crdt/change/change.h"
 
 namespace skerry::crdt {
 namespace {

@@ -19,11 +19,6 @@
 
 namespace skerry::crdt {
 
-// A writer stops adding at kMaxPackFillBytes, and so stays under the bound even with the largest
-// change last. Both count the changes' canonical bytes.
-inline constexpr std::size_t kMaxPackFillBytes = std::size_t{4} << 20;
-inline constexpr std::size_t kMaxPackBytes = kMaxPackFillBytes + kMaxChangeBytes;
-
 namespace pack {
 
 // The columns, in the order that they are stored.
