@@ -1,4 +1,4 @@
-// What a put and its commit cost, and where that goes. Sealing and compressing the log are
+// What a put and its commit cost, and where that goes. Compressing the op log is
 // included.
 
 #include <benchmark/benchmark.h>

@@ -28,7 +28,7 @@ ActorId random_actor() {
 Document::Document(DocumentOptions options)
     : actor_(options.actor),
       observer_(options.observer),
-      log_(std::move(options.sealer)),
+      op_log_(std::move(options.compressor)),
       waiting_(options.max_waiting_bytes) {
   check(actor_ != ActorId{0}, "actor 0 belongs to the first change");
 }
@@ -82,7 +82,7 @@ void Document::integrate(const Change& change, const HashedChange& hashed) {
   for (std::size_t i = 0; i < change.ops.size(); ++i) {
     effects_.push_back(apply_op(keys_[i], change.ops[i], change.stamp));
   }
-  log_.finish_change(change.sequence);
+  op_log_.finish_change(change.sequence);
   if (observer_ != nullptr) {
     observer_->on_change(hashed.bytes, effects_);
   }
@@ -93,12 +93,12 @@ Observer::Effect Document::apply_op(std::optional<KeyId> known, const Op& op, St
   const Slot& slot = registers_[key];
   const OpIndex old_winner = slot.winner();
   const OpIndex previous = slot.newest();
-  if (old_winner < log_.first() || !registers_.losers(key).empty()) [[unlikely]] {
-    keep_relic_values(key, op);
+  if (old_winner < op_log_.first() || !registers_.losers(key).empty()) [[unlikely]] {
+    keep_values_at_cut(key, op);
   }
-  const OpIndex index = log_.size();
+  const OpIndex index = op_log_.size();
   registers_.apply(key, op, stamp, index);
-  log_.append(key, op, previous, op.value ? registers_.losers(key).empty() : !slot.live());
+  op_log_.append(key, op, previous, op.value ? registers_.losers(key).empty() : !slot.live());
   return {key, index, slot.winner() != old_winner};
 }
 
@@ -110,16 +110,16 @@ Result<Document::Arrival> Document::apply(const HashedChange& change) {
   if (!arrival || *arrival != Arrival::kApplied) {
     return arrival;
   }
-  std::vector<WaitingRoom::Released> ready;
+  std::vector<WaitingChanges::Released> ready;
   waiting_.release(change.hash, ready);
   admit_released(std::move(ready));
   return arrival;
 }
 
 // A loop and not recursion, since one change can release a chain of any length.
-void Document::admit_released(std::vector<WaitingRoom::Released> ready) {
+void Document::admit_released(std::vector<WaitingChanges::Released> ready) {
   while (!ready.empty()) {
-    const WaitingRoom::Released next = std::move(ready.back());
+    const WaitingChanges::Released next = std::move(ready.back());
     ready.pop_back();
     if (const Result<Arrival> late = admit({next.hash, next.bytes});
         late && *late != Arrival::kWaiting) {

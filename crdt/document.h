@@ -51,7 +51,7 @@ namespace skerry::crdt {
 // it may read the document but not change it.
 class Observer {
  public:
-  // What a change or a graft did to one key.
+  // What a change or a state merge did to one key.
   struct Effect {
     KeyId key;
     OpIndex op;       // Its last op on the key.
@@ -61,11 +61,11 @@ class Observer {
   virtual ~Observer() = default;
   // Called for local and remote changes alike.
   virtual void on_change(std::string_view bytes, std::span<const Effect> effects) = 0;
-  virtual void on_graft(const Graft& /*graft*/, std::span<const Effect> /*effects*/) {}
+  virtual void on_state_merge(const StateDiff& /*diff*/, std::span<const Effect> /*effects*/) {}
   // A saved document has a put from before its cut, with this note.
   virtual void on_restored(KeyId /*key*/, std::string_view /*note*/) {}
   // Another replica's change is about to apply. This one may commit first, and what it writes is
-  // then concurrent with that change. Before a graft it is shown an empty change.
+  // then concurrent with that change. Before a state merge it is shown an empty change.
   virtual void before_merge(const Change& /*change*/) {}
   // Called once for a change that can never apply, however often it arrives.
   virtual void on_refused(const Hash& change, const Error& why) = 0;
@@ -76,7 +76,7 @@ ActorId random_actor();
 struct DocumentOptions {
   ActorId actor = random_actor();
   std::size_t max_waiting_bytes = std::size_t{32} << 20;
-  Executor sealer{};             // Compresses history. If empty, commits do so in passing.
+  Executor compressor{};         // Compresses history. If empty, commits do so in passing.
   Observer* observer = nullptr;  // Must outlive the document.
 };
 
@@ -106,7 +106,8 @@ class Document {
   Result<ChangeId> find(std::string_view hex_prefix) const;
   // Whether `change` is one of `heads` or an ancestor of one. Fails as at() does.
   Result<bool> includes(const Heads& heads, const ChangeId& change) const;
-  // Fails on an unknown head, or if the heads do not include all up to the cut and the last graft.
+  // Fails on an unknown head, or if the heads do not include all up to the cut and the last state
+  // merge.
   Result<Snapshot> at(const Heads& heads) const;
   // The canonical bytes of a change that has been applied and not cut.
   std::optional<std::string> change(const ChangeId& id) const;
@@ -136,23 +137,23 @@ class Document {
   // How far a cut to `end` may go.
   Position pinned(Position end) const;
   // Merges state without its history, all at once. A StateReceiver makes one.
-  Status graft(const Graft& graft);
+  Status merge_state(const StateDiff& diff);
 
   // The document as it was with the changes before `end`, which is not before the cut.
   Snapshot before(Position end) const { return {*this, end, std::nullopt}; }
   Snapshot present() const { return before(graph_.size()); }
   // About the size of the document when saved.
   std::size_t weight() const;
-  // The change at `position`. It borrows from the document until the log is next read.
+  // The change at `position`. It borrows from the document until the op log is next read.
   Change change_at(Position position) const;
   const Graph& graph() const { return graph_; }
-  const OpLog& log() const { return log_; }
+  const OpLog& op_log() const { return op_log_; }
   const Registers& registers() const { return registers_; }
-  const Relics& relics() const { return relics_; }
-  const WaitingRoom& waiting() const { return waiting_; }
+  const PutsAtCut& puts_at_cut() const { return puts_at_cut_; }
+  const WaitingChanges& waiting() const { return waiting_; }
   bool has_refused(const Hash& change) const { return refused_.contains(change); }
-  // For a put on `key` that is in the log or a relic. The value is valid until the log is next
-  // read.
+  // For a put on `key` that is in the op log, or was live at the cut. The value is valid until the
+  // op log is next read.
   std::string_view value_of(KeyId key, OpIndex op) const;
   ChangeId change_of(KeyId key, OpIndex op) const;
 
@@ -163,28 +164,28 @@ class Document {
 
   Result<std::optional<ChangeId>> commit_writes();
   Result<Arrival> admit(const HashedChange& hashed);
-  void admit_released(std::vector<WaitingRoom::Released> ready);
+  void admit_released(std::vector<WaitingChanges::Released> ready);
   Status check_follows(const Change& change) const;
   Error refuse(const Hash& change, Error why);
   void integrate(const Change& change, const HashedChange& hashed);
   Observer::Effect apply_op(std::optional<KeyId> known, const Op& op, Stamp stamp);
-  void keep_relic_values(KeyId key, const Op& op);
-  Status check_graft(const Graft& graft) const;
-  void graft_put(const Put& put, const Version& before);
+  void keep_values_at_cut(KeyId key, const Op& op);
+  Status check_state_diff(const StateDiff& diff) const;
+  void merge_put(const Put& put, const Version& before);
   Status restore(const Put& put);
   void cut_op(OpIndex op, const ChangeId& change);
-  Status merge_state(const Document& other);
+  Status merge_by_state(const Document& other);
   Result<Clock> clock_at(const Heads& heads) const;
 
   ActorId actor_;
   Observer* observer_;
   Graph graph_;
-  OpLog log_;
+  OpLog op_log_;
   Registers registers_;
-  Relics relics_;
+  PutsAtCut puts_at_cut_;
   mutable std::vector<std::weak_ptr<const Position>> pins_;
-  std::weak_ptr<const void> receiving_;  // The session that is fetching state, if one is.
-  WaitingRoom waiting_;
+  std::weak_ptr<const void> state_receiver_;  // The session that is fetching state, if one is.
+  WaitingChanges waiting_;
   boost::unordered_flat_set<Hash> refused_;
 
   bool in_transaction_ = false;

@@ -32,38 +32,39 @@ bool Document::cut(Position end, std::size_t max_ops) {
   end = pinned(end);
   for (std::size_t done = 0; graph_.first() < end && done < max_ops;) {
     const Position position = graph_.first();
-    OpIndex op = log_.first();
-    for (; op < log_.size() && log_.link(op).change == position; ++op, ++done) {
+    OpIndex op = op_log_.first();
+    for (; op < op_log_.size() && op_log_.link(op).change == position; ++op, ++done) {
       cut_op(op, graph_.id(position));
     }
-    log_.cut(op);
+    op_log_.cut(op);
     graph_.cut_first();
   }
   return graph_.first() >= end;
 }
 
-// Replays the op on the relics, which so stay the state at the cut.
+// Replays the op on the puts at the cut, which so move on with it.
 void Document::cut_op(OpIndex op, const ChangeId& change) {
-  const KeyId key = log_.key(op);
-  const OpLog::Link& link = log_.link(op);
+  const KeyId key = op_log_.key(op);
+  const OpLog::Link& link = op_log_.link(op);
   if (link.sole) {
-    relics_.clear(key);
+    puts_at_cut_.clear(key);
   } else {
-    relics_.remove(key, log_.replaced(op));
+    puts_at_cut_.remove(key, op_log_.replaced(op));
   }
   if (link.is_put) {
     const bool live = registers_.value(key, op).has_value();
-    relics_.add(key, {change, op, live ? nullptr : std::make_unique<std::string>(log_.value(op))});
+    puts_at_cut_.add(
+        key, {change, op, live ? nullptr : std::make_unique<std::string>(op_log_.value(op))});
   } else if (const Slot& slot = registers_[key]; slot.newest() == op && !slot.live()) {
     registers_.erase(key);
   }
 }
 
-[[gnu::noinline]] void Document::keep_relic_values(KeyId key, const Op& op) {
-  for (const Relics::Relic& relic : relics_.of(key)) {
-    if (!relic.value &&
-        std::binary_search(op.replaces.begin(), op.replaces.end(), relic.change.stamp)) {
-      relics_.keep_value(key, relic.op, value_of(key, relic.op));
+[[gnu::noinline]] void Document::keep_values_at_cut(KeyId key, const Op& op) {
+  for (const PutsAtCut::Entry& entry : puts_at_cut_.of(key)) {
+    if (!entry.value &&
+        std::binary_search(op.replaces.begin(), op.replaces.end(), entry.change.stamp)) {
+      puts_at_cut_.keep_value(key, entry.op, value_of(key, entry.op));
     }
   }
 }
@@ -75,30 +76,30 @@ Status Document::restore(const Put& put) {
   if (known) {
     registers_.append_stamps(*known, live);
   }
-  if (!put.value || graph_.size() > 1 || !graph_.base().includes(put.change.stamp) ||
+  if (!put.value || graph_.size() > 1 || !graph_.at_cut().includes(put.change.stamp) ||
       std::ranges::count(live, put.change.stamp) > 0) {
     return Error{Fault::kDamaged, "a saved put does not belong to the saved state"};
   }
   const KeyId key = known ? *known : registers_.add(op);
-  const OpIndex index = log_.reserve_cut_op();
+  const OpIndex index = op_log_.reserve_cut_op();
   registers_.apply(key, op, put.change.stamp, index);
-  relics_.add(key, {put.change, index, nullptr});
+  puts_at_cut_.add(key, {put.change, index, nullptr});
   if (observer_ != nullptr) {
     observer_->on_restored(key, put.note);
   }
   return {};
 }
 
-Status Document::check_graft(const Graft& graft) const {
+Status Document::check_state_diff(const StateDiff& diff) const {
   if (in_transaction_) {
     return Error{Fault::kInvalid, "a transaction is open: commit it or roll it back first"};
   }
-  if (graft.version.includes({graph_.tip(actor_).time + 1, actor_})) {
+  if (diff.version.includes({graph_.tip(actor_).time + 1, actor_})) {
     return Error{Fault::kInvalid, "the state claims changes of this actor that it has not made"};
   }
-  for (const std::string& chunk : graft.chunks) {
-    Status valid = read_puts(chunk, [&](const Put& put) -> Status {
-      if (graft.version.includes(put.change.stamp)) {
+  for (const std::string& chunk : diff.chunks) {
+    Status valid = read_state_chunk(chunk, [&](const Put& put) -> Status {
+      if (diff.version.includes(put.change.stamp)) {
         return {};
       }
       return Error{Fault::kInvalid, "the state has a put from beyond its own version"};
@@ -110,8 +111,8 @@ Status Document::check_graft(const Graft& graft) const {
   return {};
 }
 
-Status Document::graft(const Graft& graft) {
-  if (Status valid = check_graft(graft); !valid) {
+Status Document::merge_state(const StateDiff& diff) {
+  if (Status valid = check_state_diff(diff); !valid) {
     return valid;
   }
   if (observer_ != nullptr) {
@@ -120,19 +121,20 @@ Status Document::graft(const Graft& graft) {
   const Version before = graph_.version();
   const Position begin = graph_.size();
   effects_.clear();
-  for (const std::string& chunk : graft.chunks) {
-    std::ignore = read_puts(chunk, [&](const Put& put) {
-      graft_put(put, before);
+  for (const std::string& chunk : diff.chunks) {
+    std::ignore = read_state_chunk(chunk, [&](const Put& put) {
+      merge_put(put, before);
       return Status();
     });
   }
-  graph_.finish_graft(begin, graft.version);
-  log_.finish_change(0);
+  graph_.finish_state_merge(begin, diff.version);
+  op_log_.finish_change(0);
 
   // One effect for each key, at its last op.
   const OpIndex first = effects_.empty() ? 0 : effects_.front().op;
   for (Observer::Effect& effect : effects_) {
-    if (const OpIndex previous = log_.previous(effect.op); previous != kNoOp && previous >= first) {
+    if (const OpIndex previous = op_log_.previous(effect.op);
+        previous != kNoOp && previous >= first) {
       effect.new_winner |= effects_[previous - first].new_winner;
     }
   }
@@ -140,14 +142,14 @@ Status Document::graft(const Graft& graft) {
     return registers_[effect.key].newest() != effect.op;
   });
   if (observer_ != nullptr) {
-    observer_->on_graft(graft, effects_);
+    observer_->on_state_merge(diff, effects_);
   }
   effects_ = std::vector<Observer::Effect>();
   admit_released(waiting_.release_all());
   return {};
 }
 
-void Document::graft_put(const Put& put, const Version& before) {
+void Document::merge_put(const Put& put, const Version& before) {
   const Stamp stamp = put.change.stamp;
   const std::optional<KeyId> key = registers_.find(put.key);
   Stamps live;
@@ -158,15 +160,15 @@ void Document::graft_put(const Put& put, const Version& before) {
   if (put.value ? is_live || before.includes(stamp) : !is_live) {
     return;
   }
-  graph_.add_grafted(put.change);
+  graph_.add_merged_put(put.change);
   effects_.push_back(
       apply_op(key, {put.key, put.value, put.value ? Stamps() : Stamps{stamp}}, stamp));
-  log_.finish_change(0);
+  op_log_.finish_change(0);
 }
 
 std::size_t Document::weight() const {
   constexpr std::size_t kBytesPerKey = 80;
-  return registers_.bytes() + registers_.size() * kBytesPerKey + log_.bytes();
+  return registers_.bytes() + registers_.size() * kBytesPerKey + op_log_.bytes();
 }
 
 }  // namespace skerry::crdt

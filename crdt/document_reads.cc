@@ -33,11 +33,12 @@ std::string_view Document::value_of(KeyId key, OpIndex op) const {
   if (const std::optional<std::string_view> live = registers_.value(key, op)) {
     return *live;
   }
-  return op < log_.first() ? *relics_.find(key, op).value : log_.value(op);
+  return op < op_log_.first() ? *puts_at_cut_.find(key, op).value : op_log_.value(op);
 }
 
 ChangeId Document::change_of(KeyId key, OpIndex op) const {
-  return op < log_.first() ? relics_.find(key, op).change : graph_.id(log_.link(op).change);
+  return op < op_log_.first() ? puts_at_cut_.find(key, op).change
+                              : graph_.id(op_log_.link(op).change);
 }
 
 Result<ChangeId> Document::find(std::string_view hex_prefix) const {
@@ -52,7 +53,7 @@ Result<ChangeId> Document::find(std::string_view hex_prefix) const {
     }
   };
   consider(first_change());
-  std::ranges::for_each(graph_.floor().heads, consider);
+  std::ranges::for_each(graph_.state_only().heads, consider);
   // A whole hash cannot be ambiguous, and is most often a recent one.
   const std::size_t enough = hex_prefix.size() == 2 * Hash::kBytes ? 1 : 2;
   for (Position at = graph_.size(); at-- > graph_.first() && found.size() < enough;) {
@@ -96,8 +97,8 @@ Result<Snapshot> Document::at(const Heads& heads) const {
     return clock.error();
   }
   const Position end = graph_.first_beyond(*clock);
-  // A graft does not log the removal of a put that a change here had replaced already.
-  if (end < graph_.grafts_end()) {
+  // A state merge does not log the removal of a put that a change here had replaced already.
+  if (end < graph_.state_merges_end()) {
     return Error{Fault::kInvalid,
                  "the history at those heads has been compacted by a merge of state"};
   }
@@ -115,13 +116,13 @@ std::optional<std::string> Document::change(const ChangeId& id) const {
 }
 
 Change Document::change_at(Position position) const {
-  const OpLog::Entry entry = log_.change(position);
+  const OpLog::Entry entry = op_log_.change(position);
   Change change{graph_.parents(position), graph_.stamp(position), entry.sequence, {}};
   // A change lies in one segment, so these views stay valid together.
   for (OpIndex op = entry.begin; op < entry.end; ++op) {
-    change.ops.push_back({registers_[log_.key(op)].key(),
-                          log_.link(op).is_put ? std::optional(log_.value(op)) : std::nullopt,
-                          log_.replaced(op)});
+    change.ops.push_back({registers_[op_log_.key(op)].key(),
+                          op_log_.link(op).is_put ? std::optional(op_log_.value(op)) : std::nullopt,
+                          op_log_.replaced(op)});
   }
   return change;
 }

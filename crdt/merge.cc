@@ -12,8 +12,8 @@ namespace skerry::crdt {
 Status Document::merge(const Document& other) {
   const Graph& theirs = other.graph_;
   Clock held = theirs.clock_from(graph_.tips());
-  if (!theirs.covers_floor(held)) {
-    return merge_state(other);
+  if (!theirs.covers_state_only(held)) {
+    return merge_by_state(other);
   }
   // A head that differs from ours under the same stamp is a fork, and is offered so as to be
   // refused.
@@ -40,7 +40,7 @@ Status Document::merge(const Document& other) {
   return status;
 }
 
-Status Document::merge_state(const Document& other) {
+Status Document::merge_by_state(const Document& other) {
   StateSender sender(other);
   StateReceiver receiver(*this);
   Status status;

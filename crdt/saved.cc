@@ -13,7 +13,7 @@ constexpr std::string_view kMagic = "skerry-doc";
 constexpr std::uint64_t kVersion = 1;
 
 // The first byte of a piece.
-enum Piece : char { kBase = 1, kBasePuts, kPack, kGraftPuts, kGraftEnd, kWaiting };
+enum Piece : char { kVersionAtCut = 1, kPutsAtCut, kPack, kMergedPuts, kMergeEnd, kWaiting };
 
 std::string piece_of(Piece kind, std::string_view content) {
   return std::string(1, kind).append(content);
@@ -27,80 +27,82 @@ std::string piece_of(Piece kind, const Version& version) {
 
 }  // namespace
 
-Saver::Saver(const Document& document, PutsCursor::Notes notes)
+Saver::Saver(const Document& document, StateCursor::Notes notes)
     : document_(&document),
-      base_(document, document.graph().first(), std::move(notes)),
+      at_cut_(document, document.graph().first(), std::move(notes)),
       next_(document.graph().first()),
       end_(document.graph().size()) {
-  const Graph::Graft* graft = next_ < end_ ? document.graph().graft_at(next_) : nullptr;
-  check(graft == nullptr || graft->begin == next_, "a cut that has entered a graft finishes it");
+  const Graph::StateMerge* merge = next_ < end_ ? document.graph().state_merge_at(next_) : nullptr;
+  check(merge == nullptr || merge->begin == next_,
+        "a cut that has entered a state merge finishes it");
 }
 
 std::optional<std::string> Saver::next(std::size_t bytes) {
   const Graph& graph = document_->graph();
   if (!std::exchange(started_, true)) {
-    return piece_of(kBase, graph.base());
+    return piece_of(kVersionAtCut, graph.at_cut());
   }
-  if (!base_.done() && !graph.base().tips.empty()) {
-    return piece_of(kBasePuts, base_.next(bytes));
+  if (!at_cut_.done() && !graph.at_cut().tips.empty()) {
+    return piece_of(kPutsAtCut, at_cut_.next(bytes));
   }
   if (next_ == end_) {
     return std::nullopt;
   }
-  if (const Graph::Graft* graft = graph.graft_at(next_)) {
-    return next_of_graft(*graft, bytes);
+  if (const Graph::StateMerge* merge = graph.state_merge_at(next_)) {
+    return next_of_state_merge(*merge, bytes);
   }
   PackWriter pack(*document_);
   do {
     pack.add(next_++);
-  } while (next_ < end_ && graph.graft_at(next_) == nullptr &&
+  } while (next_ < end_ && graph.state_merge_at(next_) == nullptr &&
            pack.fill_bytes() < std::min(bytes, kMaxPackFillBytes));
   return piece_of(kPack, pack.finish());
 }
 
-std::string Saver::next_of_graft(const Graph::Graft& graft, std::size_t bytes) {
-  if (next_ + 1 == graft.end) {
+std::string Saver::next_of_state_merge(const Graph::StateMerge& merge, std::size_t bytes) {
+  if (next_ + 1 == merge.end) {
     ++next_;
-    return piece_of(kGraftEnd, graft.version);
+    return piece_of(kMergeEnd, merge.version);
   }
-  PutsWriter chunk;
-  for (; next_ + 1 < graft.end && chunk.fill_bytes() < bytes; ++next_) {
+  StateChunkWriter chunk;
+  for (; next_ + 1 < merge.end && chunk.fill_bytes() < bytes; ++next_) {
     const Op op = document_->change_at(next_).ops.front();
     chunk.add({op.key, document_->graph().id(next_), op.value, {}});
   }
-  return piece_of(kGraftPuts, chunk.finish());
+  return piece_of(kMergedPuts, chunk.finish());
 }
 
-void Saver::pieces_of(const Graft& graft, const std::function<void(std::string_view)>& take) {
-  for (const std::string& chunk : graft.chunks) {
-    take(piece_of(kGraftPuts, chunk));
+void Saver::pieces_of(const StateDiff& diff, const std::function<void(std::string_view)>& take) {
+  for (const std::string& chunk : diff.chunks) {
+    take(piece_of(kMergedPuts, chunk));
   }
-  take(piece_of(kGraftEnd, graft.version));
+  take(piece_of(kMergeEnd, diff.version));
 }
 
 Status Loader::load(std::string_view piece) {
   const Error damaged{Fault::kDamaged, "a piece of a saved document is damaged or out of place"};
   ByteReader in(piece);
   switch (in.byte()) {
-    case kBase: {
-      Version base = Version::read(in);
+    case kVersionAtCut: {
+      Version at_cut = Version::read(in);
       if (!in.finished() || document_->heads() != Heads{first_change()} ||
           document_->graph().size() > 1) {
         return damaged;
       }
-      document_->graph_ = Graph(std::move(base));
+      document_->graph_ = Graph(std::move(at_cut));
       return {};
     }
-    case kBasePuts:
-      return read_puts(in.rest(), [this](const Put& put) { return document_->restore(put); });
+    case kPutsAtCut:
+      return read_state_chunk(in.rest(),
+                              [this](const Put& put) { return document_->restore(put); });
     case kPack:
       return load_pack(in.rest());
-    case kGraftPuts:
-      graft_.chunks.emplace_back(in.rest());
+    case kMergedPuts:
+      diff_.chunks.emplace_back(in.rest());
       return {};
-    case kGraftEnd:
-      graft_.version = Version::read(in);
-      return in.finished() ? document_->graft(std::exchange(graft_, {})) : damaged;
+    case kMergeEnd:
+      diff_.version = Version::read(in);
+      return in.finished() ? document_->merge_state(std::exchange(diff_, {})) : damaged;
     case kWaiting:
       return document_->apply(in.rest()).status();
     default:

@@ -23,19 +23,19 @@ Result<Document> load(std::string_view saved, DocumentOptions options = {});
 class Saver {
  public:
   // `notes` may keep something beside each key from before the cut, for Observer::on_restored().
-  explicit Saver(const Document& document, PutsCursor::Notes notes = {});
+  explicit Saver(const Document& document, StateCursor::Notes notes = {});
 
   // A piece of about `bytes`, or none after the last.
   std::optional<std::string> next(std::size_t bytes);
 
-  // The pieces that stand for a graft.
-  static void pieces_of(const Graft& graft, const std::function<void(std::string_view)>& take);
+  // The pieces that stand for a state merge.
+  static void pieces_of(const StateDiff& diff, const std::function<void(std::string_view)>& take);
 
  private:
-  std::string next_of_graft(const Graph::Graft& graft, std::size_t bytes);
+  std::string next_of_state_merge(const Graph::StateMerge& diff, std::size_t bytes);
 
   const Document* document_;
-  PutsCursor base_;
+  StateCursor at_cut_;
   bool started_ = false;
   Position next_;
   Position end_;
@@ -47,14 +47,14 @@ class Loader {
   explicit Loader(Document& document) : document_(&document) {}
 
   Status load(std::string_view piece);
-  // False in the middle of a graft.
-  bool whole() const { return graft_.chunks.empty(); }
+  // False in the middle of a state merge.
+  bool whole() const { return diff_.chunks.empty(); }
 
  private:
   Status load_pack(std::string_view pack);
 
   Document* document_;
-  Graft graft_;
+  StateDiff diff_;
 };
 
 }  // namespace skerry::crdt

@@ -10,7 +10,7 @@ namespace skerry::crdt {
 
 Snapshot::Ops Snapshot::live_ops(KeyId key) const {
   const Slot& slot = document_->registers()[key];
-  const OpLog& log = document_->log();
+  const OpLog& log = document_->op_log();
   if (slot.newest() >= log.first() && log.link(slot.newest()).change >= end_) {
     return replay(key);
   }
@@ -27,7 +27,7 @@ Snapshot::Ops Snapshot::live_ops(KeyId key) const {
 // Walks back along the key's ops to one that settles all before it, or to the cut, and then applies
 // forward those that the snapshot sees.
 Snapshot::Ops Snapshot::replay(KeyId key) const {
-  const OpLog& log = document_->log();
+  const OpLog& log = document_->op_log();
   Ops seen;
   OpIndex op = document_->registers()[key].newest();
   for (; op != kNoOp; op = log.previous(op)) {
@@ -42,8 +42,8 @@ Snapshot::Ops Snapshot::replay(KeyId key) const {
 
   Ops live;
   if (op == kNoOp) {
-    std::ranges::transform(document_->relics().of(key), std::back_inserter(live),
-                           &Relics::Relic::op);
+    std::ranges::transform(document_->puts_at_cut().of(key), std::back_inserter(live),
+                           &PutsAtCut::Entry::op);
   } else if (log.link(op).is_put) {
     live.push_back(op);
   }

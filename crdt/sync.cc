@@ -27,18 +27,18 @@ SyncSession::SyncSession(Document& document, SyncOptions options)
 
 std::optional<SyncMessage> SyncSession::poll(const Horizon& horizon) {
   std::string pack = next_pack(horizon.end);
-  const bool gives = giving_ && giving_->due && giving_->sender.end() <= horizon.end;
+  const bool gives = outgoing_ && outgoing_->due && outgoing_->sender.end() <= horizon.end;
   if (pack.empty() && !gives && !round_due_ && !owes_acknowledgement_) {
     return std::nullopt;
   }
   SyncMessage message{++sent_, seen_, horizon.heads, {}, {}, std::move(pack)};
   message.offers_state = offering_;
-  message.wanted_part = taking_ ? taking_->wanted : PartId();
+  message.wanted_part = incoming_ ? incoming_->wanted : PartId();
   if (gives) {
-    message.part = giving_->made;
-    message.state = giving_->bytes;
-    giving_->sent_in = sent_;
-    giving_->due = false;
+    message.part = outgoing_->made;
+    message.state = outgoing_->bytes;
+    outgoing_->sent_in = sent_;
+    outgoing_->due = false;
   }
   owes_acknowledgement_ = false;
   if (std::exchange(round_due_, false)) {
@@ -64,7 +64,7 @@ std::optional<FilterSummary> SyncSession::filter_summary() {
   }
   const Clock& shared = peer_clock();
   const Position first = graph.first_beyond(shared);
-  if (graph.size() - first > options_.max_filter_entries || !graph.covers_floor(shared)) {
+  if (graph.size() - first > options_.max_filter_entries || !graph.covers_state_only(shared)) {
     return std::nullopt;
   }
   std::vector<Hash> since;
@@ -124,9 +124,9 @@ Status SyncSession::receive(const SyncMessage& message) {
     in_flight_.pop_front();
   }
 
-  give_state(message);
-  if (Status taken = take_state(message); !taken) {
-    taking_.reset();
+  send_state(message);
+  if (Status taken = receive_state(message); !taken) {
+    incoming_.reset();
     return taken;
   }
   note_heads(message.heads);
@@ -158,38 +158,38 @@ void SyncSession::note_heads(const Heads& heads) {
   }
 }
 
-void SyncSession::give_state(const SyncMessage& message) {
+void SyncSession::send_state(const SyncMessage& message) {
   const PartId wanted = message.wanted_part;
-  if (giving_ && giving_->made.transfer != wanted.transfer) {
-    giving_.reset();
+  if (outgoing_ && outgoing_->made.transfer != wanted.transfer) {
+    outgoing_.reset();
   }
-  if (!giving_ && wanted.part == 1) {
-    giving_.emplace(Giving{StateSender(*document_), {wanted.transfer, 0}, {}});
+  if (!outgoing_ && wanted.part == 1) {
+    outgoing_.emplace(Sending{StateSender(*document_), {wanted.transfer, 0}, {}});
   }
-  if (giving_ && wanted.part == giving_->made.part + 1) {
-    giving_->bytes = giving_->sender.next(options_.pack_bytes);
-    giving_->made = wanted;
-    giving_->due = true;
-  } else if (giving_ && message.seen >= giving_->sent_in) {
-    giving_->due = true;  // It was lost.
+  if (outgoing_ && wanted.part == outgoing_->made.part + 1) {
+    outgoing_->bytes = outgoing_->sender.next(options_.pack_bytes);
+    outgoing_->made = wanted;
+    outgoing_->due = true;
+  } else if (outgoing_ && message.seen >= outgoing_->sent_in) {
+    outgoing_->due = true;  // It was lost.
   }
 }
 
-Status SyncSession::take_state(const SyncMessage& message) {
+Status SyncSession::receive_state(const SyncMessage& message) {
   if (!message.offers_state) {
     offers_heard_ = 0;
-    taking_.reset();
+    incoming_.reset();
     return {};
   }
-  if (taking_) {
-    if (message.part != taking_->wanted) {
+  if (incoming_) {
+    if (message.part != incoming_->wanted) {
       return {};
     }
-    ++taking_->wanted.part;
+    ++incoming_->wanted.part;
     owes_acknowledgement_ = true;
-    Status taken = taking_->receiver.receive(message.state);
-    if (taking_->receiver.done()) {
-      taking_.reset();
+    Status taken = incoming_->receiver.receive(message.state);
+    if (incoming_->receiver.done()) {
+      incoming_.reset();
       offers_heard_ = 0;
       start_round();
     }
@@ -198,10 +198,10 @@ Status SyncSession::take_state(const SyncMessage& message) {
 
   offers_heard_ += std::holds_alternative<std::monostate>(message.summary) ? 0U : 1U;
   const bool is_new = document_->heads().front() == first_change();
-  if ((is_new || offers_heard_ >= kOffersBeforeTaking) && document_->receiving_.expired() &&
+  if ((is_new || offers_heard_ >= kOffersBeforeTaking) && document_->state_receiver_.expired() &&
       !document_->graph().contains(message.heads)) {
-    taking_ = std::make_shared<Taking>(Taking{StateReceiver(*document_), {sent_ + 1, 1}});
-    document_->receiving_ = taking_;
+    incoming_ = std::make_shared<Receiving>(Receiving{StateReceiver(*document_), {sent_ + 1, 1}});
+    document_->state_receiver_ = incoming_;
     owes_acknowledgement_ = true;
   }
   return {};
@@ -233,8 +233,8 @@ std::optional<Clock> SyncSession::believed_by(const FilterSummary& summary,
 
 void SyncSession::plan(Clock theirs, const std::vector<ChangeId>& wanted) {
   const Graph& graph = document_->graph();
-  const bool lacks_floor = !graph.covers_floor(theirs);
-  owes_acknowledgement_ |= std::exchange(offering_, lacks_floor) != lacks_floor;
+  const bool needs_state = !graph.covers_state_only(theirs);
+  owes_acknowledgement_ |= std::exchange(offering_, needs_state) != needs_state;
   if (offering_) {
     cursor_.reset();
     return;
@@ -247,8 +247,8 @@ void SyncSession::plan(Clock theirs, const std::vector<ChangeId>& wanted) {
 
   for (const ChangeId& id : wanted) {
     if (const std::optional<Position> position = graph.find(id)) {
-      const Graph::Node& node = graph[*position];
-      theirs.set(node.actor, std::min(theirs.time(node.actor), node.time - 1));
+      const Graph::Vertex& vertex = graph[*position];
+      theirs.set(vertex.actor, std::min(theirs.time(vertex.actor), vertex.time - 1));
       const auto sent = std::ranges::equal_range(under_way_, *position);
       under_way_.erase(sent.begin(), sent.end());
     }
@@ -260,7 +260,7 @@ void SyncSession::plan(Clock theirs, const std::vector<ChangeId>& wanted) {
 
 bool SyncSession::is_due(Position position) const {
   const Graph& graph = document_->graph();
-  if (graph.graft_at(position) != nullptr) {
+  if (graph.state_merge_at(position) != nullptr) {
     return false;
   }
   if (position >= answer_end_) {

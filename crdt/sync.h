@@ -83,7 +83,7 @@ struct Horizon {
 struct SyncOptions {
   BloomFilter::Shape filter{};
   std::size_t max_filter_entries = 65536;
-  // A pack is closed once it holds this much, so one large change can pass the mark.
+  // A pack is closed once it holds this much, so one large change can take it further.
   std::size_t pack_bytes = std::size_t{256} << 10;
   // Sending pauses while this much is unacknowledged.
   std::size_t window_bytes = std::size_t{4} << 20;
@@ -119,14 +119,14 @@ class SyncSession {
     std::vector<Position> positions;
   };
 
-  struct Giving {
+  struct Sending {
     StateSender sender;
     PartId made;  // The part in `bytes`.
     std::string bytes;
     std::uint64_t sent_in = 0;  // The number of the message that last carried it.
     bool due = true;
   };
-  struct Taking {
+  struct Receiving {
     StateReceiver receiver;
     PartId wanted;
   };
@@ -137,8 +137,8 @@ class SyncSession {
   void note_heads(const Heads& heads);
   std::optional<Clock> believed_by(const FilterSummary& summary, const Heads& heads) const;
   void plan(Clock theirs, const std::vector<ChangeId>& wanted);
-  void give_state(const SyncMessage& message);
-  Status take_state(const SyncMessage& message);
+  void send_state(const SyncMessage& message);
+  Status receive_state(const SyncMessage& message);
   bool is_due(Position position) const;
   std::string next_pack(Position end);
 
@@ -156,8 +156,8 @@ class SyncSession {
   bool peer_clock_stale_ = false;
   unsigned rounds_behind_ = 0;
 
-  // One cursor walks the log. Before answer_end_ it sends what the peer's summary lacked, and from
-  // there on our own changes. There is no cursor until the first summary.
+  // One cursor walks the op log. Before answer_end_ it sends what the peer's summary lacked, and
+  // from there on our own changes. There is no cursor until the first summary.
   std::optional<Position> cursor_;
   Position answer_end_ = 0;
   Clock theirs_;
@@ -167,8 +167,8 @@ class SyncSession {
 
   bool offering_ = false;
   unsigned offers_heard_ = 0;
-  std::optional<Giving> giving_;
-  std::shared_ptr<Taking> taking_;
+  std::optional<Sending> outgoing_;
+  std::shared_ptr<Receiving> incoming_;
 };
 
 }  // namespace skerry::crdt

@@ -4,9 +4,9 @@
 
 namespace skerry::crdt {
 
-Graph::Graph(Version base) : base_(std::move(base)) {
-  nodes_.push_back({first_change().hash, 0, intern(ActorId{0}), kGrafted});
-  adopt(base_);
+Graph::Graph(Version at_cut) : at_cut_(std::move(at_cut)) {
+  vertices_.push_back({first_change().hash, 0, intern(ActorId{0}), kMergedState});
+  adopt(at_cut_);
 }
 
 void Graph::adopt(const Version& version) {
@@ -19,7 +19,7 @@ void Graph::adopt(const Version& version) {
 Position Graph::add(const ChangeId& id, const Heads& parents) {
   const Position position = size();
   const ActorIndex index = last_actor_ = intern(id.stamp.actor);
-  nodes_.push_back({id.hash, id.stamp.time, index, link(parents)});
+  vertices_.push_back({id.hash, id.stamp.time, index, link(parents)});
 
   Actor& actor = actors_[index];
   actor.tip = {actor.tip.sequence + 1, id.stamp.time};
@@ -31,39 +31,39 @@ Position Graph::add(const ChangeId& id, const Heads& parents) {
   return position;
 }
 
-void Graph::add_grafted(const ChangeId& id) {
-  nodes_.push_back({id.hash, id.stamp.time, intern(id.stamp.actor), kGrafted});
+void Graph::add_merged_put(const ChangeId& id) {
+  vertices_.push_back({id.hash, id.stamp.time, intern(id.stamp.actor), kMergedState});
 }
 
-void Graph::finish_graft(Position begin, const Version& version) {
-  add_grafted(first_change());
-  floor_ = floor();
-  floor_.join(version);
+void Graph::finish_state_merge(Position begin, const Version& version) {
+  add_merged_put(first_change());
+  state_only_ = state_only();
+  state_only_.join(version);
   Version joined = this->version();
   joined.join(version);
   adopt(joined);
-  grafts_.push_back({begin, size(), version, heads_});
+  state_merges_.push_back({begin, size(), version, heads_});
 }
 
 void Graph::cut_first() {
-  const Node& node = nodes_[first_];
-  if (node.parents == kGrafted) {
-    if (grafts_.front().end == first_ + 1) {
-      base_.join(grafts_.front().version);
-      grafts_.erase(grafts_.begin());
+  const Vertex& vertex = vertices_[first_];
+  if (vertex.parents == kMergedState) {
+    if (state_merges_.front().end == first_ + 1) {
+      at_cut_.join(state_merges_.front().version);
+      state_merges_.erase(state_merges_.begin());
     }
   } else {
     const ChangeId change = id(first_);
     const Heads before = parents(first_);
-    base_.add(change, before);
-    if (!grafts_.empty() && !floor_.includes(change.stamp)) {
-      floor_.add(change, before);
+    at_cut_.add(change, before);
+    if (!state_merges_.empty() && !state_only_.includes(change.stamp)) {
+      state_only_.add(change, before);
     }
-    if (node.parents != kFollowsPrevious) {
-      listed_.drop_before(list_of(node));
+    if (vertex.parents != kFollowsPrevious) {
+      listed_.drop_before(list_of(vertex));
     }
 
-    Actor& actor = actors_[node.actor];
+    Actor& actor = actors_[vertex.actor];
     std::vector<Milestone>& milestones = actor.milestones;
     if (actor.newest == first_) {
       milestones = std::vector<Milestone>();
@@ -72,8 +72,8 @@ void Graph::cut_first() {
       milestones.erase(milestones.begin(), milestones.begin() + static_cast<std::ptrdiff_t>(half));
     }
   }
-  // The node itself stays, since the next may name it as its parent.
-  nodes_.drop_before(first_++);
+  // The vertex itself stays, since the next may name it as its parent.
+  vertices_.drop_before(first_++);
 }
 
 ActorIndex Graph::intern(ActorId actor) {
@@ -96,18 +96,18 @@ std::uint32_t Graph::link(const Heads& parents) {
   return start;
 }
 
-// A node keeps the low 31 bits of its list's row, and memory holds fewer rows than that.
-std::size_t Graph::list_of(const Node& node) const {
-  return listed_.size() - ((listed_.size() - node.parents) & (kListed - 1));
+// A vertex keeps the low 31 bits of its list's row, and memory holds fewer rows than that.
+std::size_t Graph::list_of(const Vertex& vertex) const {
+  return listed_.size() - ((listed_.size() - vertex.parents) & (kListed - 1));
 }
 
 Heads Graph::parents(Position position) const {
-  const Node& node = nodes_[position];
+  const Vertex& vertex = vertices_[position];
   Heads parents;
-  if (node.parents == kFollowsPrevious) {
+  if (vertex.parents == kFollowsPrevious) {
     parents.push_back(id(position - 1));
-  } else if (node.parents != kGrafted) {
-    const std::size_t start = list_of(node);
+  } else if (vertex.parents != kMergedState) {
+    const std::size_t start = list_of(vertex);
     for (std::size_t row = start; row <= start + listed_[start].parents; ++row) {
       parents.push_back({listed_[row].hash, stamp_of(listed_[row])});
     }
@@ -115,19 +115,19 @@ Heads Graph::parents(Position position) const {
   return parents;
 }
 
-const Graph::Graft* Graph::graft_at(Position position) const {
-  if (nodes_[position].parents != kGrafted) {
+const Graph::StateMerge* Graph::state_merge_at(Position position) const {
+  if (vertices_[position].parents != kMergedState) {
     return nullptr;
   }
-  return &*std::ranges::upper_bound(grafts_, position, {}, &Graft::end);
+  return &*std::ranges::upper_bound(state_merges_, position, {}, &StateMerge::end);
 }
 
 void Graph::step(Heads& heads, Position position) const {
-  const Graft* graft = graft_at(position);
-  if (graft == nullptr) {
+  const StateMerge* merge = state_merge_at(position);
+  if (merge == nullptr) {
     advance(heads, id(position), parents(position));
-  } else if (graft->end == position + 1) {
-    heads = graft->heads;
+  } else if (merge->end == position + 1) {
+    heads = merge->heads;
   }
 }
 
@@ -147,16 +147,16 @@ std::optional<Position> Graph::find(Stamp stamp) const {
     return std::nullopt;
   }
   if (const Position newest = actors_[*actor].newest;
-      newest >= first_ && nodes_[newest].time == stamp.time) {
+      newest >= first_ && vertices_[newest].time == stamp.time) {
     return newest;
   }
   const std::optional<Position> found = first_after(*actor, stamp.time - 1);
-  return found && nodes_[*found].time == stamp.time ? found : std::nullopt;
+  return found && vertices_[*found].time == stamp.time ? found : std::nullopt;
 }
 
 std::optional<Position> Graph::find(const ChangeId& id) const {
   const std::optional<Position> found = find(id.stamp);
-  return found && nodes_[*found].hash == id.hash ? found : std::nullopt;
+  return found && vertices_[*found].hash == id.hash ? found : std::nullopt;
 }
 
 std::optional<ActorIndex> Graph::find(ActorId actor) const {
@@ -181,10 +181,10 @@ std::vector<Stamp> Graph::tips() const {
   return tips;
 }
 
-// The actor's first change later than `time` that has a node.
+// The actor's first change later than `time` that has a vertex.
 std::optional<Position> Graph::first_after(ActorIndex actor, std::uint64_t time) const {
   const Position newest = actors_[actor].newest;
-  if (newest < first_ || nodes_[newest].time <= time) {
+  if (newest < first_ || vertices_[newest].time <= time) {
     return std::nullopt;
   }
   const std::vector<Milestone>& milestones = actors_[actor].milestones;
@@ -195,8 +195,8 @@ std::optional<Position> Graph::first_after(ActorIndex actor, std::uint64_t time)
     const Position start = (later - 1)->position;
     for (Position at = std::max(start, first_); at < std::min(start + kMilestoneGap, size());
          ++at) {
-      const Node& node = nodes_[at];
-      if (node.actor == actor && node.time > time && node.parents != kGrafted) {
+      const Vertex& vertex = vertices_[at];
+      if (vertex.actor == actor && vertex.time > time && vertex.parents != kMergedState) {
         return at;
       }
     }

@@ -31,64 +31,65 @@ class Clock {
 
 // The hash graph: which changes there are, who made them and what each depends on.
 //
-// It has nodes from first() on. What came before is cut, and known only as base(). A graft brings
-// in changes without their history: its nodes are no changes, and only name those whose puts it
-// added or removed. The floor is the base and all grafts, and so all that cannot be sent or undone.
+// It has vertices from first() on. What came before is cut, and known only as at_cut(). A state
+// merge brings in changes without their history: its vertices are no changes, and only name those
+// whose puts it added or removed. Together these are state_only(): the changes that this replica
+// has only as state, and so can neither send nor undo.
 class Graph {
  public:
-  struct Node {
+  struct Vertex {
     Hash hash;
     std::uint64_t time;
     ActorIndex actor;
-    std::uint32_t parents;  // kFollowsPrevious, kGrafted, or where they are listed.
+    std::uint32_t parents;  // kFollowsPrevious, kMergedState, or where they are listed.
   };
-  struct Graft {
+  struct StateMerge {
     Position begin;
     Position end;
     Version version;
     Heads heads;  // The graph's, just after it.
   };
 
-  // Holds `base`, all of it cut.
-  explicit Graph(Version base = {});
+  // Holds `at_cut`, all of it cut.
+  explicit Graph(Version at_cut = {});
 
   // Appends the actor's next change. The caller has checked that it may follow.
   Position add(const ChangeId& id, const Heads& parents);
-  // A graft is a node for each of its ops, and then one call of finish_graft(), which adds one
-  // more.
-  void add_grafted(const ChangeId& id);
-  void finish_graft(Position begin, const Version& version);
-  // Cuts the node at first().
+  // A state merge is a vertex for each of its ops, and then one call of finish_state_merge(), which
+  // adds one more.
+  void add_merged_put(const ChangeId& id);
+  void finish_state_merge(Position begin, const Version& version);
+  // Cuts the vertex at first().
   void cut_first();
 
   Position first() const { return first_; }
-  Position size() const { return nodes_.size(); }
-  const Node& operator[](Position position) const { return nodes_[position]; }
-  Stamp stamp(Position position) const { return stamp_of(nodes_[position]); }
-  ChangeId id(Position position) const { return {nodes_[position].hash, stamp(position)}; }
+  Position size() const { return vertices_.size(); }
+  const Vertex& operator[](Position position) const { return vertices_[position]; }
+  Stamp stamp(Position position) const { return stamp_of(vertices_[position]); }
+  ChangeId id(Position position) const { return {vertices_[position].hash, stamp(position)}; }
   Heads parents(Position position) const;
-  // Null if the node is a change.
-  const Graft* graft_at(Position position) const;
-  // Where the last graft ends, or 0 if all are cut.
-  Position grafts_end() const { return grafts_.empty() ? 0 : grafts_.back().end; }
-  // Where the change or graft that has this node ends.
+  // Null if the vertex is a change.
+  const StateMerge* state_merge_at(Position position) const;
+  // Where the last state merge ends, or 0 if all are cut.
+  Position state_merges_end() const { return state_merges_.empty() ? 0 : state_merges_.back().end; }
+  // Where the change or state merge that has this vertex ends.
   Position end_of(Position position) const {
-    const Graft* graft = graft_at(position);
-    return graft != nullptr ? graft->end : position + 1;
+    const StateMerge* merge = state_merge_at(position);
+    return merge != nullptr ? merge->end : position + 1;
   }
 
   const Heads& heads() const { return heads_; }
-  // Makes the heads of the nodes before `position` into those of the nodes up to and with it.
+  // Makes the heads of the vertices before `position` into those of the vertices up to and with it.
   void step(Heads& heads, Position position) const;
   Version version() const;
-  const Version& base() const { return base_; }
-  const Version& floor() const { return grafts_.empty() ? base_ : floor_; }
+  const Version& at_cut() const { return at_cut_; }
+  const Version& state_only() const { return state_merges_.empty() ? at_cut_ : state_only_; }
 
-  // Of a change that has a node of its own.
+  // Of a change that has a vertex of its own.
   std::optional<Position> find(Stamp stamp) const;
   std::optional<Position> find(const ChangeId& id) const;
-  // A change in the floor is taken at its stamp's word.
-  bool contains(const ChangeId& id) const { return find(id) || floor().includes(id.stamp); }
+  // A change in state_only() is taken at its stamp's word.
+  bool contains(const ChangeId& id) const { return find(id) || state_only().includes(id.stamp); }
   bool contains(const Heads& heads) const {
     return std::ranges::all_of(heads, [this](const ChangeId& head) { return contains(head); });
   }
@@ -101,24 +102,25 @@ class Graph {
   Clock clock() const;
   // Reads another replica's tips(). Actors unknown here are left out.
   Clock clock_from(const std::vector<Stamp>& tips) const;
-  // `heads`, which the graph contains, and their ancestors; none if those do not include the floor.
-  // The cost follows how much has happened since, not before.
+  // `heads`, which the graph contains, and their ancestors; none if those do not include
+  // state_only(). The cost follows how much has happened since, not before.
   std::optional<Clock> clock_at(const Heads& heads) const;
   // Adds `heads` and those of their ancestors that can be told. The cost follows what it adds.
   void extend(Clock& clock, const Heads& heads) const;
 
   bool covers(const Clock& clock, Position position) const {
-    const Node& node = nodes_[position];
-    return node.time <= clock.time(node.actor);
+    const Vertex& vertex = vertices_[position];
+    return vertex.time <= clock.time(vertex.actor);
   }
   bool covers(const Clock& clock, Stamp stamp) const;
-  bool covers_floor(const Clock& clock) const;
-  // The first position that `clock` does not cover, or size(). If it lacks the floor, first().
+  bool covers_state_only(const Clock& clock) const;
+  // The first position that `clock` does not cover, or size(). If it lacks some of state_only(),
+  // first().
   Position first_beyond(const Clock& clock) const;
 
  private:
   static constexpr std::uint32_t kFollowsPrevious = 0;
-  static constexpr std::uint32_t kGrafted = 1;
+  static constexpr std::uint32_t kMergedState = 1;
   static constexpr std::uint32_t kListed = std::uint32_t{1} << 31;
   // Every change of an actor lies within kMilestoneGap positions after one of its milestones.
   static constexpr Position kMilestoneGap = 32;
@@ -130,27 +132,27 @@ class Graph {
   struct Actor {
     ActorId id;
     Tip tip;
-    Position newest = 0;  // Of its latest change that has had a node.
+    Position newest = 0;  // Of its latest change that has had a vertex.
     std::vector<Milestone> milestones;
   };
 
-  Stamp stamp_of(const Node& node) const { return {node.time, actors_[node.actor].id}; }
+  Stamp stamp_of(const Vertex& vertex) const { return {vertex.time, actors_[vertex.actor].id}; }
   ActorIndex intern(ActorId actor);
   void adopt(const Version& version);
   std::uint32_t link(const Heads& parents);
-  std::size_t list_of(const Node& node) const;
+  std::size_t list_of(const Vertex& vertex) const;
   Position run_start(Position position, std::uint64_t after_time) const;
   std::optional<Position> first_after(ActorIndex actor, std::uint64_t time) const;
 
-  Table<Node> nodes_;
-  // The parents of changes that do not just follow the node before. Here `parents` counts down the
-  // rest of a list.
-  Table<Node> listed_;
+  Table<Vertex> vertices_;
+  // The parents of changes that do not just follow the vertex before. Here `parents` counts down
+  // the rest of a list.
+  Table<Vertex> listed_;
   Position first_ = 1;
   Heads heads_;
-  Version base_;
-  Version floor_;  // Kept only while there are grafts.
-  std::vector<Graft> grafts_;
+  Version at_cut_;
+  Version state_only_;  // Kept only while there are state merges.
+  std::vector<StateMerge> state_merges_;
   std::vector<Actor> actors_;
   ActorIndex last_actor_ = 0;
   boost::unordered_flat_map<ActorId, ActorIndex> actor_indexes_;

@@ -40,10 +40,10 @@ class Frontier {
   std::size_t unmarked_ = 0;
 };
 
-// Most steps of a walk go to the node before the last, which needs no search.
+// Most steps of a walk go to the vertex before the last, which needs no search.
 std::optional<Position> find_near(const Graph& graph, Stamp stamp, Position& last) {
-  const bool adjacent =
-      last > graph.first() && graph.stamp(last - 1) == stamp && graph.graft_at(last - 1) == nullptr;
+  const bool adjacent = last > graph.first() && graph.stamp(last - 1) == stamp &&
+                        graph.state_merge_at(last - 1) == nullptr;
   const std::optional<Position> found = adjacent ? last - 1 : graph.find(stamp);
   last = found.value_or(0);
   return found;
@@ -54,9 +54,9 @@ std::optional<Position> find_near(const Graph& graph, Stamp stamp, Position& las
 // Goes back over changes that one actor made in a row, but not to `after_time`. A walk need not
 // stop at those, if nothing else that it has yet to visit is as late.
 Position Graph::run_start(Position position, std::uint64_t after_time) const {
-  for (; position > first_ && nodes_[position].parents == kFollowsPrevious; --position) {
-    const Node& parent = nodes_[position - 1];
-    if (parent.actor != nodes_[position].actor || parent.parents == kGrafted ||
+  for (; position > first_ && vertices_[position].parents == kFollowsPrevious; --position) {
+    const Vertex& parent = vertices_[position - 1];
+    if (parent.actor != vertices_[position].actor || parent.parents == kMergedState ||
         parent.time <= after_time) {
       break;
     }
@@ -85,12 +85,12 @@ Clock Graph::clock_from(const std::vector<Stamp>& tips) const {
 // Starts from everything and takes away what `heads` do not reach. Two walks run together: a marked
 // one from `heads` and one from the graph's own. They stop when the second has died out.
 std::optional<Clock> Graph::clock_at(const Heads& heads) const {
-  const Version& floor = this->floor();
+  const Version& state_only = this->state_only();
   Frontier frontier;
   const auto push_all = [&](const Heads& changes, bool reached) {
     for (const ChangeId& change : changes) {
-      if (change.stamp.time > 0 &&
-          (!floor.includes(change.stamp) || std::ranges::count(floor.heads, change) > 0)) {
+      if (change.stamp.time > 0 && (!state_only.includes(change.stamp) ||
+                                    std::ranges::count(state_only.heads, change) > 0)) {
         frontier.push(change.stamp, reached);
       }
     }
@@ -101,16 +101,17 @@ std::optional<Clock> Graph::clock_at(const Heads& heads) const {
   Clock clock = this->clock();
   for (Position last = 0; frontier.has_unmarked();) {
     const auto [stamp, reached] = frontier.pop();
-    if (floor.includes(stamp)) {
+    if (state_only.includes(stamp)) {
       if (!reached) {
         return std::nullopt;
       }
     } else if (reached && !frontier.has_unmarked()) {
       break;
     } else if (const std::optional<Position> position = find_near(*this, stamp, last)) {
-      last = run_start(*position, std::max(frontier.latest_time(), floor.time_of(stamp.actor)));
+      last =
+          run_start(*position, std::max(frontier.latest_time(), state_only.time_of(stamp.actor)));
       if (!reached) {
-        clock.set(nodes_[last].actor, nodes_[last].time - 1);
+        clock.set(vertices_[last].actor, vertices_[last].time - 1);
       }
       push_all(parents(last), reached);
     }
@@ -140,14 +141,14 @@ void Graph::extend(Clock& clock, const Heads& heads) const {
     }
     if (const std::optional<Position> position = find_near(*this, stamp, last)) {
       last = run_start(*position,
-                       std::max(frontier.latest_time(), before.time(nodes_[*position].actor)));
+                       std::max(frontier.latest_time(), before.time(vertices_[*position].actor)));
       push_all(parents(last));
     }
   }
 
-  if (std::ranges::all_of(floor().heads,
+  if (std::ranges::all_of(state_only().heads,
                           [&](const ChangeId& head) { return covers(clock, head.stamp); })) {
-    for (const auto& [actor, tip] : floor().tips) {
+    for (const auto& [actor, tip] : state_only().tips) {
       clock.raise(actor_indexes_.at(actor), tip.time);
     }
   }
@@ -158,14 +159,14 @@ bool Graph::covers(const Clock& clock, Stamp stamp) const {
   return actor && stamp.time <= clock.time(*actor);
 }
 
-bool Graph::covers_floor(const Clock& clock) const {
-  return std::ranges::all_of(floor().tips, [&](const auto& tip) {
+bool Graph::covers_state_only(const Clock& clock) const {
+  return std::ranges::all_of(state_only().tips, [&](const auto& tip) {
     return covers(clock, Stamp{tip.second.time, tip.first});
   });
 }
 
 Position Graph::first_beyond(const Clock& clock) const {
-  if (!covers_floor(clock)) {
+  if (!covers_state_only(clock)) {
     return first_;
   }
   Position first = size();

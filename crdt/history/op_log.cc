@@ -6,8 +6,10 @@
 
 namespace skerry::crdt {
 
-OpLog::OpLog(Executor sealer)
-    : sealer_(std::move(sealer)), growing_(std::make_shared<Columns>()), tail_{0, 0, growing_} {
+OpLog::OpLog(Executor compressor)
+    : compressor_(std::move(compressor)),
+      growing_(std::make_shared<Columns>()),
+      tail_{0, 0, growing_} {
   finish_change(0);
 }
 
@@ -76,10 +78,10 @@ OpIndex OpLog::first_of(Position position) const {
   closed_.push_back({tail_.first_change, tail_.first_op, segment, std::exchange(tail_bytes_, 0)});
   growing_ = std::make_shared<Columns>(Columns::with_room_for(*growing_));
   tail_ = {changes_, links_.size(), growing_};
-  if (sealer_) {
-    sealer_([segment] { segment->seal(); });
+  if (compressor_) {
+    compressor_([segment] { segment->compress(); });
   } else {
-    segment->seal();
+    segment->compress();
   }
 }
 

@@ -40,9 +40,9 @@ class OpLog {
     OpIndex end;
   };
 
-  // Full segments are compressed by `sealer`, or at once if it is empty.
+  // Full segments are compressed by `compressor`, or at once if it is empty.
   // A new log holds the first change, which has no ops.
-  explicit OpLog(Executor sealer);
+  explicit OpLog(Executor compressor);
 
   // Adds an op to the change being appended. `previous` is its key's newest op, or kNoOp.
   void append(KeyId key, const Op& op, OpIndex previous, bool sole);
@@ -76,7 +76,7 @@ class OpLog {
   static constexpr std::size_t kSegmentValueBytes = std::size_t{64} << 10;
   static constexpr std::size_t kCachedSegments = 16;
 
-  // Columns, and where in the log they start.
+  // Columns, and where in the op log they start.
   struct Stretch {
     Position first_change = 0;
     OpIndex first_op = 0;
@@ -95,7 +95,7 @@ class OpLog {
   const Stretch& holding_op(OpIndex op) const;
   const Stretch& holding_change(Position position) const;
 
-  Executor sealer_;
+  Executor compressor_;
   Table<Link> links_;
   Position changes_ = 0;
   OpIndex first_ = 0;

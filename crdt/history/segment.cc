@@ -38,10 +38,10 @@ std::string encode(const Columns& columns) {
   return std::string(out.view());  // A copy has no spare capacity.
 }
 
-Columns decode(std::string_view sealed) {
+Columns decode(std::string_view compressed) {
   constexpr std::size_t kAnySize = std::numeric_limits<std::size_t>::max();
   Columns columns;
-  ByteReader in(sealed);
+  ByteReader in(compressed);
   std::string storage;
   ByteReader numbers(read_block(in, kAnySize, storage));
   for (const auto member : kNumberColumns) {
@@ -53,7 +53,7 @@ Columns decode(std::string_view sealed) {
     }
   }
   columns.values = read_block(in, kAnySize, storage);
-  check(in.finished() && numbers.finished(), "a sealed segment decodes");
+  check(in.finished() && numbers.finished(), "a compressed segment decodes");
   return columns;
 }
 
@@ -69,10 +69,10 @@ Columns Columns::with_room_for(const Columns& other) {
   return columns;
 }
 
-void Segment::seal() {
-  std::string sealed = encode(*open());
+void Segment::compress() {
+  std::string compressed = encode(*open());
   const std::scoped_lock lock(mutex_);
-  sealed_ = std::move(sealed);
+  compressed_ = std::move(compressed);
   plain_.reset();
 }
 
@@ -80,7 +80,7 @@ std::shared_ptr<const Columns> Segment::open() const {
   if (const std::scoped_lock lock(mutex_); plain_) {
     return plain_;
   }
-  return std::make_shared<const Columns>(decode(sealed_));
+  return std::make_shared<const Columns>(decode(compressed_));
 }
 
 }  // namespace skerry::crdt

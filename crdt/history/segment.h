@@ -41,21 +41,21 @@ struct Columns {
   std::string values;
 };
 
-// Finished columns. seal() may run on any thread while another calls open().
+// Finished columns. compress() may run on any thread while another calls open().
 class Segment {
  public:
   explicit Segment(std::shared_ptr<const Columns> columns) : plain_(std::move(columns)) {}
 
   // Swaps the plain arrays for their delta, run-length and zstd coded form. Call it once.
-  void seal();
+  void compress();
 
-  // The plain arrays, decoded afresh if the segment is sealed.
+  // The plain arrays, decoded afresh if the segment is compressed.
   std::shared_ptr<const Columns> open() const;
 
  private:
   mutable std::mutex mutex_;
   std::shared_ptr<const Columns> plain_;
-  std::string sealed_;  // Never changes once plain_ is null.
+  std::string compressed_;  // Never changes once plain_ is null.
 };
 
 }  // namespace skerry::crdt

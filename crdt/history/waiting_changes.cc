@@ -29,7 +29,7 @@ struct ByParent {};
 
 }  // namespace
 
-struct WaitingRoom::Entries
+struct WaitingChanges::Entries
     : mi::multi_index_container<
           Entry,
           mi::indexed_by<
@@ -38,14 +38,14 @@ struct WaitingRoom::Entries
               mi::hashed_non_unique<mi::tag<ByParent>, mi::member<Entry, Hash, &Entry::parent>>>> {
 };
 
-WaitingRoom::WaitingRoom(std::size_t max_bytes)
+WaitingChanges::WaitingChanges(std::size_t max_bytes)
     : entries_(std::make_unique<Entries>()), max_bytes_(max_bytes) {}
-WaitingRoom::WaitingRoom(WaitingRoom&&) noexcept = default;
-WaitingRoom& WaitingRoom::operator=(WaitingRoom&&) noexcept = default;
-WaitingRoom::~WaitingRoom() = default;
+WaitingChanges::WaitingChanges(WaitingChanges&&) noexcept = default;
+WaitingChanges& WaitingChanges::operator=(WaitingChanges&&) noexcept = default;
+WaitingChanges::~WaitingChanges() = default;
 
-[[gnu::noinline]] void WaitingRoom::add(const HashedChange& change,
-                                        const ChangeId& missing_parent) {
+[[gnu::noinline]] void WaitingChanges::add(const HashedChange& change,
+                                           const ChangeId& missing_parent) {
   const auto [entry, added] = entries_->push_back(
       {change.hash, missing_parent.hash, missing_parent.stamp, std::string(change.bytes)});
   bytes_ += added ? cost_of(*entry) : 0;
@@ -55,7 +55,7 @@ WaitingRoom::~WaitingRoom() = default;
   }
 }
 
-void WaitingRoom::release(const Hash& parent, std::vector<Released>& out) {
+void WaitingChanges::release(const Hash& parent, std::vector<Released>& out) {
   if (entries_->empty()) {
     return;
   }
@@ -68,7 +68,7 @@ void WaitingRoom::release(const Hash& parent, std::vector<Released>& out) {
   by_parent.erase(first, last);
 }
 
-std::vector<WaitingRoom::Released> WaitingRoom::release_all() {
+std::vector<WaitingChanges::Released> WaitingChanges::release_all() {
   std::vector<Released> all;
   for (const Entry& entry : std::views::reverse(*entries_)) {
     all.push_back({entry.hash, entry.bytes});
@@ -78,13 +78,13 @@ std::vector<WaitingRoom::Released> WaitingRoom::release_all() {
   return all;
 }
 
-bool WaitingRoom::contains(const Hash& hash) const {
+bool WaitingChanges::contains(const Hash& hash) const {
   return entries_->get<ByHash>().contains(hash);
 }
 
-std::size_t WaitingRoom::size() const { return entries_->size(); }
+std::size_t WaitingChanges::size() const { return entries_->size(); }
 
-std::vector<ChangeId> WaitingRoom::missing(std::size_t limit) const {
+std::vector<ChangeId> WaitingChanges::missing(std::size_t limit) const {
   // Changes mostly arrive parents first, so the gaps show among the oldest entries.
   constexpr std::size_t kMaxExamined = 4096;
   std::vector<ChangeId> missing;
@@ -101,7 +101,7 @@ std::vector<ChangeId> WaitingRoom::missing(std::size_t limit) const {
   return missing;
 }
 
-void WaitingRoom::for_each(const std::function<void(std::string_view)>& visit) const {
+void WaitingChanges::for_each(const std::function<void(std::string_view)>& visit) const {
   for (const Entry& entry : *entries_) {
     visit(entry.bytes);
   }

@@ -14,17 +14,17 @@ namespace skerry::crdt {
 
 // Holds changes that came before a parent. Past its bound it drops those that have waited longest:
 // they were never acknowledged, so sync fetches them again.
-class WaitingRoom {
+class WaitingChanges {
  public:
   struct Released {
     Hash hash;
     std::string bytes;
   };
 
-  explicit WaitingRoom(std::size_t max_bytes);
-  WaitingRoom(WaitingRoom&&) noexcept;
-  WaitingRoom& operator=(WaitingRoom&&) noexcept;
-  ~WaitingRoom();
+  explicit WaitingChanges(std::size_t max_bytes);
+  WaitingChanges(WaitingChanges&&) noexcept;
+  WaitingChanges& operator=(WaitingChanges&&) noexcept;
+  ~WaitingChanges();
 
   void add(const HashedChange& change, const ChangeId& missing_parent);
   // Moves the changes that were waiting for `parent` to the end of `out`.

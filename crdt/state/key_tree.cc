@@ -14,11 +14,11 @@
 
 namespace skerry::crdt {
 
-class KeyTree::Node {
+class KeyTree::Subtree {
  public:
   static constexpr std::size_t kFanout = 64;  // One word holds a leaf's live bits.
 
-  // Every key in a node is at least `low` and below `high`. Null is no bound.
+  // Every key in a subtree is at least `low` and below `high`. Null is no bound.
   struct Fences {
     const std::string* low = nullptr;
     const std::string* high = nullptr;
@@ -26,31 +26,31 @@ class KeyTree::Node {
 
   struct Split {
     std::string separator;
-    std::unique_ptr<Node> right;
+    std::unique_ptr<Subtree> right;
   };
 
-  virtual ~Node() = default;
+  virtual ~Subtree() = default;
 
-  // Returns the change in the number of live keys. The node must not be full.
+  // Returns the change in the number of live keys. The subtree must not be full.
   virtual int update(const Slots& slots, KeyId key, bool live, Fences fences) = 0;
   virtual void erase(const Slots& slots, KeyId key, Fences fences) = 0;
   // Its keys, or its children.
   virtual std::size_t size() const = 0;
   bool full() const { return size() == kFanout; }
-  // Takes over all of the next node, which is of the same kind. `fences` are those of both.
+  // Takes over all of the next subtree, which is of the same kind. `fences` are those of both.
   virtual void absorb(const Slots& slots, Split next, Fences fences) = 0;
-  // Moves the upper half to a new node.
+  // Moves the upper half to a new subtree.
   virtual Split split(const Slots& slots, Fences fences) = 0;
   virtual std::uint64_t live() const = 0;
   virtual std::uint64_t live_before(const Slots& slots, std::string_view key) const = 0;
-  // From the node's first key if `from` is none. False once `visit` has said so.
+  // From the subtree's first key if `from` is none. False once `visit` has said so.
   virtual bool scan(const Slots& slots, std::optional<std::string_view> from,
                     const std::function<bool(KeyId)>& visit) const = 0;
 };
 
 namespace {
 
-using Node = KeyTree::Node;
+using Subtree = KeyTree::Subtree;
 
 // Eight bytes of `key` as a number that sorts as they do, padded with zeros.
 std::uint64_t word_at(std::string_view key, std::size_t offset) {
@@ -69,7 +69,7 @@ std::size_t shared_length(const std::string& a, const std::string& b) {
 
 // Fetching a key's bytes is two cache misses. So beside each key a leaf keeps its first four bytes
 // after the prefix that the fences share, and a search compares those first.
-class Leaf final : public Node {
+class Leaf final : public Subtree {
  public:
   int update(const Slots& slots, KeyId key, bool live, Fences /*fences*/) override {
     const Slot& slot = slots[key];
@@ -188,28 +188,28 @@ class Leaf final : public Node {
   std::array<Entry, kFanout> entries_{};
 };
 
-class Branch final : public Node {
+class Branch final : public Subtree {
  public:
   Branch() = default;
-  explicit Branch(std::unique_ptr<Node> only) {
+  explicit Branch(std::unique_ptr<Subtree> only) {
     const std::uint64_t live = only->live();
     children_.push_back({std::move(only), live});
   }
 
   int update(const Slots& slots, KeyId key, bool live, Fences fences) override {
     std::size_t at = child_for(slots[key].key());
-    if (children_[at].node->full()) {
+    if (children_[at].subtree->full()) {
       split_child(slots, at, fences);
       at = child_for(slots[key].key());
     }
-    const int change = children_[at].node->update(slots, key, live, fences_of(at, fences));
+    const int change = children_[at].subtree->update(slots, key, live, fences_of(at, fences));
     children_[at].live += static_cast<std::uint64_t>(change);
     return change;
   }
 
   void erase(const Slots& slots, KeyId key, Fences fences) override {
     const std::size_t at = child_for(slots[key].key());
-    children_[at].node->erase(slots, key, fences_of(at, fences));
+    children_[at].subtree->erase(slots, key, fences_of(at, fences));
     if (children_.size() > 1) {
       join_if_small(slots, at == 0 ? 0 : at - 1, fences);
     }
@@ -243,13 +243,13 @@ class Branch final : public Node {
 
   std::uint64_t live_before(const Slots& slots, std::string_view key) const override {
     const std::size_t at = child_for(key);
-    return live_in_first(at) + children_[at].node->live_before(slots, key);
+    return live_in_first(at) + children_[at].subtree->live_before(slots, key);
   }
 
   bool scan(const Slots& slots, std::optional<std::string_view> from,
             const std::function<bool(KeyId)>& visit) const override {
     for (std::size_t at = from ? child_for(*from) : 0; at < children_.size(); ++at) {
-      if (!children_[at].node->scan(slots, std::exchange(from, std::nullopt), visit)) {
+      if (!children_[at].subtree->scan(slots, std::exchange(from, std::nullopt), visit)) {
         return false;
       }
     }
@@ -258,7 +258,7 @@ class Branch final : public Node {
 
  private:
   struct Child {
-    std::unique_ptr<Node> node;
+    std::unique_ptr<Subtree> subtree;
     std::uint64_t live = 0;
   };
 
@@ -298,21 +298,21 @@ class Branch final : public Node {
 
   void join_if_small(const Slots& slots, std::size_t left, Fences fences) {
     const auto [less, more] =
-        std::minmax({children_[left].node->size(), children_[left + 1].node->size()});
+        std::minmax({children_[left].subtree->size(), children_[left + 1].subtree->size()});
     if (less > 0 && less + more > kFanout * 3 / 4) {
       return;
     }
-    Split next{std::move(separators_[left]), std::move(children_[left + 1].node)};
+    Split next{std::move(separators_[left]), std::move(children_[left + 1].subtree)};
     children_[left].live += children_[left + 1].live;
     const auto offset = static_cast<std::ptrdiff_t>(left);
     separators_.erase(separators_.begin() + offset);
     children_.erase(children_.begin() + offset + 1);
-    children_[left].node->absorb(slots, std::move(next), fences_of(left, fences));
+    children_[left].subtree->absorb(slots, std::move(next), fences_of(left, fences));
     index_separators();
   }
 
   void split_child(const Slots& slots, std::size_t at, Fences fences) {
-    Split split = children_[at].node->split(slots, fences_of(at, fences));
+    Split split = children_[at].subtree->split(slots, fences_of(at, fences));
     const std::uint64_t moved = split.right->live();
     children_[at].live -= moved;
     const auto offset = static_cast<std::ptrdiff_t>(at);

@@ -37,10 +37,10 @@ class KeyTree {
   void scan(const Slots& slots, std::string_view from,
             const std::function<bool(KeyId)>& visit) const;
 
-  class Node;
+  class Subtree;
 
  private:
-  std::unique_ptr<Node> root_;
+  std::unique_ptr<Subtree> root_;
   std::uint64_t live_ = 0;
 };
 

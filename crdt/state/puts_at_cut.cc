@@ -5,37 +5,37 @@
 
 namespace skerry::crdt {
 
-std::span<const Relics::Relic> Relics::of(KeyId key) const {
+std::span<const PutsAtCut::Entry> PutsAtCut::of(KeyId key) const {
   if (key < only_.size() && only_[key].op != kNoOp) {
     return {&only_[key], 1};
   }
   const auto found = several_.find(key);
-  return found == several_.end() ? std::span<const Relic>() : found->second;
+  return found == several_.end() ? std::span<const Entry>() : found->second;
 }
 
-const Relics::Relic& Relics::find(KeyId key, OpIndex op) const {
-  const std::span<const Relic> all = of(key);
-  const auto found = std::ranges::find(all, op, &Relic::op);
+const PutsAtCut::Entry& PutsAtCut::find(KeyId key, OpIndex op) const {
+  const std::span<const Entry> all = of(key);
+  const auto found = std::ranges::find(all, op, &Entry::op);
   check(found != all.end(), "a put from before the cut is read only if it was live at the cut");
   return *found;
 }
 
-void Relics::add(KeyId key, Relic relic) {
-  Relic& only = only_.ensure(key);
+void PutsAtCut::add(KeyId key, Entry entry) {
+  Entry& only = only_.ensure(key);
   if (of(key).empty()) {
-    only = std::move(relic);
+    only = std::move(entry);
     return;
   }
-  std::vector<Relic>& several = several_[key];
+  std::vector<Entry>& several = several_[key];
   if (only.op != kNoOp) {
     several.push_back(std::exchange(only, {}));
   }
-  several.push_back(std::move(relic));
+  several.push_back(std::move(entry));
 }
 
-void Relics::remove(KeyId key, const Stamps& replaced) {
-  const auto is_replaced = [&](const Relic& relic) {
-    return std::binary_search(replaced.begin(), replaced.end(), relic.change.stamp);
+void PutsAtCut::remove(KeyId key, const Stamps& replaced) {
+  const auto is_replaced = [&](const Entry& entry) {
+    return std::binary_search(replaced.begin(), replaced.end(), entry.change.stamp);
   };
   if (std::ranges::all_of(of(key), is_replaced)) {
     clear(key);
@@ -44,15 +44,15 @@ void Relics::remove(KeyId key, const Stamps& replaced) {
   }
 }
 
-void Relics::clear(KeyId key) {
+void PutsAtCut::clear(KeyId key) {
   if (key < only_.size()) {
     only_[key] = {};
     several_.erase(key);
   }
 }
 
-void Relics::keep_value(KeyId key, OpIndex op, std::string_view value) {
-  const_cast<Relic&>(find(key, op)).value = std::make_unique<std::string>(value);
+void PutsAtCut::keep_value(KeyId key, OpIndex op, std::string_view value) {
+  const_cast<Entry&>(find(key, op)).value = std::make_unique<std::string>(value);
 }
 
 }  // namespace skerry::crdt

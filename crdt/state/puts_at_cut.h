@@ -12,29 +12,29 @@
 
 namespace skerry::crdt {
 
-// The puts that were live at the cut: all that is left of the history before it. A relic borrows
+// The puts that were live at the cut: all that is left of the history before it. An entry borrows
 // its value from the registers for as long as it is live there.
-class Relics {
+class PutsAtCut {
  public:
-  struct Relic {
+  struct Entry {
     ChangeId change;
     OpIndex op = kNoOp;
     std::unique_ptr<std::string> value;  // Null while the put is live.
   };
 
-  std::span<const Relic> of(KeyId key) const;
-  // The put must be a relic of that key.
-  const Relic& find(KeyId key, OpIndex op) const;
+  std::span<const Entry> of(KeyId key) const;
+  // The put must be among those of that key.
+  const Entry& find(KeyId key, OpIndex op) const;
 
-  void add(KeyId key, Relic relic);
+  void add(KeyId key, Entry entry);
   void remove(KeyId key, const Stamps& replaced);
   void clear(KeyId key);
   // The put is about to leave the registers.
   void keep_value(KeyId key, OpIndex op, std::string_view value);
 
  private:
-  Table<Relic> only_;  // By key, where it has just one.
-  boost::unordered_flat_map<KeyId, std::vector<Relic>> several_;
+  Table<Entry> only_;  // By key, where it has just one.
+  boost::unordered_flat_map<KeyId, std::vector<Entry>> several_;
 };
 
 }  // namespace skerry::crdt

@@ -22,7 +22,7 @@ namespace skerry::crdt {
 // The live state: for each key, the puts that nothing has replaced. The one with the greatest stamp
 // wins, and the others are its conflicts. It stands apart from history and never reads it.
 //
-// It is also the key dictionary, so a deleted key keeps an empty slot while the log names it.
+// It is also the key dictionary, so a deleted key keeps an empty slot while the op log names it.
 class Registers {
  public:
   struct Loser {

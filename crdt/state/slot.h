@@ -27,7 +27,7 @@ class Slot {
   Stamp stamp() const { return stamp_; }
   OpIndex winner() const { return winner_; }
 
-  // The key's latest op in the log, whatever became of it.
+  // The key's latest op in the op log, whatever became of it.
   OpIndex newest() const { return newest_; }
   void set_newest(OpIndex op) { newest_ = op; }
 

@@ -13,7 +13,7 @@ constexpr std::size_t kPutOverhead = 64;
 
 }  // namespace
 
-void PutsWriter::add(const Put& put) {
+void StateChunkWriter::add(const Put& put) {
   const auto shared =
       static_cast<std::size_t>(std::ranges::mismatch(put.key, last_key_).in1 - put.key.begin());
   headers_.varint(shared);
@@ -42,7 +42,7 @@ void PutsWriter::add(const Put& put) {
   fill_bytes_ += kPutOverhead + put.key.size() + value.size() + put.note.size();
 }
 
-std::string PutsWriter::finish() const {
+std::string StateChunkWriter::finish() const {
   ByteWriter out;
   out.varint(count_);
   out.sized(hashes_.view());
@@ -51,7 +51,7 @@ std::string PutsWriter::finish() const {
   return out.take();
 }
 
-Status read_puts(std::string_view chunk, const std::function<Status(const Put&)>& visit) {
+Status read_state_chunk(std::string_view chunk, const std::function<Status(const Put&)>& visit) {
   const auto damaged = [] { return Error{Fault::kDamaged, "a chunk of state is damaged"}; };
   ByteReader in(chunk);
   const std::uint64_t count = in.varint();

@@ -20,11 +20,11 @@ namespace skerry::crdt {
 struct Put {
   std::string_view key;
   ChangeId change;
-  std::optional<std::string_view> value;  // None where a graft removes the put.
+  std::optional<std::string_view> value;  // None where a state merge removes the put.
   std::string_view note;                  // Whatever a layer above keeps beside the key.
 };
 
-class PutsWriter {
+class StateChunkWriter {
  public:
   void add(const Put& put);
   bool empty() const { return count_ == 0; }
@@ -45,10 +45,10 @@ class PutsWriter {
 
 // Shows `visit` each put, which is valid for the call, and stops at its first error. A damaged
 // chunk may fail after some were shown. Time and memory are bounded, whatever the input claims.
-Status read_puts(std::string_view chunk, const std::function<Status(const Put&)>& visit);
+Status read_state_chunk(std::string_view chunk, const std::function<Status(const Put&)>& visit);
 
 // Another replica's state, as its difference from this one's.
-struct Graft {
+struct StateDiff {
   Version version;
   std::vector<std::string> chunks;  // The puts to add and to remove.
 };

@@ -36,7 +36,7 @@ PackWriter::KnownActor& PackWriter::intern(ActorId actor) {
 
 [[gnu::flatten]] void PackWriter::add(Position position) {
   const Stamp stamp = document_->graph().stamp(position);
-  const OpLog::Entry entry = document_->log().change(position);
+  const OpLog::Entry entry = document_->op_log().change(position);
   KnownActor& actor = intern(stamp.actor);
   numbers_[pack::kActor].push_back(actor.number);
   numbers_[pack::kSequence].push_back(entry.sequence -
@@ -73,7 +73,7 @@ void PackWriter::add_parents(Position position) {
 }
 
 void PackWriter::add_op(OpIndex op, Stamp stamp) {
-  const OpLog& log = document_->log();
+  const OpLog& log = document_->op_log();
   const KeyId id = log.key(op);
   const std::string_view name = document_->registers()[id].key();
   const auto [key, is_new] = keys_.try_emplace(id, KnownKey{keys_.size() + 1, {}});

@@ -7,14 +7,14 @@
 namespace skerry::crdt {
 namespace {
 
-constexpr std::size_t kGraftChunkBytes = std::size_t{256} << 10;
+constexpr std::size_t kDiffChunkBytes = std::size_t{256} << 10;
 
 }  // namespace
 
-std::string PutsCursor::next(std::size_t bytes) {
+std::string StateCursor::next(std::size_t bytes) {
   constexpr std::size_t kBytesPerVisit = 16;  // So that dead keys too bound the work.
   const Document& document = snapshot_.document();
-  PutsWriter chunk;
+  StateChunkWriter chunk;
   std::size_t visited = 0;
   const KeyRange rest{std::exchange(next_key_, std::nullopt).value_or(""), std::nullopt};
   document.registers().scan(rest, [&](KeyId key) {
@@ -54,16 +54,16 @@ StateReceiver::StateReceiver(Document& document)
       had_(document.graph().version()) {}
 
 Status StateReceiver::receive(std::string_view part) {
-  if (graft_) {
+  if (diff_) {
     return part.empty() ? finish() : compare(part);
   }
   ByteReader in(part);
-  graft_.emplace().version = Version::read(in);
+  diff_.emplace().version = Version::read(in);
   return in.finished() ? Status() : Error{Fault::kDamaged, "the version of a state is damaged"};
 }
 
 Status StateReceiver::compare(std::string_view chunk) {
-  return read_puts(chunk, [&](const Put& put) -> Status {
+  return read_state_chunk(chunk, [&](const Put& put) -> Status {
     if (!put.value || (key_ && put.key < *key_)) {
       return Error{Fault::kDamaged, "the puts of a state are out of order"};
     }
@@ -90,7 +90,7 @@ void StateReceiver::remove_unlisted(const KeyRange& range, const Stamps& listed)
     const std::string_view name = document_->registers()[key].key();
     for (const OpIndex op : now.live_ops(key)) {
       const ChangeId change = document_->change_of(key, op);
-      if (had_.includes(change.stamp) && graft_->version.includes(change.stamp) &&
+      if (had_.includes(change.stamp) && diff_->version.includes(change.stamp) &&
           (name != range.begin || std::ranges::count(listed, change.stamp) == 0)) {
         add({name, change, std::nullopt, {}});
       }
@@ -101,16 +101,16 @@ void StateReceiver::remove_unlisted(const KeyRange& range, const Stamps& listed)
 
 // A put that has come by other ways since the start is among the additions if the sender has it.
 void StateReceiver::remove_late_arrivals() {
-  const OpLog& log = document_->log();
+  const OpLog& log = document_->op_log();
   std::map<std::pair<std::string_view, Stamp>, ChangeId> suspects;
   for (OpIndex op = log.first_of(*start_); op < log.size(); ++op) {
     const ChangeId change = document_->graph().id(log.link(op).change);
-    if (graft_->version.includes(change.stamp) && document_->registers().value(log.key(op), op)) {
+    if (diff_->version.includes(change.stamp) && document_->registers().value(log.key(op), op)) {
       suspects[{document_->registers()[log.key(op)].key(), change.stamp}] = change;
     }
   }
-  for (std::size_t i = 0; i < graft_->chunks.size() && !suspects.empty(); ++i) {
-    std::ignore = read_puts(graft_->chunks[i], [&](const Put& put) {
+  for (std::size_t i = 0; i < diff_->chunks.size() && !suspects.empty(); ++i) {
+    std::ignore = read_state_chunk(diff_->chunks[i], [&](const Put& put) {
       suspects.erase({put.key, put.change.stamp});
       return Status();
     });
@@ -122,18 +122,18 @@ void StateReceiver::remove_late_arrivals() {
 
 void StateReceiver::add(const Put& put) {
   difference_.add(put);
-  if (difference_.fill_bytes() >= kGraftChunkBytes) {
-    graft_->chunks.push_back(std::exchange(difference_, {}).finish());
+  if (difference_.fill_bytes() >= kDiffChunkBytes) {
+    diff_->chunks.push_back(std::exchange(difference_, {}).finish());
   }
 }
 
 Status StateReceiver::finish() {
   remove_unlisted({key_.value_or(""), std::nullopt}, listed_);
-  graft_->chunks.push_back(std::exchange(difference_, {}).finish());
+  diff_->chunks.push_back(std::exchange(difference_, {}).finish());
   remove_late_arrivals();
-  graft_->chunks.push_back(difference_.finish());
+  diff_->chunks.push_back(difference_.finish());
   done_ = true;
-  return document_->graft(*graft_);
+  return document_->merge_state(*diff_);
 }
 
 }  // namespace skerry::crdt

@@ -16,11 +16,11 @@ namespace skerry::crdt {
 // and must outlive these.
 
 // Walks the puts that were live before one position, in order of key, a chunk at a time.
-class PutsCursor {
+class StateCursor {
  public:
   using Notes = std::function<std::string(KeyId)>;
 
-  PutsCursor(const Document& document, Position end, Notes notes = {})
+  StateCursor(const Document& document, Position end, Notes notes = {})
       : pin_(document.pin(end)), snapshot_(document.before(end)), notes_(std::move(notes)) {}
 
   bool done() const { return !next_key_; }
@@ -46,10 +46,10 @@ class StateSender {
  private:
   Position end_;
   std::string version_;  // Until it is sent.
-  PutsCursor puts_;
+  StateCursor puts_;
 };
 
-// Keeps only how the parts differ from the document, and grafts that when the last has come.
+// Keeps only how the parts differ from the document, and merges that when the last has come.
 class StateReceiver {
  public:
   explicit StateReceiver(Document& document);
@@ -68,8 +68,8 @@ class StateReceiver {
   Document* document_;
   Document::Pin start_;
   Version had_;  // At the start.
-  std::optional<Graft> graft_;
-  PutsWriter difference_;
+  std::optional<StateDiff> diff_;
+  StateChunkWriter difference_;
   std::optional<std::string> key_;  // The last that was listed,
   Stamps listed_;                   // and its puts so far.
   bool done_ = false;

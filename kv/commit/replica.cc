@@ -14,7 +14,9 @@ constexpr std::size_t kMaxWaitingClients = 32768;
 Ledger::Ledger(Surroundings surroundings, Settings settings)
     : surroundings_(std::move(surroundings)),
       settings_(std::move(settings)),
-      document_({.actor = surroundings_.actor, .sealer = surroundings_.sealer, .observer = this}) {}
+      document_({.actor = surroundings_.actor,
+                 .compressor = surroundings_.compressor,
+                 .observer = this}) {}
 
 Status Ledger::open(persist::Persister& persister,
                     const std::function<Result<Identity>()>& newborn) {
@@ -93,23 +95,23 @@ void Ledger::on_change(std::string_view bytes, std::span<const Effect> effects) 
   }
 }
 
-void Ledger::on_graft(const crdt::Graft& graft, std::span<const Effect> effects) {
+void Ledger::on_state_merge(const crdt::StateDiff& merge, std::span<const Effect> effects) {
   record(effects, true);
   if (!replaying_) {
-    crdt::Saver::pieces_of(graft,
+    crdt::Saver::pieces_of(merge,
                            [this](std::string_view piece) { save(Journal::Entry::kPiece, piece); });
   }
 }
 
-void Ledger::record(std::span<const Effect> effects, bool is_graft) {
+void Ledger::record(std::span<const Effect> effects, bool is_state_merge) {
   const std::size_t first_new = history_->size();
-  history_->record(effects, is_graft);
+  history_->record(effects, is_state_merge);
   if (replaying_) {
     return;
   }
 
   const bool own = document_.graph().stamp(document_.graph().size() - 1).actor == document_.actor();
-  std::uint64_t& merged = is_graft ? counts_.merged_states : counts_.merged_changes;
+  std::uint64_t& merged = is_state_merge ? counts_.merged_states : counts_.merged_changes;
   ++(own ? counts_.commits : merged);
   for (const Effect& effect : effects) {
     const std::string_view name = document_.registers()[effect.key].key();
@@ -178,8 +180,8 @@ bool Ledger::is_durable(const crdt::Heads& heads) const {
     if (const std::optional<crdt::Position> position = graph.find(head)) {
       return *position < durable_.horizon.end;
     }
-    return graph.base().includes(head.stamp) ||
-           (graph.contains(head) && graph.grafts_end() <= durable_.horizon.end);
+    return graph.at_cut().includes(head.stamp) ||
+           (graph.contains(head) && graph.state_merges_end() <= durable_.horizon.end);
   });
 }
 

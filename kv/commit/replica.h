@@ -119,7 +119,7 @@ class Ledger final : private crdt::Observer {
   };
 
   void on_change(std::string_view bytes, std::span<const Effect> effects) override;
-  void on_graft(const crdt::Graft& graft, std::span<const Effect> effects) override;
+  void on_state_merge(const crdt::StateDiff& merge, std::span<const Effect> effects) override;
   void on_restored(crdt::KeyId key, std::string_view note) override {
     history_->restore(key, note);
   }
@@ -130,7 +130,7 @@ class Ledger final : private crdt::Observer {
 
   Status replay(crdt::Loader& loader, Journal::Entry kind, std::string_view content);
   void adopt(Identity identity);
-  void record(std::span<const Effect> effects, bool is_graft);
+  void record(std::span<const Effect> effects, bool is_state_merge);
   void save(Journal::Entry kind, std::string_view content);
   // Adds the batch to `writes`, and commits. After a failure the batch is as it was.
   bool seal_with(crdt::Transaction& writes);

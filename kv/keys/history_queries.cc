@@ -67,7 +67,7 @@ bool is_share(std::string_view path) {
 // parts.
 void walk_writes(const crdt::Document& document, crdt::KeyId key, std::optional<crdt::KeyId> mark,
                  const std::function<bool(crdt::OpIndex)>& visit) {
-  const crdt::OpLog& log = document.log();
+  const crdt::OpLog& log = document.op_log();
   const auto newest = [&](std::optional<crdt::KeyId> of) {
     return of && document.registers()[*of].newest() >= log.first()
                ? document.registers()[*of].newest()
@@ -80,7 +80,7 @@ void walk_writes(const crdt::Document& document, crdt::KeyId key, std::optional<
   crdt::OpIndex touch = newest(mark);
   while (const crdt::Position at = std::max(change_at(own), change_at(touch))) {
     const crdt::OpIndex op = change_at(own) == at ? own : touch;
-    if ((document.graph().graft_at(at) == nullptr || log.link(op).is_put) && !visit(op)) {
+    if ((document.graph().state_merge_at(at) == nullptr || log.link(op).is_put) && !visit(op)) {
       return;
     }
     own = change_at(own) == at ? log.previous(own) : own;
@@ -150,8 +150,8 @@ void Inquiries::log(const Caller& caller, const std::optional<crdt::ChangeId>& a
     Filler<Change> filler(limit);
     for (crdt::Position at = after ? graph.find(*after).value_or(0) : graph.size();
          at > graph.first() && filler.has_room();) {
-      if (const crdt::Graph::Graft* graft = graph.graft_at(--at)) {
-        at = graft->begin;
+      if (const crdt::Graph::StateMerge* merge = graph.state_merge_at(--at)) {
+        at = merge->begin;
       } else {
         Change change = describe(at, false);
         const std::size_t bytes = change.ops.size() * (sizeof(Op) + change.ops.front().key.size());
@@ -282,9 +282,9 @@ void Inquiries::conflicts(const Caller& caller, const KeyRange& range, std::size
 // For a typed value, the whole value as this node had it after that op's change.
 std::optional<std::string> Inquiries::value_put(crdt::KeyId key, crdt::OpIndex op) const {
   const crdt::Document& document = ledger_->document();
-  const bool is_cut = op < document.log().first();
-  if (is_cut || document.log().key(op) == key) {
-    if (!is_cut && !document.log().link(op).is_put) {
+  const bool is_cut = op < document.op_log().first();
+  if (is_cut || document.op_log().key(op) == key) {
+    if (!is_cut && !document.op_log().link(op).is_put) {
       return std::nullopt;
     }
     if (const Content content = reader().edition(key, op).content; !content.typed()) {
@@ -292,7 +292,7 @@ std::optional<std::string> Inquiries::value_put(crdt::KeyId key, crdt::OpIndex o
     }
   }
   const crdt::Position end = is_cut ? ledger_->history().cut_end()
-                                    : document.graph().end_of(document.log().link(op).change);
+                                    : document.graph().end_of(document.op_log().link(op).change);
   std::optional<KeyValue> kv = reader().read(document.before(end), key, {});
   return kv ? std::optional(std::move(kv->value)) : std::nullopt;
 }
@@ -319,8 +319,8 @@ void Inquiries::history(const Caller& caller, const std::string& key, std::size_
       return !filler.page.more;
     };
     walk_writes(document, *id, document.registers().find(parts_prefix(key)), add);
-    for (const crdt::Relics::Relic& relic : document.relics().of(*id)) {
-      add(relic.op);
+    for (const crdt::PutsAtCut::Entry& entry : document.puts_at_cut().of(*id)) {
+      add(entry.op);
     }
     return std::move(filler.page);
   });

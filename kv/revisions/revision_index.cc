@@ -99,19 +99,19 @@ std::size_t History::first_of(crdt::Position position) const {
 }
 
 crdt::Position History::position(std::size_t index) const {
-  const crdt::Position node = document().log().link(events_[index].op).change;
-  const crdt::Graph::Graft* graft = document().graph().graft_at(node);
-  return graft != nullptr ? graft->begin : node;
+  const crdt::Position node = document().op_log().link(events_[index].op).change;
+  const crdt::Graph::StateMerge* merge = document().graph().state_merge_at(node);
+  return merge != nullptr ? merge->begin : node;
 }
 
 crdt::Snapshot History::snapshot_of(const Event& event) const {
-  return document().before(is_base(event)
-                               ? cut_end()
-                               : document().graph().end_of(document().log().link(event.op).change));
+  return document().before(
+      is_base(event) ? cut_end()
+                     : document().graph().end_of(document().op_log().link(event.op).change));
 }
 
 crdt::Hash History::cause_of(const Event& event) const {
-  return document().graph()[document().log().link(event.op).change].hash;
+  return document().graph()[document().op_log().link(event.op).change].hash;
 }
 
 crdt::Hash History::create_hash(const Event& event) const {
@@ -119,9 +119,10 @@ crdt::Hash History::create_hash(const Event& event) const {
   if (!is_base(event) && reader_.model() == Model::kDismerge) {
     const auto created = static_cast<Revision>(event.create_revision);
     std::size_t index = created > cut_revision_ ? first_from(created) : kCut;
-    // Only in a graft do the events of one revision come from different changes.
-    const bool grafted = index != kCut && document().graph().graft_at(position(index)) != nullptr;
-    creation = grafted ? find(event.key, {created, size()}) : event_or_base(event.key, index);
+    // Only in a state merge do the events of one revision come from different changes.
+    const bool by_state =
+        index != kCut && document().graph().state_merge_at(position(index)) != nullptr;
+    creation = by_state ? find(event.key, {created, size()}) : event_or_base(event.key, index);
   }
   while (creation != nullptr && !is_base(*creation) && creation->key == event.key &&
          creation->version > 1 && reader_.model() == Model::kMergeable) {

@@ -56,8 +56,8 @@ class History {
   History(Reader reader, Revision first)
       : reader_(std::move(reader)), first_(first), latest_(first), cut_revision_(first) {}
 
-  // Notes what a change or a graft did.
-  void record(std::span<const crdt::Observer::Effect> effects, bool is_graft);
+  // Notes what a change or a state merge did.
+  void record(std::span<const crdt::Observer::Effect> effects, bool is_state_merge);
   // The keys whose parts may have outlived them, since this was last called.
   std::set<std::string> take_strays() { return std::exchange(strays_, {}); }
   bool has_seen_parts() const { return has_seen_parts_; }
@@ -90,7 +90,7 @@ class History {
   }
   std::size_t first_from(Revision revision) const;
   std::size_t first_of(crdt::Position position) const;
-  // Where the event's change or graft begins.
+  // Where the event's change or state merge begins.
   crdt::Position position(std::size_t index) const;
   // What the key was just before the event at `index`. Null if it did not exist.
   const Event* before(std::size_t index) const;
@@ -98,7 +98,8 @@ class History {
   // Folds the events of changes before `end` into their keys. Call it just before the document's
   // cut.
   void cut(crdt::Position end);
-  // Where the changes end that have been folded. The document's cut may be short of it, in a graft.
+  // Where the changes end that have been folded. The document's cut may be short of it, in a state
+  // merge.
   crdt::Position cut_end() const;
   // Visits the keys that are tombstones from before the cut, until `visit` returns false.
   void scan_old_tombstones(const std::function<bool(crdt::KeyId)>& visit) const;

@@ -33,16 +33,16 @@ void History::cut(crdt::Position end) {
 
 crdt::Position History::cut_end() const {
   const crdt::Graph& graph = document().graph();
-  const crdt::Graph::Graft* graft =
-      graph.first() < graph.size() ? graph.graft_at(graph.first()) : nullptr;
-  return graft != nullptr && graft->begin < graph.first() ? graft->end : graph.first();
+  const crdt::Graph::StateMerge* merge =
+      graph.first() < graph.size() ? graph.state_merge_at(graph.first()) : nullptr;
+  return merge != nullptr && merge->begin < graph.first() ? merge->end : graph.first();
 }
 
 void History::scan_old_tombstones(const std::function<bool(crdt::KeyId)>& visit) const {
   const crdt::Registers& registers = document().registers();
   if (reader_.model() == Model::kMergeable) {
     hidden_.scan(registers.slots(), "", [&](crdt::KeyId key) {
-      return registers[key].newest() >= document().log().first() || visit(key);
+      return registers[key].newest() >= document().op_log().first() || visit(key);
     });
   }
 }
@@ -72,8 +72,8 @@ std::string History::note(crdt::KeyId key) const {
   out.varint(event->version << 1 | (event->leased ? 1U : 0U));
   out.varint(crdt::zigzag(event->revision - event->create_revision));
   // Most often the key's one put created it, and that hash is stored already.
-  const auto relics = document().relics().of(key);
-  if (relics.size() != 1 || relics[0].change.hash != bases_[key].create_hash) {
+  const auto entries = document().puts_at_cut().of(key);
+  if (entries.size() != 1 || entries[0].change.hash != bases_[key].create_hash) {
     out.raw(bases_[key].create_hash.view());
   }
   return std::string(out.view());
@@ -92,7 +92,8 @@ void History::restore(crdt::KeyId key, std::string_view note) {
   const std::uint64_t created = bounded(revision - crdt::unzigzag(in.varint()));
   bases_.ensure(key) = {
       {key, 0, revision, created, bounded(version >> 1), crdt::kNoOp, false, (version & 1) != 0},
-      crdt::Hash::from_bytes(in.rest()).value_or(document().relics().of(key).front().change.hash)};
+      crdt::Hash::from_bytes(in.rest()).value_or(
+          document().puts_at_cut().of(key).front().change.hash)};
 }
 
 }  // namespace skerry::kv

@@ -19,7 +19,7 @@ crdt::Uint48 counted(std::int64_t number) { return static_cast<std::uint64_t>(nu
 
 }  // namespace
 
-void History::record(std::span<const crdt::Observer::Effect> effects, bool is_graft) {
+void History::record(std::span<const crdt::Observer::Effect> effects, bool is_state_merge) {
   const bool in_order = reader_.model() == Model::kDismerge;
   if (!in_order) {
     record_editions(effects);
@@ -35,7 +35,7 @@ void History::record(std::span<const crdt::Observer::Effect> effects, bool is_gr
     }
   }
   // The shared line of revisions now has gaps, which must not be read as the past.
-  if (is_graft && !in_order) {
+  if (is_state_merge && !in_order) {
     compact(latest_);
   }
 }
@@ -112,7 +112,7 @@ void History::record_editions(std::span<const crdt::Observer::Effect> effects) {
   std::vector<Event> fresh;
   for (const auto& [key, op, new_winner] : effects) {
     const std::string_view name = document().registers()[key].key();
-    if (space_of(name) != space::kKey || !document().log().link(op).is_put ||
+    if (space_of(name) != space::kKey || !document().op_log().link(op).is_put ||
         reader_.names().is_hidden(name)) {
       continue;
     }

@@ -79,7 +79,7 @@ void Compactor::aim() {
 void Compactor::work() {
   constexpr crdt::OpIndex kStepOps = 4096;
   crdt::Document& document = ledger_->document();
-  const crdt::OpLog& log = document.log();
+  const crdt::OpLog& log = document.op_log();
   // A step outruns the writes since the last, up to a point.
   const crdt::OpIndex ops =
       kStepOps + std::min(log.size() - std::exchange(ops_at_last_step_, log.size()), 3 * kStepOps);

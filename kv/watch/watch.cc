@@ -35,7 +35,7 @@ void Watch::find_overlap() {
   const crdt::Document& document = history.reader().document();
   state_ = State::kReady;
   const std::optional<crdt::Clock> clock = document.graph().clock_at(request_.from);
-  if (!clock || document.graph().first_beyond(*clock) < document.graph().grafts_end()) {
+  if (!clock || document.graph().first_beyond(*clock) < document.graph().state_merges_end()) {
     return;  // Owing revision 0, it is compacted.
   }
   cursor_ = std::min(history.first_of(document.graph().first_beyond(*clock)),
@@ -166,7 +166,7 @@ crdt::Heads Watch::heads() {
   }
   if (stepped_ < graph.first()) {
     stepped_ = graph.first();
-    stepped_heads_ = graph.base().heads;
+    stepped_heads_ = graph.at_cut().heads;
   }
   for (; stepped_ < history.position(cursor_); ++stepped_) {
     graph.step(stepped_heads_, stepped_);

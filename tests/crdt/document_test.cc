@@ -222,9 +222,10 @@ TEST(Document, ScansAndCountsMatchAnOrderedMapAtScale) {
   }
 }
 
-TEST(Document, ReadsThePastFromSegmentsWheneverTheyAreSealed) {
+TEST(Document, ReadsThePastFromSegmentsWheneverTheyAreCompressed) {
   std::vector<std::function<void()>> jobs;
-  Document document({.sealer = [&](std::function<void()> job) { jobs.push_back(std::move(job)); }});
+  Document document(
+      {.compressor = [&](std::function<void()> job) { jobs.push_back(std::move(job)); }});
   std::vector<ChangeId> hashes;
   hashes.reserve(20'000);
   for (std::size_t i = 0; i < 20'000; ++i) {

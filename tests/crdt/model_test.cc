@@ -147,8 +147,8 @@ class World {
     const ChangeSet past = model_.with_ancestors(chosen);
     const bool reachable = std::ranges::all_of(visible, [&](std::size_t id) {
       const Graph& graph = replica.document.graph();
-      return past.contains(id) || (!graph.floor().includes(ids_[id].stamp) &&
-                                   graph.find(ids_[id]) >= graph.grafts_end());
+      return past.contains(id) || (!graph.state_only().includes(ids_[id].stamp) &&
+                                   graph.find(ids_[id]) >= graph.state_merges_end());
     });
     RC_ASSERT(static_cast<bool>(replica.document.at(hashes(chosen))) == reachable);
     if (!reachable) {

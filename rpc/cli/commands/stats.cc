@@ -63,7 +63,7 @@ boost::json::object measure(kv::Store& store, const persist::Persister::Usage& u
   for (crdt::Position next = graph.first(); next < graph.size();) {
     crdt::PackWriter pack(document);
     for (; next < graph.size() && pack.fill_bytes() < crdt::kMaxPackFillBytes; ++next) {
-      if (graph.graft_at(next) == nullptr) {
+      if (graph.state_merge_at(next) == nullptr) {
         pack.add(next);
         measure_change(document.change_at(next), hashed);
         ++changes;
@@ -77,7 +77,7 @@ boost::json::object measure(kv::Store& store, const persist::Persister::Usage& u
            {{"keys", store.key_count()},
             {"registers", document.registers().size()},
             {"changes", changes},
-            {"ops", document.log().size() - document.log().first()},
+            {"ops", document.op_log().size() - document.op_log().first()},
             {"actors", graph.version().tips.size()},
             {"heads", graph.heads().size()}}},
           {"bytes on disk", {{"checkpoint", usage.checkpoint_bytes}, {"log", usage.log_bytes}}},
