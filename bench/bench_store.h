@@ -41,7 +41,7 @@ class BenchStore {
 
  private:
   static Result<kv::Identity> identity() {
-    return kv::Identity::found("bench", {{.name = "bench"}}, "bench", kv::Model::kDismerge, 0);
+    return kv::Identity::found("bench", {{.name = "bench"}}, "bench", kv::ModelKind::kDismerge, 0);
   }
 
   std::unique_ptr<kv::Store> store_;

@@ -54,12 +54,12 @@ double persist_nanoseconds(const std::string& change, int repeats) {
   const auto log =
       *persist::open_generations(*persist::open_directory(path), persist::log_format(1, {}));
   check(bool{log->replay({})}, "a new log opens");
-  kv::Journal journal;
+  kv::GroupCommit group_commit;
   const double took = nanoseconds([&] {
     for (int i = 1; i <= repeats; ++i) {
-      journal.add(kv::Journal::Entry::kChange, change);
+      group_commit.add(kv::GroupCommit::Entry::kChange, change);
       if (i % 256 == 0) {
-        journal.end_flush(bool{log->append(journal.begin_flush())});
+        group_commit.end_flush(bool{log->append(group_commit.begin_flush())});
       }
     }
   });

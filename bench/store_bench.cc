@@ -101,19 +101,20 @@ void mesh(benchmark::State& state) {
   for (std::size_t i = 0; i < size; ++i) {
     founders.push_back(test::Site::member_named("n" + std::to_string(i)));
   }
-  kv::Identity identity = kv::Identity::found("mesh", founders, "n0", kv::Model::kDismerge, 1);
+  kv::Identity identity = kv::Identity::found("mesh", founders, "n0", kv::ModelKind::kDismerge, 1);
   std::deque<test::Site> sites;
   for (std::size_t i = 0; i < size; ++i) {
     identity.member = identity.founders[i].id;
     identity.name = identity.founders[i].name;
     const std::vector dials{identity.founders[(i + 1) % size].name,
                             random.pick(identity.founders).name};
-    check(bool{sites
-                   .emplace_back(network, net::NodeOptions{.newborn = [&] { return identity; },
-                                                           .name = identity.name,
-                                                           .replication = {.sync_peers = dials}})
-                   .start()},
-          "a node starts");
+    check(
+        bool{sites
+                 .emplace_back(network, net::NodeOptions{.first_identity = [&] { return identity; },
+                                                         .name = identity.name,
+                                                         .replication = {.sync_peers = dials}})
+                 .start()},
+        "a node starts");
   }
   network.run_for(std::chrono::seconds(1));
 

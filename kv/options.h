@@ -12,7 +12,7 @@
 namespace skerry::kv {
 
 // What the store is given of the world. It has no clock, randomness or threads of its own.
-struct Surroundings {
+struct Environment {
   crdt::ActorId actor{};  // Must be new for each start.
   std::function<Instant()> now;
   std::function<std::uint64_t()> random;  // Tokens are made of it.
@@ -40,7 +40,7 @@ struct Retention {
 // What an operator chooses.
 struct Settings {
   Limits limits{};
-  Types types = Types();
+  TypeRegistry types = TypeRegistry();
   Retention retention{};
   // A lease whose keeper has not been linked for this long is expired by others. Zero is never.
   Duration lease_takeover{};

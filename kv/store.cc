@@ -11,13 +11,13 @@
 namespace skerry::kv {
 
 Result<std::unique_ptr<Store>> Store::open(persist::Persister& persister,
-                                           const std::function<Result<Identity>()>& newborn,
-                                           Surroundings surroundings, Settings settings) {
-  auto ledger = std::make_unique<Ledger>(std::move(surroundings), std::move(settings));
-  if (const Status opened = ledger->open(persister, newborn); !opened) {
+                                           const std::function<Result<Identity>()>& first_identity,
+                                           Environment environment, Settings settings) {
+  auto replica = std::make_unique<Replica>(std::move(environment), std::move(settings));
+  if (const Status opened = replica->open(persister, first_identity); !opened) {
     return opened.error();
   }
-  return std::unique_ptr<Store>(new Store(std::move(ledger)));
+  return std::unique_ptr<Store>(new Store(std::move(replica)));
 }
 
 void Store::execute(const Caller& caller, const Request& request, Then<Response> then,
@@ -25,16 +25,16 @@ void Store::execute(const Caller& caller, const Request& request, Then<Response>
   const bool writes = may_write(request);
   std::optional<Refusal> refusal = find_fault(request, limits());
   if (!refusal) {
-    refusal = guard_.unless_may(
+    refusal = access_.unless_may(
         caller, request,
         [this](LeaseId id) -> const std::set<std::string>& { return leases_.keys_of(id); });
   }
   if (!refusal && writes) {
-    refusal = ledger_->refuse_writes(ledger_->full() && may_put(request));
+    refusal = replica_->refuse_writes(replica_->full() && may_put(request));
   }
 
   const bool waits = writes || (order == Order::kAfterWrites && !failed());
-  if (!refusal && waits && ledger_->is_overloaded()) {
+  if (!refusal && waits && replica_->is_overloaded()) {
     refusal = Refusal::kBusy;
   }
 
@@ -42,21 +42,21 @@ void Store::execute(const Caller& caller, const Request& request, Then<Response>
     then({header(), *refusal});
   } else if (waits) {
     Outcome<Response> outcome =
-        writes ? Execution::write(request, *ledger_)
-               : Execution::read(request, *ledger_, ledger_->view(), ledger_->revision());
-    ledger_->hold(outcome ? bytes_in(*outcome) : 0);
-    ledger_->answer<Response>(std::move(outcome), std::move(then));
+        writes ? Execution::write(request, *replica_)
+               : Execution::read(request, *replica_, replica_->view(), replica_->revision());
+    replica_->hold(outcome ? bytes_in(*outcome) : 0);
+    replica_->answer<Response>(std::move(outcome), std::move(then));
   } else {
-    const History::Point point = ledger_->durable().point;
-    then({header(),
-          Execution::read(request, *ledger_, View(ledger_->history(), point), point.revision)});
+    const RevisionHorizon horizon = replica_->durable_revisions();
+    then({header(), Execution::read(request, *replica_, View(replica_->revisions(), horizon),
+                                    horizon.revision)});
   }
 }
 
 Outcome<std::unique_ptr<Watch>> Store::watch(const Caller& caller, WatchRequest request,
                                              std::function<void()> on_ready) {
-  if (const Guard::Objection objection =
-          guard_.unless_may(caller, Permission::kRead, request.range)) {
+  if (const AccessControl::Objection objection =
+          access_.unless_may(caller, Permission::kRead, request.range)) {
     return *objection;
   }
   if (request.range.empty()) {
@@ -65,52 +65,52 @@ Outcome<std::unique_ptr<Watch>> Store::watch(const Caller& caller, WatchRequest 
   if (request.start < 0) {
     return Refusal::kCompacted;
   }
-  if (!request.from.empty() && identity().model != Model::kDismerge) {
+  if (!request.from.empty() && identity().model != ModelKind::kDismerge) {
     return Refusal::kWrongModel;
   }
-  if (!ledger_->is_durable(request.from)) {
+  if (!replica_->is_durable(request.from)) {
     return Refusal::kUnknownChange;
   }
   if (watch_count() >= limits().max_watches) {
     return Refusal::kTooManyWatches;
   }
-  auto permitted = guard_.standing_right_to_read(caller, request.range);
-  return std::make_unique<Watch>(ledger_->watchers(), std::move(request), std::move(permitted),
+  auto permitted = access_.standing_right_to_read(caller, request.range);
+  return std::make_unique<Watch>(replica_->watch_index(), std::move(request), std::move(permitted),
                                  std::move(on_ready));
 }
 
 Outcome<Store::Digest> Store::digest(const Caller& caller, Revision revision) {
-  const History& history = ledger_->history();
-  History::Point point = ledger_->durable().point;
-  std::optional<Refusal> refusal = guard_.unless_root(caller);
+  const RevisionIndex& revisions = replica_->revisions();
+  RevisionHorizon horizon = replica_->durable_revisions();
+  std::optional<Refusal> refusal = access_.unless_root(caller);
   if (!refusal && revision > 0) {
-    refusal = history.refuse(revision, std::exchange(point.revision, revision));
+    refusal = revisions.refuse(revision, std::exchange(horizon.revision, revision));
   }
   if (refusal) {
     return *refusal;
   }
   std::uint64_t hash = 0;
-  View(history, point).scan({}, {}, [&](const KeyValue& kv) {
-    if (!Names::is_local(kv.key)) {
+  View(revisions, horizon).scan({}, {}, [&](const KeyValue& kv) {
+    if (!KeyNames::is_local(kv.key)) {
       hash = XXH3_64bits_withSeed(kv.key.data(), kv.key.size(),
                                   hash + static_cast<std::uint64_t>(kv.lease));
       hash = XXH3_64bits_withSeed(kv.value.data(), kv.value.size(), hash);
     }
     return true;
   });
-  return Digest{static_cast<std::uint32_t>(hash), point.revision, history.compacted()};
+  return Digest{static_cast<std::uint32_t>(hash), horizon.revision, revisions.compacted()};
 }
 
 void Store::backup(const Caller& caller, Then<std::shared_ptr<Backup>> then) {
-  if (const Guard::Objection objection = guard_.unless_root(caller)) {
+  if (const AccessControl::Objection objection = access_.unless_root(caller)) {
     then({header(), *objection});
   } else {
-    ledger_->answer<std::shared_ptr<Backup>>(std::make_shared<Backup>(*ledger_), std::move(then));
+    replica_->answer<std::shared_ptr<Backup>>(std::make_shared<Backup>(*replica_), std::move(then));
   }
 }
 
 void Store::end_flush(bool durable) {
-  ledger_->end_flush(durable);
+  replica_->end_flush(durable);
   waits_.review();
 }
 
@@ -118,7 +118,7 @@ void Store::tick() {
   leases_.tick();
   compactor_.tick();
   waits_.review();
-  guard_.drop_expired_tokens();
+  access_.drop_expired_tokens();
   if (std::exchange(announced_at_, members_.generation()) != members_.generation()) {
     members_.announce_self();
   }

@@ -31,11 +31,11 @@ class Store {
     Revision compacted;
   };
 
-  // Replays what `persister` holds. If it holds nothing, asks `newborn` who this node is, and
-  // stores that.
-  static Result<std::unique_ptr<Store>> open(persist::Persister& persister,
-                                             const std::function<Result<Identity>()>& newborn,
-                                             Surroundings surroundings, Settings settings = {});
+  // Replays what `persister` holds. If it holds nothing, asks `first_identity` who this node is,
+  // and stores that.
+  static Result<std::unique_ptr<Store>> open(
+      persist::Persister& persister, const std::function<Result<Identity>()>& first_identity,
+      Environment environment, Settings settings = {});
 
   void execute(const Caller& caller, const Request& request, Then<Response> then,
                Order order = Order::kAnyTime);
@@ -49,47 +49,49 @@ class Store {
 
   Auth& auth() { return auth_; }
   Compactor& compactor() { return compactor_; }
-  Guard& guard() { return guard_; }
-  Inquiries& inquiries() { return inquiries_; }
+  AccessControl& access() { return access_; }
+  HistoryQueries& history_queries() { return history_queries_; }
   Leases& leases() { return leases_; }
   Members& members() { return members_; }
   Waits& waits() { return waits_; }
 
   // The owner's half of a commit: take a record, append it to the persister on any thread, and
   // report back. After a failure the store refuses writes, and goes on serving reads.
-  bool can_flush() const { return ledger_->can_flush(); }
-  std::string_view begin_flush() { return ledger_->begin_flush(); }
+  bool can_flush() const { return replica_->can_flush(); }
+  std::string_view begin_flush() { return replica_->begin_flush(); }
   void end_flush(bool durable);
   // The owner calls this about ten times a second, and the compactor's work() while it has any.
   void tick();
 
-  // For the owner, and for replication, which may apply changes to the document while the ledger
+  // For the owner, and for replication, which may apply changes to the document while the replica
   // can_merge(), and may show peers what lies within the horizon.
-  Ledger& ledger() { return *ledger_; }
-  const Ledger& ledger() const { return *ledger_; }
-  Holdings& holdings() { return holdings_; }
-  crdt::Document& document() { return ledger_->document(); }
-  const crdt::Horizon& horizon() const { return ledger_->durable().horizon; }
+  Replica& replica() { return *replica_; }
+  const Replica& replica() const { return *replica_; }
+  PeerProgress& peer_progress() { return peer_progress_; }
+  crdt::Document& document() { return replica_->document(); }
+  const crdt::Horizon& horizon() const { return replica_->durable_changes(); }
 
-  Header header() const { return ledger_->header(); }
-  bool failed() const { return ledger_->failed(); }
-  const Identity& identity() const { return ledger_->identity(); }
-  const Limits& limits() const { return ledger_->settings().limits; }
-  std::int64_t key_count() const { return ledger_->history().count({}, ledger_->durable().point); }
-  std::size_t watch_count() const { return ledger_->watchers().size(); }
+  Header header() const { return replica_->header(); }
+  bool failed() const { return replica_->failed(); }
+  const Identity& identity() const { return replica_->identity(); }
+  const Limits& limits() const { return replica_->settings().limits; }
+  std::int64_t key_count() const {
+    return replica_->revisions().count({}, replica_->durable_revisions());
+  }
+  std::size_t watch_count() const { return replica_->watch_index().size(); }
 
  private:
-  explicit Store(std::unique_ptr<Ledger> ledger) : ledger_(std::move(ledger)) {}
+  explicit Store(std::unique_ptr<Replica> replica) : replica_(std::move(replica)) {}
 
-  std::unique_ptr<Ledger> ledger_;
-  Guard guard_{*ledger_};
-  Holdings holdings_{*ledger_};
-  Auth auth_{*ledger_, guard_};
-  Members members_{*ledger_, guard_};
-  Leases leases_{*ledger_, guard_, members_, holdings_};
-  Inquiries inquiries_{*ledger_, guard_};
-  Waits waits_{*ledger_, guard_, holdings_};
-  Compactor compactor_{*ledger_, guard_, holdings_};
+  std::unique_ptr<Replica> replica_;
+  AccessControl access_{*replica_};
+  PeerProgress peer_progress_{*replica_};
+  Auth auth_{*replica_, access_};
+  Members members_{*replica_, access_};
+  Leases leases_{*replica_, access_, members_, peer_progress_};
+  HistoryQueries history_queries_{*replica_, access_};
+  Waits waits_{*replica_, access_, peer_progress_};
+  Compactor compactor_{*replica_, access_, peer_progress_};
   std::uint64_t announced_at_ = UINT64_MAX;
 };
 

@@ -34,13 +34,14 @@ Result<std::unique_ptr<Node>> Node::start(Loop& loop, std::unique_ptr<persist::P
   if (!status) {
     return status.error();
   }
-  node->keeper_ = std::make_unique<Keeper>(loop, *node->store_, *node->persister_, options.storage,
-                                           [&self = *node](std::chrono::nanoseconds took) {
-                                             self.on_flush_timed(took);
-                                             if (self.replicator_) {
-                                               self.replicator_->on_flushed();
-                                             }
-                                           });
+  node->disk_writer_ =
+      std::make_unique<DiskWriter>(loop, *node->store_, *node->persister_, options.storage,
+                                   [&self = *node](std::chrono::nanoseconds took) {
+                                     self.on_flush_timed(took);
+                                     if (self.replicator_) {
+                                       self.replicator_->on_flushed();
+                                     }
+                                   });
   node->replicator_ = std::make_unique<Replicator>(loop, *node->store_, options.replication);
   node->tick_->soon();
   return node;
@@ -62,7 +63,7 @@ Status Node::listen(const NodeOptions& options) {
 }
 
 Status Node::open_store(const NodeOptions& options) {
-  kv::Surroundings surroundings{
+  kv::Environment environment{
       .actor = crdt::ActorId{std::max<std::uint64_t>(options.random(), 1)},
       .now = [this] { return loop_->now(); },
       .random = options.random,
@@ -76,13 +77,13 @@ Status Node::open_store(const NodeOptions& options) {
                 },
                 [done = std::move(done)](bool) { done(); });
           },
-      .on_unsaved = [this] { keeper_->flush_soon(); },
+      .on_unsaved = [this] { disk_writer_->flush_soon(); },
       .on_refused =
           [](const crdt::Hash& change, const Error& why) {
             spdlog::error("refused change {}: {}", change.hex(), why.message);
           }};
-  auto store =
-      kv::Store::open(*persister_, options.newborn, std::move(surroundings), options.settings);
+  auto store = kv::Store::open(*persister_, options.first_identity, std::move(environment),
+                               options.settings);
   if (!store) {
     return store.error();
   }
@@ -106,8 +107,8 @@ Status Node::open_store(const NodeOptions& options) {
 
 void Node::tick() {
   constexpr Duration kTick{50};
-  // The keeper goes first, while the last cut is complete.
-  keeper_->tick();
+  // The disk writer goes first, while the last cut is complete.
+  disk_writer_->tick();
   store_->tick();
   compact_->soon();
   tick_->after(kTick);
@@ -121,10 +122,10 @@ void Node::compact() {
 }
 
 void Node::drain(std::function<void()> done) {
-  store_->ledger().stop_writes(kv::Refusal::kStopping);
+  store_->replica().stop_writes(kv::Refusal::kStopping);
   listeners_.clear();
   replicator_.reset();
-  keeper_->drain(std::move(done));
+  disk_writer_->drain(std::move(done));
 }
 
 }  // namespace skerry::net

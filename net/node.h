@@ -17,9 +17,9 @@ std::uint64_t secure_random();
 
 struct NodeOptions {
   // Asked who this node is if the persister is empty. Otherwise its name and model must be these.
-  std::function<Result<kv::Identity>()> newborn;
+  std::function<Result<kv::Identity>()> first_identity;
   std::string name;
-  kv::Model model = kv::Model::kDismerge;
+  kv::ModelKind model = kv::ModelKind::kDismerge;
   std::vector<Address> peer_listen{};
   ReplicationOptions replication{};
   kv::Settings settings{};
@@ -39,7 +39,7 @@ class Node {
   void drain(std::function<void()> done);
 
   kv::Store& store() { return *store_; }
-  Keeper& keeper() { return *keeper_; }
+  DiskWriter& disk_writer() { return *disk_writer_; }
   std::vector<PeerStatus> peers() const {
     return replicator_ ? replicator_->status() : std::vector<PeerStatus>();
   }
@@ -59,10 +59,10 @@ class Node {
 
   Loop* loop_;
   std::unique_ptr<persist::Persister> persister_;
-  Courier compressor_;
-  Courier hasher_;
+  BackgroundThread compressor_;
+  BackgroundThread hasher_;
   std::unique_ptr<kv::Store> store_;
-  std::unique_ptr<Keeper> keeper_;
+  std::unique_ptr<DiskWriter> disk_writer_;
   std::unique_ptr<Replicator> replicator_;
   std::vector<std::unique_ptr<Listener>> listeners_;
   std::unique_ptr<Task> tick_;

@@ -23,7 +23,7 @@ MaybeRefusal check_key(std::string_view key) {
   if (key.empty()) {
     return Refusal::kEmptyKey;
   }
-  return Names::is_reserved(key) ? MaybeRefusal(Refusal::kReservedKey) : std::nullopt;
+  return KeyNames::is_reserved(key) ? MaybeRefusal(Refusal::kReservedKey) : std::nullopt;
 }
 
 MaybeRefusal check_put(const PutRequest& put) {

@@ -17,7 +17,7 @@ bool may_all(const Accounts::User& user, Permission::Mode mode, const std::set<s
 }
 
 bool may_run(const Accounts::User& user, const Request& request,
-             const Guard::LeaseKeys& lease_keys) {
+             const AccessControl::LeaseKeys& lease_keys) {
   const auto may_alter = [&](const KeyRange& range, bool reads) {
     return user.may(Permission::kWrite, range) && (!reads || user.may(Permission::kRead, range));
   };
@@ -48,22 +48,23 @@ bool may_run(const Accounts::User& user, const Request& request,
 
 }  // namespace
 
-Guard::Guard(Ledger& ledger) : ledger_(&ledger) { ledger.subscribe(*this); }
+AccessControl::AccessControl(Replica& replica) : replica_(&replica) { replica.subscribe(*this); }
 
-void Guard::on_register(std::string_view name) {
-  if (space_of(name) == space::kAuth) {
+void AccessControl::on_register(std::string_view name) {
+  if (tag_of(name) == tag::kAuth) {
     accounts_.reset();
   }
 }
 
-const Accounts& Guard::accounts() {
+const Accounts& AccessControl::accounts() {
   if (!accounts_) {
-    accounts_ = Accounts::read(ledger_->document());
+    accounts_ = Accounts::read(replica_->document());
   }
   return *accounts_;
 }
 
-Outcome<const std::pair<const std::string, Accounts::User>*> Guard::identify(const Caller& caller) {
+Outcome<const std::pair<const std::string, Accounts::User>*> AccessControl::identify(
+    const Caller& caller) {
   const Accounts& all = accounts();
   if (!all.enabled) {
     return nullptr;
@@ -87,8 +88,8 @@ Outcome<const std::pair<const std::string, Accounts::User>*> Guard::identify(con
   return &*user;
 }
 
-Guard::Objection Guard::unless(const Caller& caller,
-                               const std::function<bool(const Accounts::User&)>& allowed) {
+AccessControl::Objection AccessControl::unless(
+    const Caller& caller, const std::function<bool(const Accounts::User&)>& allowed) {
   const auto user = identify(caller);
   if (!user) {
     return user.error();
@@ -96,26 +97,26 @@ Guard::Objection Guard::unless(const Caller& caller,
   return *user == nullptr || allowed((*user)->second) ? Objection() : Refusal::kDenied;
 }
 
-Guard::Objection Guard::unless_known(const Caller& caller) {
+AccessControl::Objection AccessControl::unless_known(const Caller& caller) {
   return unless(caller, [](const Accounts::User&) { return true; });
 }
 
-Guard::Objection Guard::unless_root(const Caller& caller) {
+AccessControl::Objection AccessControl::unless_root(const Caller& caller) {
   return unless(caller, [](const Accounts::User& user) { return user.roles.contains(kRoot); });
 }
 
-Guard::Objection Guard::unless_may(const Caller& caller, Permission::Mode mode,
-                                   const KeyRange& range) {
+AccessControl::Objection AccessControl::unless_may(const Caller& caller, Permission::Mode mode,
+                                                   const KeyRange& range) {
   return unless(caller, [&](const Accounts::User& user) { return user.may(mode, range); });
 }
 
-Guard::Objection Guard::unless_may(const Caller& caller, Permission::Mode mode,
-                                   const std::set<std::string>& keys) {
+AccessControl::Objection AccessControl::unless_may(const Caller& caller, Permission::Mode mode,
+                                                   const std::set<std::string>& keys) {
   return unless(caller, [&](const Accounts::User& user) { return may_all(user, mode, keys); });
 }
 
-Guard::Objection Guard::unless_may(const Caller& caller, const Request& request,
-                                   const LeaseKeys& lease_keys) {
+AccessControl::Objection AccessControl::unless_may(const Caller& caller, const Request& request,
+                                                   const LeaseKeys& lease_keys) {
   if (!accounts().enabled) {
     return std::nullopt;
   }
@@ -123,7 +124,7 @@ Guard::Objection Guard::unless_may(const Caller& caller, const Request& request,
                 [&](const Accounts::User& user) { return may_run(user, request, lease_keys); });
 }
 
-std::function<bool()> Guard::standing_right_to_read(const Caller& caller, KeyRange range) {
+std::function<bool()> AccessControl::standing_right_to_read(const Caller& caller, KeyRange range) {
   const Caller lasting{caller.login ? caller.login : redeem(caller.token),
                        {},
                        caller.token.empty() ? caller.certified_name : ""};
@@ -132,32 +133,32 @@ std::function<bool()> Guard::standing_right_to_read(const Caller& caller, KeyRan
   };
 }
 
-std::string Guard::issue_token(std::shared_ptr<const Login> login) {
+std::string AccessControl::issue_token(std::shared_ptr<const Login> login) {
   std::string seed;
   for (int i = 0; i < 4; ++i) {
-    seed += word_bytes(ledger_->surroundings().random());
+    seed += word_bytes(replica_->environment().random());
   }
   std::string token = crdt::Hash::of(seed).hex();
   const std::string name(crdt::Hash::of(token).view());
   tokens_[name] = {std::move(login),
-                   last_uses_.insert(last_uses_.end(), {ledger_->surroundings().now(), name})};
+                   last_uses_.insert(last_uses_.end(), {replica_->environment().now(), name})};
   drop_expired_tokens();
   return token;
 }
 
-std::shared_ptr<const Login> Guard::redeem(const std::string& token) {
+std::shared_ptr<const Login> AccessControl::redeem(const std::string& token) {
   const auto found =
       token.empty() ? tokens_.end() : tokens_.find(std::string(crdt::Hash::of(token).view()));
   if (found == tokens_.end()) {
     return nullptr;
   }
-  found->second.use->first = ledger_->surroundings().now();
+  found->second.use->first = replica_->environment().now();
   last_uses_.splice(last_uses_.end(), last_uses_, found->second.use);
   return found->second.login;
 }
 
-void Guard::drop_expired_tokens() {
-  const Instant stale = ledger_->surroundings().now() - ledger_->settings().token_life;
+void AccessControl::drop_expired_tokens() {
+  const Instant stale = replica_->environment().now() - replica_->settings().token_life;
   while (!last_uses_.empty() && (last_uses_.front().first < stale || tokens_.size() > kMaxTokens)) {
     tokens_.erase(last_uses_.front().second);
     last_uses_.pop_front();

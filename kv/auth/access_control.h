@@ -17,13 +17,13 @@
 namespace skerry::kv {
 
 // The one place where a caller's rights are checked. While authentication is off, all may do all.
-class Guard final : private Ledger::Listener {
+class AccessControl final : private Replica::Subscriber {
  public:
   using Objection = std::optional<Refusal>;
   // The keys that are attached to a lease.
   using LeaseKeys = std::function<const std::set<std::string>&(LeaseId)>;
 
-  explicit Guard(Ledger& ledger);
+  explicit AccessControl(Replica& replica);
 
   Objection unless_known(const Caller& caller);
   Objection unless_root(const Caller& caller);
@@ -54,7 +54,7 @@ class Guard final : private Ledger::Listener {
   Objection unless(const Caller& caller, const std::function<bool(const Accounts::User&)>& allowed);
   std::shared_ptr<const Login> redeem(const std::string& token);
 
-  Ledger* ledger_;
+  Replica* replica_;
   std::optional<Accounts> accounts_;  // None when they must be read afresh.
   // By the token's hash, so that the time a search takes tells nothing of other tokens.
   std::map<std::string, Token> tokens_;

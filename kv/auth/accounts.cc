@@ -83,7 +83,7 @@ bool Accounts::User::may(Permission::Mode mode, const KeyRange& range) const {
 
 Accounts Accounts::read(const crdt::Document& document) {
   Accounts accounts{document.get(enabled_register()).has_value()};
-  document.registers().scan(KeyRange::prefixed({&space::kAuth, 1}), [&](crdt::KeyId key) {
+  document.registers().scan(KeyRange::prefixed({&tag::kAuth, 1}), [&](crdt::KeyId key) {
     accounts.revision = std::max(accounts.revision, document.registers()[key].stamp().time + 1);
     return true;
   });

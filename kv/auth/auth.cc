@@ -36,7 +36,7 @@ bool Auth::hash_off_loop(std::function<void()> work, std::function<void()> done)
     return false;
   }
   ++hashing_;
-  ledger_->surroundings().offload(std::move(work), [this, done = std::move(done)] {
+  replica_->environment().offload(std::move(work), [this, done = std::move(done)] {
     --hashing_;
     done();
   });
@@ -45,7 +45,7 @@ bool Auth::hash_off_loop(std::function<void()> work, std::function<void()> done)
 
 void Auth::administer(const Caller& caller, Then<> then,
                       const std::function<Verdict(Registers&)>& change) {
-  write(guard_->unless_root(caller), std::move(then),
+  write(access_->unless_root(caller), std::move(then),
         [&](Edit& edit) { return change(edit.registers()); });
 }
 
@@ -55,43 +55,43 @@ void Auth::administer(const Caller& caller, const Password& password, Then<> the
   const auto finish = [this, caller, then, change = std::move(change), hash] {
     administer(caller, then, [&](Registers& registers) { return change(registers, *hash); });
   };
-  const auto work = [hash, clear = password.clear, cost = ledger_->settings().bcrypt_cost,
-                     salt = word_bytes(ledger_->surroundings().random()) +
-                            word_bytes(ledger_->surroundings().random())] {
+  const auto work = [hash, clear = password.clear, cost = replica_->settings().bcrypt_cost,
+                     salt = word_bytes(replica_->environment().random()) +
+                            word_bytes(replica_->environment().random())] {
     *hash = hash_password(clear, cost, salt);
   };
-  if (const Guard::Objection objection = guard_->unless_root(caller)) {
-    then({ledger_->header(), *objection});
+  if (const AccessControl::Objection objection = access_->unless_root(caller)) {
+    then({replica_->header(), *objection});
   } else if (!is_hashable(password.clear) || !(hash->empty() || is_password_hash(*hash))) {
-    then({ledger_->header(), Refusal{Refusal::kBadAuthChange,
-                                     "a password has at most 72 bytes and no zero byte; a hashed "
-                                     "one is bcrypt's, at a cost up to 16"}});
+    then({replica_->header(), Refusal{Refusal::kBadAuthChange,
+                                      "a password has at most 72 bytes and no zero byte; a hashed "
+                                      "one is bcrypt's, at a cost up to 16"}});
   } else if (password.none || !hash->empty()) {
     finish();
   } else if (!hash_off_loop(work, finish)) {
-    then({ledger_->header(), Refusal::kBusy});
+    then({replica_->header(), Refusal::kBusy});
   }
 }
 
 void Auth::erase_all(Registers& registers, const std::string& prefix) const {
-  ledger_->document().scan(KeyRange::prefixed(prefix),
-                           [&](std::string_view name, std::string_view) {
-                             registers.erase(name);
-                             return true;
-                           });
+  replica_->document().scan(KeyRange::prefixed(prefix),
+                            [&](std::string_view name, std::string_view) {
+                              registers.erase(name);
+                              return true;
+                            });
 }
 
 void Auth::login(const std::string& name, const std::string& password,
                  Then<std::shared_ptr<const Login>> then) {
   if (!accounts().enabled) {
-    then({ledger_->header(), Refusal::kAuthDisabled});
+    then({replica_->header(), Refusal::kAuthDisabled});
     return;
   }
   const Accounts::User* const known = user(name);
   const auto login = std::make_shared<const Login>(
       known != nullptr ? Login{name, known->birth, known->password_hash} : Login());
   const auto right = std::make_shared<bool>();
-  const auto work = [right, login, password, cost = ledger_->settings().bcrypt_cost] {
+  const auto work = [right, login, password, cost = replica_->settings().bcrypt_cost] {
     *right = is_password(password, login->password_hash);
     // The time of the answer must not tell whether the user exists.
     if (login->password_hash.empty()) {
@@ -99,16 +99,16 @@ void Auth::login(const std::string& name, const std::string& password,
     }
   };
   const auto done = [this, right, login, then] {
-    then({ledger_->header(),
+    then({replica_->header(),
           *right ? Outcome<std::shared_ptr<const Login>>(login) : Refusal::kBadPassword});
   };
   if (!hash_off_loop(work, done)) {
-    then({ledger_->header(), Refusal::kBusy});
+    then({replica_->header(), Refusal::kBusy});
   }
 }
 
 void Auth::state(const Caller& caller, Then<State> then) {
-  read(guard_->unless_known(caller), std::move(then),
+  read(access_->unless_known(caller), std::move(then),
        [&] { return State{accounts().enabled, accounts().revision}; });
 }
 
@@ -212,13 +212,13 @@ void Auth::revoke_role(const Caller& caller, const std::string& user_name,
 }
 
 void Auth::users(const Caller& caller, Then<NameList> then) {
-  read(guard_->unless_root(caller), std::move(then), [&] { return names_in(accounts().users); });
+  read(access_->unless_root(caller), std::move(then), [&] { return names_in(accounts().users); });
 }
 
 void Auth::roles_of(const Caller& caller, const std::string& name, Then<NameList> then) {
-  const auto asker = guard_->identify(caller);
+  const auto asker = access_->identify(caller);
   const bool own = asker && *asker != nullptr && (*asker)->first == name;
-  read(own ? std::nullopt : guard_->unless_root(caller), std::move(then),
+  read(own ? std::nullopt : access_->unless_root(caller), std::move(then),
        [&]() -> Outcome<NameList> {
          const Accounts::User* const known = user(name);
          if (known == nullptr) {
@@ -305,14 +305,14 @@ void Auth::revoke(const Caller& caller, const std::string& role_name, const Perm
 }
 
 void Auth::roles(const Caller& caller, Then<NameList> then) {
-  read(guard_->unless_root(caller), std::move(then), [&] { return names_in(accounts().roles); });
+  read(access_->unless_root(caller), std::move(then), [&] { return names_in(accounts().roles); });
 }
 
 void Auth::permissions_of(const Caller& caller, const std::string& name,
                           Then<std::vector<Permission>> then) {
-  const auto asker = guard_->identify(caller);
+  const auto asker = access_->identify(caller);
   const bool own = asker && *asker != nullptr && (*asker)->second.roles.contains(name);
-  read(own ? std::nullopt : guard_->unless_root(caller), std::move(then),
+  read(own ? std::nullopt : access_->unless_root(caller), std::move(then),
        [&]() -> Outcome<std::vector<Permission>> {
          const Accounts::Role* const known = role(name);
          if (known == nullptr) {

@@ -29,7 +29,7 @@ class Auth : Service {
   };
   using NameList = std::vector<std::string>;
 
-  Auth(Ledger& ledger, Guard& guard) : Service(ledger, guard) {}
+  Auth(Replica& replica, AccessControl& access) : Service(replica, access) {}
 
   void login(const std::string& name, const std::string& password,
              Then<std::shared_ptr<const Login>> then);
@@ -62,10 +62,10 @@ class Auth : Service {
  private:
   using Registers = crdt::Transaction;
 
-  const Accounts& accounts() { return guard_->accounts(); }
+  const Accounts& accounts() { return access_->accounts(); }
   const Accounts::User* user(std::string_view name);
   const Accounts::Role* role(std::string_view name);
-  std::uint64_t new_birth() const { return ledger_->surroundings().random() | 1; }
+  std::uint64_t new_birth() const { return replica_->environment().random() | 1; }
   void administer(const Caller& caller, Then<> then,
                   const std::function<Verdict(Registers&)>& change);
   // As administer(), once the password has been hashed.

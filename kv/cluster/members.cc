@@ -32,34 +32,36 @@ Verdict check_urls(const Members::Urls& urls, MemberId owner, const Members::Lis
 
 }  // namespace
 
-Members::Members(Ledger& ledger, Guard& guard) : Service(ledger, guard) { ledger.subscribe(*this); }
+Members::Members(Replica& replica, AccessControl& access) : Service(replica, access) {
+  replica.subscribe(*this);
+}
 
 void Members::on_register(std::string_view name) {
-  generation_ += space_of(name) == space::kMember || space_of(name) == space::kGoneMember ? 1U : 0U;
+  generation_ += tag_of(name) == tag::kMember || tag_of(name) == tag::kGoneMember ? 1U : 0U;
 }
 
 std::string Members::register_of(char space, std::optional<MemberId> id) const {
-  return space + word_bytes(static_cast<std::uint64_t>(ledger_->identity().cluster)) +
+  return space + word_bytes(static_cast<std::uint64_t>(replica_->identity().cluster)) +
          (id ? word_bytes(static_cast<std::uint64_t>(*id)) : "");
 }
 
 bool Members::is_removed(MemberId id) const {
-  return ledger_->document().get(register_of(space::kGoneMember, id)).has_value();
+  return replica_->document().get(register_of(tag::kGoneMember, id)).has_value();
 }
 
 Members::List Members::all() const {
   std::map<MemberId, Member> by_id;
-  for (const Member& founder : ledger_->identity().founders) {
+  for (const Member& founder : replica_->identity().founders) {
     by_id[founder.id] = founder;
   }
-  ledger_->document().scan(KeyRange::prefixed(register_of(space::kMember, std::nullopt)),
-                           [&](std::string_view, std::string_view stored) {
-                             ByteReader in(stored);
-                             if (const Member member = Member::read(in); in.ok()) {
-                               by_id[member.id] = member;
-                             }
-                             return true;
-                           });
+  replica_->document().scan(KeyRange::prefixed(register_of(tag::kMember, std::nullopt)),
+                            [&](std::string_view, std::string_view stored) {
+                              ByteReader in(stored);
+                              if (const Member member = Member::read(in); in.ok()) {
+                                by_id[member.id] = member;
+                              }
+                              return true;
+                            });
   List members;
   std::ranges::copy_if(std::views::values(by_id), std::back_inserter(members),
                        [this](const Member& member) { return !is_removed(member.id); });
@@ -69,16 +71,16 @@ Members::List Members::all() const {
 void Members::store(Edit& edit, const Member& member) const {
   ByteWriter out;
   member.write(out);
-  edit.registers().put(register_of(space::kMember, member.id), out.view());
+  edit.registers().put(register_of(tag::kMember, member.id), out.view());
 }
 
 void Members::announce_self() {
-  const Identity& self = ledger_->identity();
+  const Identity& self = replica_->identity();
   const std::optional<std::string_view> stored =
-      ledger_->document().get(register_of(space::kMember, self.member));
+      replica_->document().get(register_of(tag::kMember, self.member));
   ByteReader in(stored.value_or(""));
   if (Member member = Member::read(in);
-      in.ok() && member.name.empty() && !ledger_->refuse_writes(false)) {
+      in.ok() && member.name.empty() && !replica_->refuse_writes(false)) {
     member.name = self.name;
     std::ignore = apply([&](Edit& edit) {
       store(edit, member);
@@ -88,16 +90,16 @@ void Members::announce_self() {
 }
 
 void Members::list(const Caller& caller, Then<List> then) {
-  read(guard_->unless_known(caller), std::move(then), [this] { return all(); });
+  read(access_->unless_known(caller), std::move(then), [this] { return all(); });
 }
 
 void Members::add(const Caller& caller, const Urls& peer_urls, bool learner, Then<List> then) {
-  write(guard_->unless_root(caller), std::move(then), [&](Edit& edit) -> Outcome<List> {
+  write(access_->unless_root(caller), std::move(then), [&](Edit& edit) -> Outcome<List> {
     List members = all();
     if (const Verdict fine = check_urls(peer_urls, {}, members); !fine) {
       return fine.error();
     }
-    store(edit, members.emplace_back(Member{MemberId{ledger_->surroundings().random() | 1}, "",
+    store(edit, members.emplace_back(Member{MemberId{replica_->environment().random() | 1}, "",
                                             peer_urls, learner}));
     return members;
   });
@@ -105,7 +107,7 @@ void Members::add(const Caller& caller, const Urls& peer_urls, bool learner, The
 
 void Members::alter(const Caller& caller, MemberId id, Then<List> then,
                     const std::function<Verdict(Member&, const List&)>& change) {
-  write(guard_->unless_root(caller), std::move(then), [&](Edit& edit) -> Outcome<List> {
+  write(access_->unless_root(caller), std::move(then), [&](Edit& edit) -> Outcome<List> {
     List members = all();
     const auto member = std::ranges::find(members, id, &Member::id);
     if (const Verdict changed =
@@ -133,7 +135,7 @@ void Members::promote(const Caller& caller, MemberId id, Then<List> then) {
 }
 
 void Members::remove(const Caller& caller, MemberId id, Then<List> then) {
-  write(guard_->unless_root(caller), std::move(then), [&](Edit& edit) -> Outcome<List> {
+  write(access_->unless_root(caller), std::move(then), [&](Edit& edit) -> Outcome<List> {
     List members = all();
     if (std::erase_if(members, [id](const Member& member) { return member.id == id; }) == 0) {
       return Refusal::kMemberNotFound;
@@ -141,8 +143,8 @@ void Members::remove(const Caller& caller, MemberId id, Then<List> then) {
     if (members.empty()) {
       return Refusal::kLastMember;
     }
-    edit.registers().erase(register_of(space::kMember, id));
-    edit.registers().put(register_of(space::kGoneMember, id), "");
+    edit.registers().erase(register_of(tag::kMember, id));
+    edit.registers().put(register_of(tag::kGoneMember, id), "");
     return members;
   });
 }

@@ -14,12 +14,12 @@ namespace skerry::kv {
 // Who is in the cluster: the founders, as the document has since changed them. A removal is for
 // good, and beats a concurrent update. Registers are named by cluster, so that a backup restored as
 // a new cluster leaves the old members behind.
-class Members final : Service, private Ledger::Listener {
+class Members final : Service, private Replica::Subscriber {
  public:
   using List = std::vector<Member>;
   using Urls = std::vector<std::string>;
 
-  Members(Ledger& ledger, Guard& guard);
+  Members(Replica& replica, AccessControl& access);
 
   // In order of id.
   List all() const;

@@ -9,9 +9,9 @@
 namespace skerry::kv {
 
 // What this node knows of what its direct peers have on disk. Replication tells it.
-class Holdings {
+class PeerProgress {
  public:
-  explicit Holdings(const Ledger& ledger) : ledger_(&ledger) {}
+  explicit PeerProgress(const Replica& replica) : replica_(&replica) {}
 
   // From now on the member counts as a direct peer, which has been absent since now.
   void expect(MemberId member);
@@ -36,7 +36,7 @@ class Holdings {
     Instant seen{};
   };
 
-  const Ledger* ledger_;
+  const Replica* replica_;
   std::map<MemberId, Peer> peers_;
 };
 

@@ -16,7 +16,7 @@ bool Waits::add(Duration timeout, std::function<bool(bool overdue)> attempt) {
     return false;
   }
   waits_.push_back(
-      {ledger_->surroundings().now() + std::min(timeout, kMaxTimeout), std::move(attempt)});
+      {replica_->environment().now() + std::min(timeout, kMaxTimeout), std::move(attempt)});
   return true;
 }
 
@@ -24,7 +24,7 @@ void Waits::review() {
   if (waits_.empty()) {
     return;
   }
-  const Instant now = ledger_->surroundings().now();
+  const Instant now = replica_->environment().now();
   for (Wait& wait : std::exchange(waits_, {})) {
     if (!wait.attempt(wait.deadline <= now)) {
       waits_.push_back(std::move(wait));
@@ -35,35 +35,35 @@ void Waits::review() {
 void Waits::for_heads(const Caller& caller, const crdt::Heads& heads, Duration timeout,
                       Then<> then) {
   const auto attempt = [this, heads, then](bool overdue) {
-    const bool has = ledger_->is_durable(heads);
+    const bool has = replica_->is_durable(heads);
     if (has || overdue) {
-      then({ledger_->header(), has ? Verdict() : Refusal::kTimedOut});
+      then({replica_->header(), has ? Verdict() : Refusal::kTimedOut});
     }
     return has || overdue;
   };
-  if (const Guard::Objection objection = guard_->unless_known(caller);
+  if (const AccessControl::Objection objection = access_->unless_known(caller);
       objection || !add(timeout, attempt)) {
-    then({ledger_->header(), objection.value_or(Refusal::kBusy)});
+    then({replica_->header(), objection.value_or(Refusal::kBusy)});
   }
 }
 
 void Waits::for_copies(const Caller& caller, const crdt::Heads& heads, std::size_t copies,
                        Duration timeout, Then<Copies> then) {
   const auto attempt = [this, heads, copies, then](bool overdue) {
-    const bool known = ledger_->document().graph().contains(heads);
-    Copies found{{ledger_->identity().member, ledger_->is_durable(heads)}};
-    for (const MemberId member : holdings_->members()) {
-      found.push_back({member, known && holdings_->holds(member, heads)});
+    const bool known = replica_->document().graph().contains(heads);
+    Copies found{{replica_->identity().member, replica_->is_durable(heads)}};
+    for (const MemberId member : peer_progress_->members()) {
+      found.push_back({member, known && peer_progress_->holds(member, heads)});
     }
     if (!overdue && std::cmp_less(std::ranges::count(found, true, &Copy::held), copies)) {
       return false;
     }
-    then({ledger_->header(), std::move(found)});
+    then({replica_->header(), std::move(found)});
     return true;
   };
-  if (const Guard::Objection objection = guard_->unless_known(caller);
+  if (const AccessControl::Objection objection = access_->unless_known(caller);
       objection || !add(timeout, attempt)) {
-    then({ledger_->header(), objection.value_or(Refusal::kBusy)});
+    then({replica_->header(), objection.value_or(Refusal::kBusy)});
   }
 }
 

@@ -18,8 +18,8 @@ class Waits : Service {
   };
   using Copies = std::vector<Copy>;  // This node first, then its direct peers.
 
-  Waits(Ledger& ledger, Guard& guard, const Holdings& holdings)
-      : Service(ledger, guard), holdings_(&holdings) {}
+  Waits(Replica& replica, AccessControl& access, const PeerProgress& peer_progress)
+      : Service(replica, access), peer_progress_(&peer_progress) {}
 
   // Until the heads are on disk here.
   void for_heads(const Caller& caller, const crdt::Heads& heads, Duration timeout, Then<> then);
@@ -41,7 +41,7 @@ class Waits : Service {
   // False if too many are waiting.
   bool add(Duration timeout, std::function<bool(bool overdue)> attempt);
 
-  const Holdings* holdings_;
+  const PeerProgress* peer_progress_;
   std::vector<Wait> waits_;
 };
 

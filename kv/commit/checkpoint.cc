@@ -12,27 +12,27 @@ constexpr std::string_view kBackupMagic = "skerry-backup";
 constexpr std::uint8_t kBackupVersion = 1;
 constexpr std::size_t kBackupBlockBytes = 512;
 
-crdt::Document& at_a_boundary(Ledger& ledger) {
-  ledger.seal();
-  ledger.document().cut(ledger.history().cut_end());
-  return ledger.document();
+crdt::Document& at_a_boundary(Replica& replica) {
+  replica.seal();
+  replica.document().cut(replica.revisions().cut_end());
+  return replica.document();
 }
 
 }  // namespace
 
-Dump::Dump(Ledger& ledger)
-    : saver_(at_a_boundary(ledger),
-             [&history = ledger.history()](crdt::KeyId key) { return history.note(key); }) {
+CheckpointRecords::CheckpointRecords(Replica& replica)
+    : saver_(at_a_boundary(replica),
+             [&revisions = replica.revisions()](crdt::KeyId key) { return revisions.note(key); }) {
   ByteWriter record;
   ByteWriter content;
-  ledger.identity().write(content);
-  Journal::write(Journal::Entry::kIdentity, content.take(), record);
-  ledger.history().write_summary(content);
-  Journal::write(Journal::Entry::kSummary, content.take(), record);
+  replica.identity().write(content);
+  GroupCommit::write(GroupCommit::Entry::kIdentity, content.take(), record);
+  replica.revisions().write_summary(content);
+  GroupCommit::write(GroupCommit::Entry::kSummary, content.take(), record);
   first_record_ = record.take();
 }
 
-std::optional<std::string> Dump::next() {
+std::optional<std::string> CheckpointRecords::next() {
   constexpr std::size_t kPieceBytes = std::size_t{384} << 10;
   if (!first_record_.empty()) {
     return std::exchange(first_record_, {});
@@ -42,7 +42,7 @@ std::optional<std::string> Dump::next() {
     return std::nullopt;
   }
   ByteWriter record;
-  Journal::write(Journal::Entry::kPiece, *piece, record);
+  GroupCommit::write(GroupCommit::Entry::kPiece, *piece, record);
   return record.take();
 }
 
@@ -51,14 +51,14 @@ struct Backup::Sum {
                                                                   &EVP_MD_CTX_free};
 };
 
-Backup::Backup(Ledger& ledger) : dump_(ledger), sum_(std::make_unique<Sum>()) {
+Backup::Backup(Replica& replica) : records_(replica), sum_(std::make_unique<Sum>()) {
   check(EVP_DigestInit(sum_->context.get(), EVP_sha256()) == 1, "OpenSSL has SHA-256");
 }
 
 Backup::~Backup() = default;
 
 std::optional<std::string> Backup::next() {
-  if (!dump_) {
+  if (!records_) {
     return std::nullopt;
   }
   ByteWriter out;
@@ -66,7 +66,7 @@ std::optional<std::string> Backup::next() {
     out.raw(kBackupMagic);
     out.byte(kBackupVersion);
   }
-  const std::optional<std::string> record = dump_->next();
+  const std::optional<std::string> record = records_->next();
   out.sized(record.value_or(""));
   while (!record && (size_ + out.size()) % kBackupBlockBytes != 0) {
     out.byte(0);
@@ -77,7 +77,7 @@ std::optional<std::string> Backup::next() {
     crdt::Hash sum;
     EVP_DigestFinal(sum_->context.get(), sum.bytes.data(), nullptr);
     out.raw(sum.view());
-    dump_.reset();
+    records_.reset();
   }
   return out.take();
 }

@@ -11,10 +11,10 @@
 namespace skerry::kv {
 
 // The whole store as it is in memory when this is made, as records that a store can be opened from.
-// Checkpoints and backups are made of them. It holds off the cut, and must not outlive the ledger.
-class Dump {
+// Checkpoints and backups are made of them. It holds off the cut, and must not outlive the replica.
+class CheckpointRecords {
  public:
-  explicit Dump(Ledger& ledger);
+  explicit CheckpointRecords(Replica& replica);
 
   // About a millisecond of work. None after the last.
   std::optional<std::string> next();
@@ -27,7 +27,7 @@ class Dump {
 // A backup file: a dump's records, padded and summed as etcdctl expects of a snapshot.
 class Backup {
  public:
-  explicit Backup(Ledger& ledger);
+  explicit Backup(Replica& replica);
   ~Backup();
 
   // The next bytes of the file, or none at its end.
@@ -39,7 +39,7 @@ class Backup {
  private:
   struct Sum;
 
-  std::optional<Dump> dump_;  // None once it is spent.
+  std::optional<CheckpointRecords> records_;  // None once it is spent.
   std::unique_ptr<Sum> sum_;
   std::uint64_t size_ = 0;
 };

@@ -8,10 +8,10 @@
 
 namespace skerry::kv {
 
-Edit::Edit(Ledger& ledger, bool readable)
-    : ledger_(&ledger), writes_(ledger.document_.begin()), start_(ledger.revision()) {
-  if (ledger.identity().model == Model::kMergeable) {
-    overlay_ = &ledger.batch_.keys;
+Edit::Edit(Replica& replica, bool readable)
+    : replica_(&replica), writes_(replica.document_.begin()), start_(replica.revision()) {
+  if (replica.identity().model == ModelKind::kMergeable) {
+    overlay_ = &replica.batch_.keys;
   } else if (readable) {
     overlay_ = &own_;
   }
@@ -21,7 +21,7 @@ Edit::~Edit() {
   for (Undo& undo : std::views::reverse(undo_)) {
     if (undo.kv) {
       undo.entry->second.kv = std::move(*undo.kv);
-      undo.entry->second.editions.resize(undo.edition_bytes);
+      undo.entry->second.writes.resize(undo.write_bytes);
     } else {
       overlay_->erase(undo.entry);
     }
@@ -68,43 +68,43 @@ Verdict Edit::put_again(std::string_view key) {
   return kv ? put(key, kv->value, kv->lease, stored_type(key)) : Verdict();
 }
 
-std::optional<Reader::Root> Edit::stored_root(std::string_view key) const {
-  const Reader& reader = ledger_->history().reader();
+std::optional<KeyReader::Winner> Edit::stored_winner(std::string_view key) const {
+  const KeyReader& reader = replica_->revisions().reader();
   const std::optional<crdt::KeyId> id = reader.find(key);
   // A batch holds only plain values, and is newer than the document.
   if (!id || (batches() && overlay_->contains(key))) {
     return std::nullopt;
   }
-  return reader.root(ledger_->document().present(), *id);
+  return reader.winner(replica_->document().present(), *id);
 }
 
 const ValueType* Edit::stored_type(std::string_view key) const {
-  const std::optional<Reader::Root> root = stored_root(key);
-  return root ? ledger_->settings().types.named(root->edition.content.type) : nullptr;
+  const std::optional<KeyReader::Winner> root = stored_winner(key);
+  return root ? replica_->settings().types.named(root->write.content.type) : nullptr;
 }
 
 Verdict Edit::put_typed(KeyValue kv, const Node& value, const ValueType& type) {
-  const Reader& reader = ledger_->history().reader();
+  const KeyReader& reader = replica_->revisions().reader();
   const std::string type_name = type.name();
   Content content{{}, kv.lease, type_name, type.schema()};
   std::optional<Part> before;
   bool rewrite = true;
-  if (const std::optional<Reader::Root> root = stored_root(kv.key);
-      root && root->edition.content.typed()) {
-    const Content& old = root->edition.content;
+  if (const std::optional<KeyReader::Winner> root = stored_winner(kv.key);
+      root && root->write.content.typed()) {
+    const Content& old = root->write.content;
     rewrite =
         old.lease != content.lease || old.type != content.type || old.schema != content.schema;
-    before = reader.tree(ledger_->document().present(), reader.find(kv.key).value_or(0), *root);
+    before = reader.parts(replica_->document().present(), reader.find(kv.key).value_or(0), *root);
     rewrite |= whole_ || before->kind != value.kind || value.kind == Node::Kind::kScalar;
   }
 
-  ByteWriter touch;
+  ByteWriter edit_note;
   if (batches()) {
-    Edition::write(kv, {}, touch);
+    StoredWrite::write(kv, {}, edit_note);
   }
   const Outcome<std::string> outermost =
-      TreeWriter(ledger_->document(), registers(), kv.key, rewrite)
-          .write(before ? &*before : nullptr, value, touch.view());
+      PartsWriter(replica_->document(), registers(), kv.key, rewrite)
+          .write(before ? &*before : nullptr, value, edit_note.view());
   if (!outermost) {
     return outermost.error();
   }
@@ -124,7 +124,7 @@ Verdict Edit::put_typed(KeyValue kv, const Node& value, const ValueType& type) {
 void Edit::erase(std::string_view key) {
   drop_parts(key);
   if (!batches()) {
-    writes_.erase(ledger_->history().reader().names().register_of(key));
+    writes_.erase(replica_->revisions().reader().names().register_of(key));
   }
   if (overlay_ != nullptr) {
     const Content tombstone{.tombstone = true};
@@ -134,9 +134,9 @@ void Edit::erase(std::string_view key) {
 }
 
 void Edit::drop_parts(std::string_view key) {
-  const crdt::Document& document = ledger_->document();
-  if (ledger_->history().has_seen_parts() && document.get(parts_prefix(key))) {
-    TreeWriter::erase_parts(document, registers(), key);
+  const crdt::Document& document = replica_->document();
+  if (replica_->revisions().has_seen_parts() && document.get(parts_prefix(key))) {
+    PartsWriter::erase_parts(document, registers(), key);
   }
 }
 
@@ -145,9 +145,9 @@ void Edit::write_root(std::string_view key, const Content& content) {
   if (batches()) {
     return;
   }
-  ByteWriter& out = ledger_->scratch_;
+  ByteWriter& out = replica_->scratch_;
   out.clear();
-  ledger_->history().reader().names().write(key, out);
+  replica_->revisions().reader().names().write(key, out);
   const std::size_t name_bytes = out.size();
   content.write(out);
   writes_.put(out.view().substr(0, name_bytes), out.view().substr(name_bytes));
@@ -158,20 +158,20 @@ void Edit::note(std::string_view key, std::optional<KeyValue> kv, const Content*
   const auto [entry, added] = overlay_->try_emplace(std::string(key));
   Written& written = entry->second;
   if (batches()) {
-    undo_.push_back({entry, {}, written.editions.size()});
+    undo_.push_back({entry, {}, written.writes.size()});
     if (!added) {
       undo_.back().kv.emplace(std::move(written.kv));
     }
   }
   if (batches() && root != nullptr) {
-    ByteWriter& out = ledger_->scratch_;
+    ByteWriter& out = replica_->scratch_;
     out.clear();
     root->write(out);
     const std::string content(out.view());
     out.clear();
     const KeyValue deleted{.mod_revision = start_ + 1};
-    Edition::write(kv ? *kv : deleted, content, out);
-    written.editions += out.view();
+    StoredWrite::write(kv ? *kv : deleted, content, out);
+    written.writes += out.view();
     bytes_ += kBytesPerKey + key.size() + out.size();
   }
   written.kv = std::move(kv);
@@ -183,19 +183,19 @@ Verdict Edit::commit() {
     return writes_.commit() ? Verdict() : Refusal::kTooLarge;
   }
 
-  Ledger::Batch& batch = ledger_->batch_;
+  Replica::Batch& batch = replica_->batch_;
   const Revision batched = std::exchange(batch.revision, revision());
   if (!plain_ || batch.bytes + bytes_ > kMaxBatchBytes) {
-    if (!ledger_->seal_with(writes_)) {
+    if (!replica_->seal_with(writes_)) {
       batch.revision = batched;
       return Refusal::kTooLarge;
     }
   } else if (wrote_) {
     batch.bytes += bytes_;
-    if (!ledger_->journal_.has_unsaved()) {
-      ledger_->surroundings_.on_unsaved();
+    if (!replica_->group_commit_.has_unsaved()) {
+      replica_->environment_.on_unsaved();
     }
-    ledger_->journal_.promise();
+    replica_->group_commit_.promise();
   }
   writes_.rollback();
   undo_.clear();

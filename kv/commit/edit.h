@@ -10,20 +10,20 @@
 namespace skerry::kv {
 
 // The writes of one request, which take effect together or not at all. In dismerge they are a
-// change. In the mergeable model they join the ledger's batch, unless they go beyond plain keys.
+// change. In the mergeable model they join the replica's batch, unless they go beyond plain keys.
 //
 // Only one exists at a time, and it rolls back unless it is committed.
 class Edit {
  public:
   // Only a `readable` edit shows its own writes in view(), which costs a copy of each.
-  explicit Edit(Ledger& ledger, bool readable = false);
+  explicit Edit(Replica& replica, bool readable = false);
   Edit(const Edit&) = delete;
   Edit& operator=(const Edit&) = delete;
   ~Edit();
 
   // The store's, as the writes so far would leave it.
   Revision revision() const { return wrote_ ? start_ + 1 : start_; }
-  View view() const { return {ledger_->history(), ledger_->history().latest(), overlay_}; }
+  View view() const { return {replica_->revisions(), replica_->revisions().latest(), overlay_}; }
 
   // `type` is null for plain bytes.
   Verdict put(std::string_view key, std::string_view value, LeaseId lease, const ValueType* type);
@@ -46,18 +46,18 @@ class Edit {
   struct Undo {
     Overlay::iterator entry;
     std::optional<std::optional<KeyValue>> kv;  // None if there was no entry.
-    std::size_t edition_bytes;
+    std::size_t write_bytes;
   };
 
-  bool batches() const { return overlay_ == &ledger_->batch_.keys; }
-  std::optional<Reader::Root> stored_root(std::string_view key) const;
+  bool batches() const { return overlay_ == &replica_->batch_.keys; }
+  std::optional<KeyReader::Winner> stored_winner(std::string_view key) const;
   Verdict put_typed(KeyValue kv, const Node& value, const ValueType& type);
   KeyValue successor(std::string_view key, LeaseId lease) const;
   void write_root(std::string_view key, const Content& content);
   void note(std::string_view key, std::optional<KeyValue> kv, const Content* root);
   void drop_parts(std::string_view key);
 
-  Ledger* ledger_;
+  Replica* replica_;
   crdt::Transaction writes_;
   Revision start_;
   Overlay own_;

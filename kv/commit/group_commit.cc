@@ -5,8 +5,8 @@
 
 namespace skerry::kv {
 
-Status Journal::parse(std::string_view record,
-                      const std::function<Status(Entry, std::string_view)>& read) {
+Status GroupCommit::parse(std::string_view record,
+                          const std::function<Status(Entry, std::string_view)>& read) {
   for (ByteReader in(record); !in.empty();) {
     const std::uint8_t kind = in.byte();
     const std::string_view content = in.sized();
@@ -24,7 +24,7 @@ Status Journal::parse(std::string_view record,
   return {};
 }
 
-void Journal::wait(Waiter waiter) {
+void GroupCommit::wait(Waiter waiter) {
   if (failed_) {
     waiter(false);
   } else if (has_unsaved()) {
@@ -36,7 +36,7 @@ void Journal::wait(Waiter waiter) {
   }
 }
 
-std::string_view Journal::begin_flush() {
+std::string_view GroupCommit::begin_flush() {
   check(can_flush(), "one record is written at a time");
   flushing_ = true;
   promised_ = false;
@@ -44,7 +44,7 @@ std::string_view Journal::begin_flush() {
   return in_flight_.entries.view();
 }
 
-void Journal::end_flush(bool durable) {
+void GroupCommit::end_flush(bool durable) {
   failed_ = !durable;
   // A waiter may wait again, and so add to the list that is being called.
   const auto release = [durable](std::vector<Waiter>& waiters) {

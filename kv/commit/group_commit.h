@@ -13,7 +13,7 @@ namespace skerry::kv {
 
 // Group commit. Gathers entries into one record while the previous record is on its way to disk,
 // and holds back those who must not go on before their entries are there.
-class Journal {
+class GroupCommit {
  public:
   enum class Entry : std::uint8_t {
     kIdentity = 1,

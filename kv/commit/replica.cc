@@ -11,18 +11,17 @@ constexpr std::size_t kMaxWaitingClients = 32768;
 
 }  // namespace
 
-Ledger::Ledger(Surroundings surroundings, Settings settings)
-    : surroundings_(std::move(surroundings)),
+Replica::Replica(Environment environment, Settings settings)
+    : environment_(std::move(environment)),
       settings_(std::move(settings)),
-      document_({.actor = surroundings_.actor,
-                 .compressor = surroundings_.compressor,
-                 .observer = this}) {}
+      document_(
+          {.actor = environment_.actor, .compressor = environment_.compressor, .observer = this}) {}
 
-Status Ledger::open(persist::Persister& persister,
-                    const std::function<Result<Identity>()>& newborn) {
+Status Replica::open(persist::Persister& persister,
+                     const std::function<Result<Identity>()>& first_identity) {
   crdt::Loader loader(document_);
   Status replayed = persister.replay([&](std::string_view record) {
-    return Journal::parse(record, std::bind_front(&Ledger::replay, this, std::ref(loader)));
+    return GroupCommit::parse(record, std::bind_front(&Replica::replay, this, std::ref(loader)));
   });
   if (!replayed) {
     return replayed;
@@ -31,81 +30,82 @@ Status Ledger::open(persist::Persister& persister,
     return Error{Fault::kDamaged, "the data ends in the middle of a merged state"};
   }
 
-  if (!history_) {
-    Result<Identity> identity = newborn();
+  if (!revisions_) {
+    Result<Identity> identity = first_identity();
     if (!identity) {
       return identity.error();
     }
     ByteWriter content;
     identity->write(content);
     adopt(std::move(*identity));
-    journal_.add(Journal::Entry::kIdentity, content.view());
-    if (Status stored = persister.append(journal_.begin_flush()); !stored) {
+    group_commit_.add(GroupCommit::Entry::kIdentity, content.view());
+    if (Status stored = persister.append(group_commit_.begin_flush()); !stored) {
       return stored;
     }
-    journal_.end_flush(true);
+    group_commit_.end_flush(true);
   }
   replaying_ = false;
-  durable_ = mark();
-  watchers_->publish(durable_.point, durable_.horizon);
+  durable_ = in_memory();
+  watch_index_->publish(durable_.revisions, durable_.changes);
   return {};
 }
 
-Status Ledger::replay(crdt::Loader& loader, Journal::Entry kind, std::string_view content) {
-  if ((kind == Journal::Entry::kIdentity) != (history_ == nullptr)) {
+Status Replica::replay(crdt::Loader& loader, GroupCommit::Entry kind, std::string_view content) {
+  if ((kind == GroupCommit::Entry::kIdentity) != (revisions_ == nullptr)) {
     return Error{Fault::kDamaged, "the data does not start with the node's one identity"};
   }
   ByteReader in(content);
   switch (kind) {
-    case Journal::Entry::kChange: {
+    case GroupCommit::Entry::kChange: {
       const Result<crdt::Document::Arrival> arrival = document_.apply(content);
       if (arrival && *arrival != crdt::Document::Arrival::kApplied) {
         return Error{Fault::kDamaged, "a change is repeated, or comes before its parent"};
       }
       return arrival.status();
     }
-    case Journal::Entry::kPiece:
+    case GroupCommit::Entry::kPiece:
       return loader.load(content);
-    case Journal::Entry::kIdentity:
+    case GroupCommit::Entry::kIdentity:
       adopt(Identity::read(in));
       break;
-    case Journal::Entry::kCompaction:
-      history_->compact(static_cast<Revision>(in.word()));
+    case GroupCommit::Entry::kCompaction:
+      revisions_->compact(static_cast<Revision>(in.word()));
       break;
-    case Journal::Entry::kSummary:
-      history_->read_summary(in);
+    case GroupCommit::Entry::kSummary:
+      revisions_->read_summary(in);
       break;
   }
   return in.finished() ? Status() : Error{Fault::kDamaged, "an entry is malformed"};
 }
 
-void Ledger::adopt(Identity identity) {
+void Replica::adopt(Identity identity) {
   identity_ = std::move(identity);
-  const Names names(identity_.model == Model::kDismerge ? std::optional(identity_.first_revision)
-                                                        : std::nullopt);
-  history_ = std::make_unique<History>(Reader(document_, identity_.model, names, settings_.types),
-                                       identity_.first_revision);
-  watchers_ = std::make_unique<Watchers>(*history_);
+  const KeyNames names(identity_.model == ModelKind::kDismerge
+                           ? std::optional(identity_.first_revision)
+                           : std::nullopt);
+  revisions_ = std::make_unique<RevisionIndex>(
+      KeyReader(document_, identity_.model, names, settings_.types), identity_.first_revision);
+  watch_index_ = std::make_unique<WatchIndex>(*revisions_);
 }
 
-void Ledger::on_change(std::string_view bytes, std::span<const Effect> effects) {
+void Replica::on_change(std::string_view bytes, std::span<const Effect> effects) {
   record(effects, false);
   if (!replaying_) {
-    save(Journal::Entry::kChange, bytes);
+    save(GroupCommit::Entry::kChange, bytes);
   }
 }
 
-void Ledger::on_state_merge(const crdt::StateDiff& merge, std::span<const Effect> effects) {
+void Replica::on_state_merge(const crdt::StateDiff& merge, std::span<const Effect> effects) {
   record(effects, true);
   if (!replaying_) {
-    crdt::Saver::pieces_of(merge,
-                           [this](std::string_view piece) { save(Journal::Entry::kPiece, piece); });
+    crdt::Saver::pieces_of(
+        merge, [this](std::string_view piece) { save(GroupCommit::Entry::kPiece, piece); });
   }
 }
 
-void Ledger::record(std::span<const Effect> effects, bool is_state_merge) {
-  const std::size_t first_new = history_->size();
-  history_->record(effects, is_state_merge);
+void Replica::record(std::span<const Effect> effects, bool is_state_merge) {
+  const std::size_t first_new = revisions_->size();
+  revisions_->record(effects, is_state_merge);
   if (replaying_) {
     return;
   }
@@ -115,52 +115,52 @@ void Ledger::record(std::span<const Effect> effects, bool is_state_merge) {
   ++(own ? counts_.commits : merged);
   for (const Effect& effect : effects) {
     const std::string_view name = document_.registers()[effect.key].key();
-    if (space_of(name) == space::kKey) {
+    if (tag_of(name) == tag::kKey) {
       counts_.conflicts += own || document_.registers().losers(effect.key).empty() ? 0U : 1U;
-    } else if (space_of(name) != space::kPart) {
-      for (Listener* listener : listeners_) {
-        listener->on_register(name);
+    } else if (tag_of(name) != tag::kPart) {
+      for (Subscriber* subscriber : subscribers_) {
+        subscriber->on_register(name);
       }
     }
   }
-  for (std::size_t index = first_new; index < history_->size(); ++index) {
-    for (Listener* listener : listeners_) {
-      listener->on_event((*history_)[index]);
+  for (std::size_t index = first_new; index < revisions_->size(); ++index) {
+    for (Subscriber* subscriber : subscribers_) {
+      subscriber->on_event((*revisions_)[index]);
     }
   }
 }
 
-void Ledger::before_merge(const crdt::Change& change) {
+void Replica::before_merge(const crdt::Change& change) {
   seal();
-  for (Listener* listener : listeners_) {
-    listener->before_merge(change);
+  for (Subscriber* subscriber : subscribers_) {
+    subscriber->before_merge(change);
   }
   seal();
 }
 
-void Ledger::save(Journal::Entry kind, std::string_view content) {
-  const bool first = !journal_.has_unsaved();
-  journal_.add(kind, content);
+void Replica::save(GroupCommit::Entry kind, std::string_view content) {
+  const bool first = !group_commit_.has_unsaved();
+  group_commit_.add(kind, content);
   if (first) {
-    surroundings_.on_unsaved();
+    environment_.on_unsaved();
   }
 }
 
-void Ledger::seal() {
+void Replica::seal() {
   if (!batch_.keys.empty()) {
     crdt::Transaction writes = document_.begin();
     check(seal_with(writes), "a batch is sealed before it is too large for a change");
   }
 }
 
-bool Ledger::seal_with(crdt::Transaction& writes) {
+bool Replica::seal_with(crdt::Transaction& writes) {
   if (!batch_.keys.empty()) {
     for (const auto& [key, written] : batch_.keys) {
-      if (!written.editions.empty()) {
-        writes.put(history_->reader().names().register_of(key), written.editions);
+      if (!written.writes.empty()) {
+        writes.put(revisions_->reader().names().register_of(key), written.writes);
       }
     }
-    writes.put({&space::kRevision, 1}, word_bytes(static_cast<std::uint64_t>(batch_.revision)));
+    writes.put({&tag::kRevision, 1}, word_bytes(static_cast<std::uint64_t>(batch_.revision)));
   }
   if (!writes.commit()) {
     return false;
@@ -169,32 +169,32 @@ bool Ledger::seal_with(crdt::Transaction& writes) {
   return true;
 }
 
-void Ledger::record_compaction(Revision revision) {
-  history_->compact(revision);
-  save(Journal::Entry::kCompaction, word_bytes(static_cast<std::uint64_t>(revision)));
+void Replica::record_compaction(Revision revision) {
+  revisions_->compact(revision);
+  save(GroupCommit::Entry::kCompaction, word_bytes(static_cast<std::uint64_t>(revision)));
 }
 
-bool Ledger::is_durable(const crdt::Heads& heads) const {
+bool Replica::is_durable(const crdt::Heads& heads) const {
   const crdt::Graph& graph = document_.graph();
   return std::ranges::all_of(heads, [&](const crdt::ChangeId& head) {
     if (const std::optional<crdt::Position> position = graph.find(head)) {
-      return *position < durable_.horizon.end;
+      return *position < durable_.changes.end;
     }
     return graph.at_cut().includes(head.stamp) ||
-           (graph.contains(head) && graph.state_merges_end() <= durable_.horizon.end);
+           (graph.contains(head) && graph.state_merges_end() <= durable_.changes.end);
   });
 }
 
-bool Ledger::can_merge() const {
-  return !failed() && journal_.gathered_bytes() < kMaxUnsavedForPeers;
+bool Replica::can_merge() const {
+  return !failed() && group_commit_.gathered_bytes() < kMaxUnsavedForPeers;
 }
 
-bool Ledger::is_overloaded() const {
-  return journal_.gathered_bytes() + held_bytes_ >= kMaxUnsavedForClients ||
-         journal_.waiting() >= kMaxWaitingClients;
+bool Replica::is_overloaded() const {
+  return group_commit_.gathered_bytes() + held_bytes_ >= kMaxUnsavedForClients ||
+         group_commit_.waiting() >= kMaxWaitingClients;
 }
 
-std::optional<Refusal> Ledger::refuse_writes(bool grow) const {
+std::optional<Refusal> Replica::refuse_writes(bool grow) const {
   if (failed()) {
     return Refusal::kDiskFailed;
   }
@@ -210,19 +210,19 @@ std::optional<Refusal> Ledger::refuse_writes(bool grow) const {
   return std::nullopt;
 }
 
-std::string_view Ledger::begin_flush() {
+std::string_view Replica::begin_flush() {
   seal();
-  flushing_ = mark();
-  return journal_.begin_flush();
+  flushing_ = in_memory();
+  return group_commit_.begin_flush();
 }
 
-void Ledger::end_flush(bool durable) {
+void Replica::end_flush(bool durable) {
   if (durable) {
     durable_ = flushing_;
-    watchers_->publish(durable_.point, durable_.horizon);
+    watch_index_->publish(durable_.revisions, durable_.changes);
   }
   held_bytes_ = 0;
-  journal_.end_flush(durable);
+  group_commit_.end_flush(durable);
 }
 
 }  // namespace skerry::kv

@@ -11,10 +11,10 @@ namespace skerry::kv {
 
 // What a key's register holds. See docs/formats.md.
 
-enum class Model : std::uint8_t { kDismerge, kMergeable };
+enum class ModelKind : std::uint8_t { kDismerge, kMergeable };
 
-inline std::string_view name_of(Model model) {
-  return model == Model::kDismerge ? "dismerge" : "mergeable";
+inline std::string_view name_of(ModelKind model) {
+  return model == ModelKind::kDismerge ? "dismerge" : "mergeable";
 }
 
 struct Content {
@@ -58,17 +58,17 @@ struct Content {
 };
 
 // In the mergeable model a register holds one of these for each write of a batch, oldest first.
-struct Edition {
+struct StoredWrite {
   static constexpr std::uint64_t kMaxNumber = (std::uint64_t{1} << 47) - 1;
 
-  static Edition read(ByteReader& in) {
+  static StoredWrite read(ByteReader& in) {
     const auto number = [&] {
       return static_cast<std::int64_t>(std::min(in.varint(), kMaxNumber));
     };
     return {number(), number(), number(), Content::read(in.sized())};
   }
 
-  // Appends an edition whose content has been written already.
+  // Appends a write whose content has been written already.
   static void write(const KeyValue& numbers, std::string_view content, ByteWriter& out) {
     for (const std::int64_t number :
          {numbers.mod_revision, numbers.create_revision, numbers.version}) {
@@ -77,17 +77,17 @@ struct Edition {
     out.sized(content);
   }
 
-  // What a put leaves its key as: the last edition up to `limit`. In dismerge it has no numbers.
-  static Edition of(Model model, std::string_view stored, Revision limit = kMaxNumber) {
-    if (model == Model::kDismerge) {
+  // What a put leaves its key as: the last write up to `limit`. In dismerge it has no numbers.
+  static StoredWrite of(ModelKind model, std::string_view stored, Revision limit = kMaxNumber) {
+    if (model == ModelKind::kDismerge) {
       return {0, 0, 0, Content::read(stored)};
     }
     ByteReader in(stored);
-    Edition edition = read(in);
-    while (!in.empty() && edition.revision < limit) {
-      edition = read(in);
+    StoredWrite write = read(in);
+    while (!in.empty() && write.revision < limit) {
+      write = read(in);
     }
-    return edition;
+    return write;
   }
 
   Revision revision;

@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "crdt/base/hash.h"
-#include "kv/revisions/revision_index.h"
+#include "kv/format/revision_ranges.h"
 
 namespace skerry::kv {
 
@@ -31,7 +31,7 @@ void Member::write(ByteWriter& out) const {
 }
 
 Identity Identity::found(std::string_view token, std::vector<Member> founders,
-                         std::string_view name, Model model, std::uint64_t random) {
+                         std::string_view name, ModelKind model, std::uint64_t random) {
   std::ranges::sort(founders, {}, &Member::name);
   ByteWriter charter;
   charter.sized(token);
@@ -56,7 +56,7 @@ Identity Identity::found(std::string_view token, std::vector<Member> founders,
 
 void Identity::take_own_revisions(std::uint64_t random) {
   constexpr std::uint64_t kSpan = kGreatestFirstRevision - kLeastClusterRevision;
-  if (model == Model::kDismerge) {
+  if (model == ModelKind::kDismerge) {
     first_revision = kLeastClusterRevision + static_cast<Revision>(random % kSpan);
   }
 }
@@ -70,8 +70,8 @@ Identity Identity::read(ByteReader& in) {
   for (std::size_t left = in.count(sizeof(MemberId)); left > 0; --left) {
     identity.founders.push_back(Member::read(in));
   }
-  identity.model = static_cast<Model>(in.byte());
-  if (identity.model > Model::kMergeable || identity.member == MemberId{}) {
+  identity.model = static_cast<ModelKind>(in.byte());
+  if (identity.model > ModelKind::kMergeable || identity.member == MemberId{}) {
     in.fail();
   }
   return identity;

@@ -34,7 +34,7 @@ struct Identity {
   // on them without talking, even if each reaches the others through its own proxies. `name` must
   // be a founder's. `random` picks the first revision if there are others.
   static Identity found(std::string_view token, std::vector<Member> founders, std::string_view name,
-                        Model model, std::uint64_t random);
+                        ModelKind model, std::uint64_t random);
   static Identity read(ByteReader& in);
   void write(ByteWriter& out) const;
 
@@ -46,7 +46,7 @@ struct Identity {
   std::string name;
   Revision first_revision = 1;
   std::vector<Member> founders;  // For a node that joined later, the members at that time.
-  Model model = Model::kDismerge;
+  ModelKind model = ModelKind::kDismerge;
 };
 
 }  // namespace skerry::kv

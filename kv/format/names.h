@@ -15,7 +15,7 @@ namespace skerry::kv {
 // How the store's data is named in the document. See docs/formats.md.
 
 // The first byte of a register's name says what it is for.
-namespace space {
+namespace tag {
 inline constexpr char kAuth = 'a';
 inline constexpr char kGoneMember = 'g';
 inline constexpr char kKey = 'k';
@@ -24,9 +24,9 @@ inline constexpr char kMember = 'm';
 inline constexpr char kPart = 'p';
 inline constexpr char kRevision = 'r';
 inline constexpr char kExpiry = 'x';
-}  // namespace space
+}  // namespace tag
 
-inline char space_of(std::string_view name) { return name.empty() ? '\0' : name.front(); }
+inline char tag_of(std::string_view name) { return name.empty() ? '\0' : name.front(); }
 
 // Numbers in names and values are eight bytes each.
 inline std::string word_bytes(std::uint64_t number) {
@@ -44,10 +44,10 @@ std::string parts_prefix(std::string_view key);
 //
 // Kubernetes keeps a revision in compact_rev_key, and a revision means something on one node only.
 // So each line of revisions has its own register for that key, and hides those of the others.
-class Names {
+class KeyNames {
  public:
   // `first` tells this line of revisions from others. None where all nodes share one.
-  explicit Names(std::optional<Revision> first);
+  explicit KeyNames(std::optional<Revision> first);
 
   static bool is_reserved(std::string_view key) { return key.starts_with(kAfterLocalKey); }
   static bool is_local(std::string_view key) { return key == kLocalKey; }
@@ -56,7 +56,7 @@ class Names {
   std::string register_of(std::string_view key) const;
   static KeyRange registers_of(const KeyRange& range);
 
-  // These two take the name of a register in space::kKey.
+  // These two take the name of a register in tag::kKey.
   static std::string_view key_of(std::string_view name) {
     return is_reserved(name.substr(1)) ? kLocalKey : name.substr(1);
   }

@@ -15,13 +15,13 @@ namespace skerry::kv {
 namespace {
 
 // In one change if they fit, and otherwise in halves. All go to the disk in one record.
-Verdict erase_all(std::span<const std::string> keys, Ledger& ledger) {
+Verdict erase_all(std::span<const std::string> keys, Replica& replica) {
   std::size_t bytes = 0;
   for (const std::string& key : keys) {
     bytes += bytes_to_erase(key);
   }
   if (bytes <= kMaxErasedBytes || keys.size() == 1) {
-    Edit edit(ledger);
+    Edit edit(replica);
     for (const std::string& key : keys) {
       edit.erase(key);
     }
@@ -29,8 +29,8 @@ Verdict erase_all(std::span<const std::string> keys, Ledger& ledger) {
       return committed;
     }
   }
-  const Verdict first = erase_all(keys.first(keys.size() / 2), ledger);
-  return first ? erase_all(keys.subspan(keys.size() / 2), ledger) : first;
+  const Verdict first = erase_all(keys.first(keys.size() / 2), replica);
+  return first ? erase_all(keys.subspan(keys.size() / 2), replica) : first;
 }
 
 // The keys that a delete takes. Fills in its response.
@@ -59,24 +59,24 @@ Outcome<crdt::Snapshot> snapshot_at(const crdt::Document& document, const crdt::
                  snapshot.error().message};
 }
 
-Outcome<Response> Execution::read(const Request& request, const Ledger& ledger, const View& view,
+Outcome<Response> Execution::read(const Request& request, const Replica& replica, const View& view,
                                   Revision now) {
-  Execution execution(ledger, view, now, nullptr);
+  Execution execution(replica, view, now, nullptr);
   execution.decide(request);
   return execution.run(request);
 }
 
-Outcome<Response> Execution::write(const Request& request, Ledger& ledger) {
+Outcome<Response> Execution::write(const Request& request, Replica& replica) {
   if (const auto* erase = std::get_if<DeleteRequest>(&request.op)) {
     DeleteResponse response;
-    if (const Verdict erased = erase_all(keys_taken(ledger.view(), *erase, response), ledger);
+    if (const Verdict erased = erase_all(keys_taken(replica.view(), *erase, response), replica);
         !erased) {
       return erased.error();
     }
-    return Response{ledger.revision(), std::move(response)};
+    return Response{replica.revision(), std::move(response)};
   }
-  Edit edit(ledger, std::holds_alternative<TxnRequest>(request.op));
-  Execution execution(ledger, edit.view(), edit.revision(), &edit);
+  Edit edit(replica, std::holds_alternative<TxnRequest>(request.op));
+  Execution execution(replica, edit.view(), edit.revision(), &edit);
   execution.decide(request);
   Outcome<Response> outcome = execution.run(request);
   if (const Verdict committed = outcome ? edit.commit() : Verdict(); !committed) {
@@ -101,22 +101,22 @@ Outcome<Response> Execution::run(const Request& request) {
 }
 
 Outcome<Response> Execution::run(const RangeRequest& request) {
-  const History& history = ledger_->history();
+  const RevisionIndex& revisions = replica_->revisions();
   if (!request.at.empty()) {
-    const Outcome<crdt::Snapshot> snapshot = snapshot_at(ledger_->document(), request.at);
+    const Outcome<crdt::Snapshot> snapshot = snapshot_at(replica_->document(), request.at);
     if (!snapshot) {
       return snapshot.error();
     }
-    return Response{revision(), View(history, *snapshot).range(request)};
+    return Response{revision(), View(revisions, *snapshot).range(request)};
   }
   if (request.revision <= 0) {
     return Response{revision(), view_.range(request)};
   }
-  const History::Point seen = view_.point();
-  if (const std::optional<Refusal> refusal = history.refuse(request.revision, seen.revision)) {
+  const RevisionHorizon seen = view_.horizon();
+  if (const std::optional<Refusal> refusal = revisions.refuse(request.revision, seen.revision)) {
     return *refusal;
   }
-  return Response{revision(), View(history, {request.revision, seen.events}).range(request)};
+  return Response{revision(), View(revisions, {request.revision, seen.events}).range(request)};
 }
 
 Outcome<Response> Execution::run(const PutRequest& request) {
@@ -127,16 +127,17 @@ Outcome<Response> Execution::run(const PutRequest& request) {
   if (!previous && (request.keep_value || request.keep_lease)) {
     return Refusal::kKeyNotFound;
   }
-  if (request.lease != 0 && !Leases::exists(ledger_->document(), request.lease)) {
+  if (request.lease != 0 && !Leases::exists(replica_->document(), request.lease)) {
     return Refusal::kLeaseNotFound;
   }
 
-  const ValueType* const type = request.keep_value ? edit_->stored_type(request.key)
-                                                   : ledger_->settings().types.for_key(request.key);
+  const ValueType* const type = request.keep_value
+                                    ? edit_->stored_type(request.key)
+                                    : replica_->settings().types.for_key(request.key);
   const Verdict put =
       edit_->put(request.key, previous && request.keep_value ? previous->value : request.value,
                  previous && request.keep_lease ? previous->lease : request.lease,
-                 Names::is_local(request.key) ? nullptr : type);
+                 KeyNames::is_local(request.key) ? nullptr : type);
   if (!put) {
     return put.error();
   }
@@ -145,9 +146,10 @@ Outcome<Response> Execution::run(const PutRequest& request) {
 }
 
 Outcome<Response> Execution::run(const IncrementRequest& request) {
-  const ValueType& counter = ledger_->settings().types.counter();
-  if (Names::is_local(request.key) || (ledger_->settings().types.for_key(request.key) != &counter &&
-                                       edit_->stored_type(request.key) != &counter)) {
+  const ValueType& counter = replica_->settings().types.counter();
+  if (KeyNames::is_local(request.key) ||
+      (replica_->settings().types.for_key(request.key) != &counter &&
+       edit_->stored_type(request.key) != &counter)) {
     return Refusal{Refusal::kInvalidValue,
                    "the key is not a counter: start the node with --value-type PREFIX=counter"};
   }

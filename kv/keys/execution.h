@@ -11,14 +11,14 @@ namespace skerry::kv {
 class Execution {
  public:
   // For a request that cannot write, against `view`, which is the store at revision `now`.
-  static Outcome<Response> read(const Request& request, const Ledger& ledger, const View& view,
+  static Outcome<Response> read(const Request& request, const Replica& replica, const View& view,
                                 Revision now);
   // Commits the request's writes, unless it is refused.
-  static Outcome<Response> write(const Request& request, Ledger& ledger);
+  static Outcome<Response> write(const Request& request, Replica& replica);
 
  private:
-  Execution(const Ledger& ledger, View view, Revision now, Edit* edit)
-      : ledger_(&ledger), view_(view), now_(now), edit_(edit) {}
+  Execution(const Replica& replica, View view, Revision now, Edit* edit)
+      : replica_(&replica), view_(view), now_(now), edit_(edit) {}
 
   void decide(const Request& request);
   Outcome<Response> run(const Request& request);
@@ -29,7 +29,7 @@ class Execution {
   Outcome<Response> run(const TxnRequest& request);
   Revision revision() const { return edit_ != nullptr ? edit_->revision() : now_; }
 
-  const Ledger* ledger_;
+  const Replica* replica_;
   View view_;
   Revision now_;
   Edit* edit_;

@@ -47,7 +47,7 @@ std::string hex_of(std::uint64_t number) {
 
 std::string text_of_part(std::string_view stored) { return Part::read(stored).value().to_json(); }
 
-std::optional<std::string> text_of_root(const Content& content) {
+std::optional<std::string> text_of_content(const Content& content) {
   if (content.tombstone) {
     return std::nullopt;
   }
@@ -63,9 +63,8 @@ bool is_share(std::string_view path) {
 }
 
 // Shows `visit` one op of each change that wrote a key, newest first, while it returns true. Two
-// chains run side by side: the ops of the key's own register, and those that mark each edit of its
-// parts.
-void walk_writes(const crdt::Document& document, crdt::KeyId key, std::optional<crdt::KeyId> mark,
+// chains run side by side: the ops of the key's own register, and those of its edit register.
+void walk_writes(const crdt::Document& document, crdt::KeyId key, std::optional<crdt::KeyId> edits,
                  const std::function<bool(crdt::OpIndex)>& visit) {
   const crdt::OpLog& log = document.op_log();
   const auto newest = [&](std::optional<crdt::KeyId> of) {
@@ -77,23 +76,23 @@ void walk_writes(const crdt::Document& document, crdt::KeyId key, std::optional<
     return op == crdt::kNoOp ? 0 : crdt::Position{log.link(op).change};
   };
   crdt::OpIndex own = newest(key);
-  crdt::OpIndex touch = newest(mark);
-  while (const crdt::Position at = std::max(change_at(own), change_at(touch))) {
-    const crdt::OpIndex op = change_at(own) == at ? own : touch;
+  crdt::OpIndex edit = newest(edits);
+  while (const crdt::Position at = std::max(change_at(own), change_at(edit))) {
+    const crdt::OpIndex op = change_at(own) == at ? own : edit;
     if ((document.graph().state_merge_at(at) == nullptr || log.link(op).is_put) && !visit(op)) {
       return;
     }
     own = change_at(own) == at ? log.previous(own) : own;
-    touch = change_at(touch) == at ? log.previous(touch) : touch;
+    edit = change_at(edit) == at ? log.previous(edit) : edit;
   }
 }
 
 }  // namespace
 
-void Inquiries::resolve(const Caller& caller, const std::string& hex_prefix,
-                        Then<crdt::ChangeId> then) {
-  read(guard_->unless_known(caller), std::move(then), [&]() -> Outcome<crdt::ChangeId> {
-    const Result<crdt::ChangeId> found = ledger_->document().find(hex_prefix);
+void HistoryQueries::resolve(const Caller& caller, const std::string& hex_prefix,
+                             Then<crdt::ChangeId> then) {
+  read(access_->unless_known(caller), std::move(then), [&]() -> Outcome<crdt::ChangeId> {
+    const Result<crdt::ChangeId> found = replica_->document().find(hex_prefix);
     if (!found) {
       return Refusal{Refusal::kUnknownChange, found.error().message};
     }
@@ -101,34 +100,35 @@ void Inquiries::resolve(const Caller& caller, const std::string& hex_prefix,
   });
 }
 
-Op Inquiries::describe(const crdt::Op& op) const {
+Op HistoryQueries::describe(const crdt::Op& op) const {
   const std::optional<std::string> blank = op.value ? std::optional(std::string()) : std::nullopt;
-  switch (space_of(op.key)) {
-    case space::kKey:
-      return {"key", std::string(Names::key_of(op.key)), "",
-              op.value ? text_of_root(Edition::of(reader().model(), *op.value).content) : blank};
-    case space::kPart: {
+  switch (tag_of(op.key)) {
+    case tag::kKey:
+      return {
+          "key", std::string(KeyNames::key_of(op.key)), "",
+          op.value ? text_of_content(StoredWrite::of(reader().model(), *op.value).content) : blank};
+    case tag::kPart: {
       ByteReader in(op.key.substr(1));
       const std::string key(in.sized());
       const std::string_view path = in.rest();
       return {"part", key, describe_path(path),
               op.value && !path.empty() && !is_share(path) ? text_of_part(*op.value) : blank};
     }
-    case space::kLease:
+    case tag::kLease:
       return {"lease", hex_of(word_at(op.key, 1)), "", blank};
-    case space::kMember:
+    case tag::kMember:
       return {"member", hex_of(word_at(op.key, 9)), "", blank};
-    case space::kAuth:
+    case tag::kAuth:
       return {"auth", "", "", blank};
     default:
       return {"other", "", "", blank};
   }
 }
 
-Change Inquiries::describe(crdt::Position position, bool in_full) const {
+Change HistoryQueries::describe(crdt::Position position, bool in_full) const {
   constexpr std::size_t kOpsInBrief = 4;
-  const crdt::Change change = ledger_->document().change_at(position);
-  Change out{ledger_->document().graph().id(position),
+  const crdt::Change change = replica_->document().change_at(position);
+  Change out{replica_->document().graph().id(position),
              change.sequence,
              change.parents,
              change.ops.size(),
@@ -143,10 +143,10 @@ Change Inquiries::describe(crdt::Position position, bool in_full) const {
   return out;
 }
 
-void Inquiries::log(const Caller& caller, const std::optional<crdt::ChangeId>& after,
-                    std::size_t limit, Then<Page<Change>> then) {
-  read(guard_->unless_root(caller), std::move(then), [&] {
-    const crdt::Graph& graph = ledger_->document().graph();
+void HistoryQueries::log(const Caller& caller, const std::optional<crdt::ChangeId>& after,
+                         std::size_t limit, Then<Page<Change>> then) {
+  read(access_->unless_root(caller), std::move(then), [&] {
+    const crdt::Graph& graph = replica_->document().graph();
     Filler<Change> filler(limit);
     for (crdt::Position at = after ? graph.find(*after).value_or(0) : graph.size();
          at > graph.first() && filler.has_room();) {
@@ -162,27 +162,27 @@ void Inquiries::log(const Caller& caller, const std::optional<crdt::ChangeId>& a
   });
 }
 
-void Inquiries::show(const Caller& caller, const crdt::ChangeId& id, Then<Change> then) {
-  read(guard_->unless_root(caller), std::move(then), [&]() -> Outcome<Change> {
-    if (const std::optional<crdt::Position> position = ledger_->document().graph().find(id)) {
+void HistoryQueries::show(const Caller& caller, const crdt::ChangeId& id, Then<Change> then) {
+  read(access_->unless_root(caller), std::move(then), [&]() -> Outcome<Change> {
+    if (const std::optional<crdt::Position> position = replica_->document().graph().find(id)) {
       return describe(*position, true);
     }
     if (id == crdt::first_change()) {
       return Change{id};
     }
-    if (ledger_->document().contains(id)) {
+    if (replica_->document().contains(id)) {
       return Refusal{Refusal::kCompacted, "that change has been compacted"};
     }
     return Refusal::kUnknownChange;
   });
 }
 
-void Inquiries::diff(const Caller& caller, const crdt::Heads& from, const crdt::Heads& to,
-                     const KeyRange& range, std::size_t limit, Then<Page<Difference>> then) {
-  ledger_->seal();
-  read(guard_->unless_may(caller, Permission::kRead, range), std::move(then),
+void HistoryQueries::diff(const Caller& caller, const crdt::Heads& from, const crdt::Heads& to,
+                          const KeyRange& range, std::size_t limit, Then<Page<Difference>> then) {
+  replica_->seal();
+  read(access_->unless_may(caller, Permission::kRead, range), std::move(then),
        [&]() -> Outcome<Page<Difference>> {
-         const crdt::Document& document = ledger_->document();
+         const crdt::Document& document = replica_->document();
          const Outcome<crdt::Snapshot> before =
              from.empty() ? document.present() : snapshot_at(document, from);
          const Outcome<crdt::Snapshot> after =
@@ -196,7 +196,7 @@ void Inquiries::diff(const Caller& caller, const crdt::Heads& from, const crdt::
          };
          Filler<Difference> filler(limit);
          reader().scan(range, [&](crdt::KeyId key) {
-           if (!ledger_->history().has_seen_parts() &&
+           if (!replica_->revisions().has_seen_parts() &&
                before->live_ops(key) == after->live_ops(key)) {
              return true;
            }
@@ -213,18 +213,18 @@ void Inquiries::diff(const Caller& caller, const crdt::Heads& from, const crdt::
        });
 }
 
-std::vector<Write> Inquiries::conflicts_of(crdt::KeyId key) const {
-  const crdt::Document& document = ledger_->document();
-  const std::optional<Reader::Root> root = reader().root(document.present(), key);
-  if (!root || (document.registers().losers(key).empty() && !root->edition.content.typed())) {
+std::vector<Write> HistoryQueries::conflicts_of(crdt::KeyId key) const {
+  const crdt::Document& document = replica_->document();
+  const std::optional<KeyReader::Winner> winner = reader().winner(document.present(), key);
+  if (!winner || (document.registers().losers(key).empty() && !winner->write.content.typed())) {
     return {};
   }
-  const bool typed = root->edition.content.typed();
+  const bool typed = winner->write.content.typed();
   const std::string name(reader().key_of(key));
   std::vector<Write> writes;
   for (const crdt::OpIndex op : document.present().live_ops(key)) {
     const Write write{name, "", document.change_of(key, op),
-                      text_of_root(reader().edition(key, op).content), op == root->op};
+                      text_of_content(reader().write_at(key, op).content), op == winner->op};
     writes.insert(write.wins ? writes.begin() : writes.end(), write);
   }
   if (!typed) {
@@ -238,8 +238,8 @@ std::vector<Write> Inquiries::conflicts_of(crdt::KeyId key) const {
   return writes;
 }
 
-std::vector<Write> Inquiries::conflicts_inside(const std::string& key) const {
-  const crdt::Document& document = ledger_->document();
+std::vector<Write> HistoryQueries::conflicts_inside(const std::string& key) const {
+  const crdt::Document& document = replica_->document();
   const std::string prefix = parts_prefix(key);
   std::vector<Write> all;
   document.registers().scan(KeyRange::prefixed(prefix), [&](crdt::KeyId part) {
@@ -260,10 +260,10 @@ std::vector<Write> Inquiries::conflicts_inside(const std::string& key) const {
   return all;
 }
 
-void Inquiries::conflicts(const Caller& caller, const KeyRange& range, std::size_t limit,
-                          Then<Page<Write>> then) {
-  ledger_->seal();
-  read(guard_->unless_may(caller, Permission::kRead, range), std::move(then), [&] {
+void HistoryQueries::conflicts(const Caller& caller, const KeyRange& range, std::size_t limit,
+                               Then<Page<Write>> then) {
+  replica_->seal();
+  read(access_->unless_may(caller, Permission::kRead, range), std::move(then), [&] {
     Filler<Write> filler(limit);
     reader().scan(range, [&](crdt::KeyId key) {
       std::vector<Write> writes = conflicts_of(key);
@@ -280,38 +280,38 @@ void Inquiries::conflicts(const Caller& caller, const KeyRange& range, std::size
 }
 
 // For a typed value, the whole value as this node had it after that op's change.
-std::optional<std::string> Inquiries::value_put(crdt::KeyId key, crdt::OpIndex op) const {
-  const crdt::Document& document = ledger_->document();
+std::optional<std::string> HistoryQueries::value_put(crdt::KeyId key, crdt::OpIndex op) const {
+  const crdt::Document& document = replica_->document();
   const bool is_cut = op < document.op_log().first();
   if (is_cut || document.op_log().key(op) == key) {
     if (!is_cut && !document.op_log().link(op).is_put) {
       return std::nullopt;
     }
-    if (const Content content = reader().edition(key, op).content; !content.typed()) {
-      return text_of_root(content);
+    if (const Content content = reader().write_at(key, op).content; !content.typed()) {
+      return text_of_content(content);
     }
   }
-  const crdt::Position end = is_cut ? ledger_->history().cut_end()
+  const crdt::Position end = is_cut ? replica_->revisions().cut_end()
                                     : document.graph().end_of(document.op_log().link(op).change);
   std::optional<KeyValue> kv = reader().read(document.before(end), key, {});
   return kv ? std::optional(std::move(kv->value)) : std::nullopt;
 }
 
-void Inquiries::history(const Caller& caller, const std::string& key, std::size_t limit,
-                        Then<Page<Write>> then) {
-  ledger_->seal();
-  read(guard_->unless_may(caller, Permission::kRead, KeyRange::only(key)), std::move(then), [&] {
-    const crdt::Document& document = ledger_->document();
+void HistoryQueries::writes_of(const Caller& caller, const std::string& key, std::size_t limit,
+                               Then<Page<Write>> then) {
+  replica_->seal();
+  read(access_->unless_may(caller, Permission::kRead, KeyRange::only(key)), std::move(then), [&] {
+    const crdt::Document& document = replica_->document();
     Filler<Write> filler(limit);
     const std::optional<crdt::KeyId> id = reader().find(key);
     if (!id) {
       return std::move(filler.page);
     }
-    const std::optional<Reader::Root> root = reader().root(document.present(), *id);
-    const bool typed = root && root->edition.content.typed();
+    const std::optional<KeyReader::Winner> winner = reader().winner(document.present(), *id);
+    const bool typed = winner && winner->write.content.typed();
     const auto add = [&](crdt::OpIndex op) {
       if (filler.has_room()) {
-        const bool wins = typed ? filler.page.items.empty() : root && root->op == op;
+        const bool wins = typed ? filler.page.items.empty() : winner && winner->op == op;
         Write write{key, "", document.change_of(*id, op), value_put(*id, op), wins};
         const std::size_t bytes = key.size() + size_of(write.value);
         filler.add(std::move(write), bytes);

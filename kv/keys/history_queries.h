@@ -12,9 +12,9 @@ namespace skerry::kv {
 
 // Questions about causal history: what dismerge is for. Whole changes are for root only, since they
 // span keys. The rest takes the right to read the keys.
-class Inquiries : Service {
+class HistoryQueries : Service {
  public:
-  Inquiries(Ledger& ledger, Guard& guard) : Service(ledger, guard) {}
+  HistoryQueries(Replica& replica, AccessControl& access) : Service(replica, access) {}
 
   // By the first digits of its hash.
   void resolve(const Caller& caller, const std::string& hex_prefix, Then<crdt::ChangeId> then);
@@ -30,11 +30,11 @@ class Inquiries : Service {
   void conflicts(const Caller& caller, const KeyRange& range, std::size_t limit,
                  Then<Page<Write>> then);
   // Newest first, losing writes too, back to the cut.
-  void history(const Caller& caller, const std::string& key, std::size_t limit,
-               Then<Page<Write>> then);
+  void writes_of(const Caller& caller, const std::string& key, std::size_t limit,
+                 Then<Page<Write>> then);
 
  private:
-  const Reader& reader() const { return ledger_->history().reader(); }
+  const KeyReader& reader() const { return replica_->revisions().reader(); }
   Change describe(crdt::Position position, bool in_full) const;
   Op describe(const crdt::Op& op) const;
   std::optional<std::string> value_put(crdt::KeyId key, crdt::OpIndex op) const;

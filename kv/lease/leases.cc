@@ -21,25 +21,26 @@ constexpr std::size_t kMaxEarly = 1024;
 constexpr std::size_t kMaxExpiriesInTick = 1000;
 
 std::string lease_register(LeaseId id) {
-  return space::kLease + word_bytes(static_cast<std::uint64_t>(id));
+  return tag::kLease + word_bytes(static_cast<std::uint64_t>(id));
 }
 
 }  // namespace
 
-Leases::Leases(Ledger& ledger, Guard& guard, const Members& members, const Holdings& holdings)
-    : Service(ledger, guard),
+Leases::Leases(Replica& replica, AccessControl& access, const Members& members,
+               const PeerProgress& peer_progress)
+    : Service(replica, access),
       members_(&members),
-      holdings_(&holdings),
-      ticked_(ledger.surroundings().now()) {
-  ledger.subscribe(*this);
-  ledger.document().scan(KeyRange::prefixed({&space::kLease, 1}),
-                         [this](std::string_view name, std::string_view) {
-                           on_register(name);
-                           return true;
-                         });
-  const History& history = ledger.history();
-  for (crdt::KeyId key = 0; key < ledger.document().registers().slots().size(); ++key) {
-    if (const History::Event* event = history.find(key, history.latest());
+      peer_progress_(&peer_progress),
+      ticked_(replica.environment().now()) {
+  replica.subscribe(*this);
+  replica.document().scan(KeyRange::prefixed({&tag::kLease, 1}),
+                          [this](std::string_view name, std::string_view) {
+                            on_register(name);
+                            return true;
+                          });
+  const RevisionIndex& revisions = replica.revisions();
+  for (crdt::KeyId key = 0; key < replica.document().registers().slots().size(); ++key) {
+    if (const Event* event = revisions.find(key, revisions.latest());
         event != nullptr && event->leased) {
       on_event(*event);
     }
@@ -57,21 +58,21 @@ const std::set<std::string>& Leases::keys_of(LeaseId id) const {
 }
 
 Duration Leases::now() const {
-  return clock_ + std::clamp(std::chrono::floor<Duration>(ledger_->surroundings().now() - ticked_),
+  return clock_ + std::clamp(std::chrono::floor<Duration>(replica_->environment().now() - ticked_),
                              Duration(), kLongestTick);
 }
 
 void Leases::on_register(std::string_view name) {
-  if (space_of(name) != space::kLease) {
+  if (tag_of(name) != tag::kLease) {
     return;
   }
   const auto id = static_cast<LeaseId>(word_at(name, 1));
-  if (const std::optional<std::string_view> stored = ledger_->document().get(lease_register(id))) {
+  if (const std::optional<std::string_view> stored = replica_->document().get(lease_register(id))) {
     Timer& timer = timers_[id];
     timer.seconds = std::clamp(static_cast<std::int64_t>(word_at(*stored, 0)), kMinLeaseSeconds,
                                kMaxLeaseSeconds);
     timer.keeper = MemberId{word_at(*stored, 8)};
-    timer.forsaken = false;
+    timer.keeper_was_gone = false;
     arm(id, timer);
   } else if (const auto timer = timers_.find(id); timer != timers_.end()) {
     by_due_.erase({timer->second.due, id});
@@ -80,9 +81,9 @@ void Leases::on_register(std::string_view name) {
   }
 }
 
-void Leases::on_event(const History::Event& event) {
-  if (!event.buried && (event.leased || !lease_of_.empty())) {
-    attach(event.key, event.leased ? ledger_->history().read(event, {.value = false}).lease : 0);
+void Leases::on_event(const Event& event) {
+  if (!event.superseded && (event.leased || !lease_of_.empty())) {
+    attach(event.key, event.leased ? replica_->revisions().read(event, {.value = false}).lease : 0);
   }
 }
 
@@ -91,7 +92,7 @@ void Leases::attach(crdt::KeyId key, LeaseId lease) {
   if (lease == (old == lease_of_.end() ? 0 : old->second)) {
     return;
   }
-  const std::string name(ledger_->history().reader().key_of(key));
+  const std::string name(replica_->revisions().reader().key_of(key));
   if (old != lease_of_.end()) {
     const auto keys = keys_.find(old->second);
     keys->second.erase(name);
@@ -118,15 +119,15 @@ void Leases::arm(LeaseId id, Timer& timer) {
 void Leases::keep(Edit& edit, LeaseId id, std::int64_t seconds) const {
   edit.registers().put(lease_register(id),
                        word_bytes(static_cast<std::uint64_t>(seconds)) +
-                           word_bytes(static_cast<std::uint64_t>(ledger_->identity().member)));
+                           word_bytes(static_cast<std::uint64_t>(replica_->identity().member)));
 }
 
 void Leases::grant(const Caller& caller, LeaseId id, std::int64_t seconds, Then<Lease> then) {
-  const Guard::Objection objection = guard_->unless_known(caller);
-  write(objection ? objection : ledger_->refuse_writes(true), std::move(then),
+  const AccessControl::Objection objection = access_->unless_known(caller);
+  write(objection ? objection : replica_->refuse_writes(true), std::move(then),
         [&](Edit& edit) -> Outcome<Lease> {
           while (id == 0) {
-            id = static_cast<LeaseId>(ledger_->surroundings().random() >> 1);
+            id = static_cast<LeaseId>(replica_->environment().random() >> 1);
           }
           if (seconds > kMaxLeaseSeconds || timers_.contains(id)) {
             return seconds > kMaxLeaseSeconds ? Refusal::kLeaseTooLong : Refusal::kLeaseExists;
@@ -140,7 +141,7 @@ void Leases::grant(const Caller& caller, LeaseId id, std::int64_t seconds, Then<
 }
 
 void Leases::keep_alive(const Caller& caller, LeaseId id, Then<Lease> then) {
-  if (!timers_.contains(id) && holdings_->any_linked() && early_.size() < kMaxEarly) {
+  if (!timers_.contains(id) && peer_progress_->any_linked() && early_.size() < kMaxEarly) {
     early_.push_back({now() + kEarlyPatience, caller, id, std::move(then)});
   } else {
     refresh(caller, id, std::move(then));
@@ -148,7 +149,8 @@ void Leases::keep_alive(const Caller& caller, LeaseId id, Then<Lease> then) {
 }
 
 void Leases::refresh(const Caller& caller, LeaseId id, Then<Lease> then) {
-  const Guard::Objection objection = guard_->unless_may(caller, Permission::kWrite, keys_of(id));
+  const AccessControl::Objection objection =
+      access_->unless_may(caller, Permission::kWrite, keys_of(id));
   const auto found = timers_.find(id);
   if (objection || found == timers_.end()) {
     read(objection, std::move(then), [] { return Refusal::kLeaseNotFound; });
@@ -158,7 +160,7 @@ void Leases::refresh(const Caller& caller, LeaseId id, Then<Lease> then) {
   Lease lease{id, timer.seconds, timer.seconds};
   arm(id, timer);
   timer.wanted_until = timer.due;
-  if (timer.keeper == ledger_->identity().member) {
+  if (timer.keeper == replica_->identity().member) {
     read(std::nullopt, std::move(then), [&] { return lease; });
   } else {
     write(std::nullopt, std::move(then), [&](Edit& edit) {
@@ -196,15 +198,15 @@ Verdict Leases::end(Edit& edit, LeaseId id) const {
 }
 
 void Leases::revoke(const Caller& caller, LeaseId id, Then<> then) {
-  ledger_->seal();
-  write(guard_->unless_may(caller, Permission::kWrite, keys_of(id)), std::move(then),
+  replica_->seal();
+  write(access_->unless_may(caller, Permission::kWrite, keys_of(id)), std::move(then),
         [&](Edit& edit) { return timers_.contains(id) ? end(edit, id) : Refusal::kLeaseNotFound; });
 }
 
 void Leases::inspect(const Caller& caller, LeaseId id, bool with_keys, Then<Lease> then) {
-  ledger_->seal();
+  replica_->seal();
   const std::set<std::string>& keys = keys_of(with_keys ? id : 0);
-  read(guard_->unless_may(caller, Permission::kRead, keys), std::move(then),
+  read(access_->unless_may(caller, Permission::kRead, keys), std::move(then),
        [&]() -> Outcome<Lease> {
          const auto found = timers_.find(id);
          if (found == timers_.end()) {
@@ -212,7 +214,7 @@ void Leases::inspect(const Caller& caller, LeaseId id, bool with_keys, Then<Leas
          }
          const Timer& timer = found->second;
          const Duration left = std::max(timer.due - now() - Duration(1), Duration());
-         const bool kept_here = timer.keeper == ledger_->identity().member;
+         const bool kept_here = timer.keeper == replica_->identity().member;
          return Lease{
              id,
              timer.seconds,
@@ -222,7 +224,7 @@ void Leases::inspect(const Caller& caller, LeaseId id, bool with_keys, Then<Leas
 }
 
 void Leases::list(const Caller& caller, Then<std::vector<LeaseId>> then) {
-  read(guard_->unless_known(caller), std::move(then), [this] {
+  read(access_->unless_known(caller), std::move(then), [this] {
     std::vector<LeaseId> ids;
     std::ranges::copy(std::views::values(by_due_), std::back_inserter(ids));
     return ids;
@@ -232,10 +234,10 @@ void Leases::list(const Caller& caller, Then<std::vector<LeaseId>> then) {
 void Leases::tick() {
   const Duration before = std::exchange(clock_, now());
   ticked_ =
-      clock_ - before == kLongestTick ? ledger_->surroundings().now() : ticked_ + (clock_ - before);
+      clock_ - before == kLongestTick ? replica_->environment().now() : ticked_ + (clock_ - before);
   answer_early_keep_alives();
   // What cannot be written now stays due, and is tried again.
-  for (std::size_t done = 0; done < kMaxExpiriesInTick && !ledger_->refuse_writes(false); ++done) {
+  for (std::size_t done = 0; done < kMaxExpiriesInTick && !replica_->refuse_writes(false); ++done) {
     if (!orphans_.empty()) {
       if (const LeaseId id = orphans_.extract(orphans_.begin()).value();
           !timers_.contains(id) && keys_.contains(id)) {
@@ -254,26 +256,28 @@ void Leases::tick() {
 void Leases::on_due(LeaseId id, Timer& timer) {
   arm(id, timer);
   const bool gone = is_gone(timer.keeper);
-  if (timer.keeper == ledger_->identity().member || (std::exchange(timer.forsaken, gone) && gone)) {
+  if (timer.keeper == replica_->identity().member ||
+      (std::exchange(timer.keeper_was_gone, gone) && gone)) {
     expire(id);
   }
 }
 
 bool Leases::is_gone(MemberId keeper) const {
-  const Duration patience = ledger_->settings().lease_takeover;
+  const Duration patience = replica_->settings().lease_takeover;
   const Members::List members =
-      keeper == ledger_->identity().member ? Members::List{{keeper}} : members_->all();
+      keeper == replica_->identity().member ? Members::List{{keeper}} : members_->all();
   return std::ranges::count(members, keeper, &Member::id) == 0 ||
-         (patience > Duration() && holdings_->absence(keeper) > patience);
+         (patience > Duration() && peer_progress_->absence(keeper) > patience);
 }
 
-// The mark tells an expiry from a client's revoke, for a node where the lease is still in use.
+// The expiry register tells an expiry from a client's revoke, for a node where the lease is still
+// in use.
 void Leases::expire(LeaseId id) {
-  ledger_->seal();
+  replica_->seal();
   const std::size_t had = keys_of(id).size();
   std::ignore = apply([&](Edit& edit) {
     edit.registers().put(
-        space::kExpiry + word_bytes(static_cast<std::uint64_t>(ledger_->identity().member)), "");
+        tag::kExpiry + word_bytes(static_cast<std::uint64_t>(replica_->identity().member)), "");
     return end(edit, id);
   });
   if (keys_of(id).size() < had) {
@@ -282,16 +286,16 @@ void Leases::expire(LeaseId id) {
 }
 
 void Leases::before_merge(const crdt::Change& change) {
-  if (timers_.empty() || ledger_->failed()) {
+  if (timers_.empty() || replica_->failed()) {
     return;
   }
   if (std::ranges::any_of(change.ops,
-                          [](const crdt::Op& op) { return space_of(op.key) == space::kExpiry; })) {
+                          [](const crdt::Op& op) { return tag_of(op.key) == tag::kExpiry; })) {
     outlive_expiry(change);
     return;
   }
   for (const crdt::Op& op : change.ops) {
-    if (space_of(op.key) == space::kLease && !op.value) {
+    if (tag_of(op.key) == tag::kLease && !op.value) {
       join_revocation(op);
     }
   }
@@ -302,11 +306,11 @@ void Leases::before_merge(const crdt::Change& change) {
 void Leases::outlive_expiry(const crdt::Change& change) {
   std::map<LeaseId, std::vector<std::string>> threatened;
   for (const crdt::Op& op : change.ops) {
-    const std::optional<crdt::KeyId> key = ledger_->document().registers().find(op.key);
-    if (space_of(op.key) == space::kLease) {
+    const std::optional<crdt::KeyId> key = replica_->document().registers().find(op.key);
+    if (tag_of(op.key) == tag::kLease) {
       threatened.try_emplace(static_cast<LeaseId>(word_at(op.key, 1)));
     } else if (key && lease_of_.contains(*key)) {
-      threatened[lease_of_.at(*key)].emplace_back(Names::key_of(op.key));
+      threatened[lease_of_.at(*key)].emplace_back(KeyNames::key_of(op.key));
     }
   }
   for (const auto& entry : threatened) {
@@ -328,10 +332,12 @@ void Leases::outlive_expiry(const crdt::Change& change) {
 // A client's revoke is final, even where a concurrent keep-alive would outlive it.
 void Leases::join_revocation(const crdt::Op& op) {
   crdt::Stamps live;
-  if (const std::optional<crdt::KeyId> key = ledger_->document().registers().find(op.key)) {
-    ledger_->document().registers().append_stamps(*key, live);
+  if (const std::optional<crdt::KeyId> key = replica_->document().registers().find(op.key)) {
+    replica_->document().registers().append_stamps(*key, live);
   }
-  const auto own = [this](crdt::Stamp stamp) { return stamp.actor == ledger_->document().actor(); };
+  const auto own = [this](crdt::Stamp stamp) {
+    return stamp.actor == replica_->document().actor();
+  };
   if (const auto put = std::ranges::find_if(live, own);
       put != live.end() && std::ranges::count(op.replaces, *put) == 0) {
     std::ignore =

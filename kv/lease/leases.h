@@ -20,9 +20,10 @@ namespace skerry::kv {
 //
 // A lease's register holds its time to live and its keeper: the member that last granted or
 // refreshed it. Deadlines are not replicated, so only the keeper can tell that one has passed.
-class Leases final : Service, private Ledger::Listener {
+class Leases final : Service, private Replica::Subscriber {
  public:
-  Leases(Ledger& ledger, Guard& guard, const Members& members, const Holdings& holdings);
+  Leases(Replica& replica, AccessControl& access, const Members& members,
+         const PeerProgress& peer_progress);
 
   static bool exists(const crdt::Document& document, LeaseId id);
   const std::set<std::string>& keys_of(LeaseId id) const;
@@ -42,8 +43,8 @@ class Leases final : Service, private Ledger::Listener {
     std::int64_t seconds = 0;
     MemberId keeper{};
     Duration due{};
-    Duration wanted_until{-1};  // By a grant or a keep-alive at this node.
-    bool forsaken = false;      // The keeper was gone when it was last due.
+    Duration wanted_until{-1};     // By a grant or a keep-alive at this node.
+    bool keeper_was_gone = false;  // The keeper was gone when it was last due.
   };
   // A keep-alive for a lease that may be on its way from a peer.
   struct Early {
@@ -54,7 +55,7 @@ class Leases final : Service, private Ledger::Listener {
   };
 
   void on_register(std::string_view name) override;
-  void on_event(const History::Event& event) override;
+  void on_event(const Event& event) override;
   void before_merge(const crdt::Change& change) override;
 
   Duration now() const;
@@ -71,7 +72,7 @@ class Leases final : Service, private Ledger::Listener {
   void join_revocation(const crdt::Op& op);
 
   const Members* members_;
-  const Holdings* holdings_;
+  const PeerProgress* peer_progress_;
   std::map<LeaseId, Timer> timers_;
   std::set<std::pair<Duration, LeaseId>> by_due_;
   std::map<LeaseId, std::set<std::string>> keys_;

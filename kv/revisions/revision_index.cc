@@ -6,7 +6,7 @@
 
 namespace skerry::kv {
 
-std::optional<Refusal> History::refuse(Revision revision, Revision now) const {
+std::optional<Refusal> RevisionIndex::refuse(Revision revision, Revision now) const {
   // Further ahead than this, in the span that clusters use, a revision must be another node's.
   constexpr Revision kNearFuture = 10'000'000;
   // Revision 1 is the empty store on every node, so it cannot be misread.
@@ -21,49 +21,49 @@ std::optional<Refusal> History::refuse(Revision revision, Revision now) const {
   return foreign ? Refusal::kCompacted : Refusal::kFutureRevision;
 }
 
-std::size_t History::newest(crdt::KeyId key) const {
+std::size_t RevisionIndex::newest(crdt::KeyId key) const {
   return key < newest_.size() && newest_[key] > first_event_ ? newest_[key] - 1 : kCut;
 }
 
-std::size_t History::earlier(std::size_t index) const {
+std::size_t RevisionIndex::earlier(std::size_t index) const {
   const std::size_t previous = index - static_cast<std::size_t>(events_[index].back);
   return previous == index || previous < first_event_ ? kCut : previous;
 }
 
-const History::Event* History::event_or_base(crdt::KeyId key, std::size_t index) const {
+const Event* RevisionIndex::event_or_cut(crdt::KeyId key, std::size_t index) const {
   if (index != kCut) {
     return &events_[index];
   }
-  return key < bases_.size() && bases_[key].event.revision != 0 ? &bases_[key].event : nullptr;
+  return key < at_cut_.size() && at_cut_[key].event.revision != 0 ? &at_cut_[key].event : nullptr;
 }
 
-const History::Event* History::find(crdt::KeyId key, Point point) const {
+const Event* RevisionIndex::find(crdt::KeyId key, RevisionHorizon horizon) const {
   std::size_t index = newest(key);
-  while (index != kCut && (index >= point.events || events_[index].at() > point.revision)) {
+  while (index != kCut && (index >= horizon.events || events_[index].at() > horizon.revision)) {
     index = earlier(index);
   }
-  const Event* event = event_or_base(key, index);
+  const Event* event = event_or_cut(key, index);
   return event == nullptr || event->is_delete() ? nullptr : event;
 }
 
-const History::Event* History::find(std::string_view key, Point point) const {
+const Event* RevisionIndex::find(std::string_view key, RevisionHorizon horizon) const {
   const std::optional<crdt::KeyId> id = reader_.find(key);
-  return id ? find(*id, point) : nullptr;
+  return id ? find(*id, horizon) : nullptr;
 }
 
-const History::Event* History::before(std::size_t index) const {
-  const Event* event = event_or_base(events_[index].key, earlier(index));
+const Event* RevisionIndex::before(std::size_t index) const {
+  const Event* event = event_or_cut(events_[index].key, earlier(index));
   return event == nullptr || event->is_delete() ? nullptr : event;
 }
 
-std::int64_t History::count(const KeyRange& range, Point point) const {
-  const KeyRange names = Names::registers_of(range);
+std::int64_t RevisionIndex::count(const KeyRange& range, RevisionHorizon horizon) const {
+  const KeyRange names = KeyNames::registers_of(range);
   auto count = static_cast<std::int64_t>(document().count(names) -
                                          hidden_.count_live(document().registers().slots(), names));
-  const bool in_order = reader_.model() == Model::kDismerge;
+  const bool in_order = reader_.model() == ModelKind::kDismerge;
   std::set<crdt::KeyId> altered;
-  for (std::size_t index = std::min(point.events, first_from(point.revision + 1)); index < size();
-       ++index) {
+  for (std::size_t index = std::min(horizon.events, first_from(horizon.revision + 1));
+       index < size(); ++index) {
     // Versions 0 and 1 are a delete and a create: undo them.
     const Event& event = events_[index];
     if ((in_order && event.version > 1) || !range.contains(reader_.key_of(event.key))) {
@@ -72,14 +72,14 @@ std::int64_t History::count(const KeyRange& range, Point point) const {
     if (in_order) {
       count += event.is_delete() ? 1 : -1;
     } else if (altered.insert(event.key).second) {
-      count += (find(event.key, point) != nullptr ? 1 : 0) -
+      count += (find(event.key, horizon) != nullptr ? 1 : 0) -
                (find(event.key, latest()) != nullptr ? 1 : 0);
     }
   }
   return count;
 }
 
-std::size_t History::first_from(Revision revision) const {
+std::size_t RevisionIndex::first_from(Revision revision) const {
   // Most searches are for a recent revision, so they gallop back from the end.
   std::size_t span = 1;
   while (span < size() - first_event_ && reached(size() - span) >= revision) {
@@ -91,41 +91,41 @@ std::size_t History::first_from(Revision revision) const {
   return found == indexes.end() ? size() : *found;
 }
 
-std::size_t History::first_of(crdt::Position position) const {
+std::size_t RevisionIndex::first_of(crdt::Position position) const {
   const auto indexes = std::views::iota(first_event_, size());
   const auto found = std::ranges::partition_point(
       indexes, [&](std::size_t index) { return this->position(index) < position; });
   return found == indexes.end() ? size() : *found;
 }
 
-crdt::Position History::position(std::size_t index) const {
+crdt::Position RevisionIndex::position(std::size_t index) const {
   const crdt::Position node = document().op_log().link(events_[index].op).change;
   const crdt::Graph::StateMerge* merge = document().graph().state_merge_at(node);
   return merge != nullptr ? merge->begin : node;
 }
 
-crdt::Snapshot History::snapshot_of(const Event& event) const {
+crdt::Snapshot RevisionIndex::snapshot_of(const Event& event) const {
   return document().before(
-      is_base(event) ? cut_end()
-                     : document().graph().end_of(document().op_log().link(event.op).change));
+      event.is_at_cut() ? cut_end()
+                        : document().graph().end_of(document().op_log().link(event.op).change));
 }
 
-crdt::Hash History::cause_of(const Event& event) const {
+crdt::Hash RevisionIndex::cause_of(const Event& event) const {
   return document().graph()[document().op_log().link(event.op).change].hash;
 }
 
-crdt::Hash History::create_hash(const Event& event) const {
+crdt::Hash RevisionIndex::create_hash(const Event& event) const {
   const Event* creation = &event;
-  if (!is_base(event) && reader_.model() == Model::kDismerge) {
+  if (!event.is_at_cut() && reader_.model() == ModelKind::kDismerge) {
     const auto created = static_cast<Revision>(event.create_revision);
     std::size_t index = created > cut_revision_ ? first_from(created) : kCut;
     // Only in a state merge do the events of one revision come from different changes.
     const bool by_state =
         index != kCut && document().graph().state_merge_at(position(index)) != nullptr;
-    creation = by_state ? find(event.key, {created, size()}) : event_or_base(event.key, index);
+    creation = by_state ? find(event.key, {created, size()}) : event_or_cut(event.key, index);
   }
-  while (creation != nullptr && !is_base(*creation) && creation->key == event.key &&
-         creation->version > 1 && reader_.model() == Model::kMergeable) {
+  while (creation != nullptr && !creation->is_at_cut() && creation->key == event.key &&
+         creation->version > 1 && reader_.model() == ModelKind::kMergeable) {
     const Event* previous = find(event.key, {creation->at() - 1, size()});
     if (previous == nullptr) {
       break;
@@ -135,12 +135,12 @@ crdt::Hash History::create_hash(const Event& event) const {
   if (creation == nullptr) {
     return {};
   }
-  return is_base(*creation) ? bases_[event.key].create_hash : cause_of(*creation);
+  return creation->is_at_cut() ? at_cut_[event.key].create_hash : cause_of(*creation);
 }
 
-KeyValue History::read(const Event& event, Detail detail) const {
+KeyValue RevisionIndex::read(const Event& event, Detail detail) const {
   KeyValue kv;
-  if (event.direct || event.is_delete()) {
+  if (event.op_has_value || event.is_delete()) {
     kv.key = reader_.key_of(event.key);
     kv.mod_hash = detail.hashes ? cause_of(event) : crdt::Hash{};
   } else {
@@ -155,9 +155,10 @@ KeyValue History::read(const Event& event, Detail detail) const {
   kv.create_revision = static_cast<Revision>(event.create_revision);
   kv.version = static_cast<std::int64_t>(event.version);
   kv.create_hash = detail.hashes ? create_hash(event) : crdt::Hash{};
-  if (event.direct && (detail.value || event.leased)) {
+  if (event.op_has_value && (detail.value || event.leased)) {
     const Content content =
-        Edition::of(reader_.model(), document().value_of(event.key, event.op), event.at()).content;
+        StoredWrite::of(reader_.model(), document().value_of(event.key, event.op), event.at())
+            .content;
     kv.lease = content.lease;
     kv.value = detail.value ? content.value : "";
   }

@@ -12,58 +12,31 @@
 #include <utility>
 
 #include "crdt/state/key_tree.h"
+#include "kv/format/revision_ranges.h"
+#include "kv/revisions/event.h"
 #include "kv/revisions/key_reader.h"
 
 namespace skerry::kv {
-
-// In dismerge, a node in a cluster starts its revisions at a random point in this span, so that one
-// from another node, or from this one before a wipe, is recognised. Lua and JSON clients round
-// above 10^14.
-inline constexpr Revision kLeastClusterRevision = 1'000'000'000'000;
-inline constexpr Revision kGreatestFirstRevision = 90'000'000'000'000;
-inline constexpr Revision kRevisionCeiling = 100'000'000'000'000;
 
 // The document as an etcd client sees it: a line of revisions. It is derived from the order in
 // which changes were applied, so replaying them rebuilds it exactly.
 //
 // Events lie in that order, and each key's are chained by revision. In dismerge the two orders are
 // one. In the mergeable model revisions come with the writes, so a merge can add to the past.
-class History {
+class RevisionIndex {
  public:
-  // What became of one key at one revision. Values stay in the document.
-  struct Event {
-    bool is_delete() const { return version == 0; }
-    Revision at() const { return static_cast<Revision>(revision); }
-
-    crdt::KeyId key;
-    std::int32_t back;  // Distance to the key's previous event; 0 if that is cut or there is none.
-    crdt::Uint48 revision;
-    crdt::Uint48 create_revision;
-    crdt::Uint48 version;
-    crdt::Uint48 op;  // The one that caused it.
-    bool direct;      // That op holds the value.
-    bool leased;
-    bool buried;  // It was in its key's past when it came.
-  };
-
-  // What a read sees: the first `events` events, and of those the ones up to `revision`.
-  struct Point {
-    Revision revision = 0;
-    std::size_t events = 0;
-  };
-
   // `first` is the revision of the empty store.
-  History(Reader reader, Revision first)
+  RevisionIndex(KeyReader reader, Revision first)
       : reader_(std::move(reader)), first_(first), latest_(first), cut_revision_(first) {}
 
   // Notes what a change or a state merge did.
   void record(std::span<const crdt::Observer::Effect> effects, bool is_state_merge);
   // The keys whose parts may have outlived them, since this was last called.
-  std::set<std::string> take_strays() { return std::exchange(strays_, {}); }
+  std::set<std::string> take_orphaned_parts() { return std::exchange(orphaned_parts_, {}); }
   bool has_seen_parts() const { return has_seen_parts_; }
 
-  const Reader& reader() const { return reader_; }
-  Point latest() const { return {latest_, size()}; }
+  const KeyReader& reader() const { return reader_; }
+  RevisionHorizon latest() const { return {latest_, size()}; }
   // The revision last given to compact(), or -1.
   Revision compacted() const { return compacted_; }
   Revision oldest() const { return std::max(first_, compacted_); }
@@ -72,10 +45,10 @@ class History {
   std::optional<Refusal> refuse(Revision revision, Revision now) const;
 
   // Null if the key did not exist then.
-  const Event* find(crdt::KeyId key, Point point) const;
-  const Event* find(std::string_view key, Point point) const;
-  // Costs a few descents of the index, and a step for each event since `point`.
-  std::int64_t count(const KeyRange& range, Point point) const;
+  const Event* find(crdt::KeyId key, RevisionHorizon horizon) const;
+  const Event* find(std::string_view key, RevisionHorizon horizon) const;
+  // Costs a few descents of the index, and a step for each event since `horizon`.
+  std::int64_t count(const KeyRange& range, RevisionHorizon horizon) const;
   // For a delete, just the key, the revision and the hash.
   KeyValue read(const Event& event, Detail detail = {}) const;
 
@@ -85,8 +58,8 @@ class History {
   const Event& operator[](std::size_t index) const { return events_[index]; }
   // The store's revision once the event had come.
   Revision reached(std::size_t index) const {
-    return reader_.model() == Model::kDismerge ? events_[index].at()
-                                               : static_cast<Revision>(reached_[index]);
+    return reader_.model() == ModelKind::kDismerge ? events_[index].at()
+                                                   : static_cast<Revision>(reached_[index]);
   }
   std::size_t first_from(Revision revision) const;
   std::size_t first_of(crdt::Position position) const;
@@ -115,7 +88,7 @@ class History {
   static constexpr std::size_t kCut = SIZE_MAX;
 
   // A key's last event from before the cut. There is none if its revision is 0.
-  struct Base {
+  struct KeyAtCut {
     Event event{};
     crdt::Hash create_hash;
   };
@@ -123,8 +96,8 @@ class History {
   const crdt::Document& document() const { return reader_.document(); }
   std::size_t newest(crdt::KeyId key) const;
   std::size_t earlier(std::size_t index) const;
-  const Event* event_or_base(crdt::KeyId key, std::size_t index) const;
-  static bool is_base(const Event& event) { return event.op == crdt::kNoOp; }
+  const Event* event_or_cut(crdt::KeyId key, std::size_t index) const;
+
   crdt::Snapshot snapshot_of(const Event& event) const;
   crdt::Hash cause_of(const Event& event) const;
   crdt::Hash create_hash(const Event& event) const;
@@ -132,14 +105,14 @@ class History {
   std::optional<crdt::KeyId> key_altered_by(const crdt::Observer::Effect& effect);
   void note_register(crdt::KeyId key);
   void record_in_order(crdt::KeyId key, crdt::OpIndex op, Revision revision);
-  void record_editions(std::span<const crdt::Observer::Effect> effects);
+  void record_writes(std::span<const crdt::Observer::Effect> effects);
   void insert(Event event);
   bool outranks(const Event& a, const Event& b) const;
   void settle(crdt::KeyId key, crdt::OpIndex op);
   void push(Event event);
   static void link(Event& event, std::size_t index, std::size_t to);
 
-  Reader reader_;
+  KeyReader reader_;
   Revision first_;
   Revision latest_;
   Revision cut_revision_;
@@ -149,9 +122,9 @@ class History {
   crdt::Table<crdt::Uint48> reached_;  // For each event, in the mergeable model.
   std::size_t first_event_ = 0;
   crdt::Table<crdt::Uint48> newest_;  // By key: the index of its latest event plus one, or 0.
-  crdt::Table<Base> bases_;           // By key.
+  crdt::Table<KeyAtCut> at_cut_;      // By key.
   crdt::KeyTree hidden_;              // Live registers that are no keys to clients.
-  std::set<std::string> strays_;
+  std::set<std::string> orphaned_parts_;
   bool has_seen_parts_ = false;
 };
 

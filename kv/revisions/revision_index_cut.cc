@@ -11,59 +11,59 @@
 
 namespace skerry::kv {
 
-void History::cut(crdt::Position end) {
+void RevisionIndex::cut(crdt::Position end) {
   for (; first_event_ < size() && position(first_event_) < end; ++first_event_) {
     const Event& event = events_[first_event_];
     cut_revision_ = reached(first_event_);
-    if (event.buried) {
+    if (event.superseded) {
       continue;
     }
-    Base& base = bases_.ensure(event.key);
-    if (event.version == 1 || base.event.is_delete()) {
-      base.create_hash = cause_of(event);
+    KeyAtCut& kept = at_cut_.ensure(event.key);
+    if (event.version == 1 || kept.event.is_delete()) {
+      kept.create_hash = cause_of(event);
     }
     // In dismerge a deleted key's number is about to be free for another.
-    base.event = event.is_delete() && reader_.model() == Model::kDismerge ? Event{} : event;
-    base.event.op = crdt::kNoOp;
-    base.event.direct = false;
+    kept.event = event.is_delete() && reader_.model() == ModelKind::kDismerge ? Event{} : event;
+    kept.event.op = crdt::kNoOp;
+    kept.event.op_has_value = false;
   }
   events_.drop_before(first_event_);
   reached_.drop_before(std::min(first_event_, reached_.size()));
 }
 
-crdt::Position History::cut_end() const {
+crdt::Position RevisionIndex::cut_end() const {
   const crdt::Graph& graph = document().graph();
   const crdt::Graph::StateMerge* merge =
       graph.first() < graph.size() ? graph.state_merge_at(graph.first()) : nullptr;
   return merge != nullptr && merge->begin < graph.first() ? merge->end : graph.first();
 }
 
-void History::scan_old_tombstones(const std::function<bool(crdt::KeyId)>& visit) const {
+void RevisionIndex::scan_old_tombstones(const std::function<bool(crdt::KeyId)>& visit) const {
   const crdt::Registers& registers = document().registers();
-  if (reader_.model() == Model::kMergeable) {
+  if (reader_.model() == ModelKind::kMergeable) {
     hidden_.scan(registers.slots(), "", [&](crdt::KeyId key) {
       return registers[key].newest() >= document().op_log().first() || visit(key);
     });
   }
 }
 
-void History::write_summary(ByteWriter& out) const {
+void RevisionIndex::write_summary(ByteWriter& out) const {
   out.varint(static_cast<std::uint64_t>(cut_revision_ - first_));
   out.varint(compacted_ < first_ ? 0 : static_cast<std::uint64_t>(compacted_ - first_ + 1));
 }
 
-void History::read_summary(ByteReader& in) {
+void RevisionIndex::read_summary(ByteReader& in) {
   const auto offset = [&] {
-    return static_cast<Revision>(std::min(in.varint(), Edition::kMaxNumber));
+    return static_cast<Revision>(std::min(in.varint(), StoredWrite::kMaxNumber));
   };
   latest_ = cut_revision_ = first_ + offset();
   const Revision compacted = offset();
   compacted_ = compacted == 0 ? -1 : first_ + compacted - 1;
 }
 
-std::string History::note(crdt::KeyId key) const {
-  const bool is_key = space_of(document().registers()[key].key()) == space::kKey;
-  const Event* event = is_key ? event_or_base(key, kCut) : nullptr;
+std::string RevisionIndex::note(crdt::KeyId key) const {
+  const bool is_key = tag_of(document().registers()[key].key()) == tag::kKey;
+  const Event* event = is_key ? event_or_cut(key, kCut) : nullptr;
   if (event == nullptr) {
     return {};
   }
@@ -73,24 +73,24 @@ std::string History::note(crdt::KeyId key) const {
   out.varint(crdt::zigzag(event->revision - event->create_revision));
   // Most often the key's one put created it, and that hash is stored already.
   const auto entries = document().puts_at_cut().of(key);
-  if (entries.size() != 1 || entries[0].change.hash != bases_[key].create_hash) {
-    out.raw(bases_[key].create_hash.view());
+  if (entries.size() != 1 || entries[0].change.hash != at_cut_[key].create_hash) {
+    out.raw(at_cut_[key].create_hash.view());
   }
   return std::string(out.view());
 }
 
-void History::restore(crdt::KeyId key, std::string_view note) {
+void RevisionIndex::restore(crdt::KeyId key, std::string_view note) {
   note_register(key);
   const std::string_view name = document().registers()[key].key();
-  if (note.empty() || space_of(name) != space::kKey || reader_.names().is_hidden(name)) {
+  if (note.empty() || tag_of(name) != tag::kKey || reader_.names().is_hidden(name)) {
     return;
   }
   ByteReader in(note);
-  const auto bounded = [](std::uint64_t number) { return number & Edition::kMaxNumber; };
+  const auto bounded = [](std::uint64_t number) { return number & StoredWrite::kMaxNumber; };
   const std::uint64_t revision = bounded(static_cast<std::uint64_t>(first_) + in.varint());
   const std::uint64_t version = in.varint();
   const std::uint64_t created = bounded(revision - crdt::unzigzag(in.varint()));
-  bases_.ensure(key) = {
+  at_cut_.ensure(key) = {
       {key, 0, revision, created, bounded(version >> 1), crdt::kNoOp, false, (version & 1) != 0},
       crdt::Hash::from_bytes(in.rest()).value_or(
           document().puts_at_cut().of(key).front().change.hash)};

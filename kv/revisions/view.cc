@@ -68,10 +68,10 @@ bool within(RangeRequest::Bounds bounds, Revision revision) {
 
 std::optional<KeyValue> View::read(crdt::KeyId key, Detail detail) const {
   if (snapshot_ != nullptr) {
-    return history_->reader().read(*snapshot_, key, detail);
+    return revisions_->reader().read(*snapshot_, key, detail);
   }
-  const History::Event* event = history_->find(key, point_);
-  return event != nullptr ? std::optional(history_->read(*event, detail)) : std::nullopt;
+  const Event* event = revisions_->find(key, horizon_);
+  return event != nullptr ? std::optional(revisions_->read(*event, detail)) : std::nullopt;
 }
 
 std::optional<KeyValue> View::get(std::string_view key, Detail detail) const {
@@ -80,7 +80,7 @@ std::optional<KeyValue> View::get(std::string_view key, Detail detail) const {
       return written->second.kv;
     }
   }
-  const std::optional<crdt::KeyId> id = history_->reader().find(key);
+  const std::optional<crdt::KeyId> id = revisions_->reader().find(key);
   return id ? read(*id, detail) : std::nullopt;
 }
 
@@ -103,8 +103,8 @@ void View::scan(const KeyRange& range, Detail detail,
       }
     }
   };
-  history_->reader().scan(range, [&](crdt::KeyId id) {
-    const std::string_view key = history_->reader().key_of(id);
+  revisions_->reader().scan(range, [&](crdt::KeyId id) {
+    const std::string_view key = revisions_->reader().key_of(id);
     visit_written_while([&](std::string_view own) { return own <= key; });
     if (std::optional<KeyValue> kv =
             going && !overlay.contains(key) ? read(id, detail) : std::nullopt) {
@@ -121,11 +121,11 @@ std::int64_t View::count(const KeyRange& range) const {
     scan(range, {.value = false}, [&](const KeyValue&) { return ++count > 0; });
     return count;
   }
-  count = history_->count(range, point_);
+  count = revisions_->count(range, horizon_);
   if (overlay_ != nullptr) {
     for (auto at = overlay_->lower_bound(range.begin);
          at != overlay_->end() && range.contains(at->first); ++at) {
-      count += (at->second.kv ? 1 : 0) - (history_->find(at->first, point_) != nullptr ? 1 : 0);
+      count += (at->second.kv ? 1 : 0) - (revisions_->find(at->first, horizon_) != nullptr ? 1 : 0);
     }
   }
   return count;

@@ -14,19 +14,20 @@ namespace skerry::kv {
 // A key as writes that are not yet a change have left it.
 struct Written {
   std::optional<KeyValue> kv;  // None if they deleted it.
-  std::string editions;        // In the mergeable model, what its register is to hold.
+  std::string writes;          // In the mergeable model, what its register is to hold.
 };
 using Overlay = std::map<std::string, Written, std::less<>>;
 
-// Reads the store at one point of its history, with an overlay on top if there is one; or at heads.
+// Reads the store at one horizon of its history, with an overlay on top if there is one; or at
+// heads.
 class View {
  public:
-  View(const History& history, History::Point point, const Overlay* overlay = nullptr)
-      : history_(&history), point_(point), overlay_(overlay) {}
-  View(const History& history, const crdt::Snapshot& snapshot)
-      : history_(&history), snapshot_(&snapshot) {}
+  View(const RevisionIndex& revisions, RevisionHorizon horizon, const Overlay* overlay = nullptr)
+      : revisions_(&revisions), horizon_(horizon), overlay_(overlay) {}
+  View(const RevisionIndex& revisions, const crdt::Snapshot& snapshot)
+      : revisions_(&revisions), snapshot_(&snapshot) {}
 
-  History::Point point() const { return point_; }
+  RevisionHorizon horizon() const { return horizon_; }
 
   // Ignores the request's own revision and heads.
   RangeResponse range(const RangeRequest& request) const;
@@ -40,8 +41,8 @@ class View {
   std::optional<KeyValue> read(crdt::KeyId key, Detail detail) const;
   std::int64_t count(const KeyRange& range) const;
 
-  const History* history_;
-  History::Point point_;
+  const RevisionIndex* revisions_;
+  RevisionHorizon horizon_;
   const Overlay* overlay_ = nullptr;
   const crdt::Snapshot* snapshot_ = nullptr;
 };

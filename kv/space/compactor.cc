@@ -12,23 +12,23 @@
 namespace skerry::kv {
 
 void Compactor::compact(const Caller& caller, Revision revision, Then<> then) {
-  const History& history = ledger_->history();
-  Guard::Objection objection = guard_->unless_root(caller);
-  objection = objection ? objection : ledger_->refuse_writes(false);
+  const RevisionIndex& revisions = replica_->revisions();
+  AccessControl::Objection objection = access_->unless_root(caller);
+  objection = objection ? objection : replica_->refuse_writes(false);
   if (!objection && revision != 0) {
-    objection = history.refuse(revision, ledger_->durable().point.revision);
+    objection = revisions.refuse(revision, replica_->durable_revisions().revision);
   }
-  if (!objection && revision <= history.compacted()) {
+  if (!objection && revision <= revisions.compacted()) {
     objection = Refusal::kCompacted;
   }
   read(objection, std::move(then), [&] {
-    ledger_->record_compaction(revision);
+    replica_->record_compaction(revision);
     return Verdict();
   });
 }
 
 void Compactor::tick() {
-  if (!ledger_->refuse_writes(false)) {
+  if (!replica_->refuse_writes(false)) {
     compact_by_itself();
     sweep();
   }
@@ -37,14 +37,14 @@ void Compactor::tick() {
 
 // In steps of a tenth of what is kept.
 void Compactor::compact_by_itself() {
-  const Retention& retention = ledger_->settings().retention;
-  const Revision oldest = ledger_->history().oldest();
-  const Revision latest = ledger_->durable().point.revision;
+  const Retention& retention = replica_->settings().retention;
+  const Revision oldest = replica_->revisions().oldest();
+  const Revision latest = replica_->durable_revisions().revision;
   Revision revision = 0;
   if (retention.revisions > 0 && latest - retention.revisions > oldest + retention.revisions / 10) {
     revision = latest - retention.revisions;
   }
-  if (const Instant now = ledger_->surroundings().now(); retention.period > Duration()) {
+  if (const Instant now = replica_->environment().now(); retention.period > Duration()) {
     if (samples_.empty() || now - samples_.back().first >= retention.period / 10) {
       samples_.emplace_back(now, latest);
     }
@@ -54,31 +54,31 @@ void Compactor::compact_by_itself() {
     }
   }
   if (revision > oldest) {
-    ledger_->record_compaction(revision);
+    replica_->record_compaction(revision);
   }
 }
 
 // The compacted revision itself stays, since a watch may start there.
 void Compactor::aim() {
-  const History& history = ledger_->history();
-  const crdt::Graph& graph = ledger_->document().graph();
-  if (history.compacted() <= 0) {
+  const RevisionIndex& revisions = replica_->revisions();
+  const crdt::Graph& graph = replica_->document().graph();
+  if (revisions.compacted() <= 0) {
     return;
   }
-  const std::size_t kept = history.first_from(history.compacted());
+  const std::size_t kept = revisions.first_from(revisions.compacted());
   const crdt::Position given_up =
-      std::min(kept < history.size() ? history.position(kept) : graph.size(),
-               ledger_->durable().horizon.end);
+      std::min(kept < revisions.size() ? revisions.position(kept) : graph.size(),
+               replica_->durable_changes().end);
   if (given_up > std::max(target_, graph.first())) {
-    target_ = std::max(
-        target_,
-        std::min(given_up, holdings_->first_needed(ledger_->settings().retention.offline_peers)));
+    target_ =
+        std::max(target_, std::min(given_up, peer_progress_->first_needed(
+                                                 replica_->settings().retention.offline_peers)));
   }
 }
 
 void Compactor::work() {
   constexpr crdt::OpIndex kStepOps = 4096;
-  crdt::Document& document = ledger_->document();
+  crdt::Document& document = replica_->document();
   const crdt::OpLog& log = document.op_log();
   // A step outruns the writes since the last, up to a point.
   const crdt::OpIndex ops =
@@ -87,7 +87,7 @@ void Compactor::work() {
   if (log.first() + ops < log.size()) {
     end = std::min<crdt::Position>(end, log.link(log.first() + ops).change + 1);
   }
-  ledger_->history().cut(end);
+  replica_->revisions().cut(end);
   document.cut(end);
 }
 
@@ -100,25 +100,25 @@ void Compactor::finish() {
 // Parts whose key is gone, and tombstones that no read can need.
 void Compactor::sweep() {
   constexpr std::size_t kMaxTombstones = 10'000;
-  History& history = ledger_->history();
-  const crdt::Document& document = ledger_->document();
-  const std::set<std::string> strays = history.take_strays();
-  if (strays.empty() && (swept_at_ == document.graph().first() || has_work())) {
+  RevisionIndex& revisions = replica_->revisions();
+  const crdt::Document& document = replica_->document();
+  const std::set<std::string> orphaned_parts = revisions.take_orphaned_parts();
+  if (orphaned_parts.empty() && (swept_at_ == document.graph().first() || has_work())) {
     return;
   }
-  ledger_->seal();
+  replica_->seal();
   std::ignore = apply([&](Edit& edit) {
-    for (const std::string& key : strays) {
-      const std::optional<crdt::KeyId> id = history.reader().find(key);
+    for (const std::string& key : orphaned_parts) {
+      const std::optional<crdt::KeyId> id = revisions.reader().find(key);
       const auto is_typed = [&](crdt::OpIndex op) {
-        return history.reader().edition(*id, op).content.typed();
+        return revisions.reader().write_at(*id, op).content.typed();
       };
       if (!id || std::ranges::none_of(document.present().live_ops(*id), is_typed)) {
-        TreeWriter::erase_parts(document, edit.registers(), key);
+        PartsWriter::erase_parts(document, edit.registers(), key);
       }
     }
     std::size_t erased = 0;
-    history.scan_old_tombstones([&](crdt::KeyId key) {
+    revisions.scan_old_tombstones([&](crdt::KeyId key) {
       edit.registers().erase(document.registers()[key].key());
       return ++erased < kMaxTombstones;
     });

@@ -12,8 +12,8 @@ namespace skerry::kv {
 // small steps, as far as that and the needs of peers allow.
 class Compactor : Service {
  public:
-  Compactor(Ledger& ledger, Guard& guard, const Holdings& holdings)
-      : Service(ledger, guard), holdings_(&holdings) {}
+  Compactor(Replica& replica, AccessControl& access, const PeerProgress& peer_progress)
+      : Service(replica, access), peer_progress_(&peer_progress) {}
 
   // From now on, refuses to read before `revision`.
   void compact(const Caller& caller, Revision revision, Then<> then);
@@ -21,7 +21,7 @@ class Compactor : Service {
   // Compacts as the settings say, works out how far the cut may go, and clears away leftovers.
   void tick();
   bool has_work() const {
-    return ledger_->document().graph().first() < ledger_->document().pinned(target_);
+    return replica_->document().graph().first() < replica_->document().pinned(target_);
   }
   // About a millisecond of it.
   void work();
@@ -33,7 +33,7 @@ class Compactor : Service {
   void aim();
   void sweep();
 
-  const Holdings* holdings_;
+  const PeerProgress* peer_progress_;
   crdt::Position target_ = 0;
   crdt::OpIndex ops_at_last_step_ = 0;
   crdt::Position swept_at_ = 0;

@@ -133,8 +133,8 @@ Node Part::value() const {
 }
 
 // A container's name starts those of its parts, so the scan meets it first.
-Part read_tree(const crdt::Snapshot& snapshot, std::string_view key,
-               const std::vector<std::string>& roots) {
+Part read_parts(const crdt::Snapshot& snapshot, std::string_view key,
+                const std::vector<std::string>& roots) {
   const crdt::Document& document = snapshot.document();
   const std::string prefix = parts_prefix(key);
   Part root = merge_puts(roots);

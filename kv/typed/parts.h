@@ -51,7 +51,7 @@ struct Part {
 
 // Parts whose container is gone or of another kind are left out. `roots` are the outermost parts in
 // the live puts of the key's own register, winner first.
-Part read_tree(const crdt::Snapshot& snapshot, std::string_view key,
-               const std::vector<std::string>& roots);
+Part read_parts(const crdt::Snapshot& snapshot, std::string_view key,
+                const std::vector<std::string>& roots);
 
 }  // namespace skerry::kv

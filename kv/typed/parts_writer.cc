@@ -41,8 +41,8 @@ bool place(std::vector<Placed>& items, ListWriter writer) {
 
 }  // namespace
 
-TreeWriter::TreeWriter(const crdt::Document& document, crdt::Transaction& writes,
-                       std::string_view key, bool rewrite)
+PartsWriter::PartsWriter(const crdt::Document& document, crdt::Transaction& writes,
+                         std::string_view key, bool rewrite)
     : document_(&document),
       writes_(&writes),
       prefix_(parts_prefix(key)),
@@ -53,9 +53,9 @@ TreeWriter::TreeWriter(const crdt::Document& document, crdt::Transaction& writes
   }
 }
 
-Outcome<std::string> TreeWriter::write(const Part* before, const Node& after,
-                                       std::string_view touch) {
-  keep(prefix_, touch, true);
+Outcome<std::string> PartsWriter::write(const Part* before, const Node& after,
+                                        std::string_view edit_note) {
+  keep(prefix_, edit_note, true);
   const Part root = write_inside(prefix_, before, after, 0);
   if (too_large_) {
     return Refusal{Refusal::kInvalidValue,
@@ -70,8 +70,8 @@ Outcome<std::string> TreeWriter::write(const Part* before, const Node& after,
   return root.stored();
 }
 
-void TreeWriter::erase_parts(const crdt::Document& document, crdt::Transaction& writes,
-                             std::string_view key) {
+void PartsWriter::erase_parts(const crdt::Document& document, crdt::Transaction& writes,
+                              std::string_view key) {
   document.scan(KeyRange::prefixed(parts_prefix(key)),
                 [&](std::string_view name, std::string_view) {
                   writes.erase(name);
@@ -79,7 +79,7 @@ void TreeWriter::erase_parts(const crdt::Document& document, crdt::Transaction& 
                 });
 }
 
-void TreeWriter::keep(const std::string& name, std::string_view value, bool changed) {
+void PartsWriter::keep(const std::string& name, std::string_view value, bool changed) {
   name_bytes_ += name.size();
   too_large_ |= name_bytes_ > kMaxNameBytes;
   kept_.insert(name);
@@ -89,8 +89,8 @@ void TreeWriter::keep(const std::string& name, std::string_view value, bool chan
 }
 
 // Writes all that lies under a part, and returns the part itself.
-Part TreeWriter::write_inside(const std::string& name, const Part* before, const Node& after,
-                              std::size_t depth) {
+Part PartsWriter::write_inside(const std::string& name, const Part* before, const Node& after,
+                               std::size_t depth) {
   if (before != nullptr && before->kind != after.kind) {
     before = nullptr;
   }
@@ -115,15 +115,15 @@ Part TreeWriter::write_inside(const std::string& name, const Part* before, const
   return {after.kind};
 }
 
-void TreeWriter::write_part(const std::string& name, const Part* before, const Node& after,
-                            std::size_t depth) {
+void PartsWriter::write_part(const std::string& name, const Part* before, const Node& after,
+                             std::size_t depth) {
   const Part part = write_inside(name, before, after, depth);
   keep(name, part.stored(),
        before == nullptr || before->kind != part.kind || before->json != part.json);
 }
 
-void TreeWriter::write_items(const std::string& name, const Part* before, const Node& after,
-                             std::size_t depth) {
+void PartsWriter::write_items(const std::string& name, const Part* before, const Node& after,
+                              std::size_t depth) {
   std::vector<Placed> items(after.items.size());
   if (before == nullptr) {
     // By content, so that two nodes that create the same list get one list and not two.
@@ -150,8 +150,8 @@ void TreeWriter::write_items(const std::string& name, const Part* before, const 
 
 // A key that two nodes create as a counter has the sum of both. A counter inside a value that both
 // create is one setting given twice, so there the first total is a base, and one base wins.
-Part TreeWriter::write_counter(const std::string& name, const Part* before, std::int64_t total,
-                               bool outermost) {
+Part PartsWriter::write_counter(const std::string& name, const Part* before, std::int64_t total,
+                                bool outermost) {
   Part counter = before != nullptr ? *before : Part{Node::Kind::kCounter};
   if (before == nullptr) {
     counter.births = {actor_ + time_};

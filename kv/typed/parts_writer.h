@@ -11,16 +11,16 @@
 namespace skerry::kv {
 
 // Turns a put of a whole typed value into the least writes of its parts.
-class TreeWriter {
+class PartsWriter {
  public:
   // With `rewrite`, even parts that are as they were are put. That is for when the key's own
   // register is put: it then outlives a concurrent delete, and so must all its parts.
-  TreeWriter(const crdt::Document& document, crdt::Transaction& writes, std::string_view key,
-             bool rewrite);
+  PartsWriter(const crdt::Document& document, crdt::Transaction& writes, std::string_view key,
+              bool rewrite);
 
-  // `before` is null if the key has no typed value. `touch` goes in the register that every edit
-  // puts. Returns the outermost part, for the key's own register.
-  Outcome<std::string> write(const Part* before, const Node& after, std::string_view touch);
+  // `before` is null if the key has no typed value. `edit_note` goes in the register that every
+  // edit puts. Returns the outermost part, for the key's own register.
+  Outcome<std::string> write(const Part* before, const Node& after, std::string_view edit_note);
 
   static void erase_parts(const crdt::Document& document, crdt::Transaction& writes,
                           std::string_view key);

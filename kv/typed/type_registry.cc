@@ -28,7 +28,7 @@ class CounterType final : public ValueType {
 
 }  // namespace
 
-Types::Types(ValueTypes custom) {
+TypeRegistry::TypeRegistry(ValueTypes custom) {
   custom.insert(custom.begin(), {std::make_shared<JsonType>(), std::make_shared<CounterType>()});
   for (const std::shared_ptr<const ValueType>& type : custom) {
     const std::string name = type->name();
@@ -37,7 +37,7 @@ Types::Types(ValueTypes custom) {
   }
 }
 
-Status Types::assign(std::string prefix, std::string_view type) {
+Status TypeRegistry::assign(std::string prefix, std::string_view type) {
   const ValueType* const found = named(type);
   if (found == nullptr && type != "bytes") {
     std::string names = "bytes";
@@ -52,13 +52,13 @@ Status Types::assign(std::string prefix, std::string_view type) {
   return {};
 }
 
-const ValueType* Types::for_key(std::string_view key) const {
+const ValueType* TypeRegistry::for_key(std::string_view key) const {
   const auto found = std::ranges::find_if(
       by_prefix_, [&](const auto& entry) { return key.starts_with(entry.first); });
   return found == by_prefix_.end() ? nullptr : found->second;
 }
 
-const ValueType* Types::named(std::string_view name) const {
+const ValueType* TypeRegistry::named(std::string_view name) const {
   const auto found = known_.find(name);
   return found == known_.end() ? nullptr : found->second.get();
 }

@@ -12,10 +12,10 @@ namespace skerry::kv {
 
 // The value types that a node knows, and which keys get which when they are put here. A stored
 // value names its own type, so nodes whose settings differ read the same.
-class Types {
+class TypeRegistry {
  public:
   // Knows `custom` besides json and counter.
-  explicit Types(ValueTypes custom = {});
+  explicit TypeRegistry(ValueTypes custom = {});
 
   // The type "bytes" takes a prefix out of a shorter one's type.
   Status assign(std::string prefix, std::string_view type);

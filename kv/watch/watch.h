@@ -13,7 +13,7 @@
 
 namespace skerry::kv {
 
-class Watchers;
+class WatchIndex;
 
 struct WatchBatch {
   // Every event up to this revision has now been delivered. No revision spans two batches.
@@ -29,7 +29,7 @@ struct WatchBatch {
 class Watch {
  public:
   // `permitted` is asked before each batch.
-  Watch(Watchers& watchers, WatchRequest request, std::function<bool()> permitted,
+  Watch(WatchIndex& watch_index, WatchRequest request, std::function<bool()> permitted,
         std::function<void()> on_ready);
   Watch(const Watch&) = delete;
   Watch& operator=(const Watch&) = delete;
@@ -45,7 +45,7 @@ class Watch {
   crdt::Heads heads();
 
  private:
-  friend class Watchers;
+  friend class WatchIndex;
   enum class State : std::uint8_t { kIdle, kReady, kEnded };
 
   // A watch from heads starts where this node has applied, in some order, both changes that the
@@ -63,7 +63,7 @@ class Watch {
   std::size_t add_event(std::size_t event_index, WatchBatch& batch);
   bool is_compacted() const;
 
-  Watchers* watchers_;
+  WatchIndex* watch_index_;
   WatchRequest request_;
   std::function<bool()> permitted_;
   std::function<void()> on_ready_;

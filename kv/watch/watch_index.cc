@@ -18,14 +18,14 @@ std::string shared_prefix(const KeyRange& range) {
 
 }  // namespace
 
-void Watchers::add(Watch& watch) {
+void WatchIndex::add(Watch& watch) {
   const std::string prefix = shared_prefix(watch.request_.range);
   by_prefix_[prefix].insert(&watch);
   ++prefix_lengths_[prefix.size()];
   ++size_;
 }
 
-void Watchers::remove(Watch& watch) {
+void WatchIndex::remove(Watch& watch) {
   const std::string prefix = shared_prefix(watch.request_.range);
   const auto filed = by_prefix_.find(prefix);
   filed->second.erase(&watch);
@@ -38,17 +38,17 @@ void Watchers::remove(Watch& watch) {
   --size_;
 }
 
-void Watchers::publish(History::Point point, const crdt::Horizon& horizon) {
-  heads_ = horizon.heads;
-  const std::size_t from = std::exchange(published_, point).events;
-  for (std::size_t index = from; size_ > 0 && index < point.events; ++index) {
+void WatchIndex::publish(RevisionHorizon revisions, const crdt::Horizon& changes) {
+  heads_ = changes.heads;
+  const std::size_t from = std::exchange(published_, revisions).events;
+  for (std::size_t index = from; size_ > 0 && index < revisions.events; ++index) {
     wake_for(index);
   }
 }
 
-void Watchers::wake_for(std::size_t event_index) {
-  const History::Event& event = (*history_)[event_index];
-  const std::string_view key = history_->reader().key_of(event.key);
+void WatchIndex::wake_for(std::size_t event_index) {
+  const Event& event = (*revisions_)[event_index];
+  const std::string_view key = revisions_->reader().key_of(event.key);
   for (const auto& [length, watches] : prefix_lengths_) {
     if (length > key.size()) {
       break;

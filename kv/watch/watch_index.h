@@ -17,15 +17,16 @@ namespace skerry::kv {
 //
 // A watch is filed under the prefix that all keys of its range share. An event then costs one
 // lookup for each length of prefix in use, however many watches there are.
-class Watchers {
+class WatchIndex {
  public:
-  explicit Watchers(const History& history) : history_(&history), published_(history.latest()) {}
+  explicit WatchIndex(const RevisionIndex& revisions)
+      : revisions_(&revisions), published_(revisions.latest()) {}
 
-  // Lets watches see history up to `point`, and wakes those that it concerns.
-  void publish(History::Point point, const crdt::Horizon& horizon);
+  // Lets watches see history up to `revisions`, and wakes those that it concerns.
+  void publish(RevisionHorizon revisions, const crdt::Horizon& changes);
 
-  const History& history() const { return *history_; }
-  History::Point published() const { return published_; }
+  const RevisionIndex& revisions() const { return *revisions_; }
+  RevisionHorizon published() const { return published_; }
   const crdt::Heads& heads() const { return heads_; }
   std::size_t size() const { return size_; }
 
@@ -40,8 +41,8 @@ class Watchers {
   void remove(Watch& watch);
   void wake_for(std::size_t event_index);
 
-  const History* history_;
-  History::Point published_;
+  const RevisionIndex* revisions_;
+  RevisionHorizon published_;
   crdt::Heads heads_;
   std::size_t size_ = 0;
   boost::unordered_flat_map<std::string, boost::unordered_flat_set<Watch*>, PrefixHash,

@@ -92,7 +92,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
 
   std::size_t unsent_bytes() const { return queued_.size() + sending_.size() - sent_; }
   const std::string& remote() const { return remote_; }
-  void bill(const std::shared_ptr<Account>& account) { charge_ = Charge(account); }
+  void bill(const std::shared_ptr<MemoryAccount>& account) { charge_ = Charge(account); }
   void pause() { paused_ = true; }
 
   void resume() {
@@ -183,7 +183,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
         [self = shared_from_this()](error_code error, std::size_t size) {
           self->reading_ = false;
           self->filled_ += size;
-          if (const std::shared_ptr<Account>& account = self->charge_.account()) {
+          if (const std::shared_ptr<MemoryAccount>& account = self->charge_.account()) {
             account->bytes_received += size;
           }
           if (self->survives(error)) {
@@ -256,7 +256,7 @@ class AsioConnection final : public Connection {
   void resume() override { stream_->resume(); }
   void finish(std::string reason) override { stream_->finish(std::move(reason)); }
   std::string remote() const override { return stream_->remote(); }
-  void bill(const std::shared_ptr<Account>& account) override { stream_->bill(account); }
+  void bill(const std::shared_ptr<MemoryAccount>& account) override { stream_->bill(account); }
 
  private:
   std::shared_ptr<Stream> stream_;

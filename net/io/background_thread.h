@@ -10,9 +10,9 @@ namespace skerry::net {
 
 // A thread for slow work, which reports back on the loop. Its destructor waits for the work, and
 // drops the reports.
-class Courier {
+class BackgroundThread {
  public:
-  explicit Courier(Loop& loop) : loop_(&loop), worker_(loop.worker()) {}
+  explicit BackgroundThread(Loop& loop) : loop_(&loop), worker_(loop.worker()) {}
 
   void run(std::function<void()> work) { worker_->run(std::move(work)); }
 

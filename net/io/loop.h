@@ -62,7 +62,7 @@ class Connection {
   // Null without TLS, before the first data, or if the other end has no verified certificate.
   virtual const Credentials* credentials() const { return nullptr; }
   // Charges its buffers to `account` from now on.
-  virtual void bill(const std::shared_ptr<Account>& /*account*/) {}
+  virtual void bill(const std::shared_ptr<MemoryAccount>& /*account*/) {}
 };
 
 class Listener {

@@ -10,7 +10,7 @@ namespace skerry::net {
 
 // Counts the memory that clients make a node hold, so that no client and no crowd can exhaust it.
 
-struct Budget {
+struct MemoryBudget {
   std::size_t each_bytes;
   std::size_t total_bytes;
   std::function<void()> on_overdrawn;  // Should only take note.
@@ -18,9 +18,9 @@ struct Budget {
 };
 
 // One connection's part.
-class Account {
+class MemoryAccount {
  public:
-  explicit Account(std::shared_ptr<Budget> budget) : budget_(std::move(budget)) {}
+  explicit MemoryAccount(std::shared_ptr<MemoryBudget> budget) : budget_(std::move(budget)) {}
 
   std::size_t held() const { return held_; }
   // Whether the client should be refused what it asks next. When all together hold too much, only
@@ -39,7 +39,7 @@ class Account {
  private:
   friend class Charge;
 
-  std::shared_ptr<Budget> budget_;
+  std::shared_ptr<MemoryBudget> budget_;
   std::size_t held_ = 0;
 };
 
@@ -48,7 +48,7 @@ class Charge {
  public:
   enum class For : std::uint8_t { kBuffer, kCall };
 
-  explicit Charge(std::shared_ptr<Account> account = nullptr, std::size_t bytes = 0,
+  explicit Charge(std::shared_ptr<MemoryAccount> account = nullptr, std::size_t bytes = 0,
                   For what = For::kBuffer)
       : account_(std::move(account)), is_call_(what == For::kCall) {
     if (account_ && is_call_) {
@@ -74,7 +74,7 @@ class Charge {
     if (!account_) {
       return;
     }
-    Budget& budget = *account_->budget_;
+    MemoryBudget& budget = *account_->budget_;
     const std::size_t before = std::exchange(bytes_, bytes);
     account_->held_ += bytes - before;
     budget.held += bytes - before;
@@ -83,10 +83,10 @@ class Charge {
     }
   }
 
-  const std::shared_ptr<Account>& account() const { return account_; }
+  const std::shared_ptr<MemoryAccount>& account() const { return account_; }
 
  private:
-  std::shared_ptr<Account> account_;
+  std::shared_ptr<MemoryAccount> account_;
   std::size_t bytes_ = 0;
   bool is_call_;
 };

@@ -13,7 +13,7 @@ namespace {
 constexpr std::size_t kMaxHelloBytes = std::size_t{64} << 10;
 constexpr std::size_t kMaxMessageBytes = crdt::kMaxPackBytes + (std::size_t{12} << 20);
 constexpr std::size_t kMaxUnsentBytes = std::size_t{1} << 20;
-constexpr Duration kPulse{250};
+constexpr Duration kHeartbeat{250};
 
 }  // namespace
 
@@ -27,12 +27,12 @@ Link::Link(Loop& loop, kv::Store& store, Owner& owner, std::unique_ptr<Connectio
       traffic_(&traffic),
       heard_(loop.now()),
       pump_(loop.task([this] { pump(); })),
-      pulse_(loop.task([this] { check_pulse(); })) {
+      heartbeat_(loop.task([this] { heartbeat(); })) {
   const kv::Identity& self = store.identity();
   write_preface(*connection_);
   send(Hello{self.cluster, self.member, self.name, store.document().actor(), self.model});
   connection_->start(*this);
-  pulse_->after(kPulse);
+  heartbeat_->after(kHeartbeat);
 }
 
 std::size_t Link::on_data(std::string_view bytes) {
@@ -119,7 +119,7 @@ void Link::start_round() {
 }
 
 void Link::pump() {
-  if (store_->ledger().can_merge() || store_->failed()) {
+  if (store_->replica().can_merge() || store_->failed()) {
     connection_->resume();
   }
   if (!session_ || connection_->unsent_bytes() >= kMaxUnsentBytes) {
@@ -136,8 +136,8 @@ void Link::send(const PeerMessage& message) {
   spoke_ = true;
 }
 
-void Link::check_pulse() {
-  if (session_ && !store_->ledger().can_merge() && !store_->failed()) {
+void Link::heartbeat() {
+  if (session_ && !store_->replica().can_merge() && !store_->failed()) {
     heard_ = loop_->now();  // It is we who are not listening.
   }
   if (loop_->now() - heard_ > timeout_) {
@@ -147,7 +147,7 @@ void Link::check_pulse() {
   if (!std::exchange(spoke_, false) && session_ && connection_->unsent_bytes() == 0) {
     write_peer_message(Ping{}, *connection_);
   }
-  pulse_->after(kPulse);
+  heartbeat_->after(kHeartbeat);
 }
 
 void Link::refuse(const PeerRefusal& refusal) {

@@ -67,7 +67,7 @@ class Link final : private Connection::Handler {
   void hang_up(const std::string& reason);
   void send(const PeerMessage& message);
   void pump();
-  void check_pulse();
+  void heartbeat();
 
   Loop* loop_;
   kv::Store* store_;
@@ -78,9 +78,9 @@ class Link final : private Connection::Handler {
   Stage stage_ = Stage::kPreface;
   std::optional<crdt::SyncSession> session_;
   Instant heard_;
-  bool spoke_ = false;  // Since the last pulse.
+  bool spoke_ = false;  // Since the last heartbeat.
   std::unique_ptr<Task> pump_;
-  std::unique_ptr<Task> pulse_;
+  std::unique_ptr<Task> heartbeat_;
 };
 
 }  // namespace skerry::net

@@ -11,14 +11,14 @@ void write(const Hello& hello, wire::Hello::Builder out) {
   out.setCluster(static_cast<std::uint64_t>(hello.cluster));
   out.setMember(static_cast<std::uint64_t>(hello.member));
   out.setName(hello.name);
-  out.setMergeable(hello.model == kv::Model::kMergeable);
+  out.setMergeable(hello.model == kv::ModelKind::kMergeable);
   out.setIncarnation(static_cast<std::uint64_t>(hello.incarnation));
 }
 
 Hello read(wire::Hello::Reader in) {
   return {kv::ClusterId{in.getCluster()}, kv::MemberId{in.getMember()}, in.getName(),
           crdt::ActorId{in.getIncarnation()},
-          in.getMergeable() ? kv::Model::kMergeable : kv::Model::kDismerge};
+          in.getMergeable() ? kv::ModelKind::kMergeable : kv::ModelKind::kDismerge};
 }
 
 void write(const PeerRefusal& refusal, wire::Refusal::Builder out) {

@@ -23,7 +23,7 @@ struct Hello {
   kv::MemberId member{};
   std::string name;
   crdt::ActorId incarnation{};
-  kv::Model model = kv::Model::kDismerge;
+  kv::ModelKind model = kv::ModelKind::kDismerge;
 };
 
 struct PeerRefusal {

@@ -50,7 +50,7 @@ void Replicator::follow_members() {
       peer.link->refuse(removal_of(peer.member.name));
     }
     if (members.is_removed(id)) {
-      store_->holdings().forget(id);
+      store_->peer_progress().forget(id);
     }
     return members.is_removed(id);
   });
@@ -63,7 +63,7 @@ void Replicator::follow_members() {
     peer.member = member;
     if (!peer.redial &&
         (!options_.sync_peers || std::ranges::count(*options_.sync_peers, member.name) > 0)) {
-      store_->holdings().expect(member.id);
+      store_->peer_progress().expect(member.id);
       peer.redial = loop_->task([this, &peer] { dial(peer); });
       peer.redial->soon();
     }
@@ -76,7 +76,7 @@ void Replicator::on_removed() {
     const std::string message =
         "this node has been removed from its cluster, and takes no more writes";
     spdlog::error("{}", message);
-    store_->ledger().stop_writes({kv::Refusal::kStopping, message});
+    store_->replica().stop_writes({kv::Refusal::kStopping, message});
   }
 }
 
@@ -96,8 +96,8 @@ void Replicator::start_rounds() {
   round_->after(options_.sync_interval);
 }
 
-Replicator::Held& Replicator::held(const Link& link) {
-  return *std::ranges::find(links_, &link, [](const Held& any) { return any.link.get(); });
+Replicator::OpenLink& Replicator::entry_of(const Link& link) {
+  return *std::ranges::find(links_, &link, [](const OpenLink& any) { return any.link.get(); });
 }
 
 Link& Replicator::open(std::unique_ptr<Connection> connection, std::optional<kv::MemberId> dialed) {
@@ -110,7 +110,7 @@ Link& Replicator::open(std::unique_ptr<Connection> connection, std::optional<kv:
 
 // The oldest stranger makes way, so that strangers cannot keep a member out by taking every place.
 void Replicator::accept(std::unique_ptr<Connection> connection) {
-  const auto is_stranger = [](const Held& any) { return !any.dialed && !any.greeted; };
+  const auto is_stranger = [](const OpenLink& any) { return !any.dialed && !any.greeted; };
   if (std::ranges::count_if(links_, is_stranger) >= kMaxStrangers + std::ssize(peers_)) {
     links_.erase(std::ranges::find_if(links_, is_stranger));
   }
@@ -149,7 +149,7 @@ void Replicator::retry(Peer& peer, const std::string& problem) {
   }
 }
 
-std::optional<PeerRefusal> Replicator::vet(Link& link, const Hello& hello) {
+std::optional<PeerRefusal> Replicator::check_hello(Link& link, const Hello& hello) {
   const kv::Identity& self = store_->identity();
   const std::string name = printable(hello.name);
   if (hello.cluster != self.cluster) {
@@ -177,15 +177,15 @@ std::optional<PeerRefusal> Replicator::vet(Link& link, const Hello& hello) {
     return PeerRefusal{name + " is not a member of the cluster, as far as " + printable(self.name) +
                        " has heard"};
   }
-  const std::optional<kv::MemberId> dialed = held(link).dialed;
+  const std::optional<kv::MemberId> dialed = entry_of(link).dialed;
   if (dialed && *dialed != hello.member) {
     return PeerRefusal{"the URL dialed leads to " + name + ": check --initial-cluster"};
   }
-  return dialed ? std::nullopt : vet_certificate(link, peer->second.member);
+  return dialed ? std::nullopt : check_certificate(link, peer->second.member);
 }
 
-std::optional<PeerRefusal> Replicator::vet_certificate(const Link& link,
-                                                       const kv::Member& member) const {
+std::optional<PeerRefusal> Replicator::check_certificate(const Link& link,
+                                                         const kv::Member& member) const {
   const Credentials* const credentials = link.credentials();
   const auto is_certified = [&](const std::string& url) {
     const Result<Address> address = Address::parse(url);
@@ -214,7 +214,7 @@ PeerMessage Replicator::on_join(Link& link, const Join& join) {
     return PeerRefusal{"no member has been added with the peer URL of " + printable(join.name) +
                        ": run `etcdctl member add` first"};
   }
-  if (std::optional<PeerRefusal> objection = vet_certificate(link, *member)) {
+  if (std::optional<PeerRefusal> objection = check_certificate(link, *member)) {
     return *objection;
   }
   identity.member = member->id;
@@ -223,9 +223,9 @@ PeerMessage Replicator::on_join(Link& link, const Join& join) {
 }
 
 void Replicator::on_progress(Link& link, const crdt::Clock& clock) {
-  if (const std::optional<kv::MemberId> member = held(link).greeted;
+  if (const std::optional<kv::MemberId> member = entry_of(link).greeted;
       member && peers_.contains(*member)) {
-    store_->holdings().report(*member, clock);
+    store_->peer_progress().report(*member, clock);
     store_->waits().review();
   }
 }
@@ -233,14 +233,14 @@ void Replicator::on_progress(Link& link, const crdt::Clock& clock) {
 // When both ends dial at once, both keep the link that the lower member id dialed. Otherwise a new
 // link means that the old one is dead at the other end.
 bool Replicator::supersedes(Link& link, const Hello& hello, const Peer& peer) {
-  const bool ours = held(link).dialed.has_value();
-  return hello.incarnation != peer.incarnation || ours == held(*peer.link).dialed.has_value() ||
+  const bool ours = entry_of(link).dialed.has_value();
+  return hello.incarnation != peer.incarnation || ours == entry_of(*peer.link).dialed.has_value() ||
          ours == (store_->identity().member < hello.member);
 }
 
 std::optional<PeerRefusal> Replicator::on_hello(Link& link, const Hello& hello) {
   follow_members();
-  if (std::optional<PeerRefusal> objection = vet(link, hello)) {
+  if (std::optional<PeerRefusal> objection = check_hello(link, hello)) {
     return objection;
   }
   Peer& peer = peers_.at(hello.member);
@@ -254,8 +254,8 @@ std::optional<PeerRefusal> Replicator::on_hello(Link& link, const Hello& hello) 
   } else {
     return PeerRefusal{std::string(kSpareLink)};
   }
-  held(link).greeted = hello.member;
-  store_->holdings().set_linked(hello.member, true);
+  entry_of(link).greeted = hello.member;
+  store_->peer_progress().set_linked(hello.member, true);
   peer.link = &link;
   peer.incarnation = hello.incarnation;
   return std::nullopt;
@@ -269,7 +269,7 @@ void Replicator::on_lost(Link& link, const std::string& reason) {
     }
     known = true;
     if (peer.link == &link) {
-      store_->holdings().set_linked(id, false);
+      store_->peer_progress().set_linked(id, false);
     }
     (peer.link == &link ? peer.link : peer.dialing) = nullptr;
     if (peer.link == nullptr) {
@@ -279,7 +279,7 @@ void Replicator::on_lost(Link& link, const std::string& reason) {
   if (!known && !reason.empty() && reason.find(kSpareLink) == std::string::npos) {
     report_stranger(link, reason);
   }
-  links_.remove_if([&](const Held& any) { return any.link.get() == &link; });
+  links_.remove_if([&](const OpenLink& any) { return any.link.get() == &link; });
 }
 
 void Replicator::report_stranger(const Link& link, const std::string& reason) {
@@ -291,7 +291,7 @@ void Replicator::report_stranger(const Link& link, const std::string& reason) {
 
 void Replicator::on_flushed() {
   follow_members();
-  for (const Held& any : links_) {
+  for (const OpenLink& any : links_) {
     any.link->on_flushed();
   }
 }

@@ -53,7 +53,7 @@ class Replicator final : private Link::Owner {
     unsigned failures = 0;
     std::string problem;
   };
-  struct Held {
+  struct OpenLink {
     std::unique_ptr<Link> link;
     std::optional<kv::MemberId> dialed;
     std::optional<kv::MemberId> greeted{};
@@ -65,15 +65,15 @@ class Replicator final : private Link::Owner {
   void on_removed() override;
   void on_lost(Link& link, const std::string& reason) override;
 
-  Held& held(const Link& link);
+  OpenLink& entry_of(const Link& link);
   Link& open(std::unique_ptr<Connection> connection, std::optional<kv::MemberId> dialed);
   void follow_members();
   void start_rounds();
   const std::vector<std::string>& urls_of(const kv::Member& member) const;
   void dial(Peer& peer);
   void retry(Peer& peer, const std::string& problem);
-  std::optional<PeerRefusal> vet(Link& link, const Hello& hello);
-  std::optional<PeerRefusal> vet_certificate(const Link& link, const kv::Member& member) const;
+  std::optional<PeerRefusal> check_hello(Link& link, const Hello& hello);
+  std::optional<PeerRefusal> check_certificate(const Link& link, const kv::Member& member) const;
   bool supersedes(Link& link, const Hello& hello, const Peer& peer);
   void report_stranger(const Link& link, const std::string& reason);
 
@@ -84,7 +84,7 @@ class Replicator final : private Link::Owner {
   Link::Traffic traffic_;
   std::optional<std::uint64_t> followed_;  // The generation of the members in peers_.
   std::map<kv::MemberId, Peer> peers_;
-  std::list<Held> links_;
+  std::list<OpenLink> links_;
   std::unique_ptr<Task> round_;
   std::optional<Instant> stranger_reported_;
   bool removed_ = false;

@@ -8,8 +8,9 @@
 
 namespace skerry::net {
 
-Keeper::Keeper(Loop& loop, kv::Store& store, persist::Persister& persister, StorageOptions options,
-               std::function<void(std::chrono::nanoseconds)> on_flushed)
+DiskWriter::DiskWriter(Loop& loop, kv::Store& store, persist::Persister& persister,
+                       StorageOptions options,
+                       std::function<void(std::chrono::nanoseconds)> on_flushed)
     : loop_(&loop),
       store_(&store),
       persister_(&persister),
@@ -25,7 +26,7 @@ Keeper::Keeper(Loop& loop, kv::Store& store, persist::Persister& persister, Stor
 }
 
 // A checkpoint begins between two records, and holds exactly what came before.
-void Keeper::flush() {
+void DiskWriter::flush() {
   if (writing_) {
     return;
   }
@@ -33,7 +34,7 @@ void Keeper::flush() {
   const bool checkpoints =
       std::exchange(checkpoint_wanted_, false) && !store_->failed() && !on_drained_;
   if (checkpoints) {
-    dump_.emplace(store_->ledger());
+    records_.emplace(store_->replica());
     weight_then_ = store_->document().weight();
     awaiting_ = std::exchange(asking_, {});
   }
@@ -45,13 +46,13 @@ void Keeper::flush() {
   }
 }
 
-void Keeper::write(std::string_view record, bool then_checkpoint) {
+void DiskWriter::write(std::string_view record, bool then_checkpoint) {
   began_ = loop_->now();
   writer_.run([this, record] { return record.empty() ? Status() : persister_->append(record); },
-              std::bind_front(&Keeper::on_written, this, record, then_checkpoint));
+              std::bind_front(&DiskWriter::on_written, this, record, then_checkpoint));
 }
 
-void Keeper::on_written(std::string_view record, bool then_checkpoint, const Status& written) {
+void DiskWriter::on_written(std::string_view record, bool then_checkpoint, const Status& written) {
   if (!written && written.error().fault == Fault::kFull && !on_drained_) {
     if (!retry_) {
       spdlog::error("{}. The writes under way wait for room", written.error().message);
@@ -85,8 +86,8 @@ void Keeper::on_written(std::string_view record, bool then_checkpoint, const Sta
   flush();
 }
 
-void Keeper::write_next_piece(const Status& so_far) {
-  std::optional<std::string> piece = so_far && dump_ ? dump_->next() : std::nullopt;
+void DiskWriter::write_next_piece(const Status& so_far) {
+  std::optional<std::string> piece = so_far && records_ ? records_->next() : std::nullopt;
   if (piece) {
     checkpointer_.run([this, piece = std::move(*piece)] { return checkpoint_->append(piece); },
                       [this](const Status& appended) { write_next_piece(appended); });
@@ -99,8 +100,8 @@ void Keeper::write_next_piece(const Status& so_far) {
   checkpointer_.run(end, [this](const Status& outcome) { end_checkpoint(outcome); });
 }
 
-void Keeper::end_checkpoint(const Status& outcome) {
-  dump_.reset();
+void DiskWriter::end_checkpoint(const Status& outcome) {
+  records_.reset();
   if (outcome) {
     ++checkpoints_;
   } else {
@@ -116,11 +117,11 @@ void Keeper::end_checkpoint(const Status& outcome) {
 
 // A checkpoint costs about the document's weight. Under load it waits until it would free half as
 // much, or spare a start a long log. At rest it tidies up for less.
-bool Keeper::is_checkpoint_due() const {
+bool DiskWriter::is_checkpoint_due() const {
   constexpr std::uint64_t kBusyFactor = 128;
   const std::uint64_t weight = store_->document().weight();
   const std::uint64_t least = options_.least_log_bytes;
-  if (loop_->now() - wrote_ >= std::chrono::seconds(1) || store_->ledger().full()) {
+  if (loop_->now() - wrote_ >= std::chrono::seconds(1) || store_->replica().full()) {
     return usage_.log_bytes > std::max(least, weight / 10) ||
            (stored_bytes() > least && weight < weight_then_ / 5 * 4);
   }
@@ -128,47 +129,47 @@ bool Keeper::is_checkpoint_due() const {
          usage_.log_bytes > std::max(weight, 8 * kBusyFactor * least);
 }
 
-void Keeper::tick() {
+void DiskWriter::tick() {
   review_space();
   if (store_->failed()) {
     for (const auto& done : std::exchange(asking_, {})) {
       done(Error{Fault::kSystem, "a write to disk has failed"});
     }
   }
-  if (!dump_ && !store_->compactor().has_work() &&
+  if (!records_ && !store_->compactor().has_work() &&
       (!asking_.empty() || (loop_->now() >= not_before_ && is_checkpoint_due()))) {
     checkpoint_wanted_ = true;
     flush_->soon();
   }
 }
 
-void Keeper::checkpoint(std::function<void(const Status&)> done) {
+void DiskWriter::checkpoint(std::function<void(const Status&)> done) {
   asking_.push_back(std::move(done));
 }
 
-void Keeper::set_alarm(bool raised) {
+void DiskWriter::set_alarm(bool raised) {
   alarm_raised_ = raised;
   review_space();
 }
 
 // Some room is kept for the deletes and the compaction that get a node out of it.
-void Keeper::review_space() {
+void DiskWriter::review_space() {
   constexpr std::uint64_t kReserveBytes = std::uint64_t{4} << 20;
   usage_ = persister_->usage();
   const bool over_quota = stored_bytes() > options_.quota_bytes;
   const bool full = alarm_raised_ || retry_ || over_quota || usage_.room_bytes < kReserveBytes;
-  if (full && !store_->ledger().full()) {
+  if (full && !store_->replica().full()) {
     spdlog::error(
         "space alarm: {} bytes are stored, the quota is {}, and the disk has room for {}. Puts are "
         "refused; delete keys and compact, or make room",
         stored_bytes(), options_.quota_bytes, usage_.room_bytes);
-  } else if (!full && store_->ledger().full()) {
+  } else if (!full && store_->replica().full()) {
     spdlog::info("the space alarm is over");
   }
-  store_->ledger().set_full(full);
+  store_->replica().set_full(full);
 }
 
-void Keeper::drain(std::function<void()> done) {
+void DiskWriter::drain(std::function<void()> done) {
   on_drained_ = std::move(done);
   flush_->soon();
 }

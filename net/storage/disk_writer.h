@@ -21,11 +21,11 @@ struct StorageOptions {
 
 // Keeps a store on its persister: flushes it in groups on one thread, writes checkpoints on
 // another, and raises the space alarm.
-class Keeper {
+class DiskWriter {
  public:
   // Both must outlive it. `on_flushed` is given how long the disk took.
-  Keeper(Loop& loop, kv::Store& store, persist::Persister& persister, StorageOptions options,
-         std::function<void(std::chrono::nanoseconds)> on_flushed);
+  DiskWriter(Loop& loop, kv::Store& store, persist::Persister& persister, StorageOptions options,
+             std::function<void(std::chrono::nanoseconds)> on_flushed);
 
   // Not at once: all the requests of this turn of the loop should share the flush.
   void flush_soon() { flush_->soon(); }
@@ -67,7 +67,7 @@ class Keeper {
   std::function<void()> on_drained_;
 
   bool checkpoint_wanted_ = false;
-  std::optional<kv::Dump> dump_;
+  std::optional<kv::CheckpointRecords> records_;
   std::unique_ptr<persist::Checkpoint> checkpoint_;  // For the two threads, one after the other.
   std::vector<std::function<void(const Status&)>> asking_;
   std::vector<std::function<void(const Status&)>> awaiting_;
@@ -76,8 +76,8 @@ class Keeper {
   Instant not_before_;
 
   // Last, so that they end before what they use does.
-  Courier checkpointer_;
-  Courier writer_;
+  BackgroundThread checkpointer_;
+  BackgroundThread writer_;
 };
 
 }  // namespace skerry::net

@@ -68,7 +68,7 @@ class TlsConnection final : public Connection, private Connection::Handler, priv
   const Credentials* credentials() const override {
     return established_ && certificate() != nullptr ? this : nullptr;
   }
-  void bill(const std::shared_ptr<Account>& account) override {
+  void bill(const std::shared_ptr<MemoryAccount>& account) override {
     plain_->bill(account);
     charge_ = Charge(account, kSessionBytes);
   }

@@ -89,7 +89,7 @@ std::shared_ptr<http::Responder> Shim::route(const http::Request& request, http:
 
 void Shim::serve_page(const http::Request& request, http::Response& response) const {
   const std::string path = path_in(request.target);
-  const std::optional<kv::Refusal> trouble = backend_.store().ledger().refuse_writes(false);
+  const std::optional<kv::Refusal> trouble = backend_.store().replica().refuse_writes(false);
   const bool broken = trouble && *trouble != kv::Refusal::kBusy;
   if (path == "/version") {
     response.reply(200, kJson,
@@ -97,7 +97,7 @@ void Shim::serve_page(const http::Request& request, http::Response& response) co
                                                               {"etcdcluster", kEtcdClusterVersion},
                                                               {"storage", kEtcdClusterVersion}}));
   } else if (path == "/health") {
-    const bool full = backend_.store().ledger().full() &&
+    const bool full = backend_.store().replica().full() &&
                       request.target.find("exclude=NOSPACE") == std::string::npos;
     const std::string alarm = full ? "ALARM NOSPACE" : "";
     const std::string reason = broken ? trouble->message() : alarm;

@@ -66,7 +66,7 @@ class Responder {
 
 struct Client {
   const net::Connection* connection;
-  std::shared_ptr<net::Account> account;
+  std::shared_ptr<net::MemoryAccount> account;
 };
 
 // Answers at once and returns null, or returns who will.
@@ -86,12 +86,12 @@ inline constexpr std::size_t kRoomBytes = std::size_t{256} << 10;
 
 std::unique_ptr<ClientSession> serve_http1(const SessionOptions& options,
                                            std::unique_ptr<net::Connection> connection,
-                                           std::shared_ptr<net::Account> account,
+                                           std::shared_ptr<net::MemoryAccount> account,
                                            std::function<void()> on_closed);
 // For a connection that starts with HTTP/2's preface.
 std::unique_ptr<ClientSession> serve_http2(const SessionOptions& options,
                                            std::unique_ptr<net::Connection> connection,
-                                           std::shared_ptr<net::Account> account,
+                                           std::shared_ptr<net::MemoryAccount> account,
                                            std::function<void()> on_closed);
 
 }  // namespace skerry::rpc::http

@@ -73,7 +73,7 @@ class Http1Session final : public ClientSession,
                            private Response {
  public:
   Http1Session(const SessionOptions& options, std::unique_ptr<net::Connection> connection,
-               std::shared_ptr<net::Account> account, std::function<void()> on_closed)
+               std::shared_ptr<net::MemoryAccount> account, std::function<void()> on_closed)
       : router_(options.router),
         connection_(std::move(connection)),
         client_{connection_.get(), std::move(account)},
@@ -232,7 +232,7 @@ class Http1Session final : public ClientSession,
 
 std::unique_ptr<ClientSession> serve_http1(const SessionOptions& options,
                                            std::unique_ptr<net::Connection> connection,
-                                           std::shared_ptr<net::Account> account,
+                                           std::shared_ptr<net::MemoryAccount> account,
                                            std::function<void()> on_closed) {
   return std::make_unique<Http1Session>(options, std::move(connection), std::move(account),
                                         std::move(on_closed));

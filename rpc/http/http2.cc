@@ -29,7 +29,7 @@ constexpr std::size_t kMaxUnsentBytes = std::size_t{1} << 20;
 class Http2Session final : public ClientSession, private net::Connection::Handler {
  public:
   Http2Session(const SessionOptions& options, std::unique_ptr<net::Connection> connection,
-               std::shared_ptr<net::Account> account, std::function<void()> on_closed)
+               std::shared_ptr<net::MemoryAccount> account, std::function<void()> on_closed)
       : router_(options.router),
         connection_(std::move(connection)),
         on_closed_(std::move(on_closed)),
@@ -229,7 +229,7 @@ class Http2Session final : public ClientSession, private net::Connection::Handle
 
 std::unique_ptr<ClientSession> serve_http2(const SessionOptions& options,
                                            std::unique_ptr<net::Connection> connection,
-                                           std::shared_ptr<net::Account> account,
+                                           std::shared_ptr<net::MemoryAccount> account,
                                            std::function<void()> on_closed) {
   return std::make_unique<Http2Session>(options, std::move(connection), std::move(account),
                                         std::move(on_closed));

@@ -23,48 +23,48 @@ struct ClientLimits {
   net::Duration greeting_timeout = std::chrono::seconds(10);
 };
 
-// Holds the sessions of all clients, and shows the door to those that take too much or do nothing.
-class Doorkeeper {
+// Holds the sessions of all clients, and disconnects those that take too much or do nothing.
+class ConnectionTable {
  public:
   using Id = std::uint64_t;
-  struct Guest {
+  struct Admitted {
     Id id;
-    std::shared_ptr<net::Account> account;
+    std::shared_ptr<net::MemoryAccount> account;
   };
 
-  Doorkeeper(net::Loop& loop, ClientLimits limits);
+  ConnectionTable(net::Loop& loop, ClientLimits limits);
 
   // None if the node is full, and nobody can make way.
-  std::optional<Guest> admit();
-  // A guest's first session only finds out its protocol, and has little time for that.
-  void seat(Id id, std::unique_ptr<ClientSession> session);
+  std::optional<Admitted> admit();
+  // A client's first session only finds out its protocol, and has little time for that.
+  void set_session(Id id, std::unique_ptr<ClientSession> session);
   void remove(Id id);
 
   // Asks every session to end, and calls `done` when they have, or have had their time.
   void stop(std::function<void()> done);
-  void clear() { seats_.clear(); }
+  void clear() { entries_.clear(); }
 
  private:
-  struct Seat {
-    std::shared_ptr<net::Account> account;
+  struct Entry {
+    std::shared_ptr<net::MemoryAccount> account;
     std::unique_ptr<ClientSession> session;
     unsigned sessions = 0;  // That it has had.
     std::uint64_t heard_bytes = 0;
     net::Instant active;
   };
 
-  void patrol();
-  void relieve();
-  void complain(const std::string& message);
+  void drop_idle();
+  void drop_largest();
+  void warn_rarely(const std::string& message);
 
   net::Loop* loop_;
   ClientLimits limits_;
-  std::unique_ptr<net::Task> patrol_;
-  std::unique_ptr<net::Task> relieve_;
-  std::shared_ptr<net::Budget> budget_;
-  std::map<Id, Seat> seats_;
+  std::unique_ptr<net::Task> drop_idle_;
+  std::unique_ptr<net::Task> drop_largest_;
+  std::shared_ptr<net::MemoryBudget> budget_;
+  std::map<Id, Entry> entries_;
   Id admitted_ = 0;
-  std::optional<net::Instant> complained_;
+  std::optional<net::Instant> warned_;
   std::unique_ptr<net::Task> stopped_;
 };
 

@@ -18,11 +18,11 @@ Protocol protocol_of(std::string_view start) {
   return start[0] >= 'A' && start[0] <= 'Z' ? Protocol::kHttp1 : Protocol::kUnknown;
 }
 
-class Sniffer final : public ClientSession, private net::Connection::Handler {
+class ProtocolDetector final : public ClientSession, private net::Connection::Handler {
  public:
-  Sniffer(std::unique_ptr<net::Connection> connection,
-          std::function<void(Protocol, std::unique_ptr<net::Connection>)> on_known,
-          std::function<void()> on_closed)
+  ProtocolDetector(std::unique_ptr<net::Connection> connection,
+                   std::function<void(Protocol, std::unique_ptr<net::Connection>)> on_known,
+                   std::function<void()> on_closed)
       : connection_(std::move(connection)),
         on_known_(std::move(on_known)),
         on_closed_(std::move(on_closed)) {
@@ -48,12 +48,12 @@ class Sniffer final : public ClientSession, private net::Connection::Handler {
 
 }  // namespace
 
-std::unique_ptr<ClientSession> sniff(
+std::unique_ptr<ClientSession> detect_protocol(
     std::unique_ptr<net::Connection> connection,
     std::function<void(Protocol, std::unique_ptr<net::Connection>)> on_known,
     std::function<void()> on_closed) {
-  return std::make_unique<Sniffer>(std::move(connection), std::move(on_known),
-                                   std::move(on_closed));
+  return std::make_unique<ProtocolDetector>(std::move(connection), std::move(on_known),
+                                            std::move(on_closed));
 }
 
 }  // namespace skerry::rpc

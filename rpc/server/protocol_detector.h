@@ -13,7 +13,7 @@ enum class Protocol : std::uint8_t { kCapnp, kHttp2, kHttp1, kUnknown };
 
 // Waits for a new client's first bytes, and hands the connection on with those still unread.
 // Either callback may destroy the session.
-std::unique_ptr<ClientSession> sniff(
+std::unique_ptr<ClientSession> detect_protocol(
     std::unique_ptr<net::Connection> connection,
     std::function<void(Protocol, std::unique_ptr<net::Connection>)> on_known,
     std::function<void()> on_closed);

@@ -8,17 +8,17 @@
 namespace skerry::rpc {
 
 Server::Server(net::Loop& loop, const ServerOptions& options)
-    : loop_(&loop), options_(options), native_(loop), doorkeeper_(loop, options.limits) {}
+    : loop_(&loop), options_(options), native_(loop), connections_(loop, options.limits) {}
 
 Server::~Server() {
-  doorkeeper_.clear();
+  connections_.clear();
   native_.settle();
 }
 
 Result<std::unique_ptr<Server>> Server::start(net::Loop& loop, const ServerOptions& options) {
   std::unique_ptr<Server> server(new Server(loop, options));
-  Status listening = server->listen(options.client_listen, Door::kClients);
-  listening = listening ? server->listen(options.metrics_listen, Door::kPages) : listening;
+  Status listening = server->listen(options.client_listen, Port::kClients);
+  listening = listening ? server->listen(options.metrics_listen, Port::kPages) : listening;
   auto persister =
       listening ? open_data_directory(options.data_dir, options.persister) : listening.error();
   auto node =
@@ -37,55 +37,57 @@ Result<std::unique_ptr<Server>> Server::start(net::Loop& loop, const ServerOptio
   return server;
 }
 
-Status Server::listen(const std::vector<net::Address>& addresses, Door door) {
+Status Server::listen(const std::vector<net::Address>& addresses, Port port) {
   for (const net::Address& address : addresses) {
     auto listener = loop_->listen(
-        address, [this, tls = address.tls, door](std::unique_ptr<net::Connection> connection) {
+        address, [this, tls = address.tls, port](std::unique_ptr<net::Connection> connection) {
           accept(tls ? options_.client_tls->secure(std::move(connection)) : std::move(connection),
-                 door);
+                 port);
         });
     if (!listener) {
       return Error{Fault::kSystem, listener.error().message +
-                                       (door == Door::kClients ? " (see --listen-client-urls)"
+                                       (port == Port::kClients ? " (see --listen-client-urls)"
                                                                : " (see --listen-metrics-urls)")};
     }
-    (door == Door::kClients ? listeners_ : page_listeners_).push_back(std::move(*listener));
+    (port == Port::kClients ? listeners_ : page_listeners_).push_back(std::move(*listener));
   }
   return {};
 }
 
-void Server::accept(std::unique_ptr<net::Connection> connection, Door door) {
-  const std::optional<Doorkeeper::Guest> guest = doorkeeper_.admit();
-  if (!guest) {
+void Server::accept(std::unique_ptr<net::Connection> connection, Port port) {
+  const std::optional<ConnectionTable::Admitted> client = connections_.admit();
+  if (!client) {
     return;
   }
-  connection->bill(guest->account);
-  const auto on_known = [this, guest = *guest, door](Protocol protocol,
-                                                     std::unique_ptr<net::Connection> known) {
-    serve(guest, protocol, std::move(known), door);
+  connection->bill(client->account);
+  const auto on_known = [this, client = *client, port](Protocol protocol,
+                                                       std::unique_ptr<net::Connection> known) {
+    serve(client, protocol, std::move(known), port);
   };
-  doorkeeper_.seat(guest->id, sniff(std::move(connection), on_known,
-                                    [this, id = guest->id] { doorkeeper_.remove(id); }));
+  connections_.set_session(client->id,
+                           detect_protocol(std::move(connection), on_known,
+                                           [this, id = client->id] { connections_.remove(id); }));
 }
 
-void Server::serve(const Doorkeeper::Guest& guest, Protocol protocol,
-                   std::unique_ptr<net::Connection> connection, Door door) {
-  const auto on_closed = [this, id = guest.id] { doorkeeper_.remove(id); };
+void Server::serve(const ConnectionTable::Admitted& client, Protocol protocol,
+                   std::unique_ptr<net::Connection> connection, Port port) {
+  const auto on_closed = [this, id = client.id] { connections_.remove(id); };
   const http::SessionOptions http{loop_,
-                                  door == Door::kClients ? &shim_->router() : &shim_->pages(),
+                                  port == Port::kClients ? &shim_->router() : &shim_->pages(),
                                   options_.limits.max_streams};
-  if (protocol == Protocol::kCapnp && door == Door::kClients) {
+  if (protocol == Protocol::kCapnp && port == Port::kClients) {
     const net::Credentials* const credentials =
         options_.etcd.certificates_name_users ? connection->credentials() : nullptr;
     kv::Caller caller{.certified_name = credentials != nullptr ? credentials->common_name() : ""};
-    doorkeeper_.seat(guest.id, native_.accept(*node_, std::move(connection), guest.account,
-                                              std::move(caller), on_closed));
+    connections_.set_session(
+        client.id, native_.accept(*node_, std::move(connection), client.account, std::move(caller),
+                                  on_closed));
   } else if (protocol == Protocol::kHttp2) {
-    doorkeeper_.seat(guest.id,
-                     http::serve_http2(http, std::move(connection), guest.account, on_closed));
+    connections_.set_session(
+        client.id, http::serve_http2(http, std::move(connection), client.account, on_closed));
   } else if (protocol == Protocol::kHttp1) {
-    doorkeeper_.seat(guest.id,
-                     http::serve_http1(http, std::move(connection), guest.account, on_closed));
+    connections_.set_session(
+        client.id, http::serve_http1(http, std::move(connection), client.account, on_closed));
   } else {
     on_closed();
   }
@@ -96,7 +98,7 @@ void Server::stop(std::function<void()> done) {
   static constexpr net::Duration kReplyGrace{10};
   listeners_.clear();
   page_listeners_.clear();
-  end_sessions_ = loop_->task([this, done = std::move(done)] { doorkeeper_.stop(done); });
+  end_sessions_ = loop_->task([this, done = std::move(done)] { connections_.stop(done); });
   node_->drain([this] { end_sessions_->after(kReplyGrace); });
 }
 

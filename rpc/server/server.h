@@ -39,19 +39,19 @@ class Server {
   std::vector<net::Address> client_addresses() const { return addresses_of(listeners_); }
 
  private:
-  enum class Door : std::uint8_t { kClients, kPages };
+  enum class Port : std::uint8_t { kClients, kPages };
 
   Server(net::Loop& loop, const ServerOptions& options);
 
-  Status listen(const std::vector<net::Address>& addresses, Door door);
-  void accept(std::unique_ptr<net::Connection> connection, Door door);
-  void serve(const Doorkeeper::Guest& guest, Protocol protocol,
-             std::unique_ptr<net::Connection> connection, Door door);
+  Status listen(const std::vector<net::Address>& addresses, Port port);
+  void accept(std::unique_ptr<net::Connection> connection, Port port);
+  void serve(const ConnectionTable::Admitted& client, Protocol protocol,
+             std::unique_ptr<net::Connection> connection, Port port);
 
   net::Loop* loop_;
   ServerOptions options_;
   native::Service native_;
-  Doorkeeper doorkeeper_;
+  ConnectionTable connections_;
   std::unique_ptr<net::Node> node_;
   std::unique_ptr<etcd::Shim> shim_;
   std::vector<std::unique_ptr<net::Listener>> listeners_;

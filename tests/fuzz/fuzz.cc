@@ -55,8 +55,9 @@ void engine(std::string_view bytes) {
 // A peer puts whatever it likes in any register, and the store must still answer.
 void registers(std::string_view bytes) {
   ByteReader in(bytes);
-  TestStore store(0, typed({{"j", "json"}, {"c", "counter"}},
-                           in.byte() % 2 == 0 ? kv::Model::kDismerge : kv::Model::kMergeable));
+  TestStore store(0,
+                  typed({{"j", "json"}, {"c", "counter"}},
+                        in.byte() % 2 == 0 ? kv::ModelKind::kDismerge : kv::ModelKind::kMergeable));
   std::array peers{crdt::Document({.actor = crdt::ActorId{7}}),
                    crdt::Document({.actor = crdt::ActorId{8}})};
   while (!in.empty()) {
@@ -77,10 +78,10 @@ void registers(std::string_view bytes) {
     store.pass(kv::Duration(100));
     std::ignore = store.attempt({kv::RangeRequest{.with_hashes = true}});
   }
-  std::ignore = store.ask<kv::Page<kv::Write>>(store->inquiries(), &kv::Inquiries::conflicts,
-                                               kv::KeyRange(), 0U);
-  std::ignore =
-      store.ask<kv::Page<kv::Change>>(store->inquiries(), &kv::Inquiries::log, std::nullopt, 0U);
+  std::ignore = store.ask<kv::Page<kv::Write>>(store->history_queries(),
+                                               &kv::HistoryQueries::conflicts, kv::KeyRange(), 0U);
+  std::ignore = store.ask<kv::Page<kv::Change>>(store->history_queries(), &kv::HistoryQueries::log,
+                                                std::nullopt, 0U);
   std::ignore = store->members().all();
   store.checkpoint();
   store.restart();
@@ -129,12 +130,12 @@ void serve(std::string_view bytes, const std::string& port) {
   Random random(1);
   Network network(random);
   const auto loop = network.make_loop("node");
-  const auto newborn = [] {
-    return kv::Identity::found("fuzz", {{{}, "a"}, {{}, "b"}}, "a", kv::Model::kDismerge, 1);
+  const auto first_identity = [] {
+    return kv::Identity::found("fuzz", {{{}, "a"}, {{}, "b"}}, "a", kv::ModelKind::kDismerge, 1);
   };
   const auto server = must(rpc::Server::start(*loop, {.persister = rpc::PersisterKind::kMemory,
                                                       .client_listen = {{"clients", 1}},
-                                                      .node = {.newborn = newborn,
+                                                      .node = {.first_identity = first_identity,
                                                                .name = "a",
                                                                .peer_listen = {{"peers", 1}},
                                                                .settings = {.bcrypt_cost = 4}}}));

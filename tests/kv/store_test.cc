@@ -67,7 +67,7 @@ TEST(Store, AfterAFailedSyncItRefusesWritesAndServesWhatWasDurable) {
   EXPECT_EQ(store.attempt(put("k", "in doubt")).error(), Refusal::kDiskFailed);
   store.disk().mend();
   EXPECT_EQ(store.attempt(put("j", "later")).error(), Refusal::kDiskFailed);
-  EXPECT_FALSE(store->ledger().can_merge());
+  EXPECT_FALSE(store->replica().can_merge());
   EXPECT_EQ(contents_of(store.run(get_all())), (Contents{{"k", "durable"}}));
 }
 
@@ -78,7 +78,7 @@ TEST(Store, RefusesWritesWhileTheDiskIsFarBehind) {
     last = store.submit(put("k", std::string(1 << 20, 'x')));
   }
   EXPECT_EQ(must(*last).error(), Refusal::kBusy);
-  EXPECT_FALSE(store->ledger().can_merge());
+  EXPECT_FALSE(store->replica().can_merge());
   store.flush();
   EXPECT_TRUE(store.attempt(put("k", "v")));
 }
@@ -155,7 +155,7 @@ TEST(Store, RefusesWhatIsPastItsLimits) {
 }
 
 TEST(Store, DeletesMoreKeysThanOneChangeHoldsByRangeAndByLease) {
-  for (const Model model : {Model::kDismerge, Model::kMergeable}) {
+  for (const ModelKind model : {ModelKind::kDismerge, ModelKind::kMergeable}) {
     TestStore store(0, {1, model});
     const auto fill = [&] {
       for (int i = 0; i < 70; ++i) {

@@ -22,13 +22,14 @@ namespace skerry::test {
 
 struct StoreShape {
   std::size_t founders = 1;
-  kv::Model model = kv::Model::kDismerge;
+  kv::ModelKind model = kv::ModelKind::kDismerge;
   kv::Settings settings{.bcrypt_cost = 4};
 };
 
 inline StoreShape typed(std::initializer_list<std::pair<const char*, const char*>> prefixes,
-                        kv::Model model = kv::Model::kDismerge, kv::ValueTypes custom = {}) {
-  StoreShape shape{3, model, {.types = kv::Types(std::move(custom))}};
+                        kv::ModelKind model = kv::ModelKind::kDismerge,
+                        kv::ValueTypes custom = {}) {
+  StoreShape shape{3, model, {.types = kv::TypeRegistry(std::move(custom))}};
   for (const auto& [prefix, type] : prefixes) {
     must(shape.settings.types.assign(prefix, type));
   }
@@ -75,7 +76,7 @@ class TestStore {
 
   void checkpoint() {
     flush();
-    kv::Dump dump(store_->ledger());
+    kv::CheckpointRecords dump(store_->replica());
     const auto file = must(persister_->begin_checkpoint());
     while (const std::optional<std::string> record = dump.next()) {
       must(file->append(*record));

@@ -9,12 +9,13 @@
 namespace skerry::test {
 
 std::size_t Oracle::record(const kv::Store& store, Write write) {
-  const crdt::Document& document = store.ledger().document();
-  Record record{std::move(write),
-                {0, document.actor()},
-                document.graph().tip(document.actor()).sequence + 1,
-                store.identity().model == kv::Model::kMergeable ? store.ledger().revision() + 1 : 0,
-                {}};
+  const crdt::Document& document = store.replica().document();
+  Record record{
+      std::move(write),
+      {0, document.actor()},
+      document.graph().tip(document.actor()).sequence + 1,
+      store.identity().model == kv::ModelKind::kMergeable ? store.replica().revision() + 1 : 0,
+      {}};
   for (const crdt::ChangeId& head : document.heads()) {
     record.stamp.time = std::max(record.stamp.time, head.stamp.time + 1);
   }
@@ -29,7 +30,7 @@ std::size_t Oracle::record(const kv::Store& store, Write write) {
 }
 
 bool Oracle::has(const kv::Store& store, std::size_t write) const {
-  return store.ledger().document().graph().tip(records_[write].stamp.actor).sequence >=
+  return store.replica().document().graph().tip(records_[write].stamp.actor).sequence >=
          records_[write].sequence;
 }
 
@@ -102,7 +103,7 @@ void Oracle::check(const kv::Store& store, const Contents& contents) const {
   }
 
   for (const std::string& key : keys_) {
-    check_key(held, key, contents, store.identity().model == kv::Model::kMergeable);
+    check_key(held, key, contents, store.identity().model == kv::ModelKind::kMergeable);
   }
   kv::Node object{kv::Node::Kind::kObject};
   for (const std::string& field : fields) {

@@ -35,7 +35,7 @@ std::string name_of(std::size_t site) { return "n" + std::to_string(site); }
 
 Scenario::Scenario(std::uint64_t seed)
     : random_(seed),
-      model_(random_.percent(35) ? kv::Model::kMergeable : kv::Model::kDismerge),
+      model_(random_.percent(35) ? kv::ModelKind::kMergeable : kv::ModelKind::kDismerge),
       mesh_(random_.percent(40)),
       rolls_back_(random_.percent(40)) {
   const std::size_t size = 2 + random_.below(random_.percent(15) ? 14 : 4);
@@ -57,9 +57,10 @@ Scenario::Scenario(std::uint64_t seed)
                       random_.percent(50) ? random_.below(25) : 0};
 }
 
-void Scenario::add_site(const std::string& name, std::function<Result<kv::Identity>()> newborn,
+void Scenario::add_site(const std::string& name,
+                        std::function<Result<kv::Identity>()> first_identity,
                         std::optional<std::vector<std::string>> dials) {
-  net::NodeOptions options{std::move(newborn), name, model_};
+  net::NodeOptions options{std::move(first_identity), name, model_};
   options.replication = {.peer_timeout = 1s, .sync_peers = std::move(dials)};
   options.settings.retention = {.revisions = random_.percent(60) ? random_.between(1, 20) : 0,
                                 .offline_peers = net::Duration(random_.below(1500))};
@@ -85,8 +86,8 @@ void Scenario::start(Watched& at) {
 void Scenario::crash(Watched& at) {
   if (at.site.running()) {
     ++tally_->crashes;
-    tally_->checkpoints += at.site.node().keeper().checkpoints();
-    tally_->state_merges += at.site.store().ledger().counts().merged_states;
+    tally_->checkpoints += at.site.node().disk_writer().checkpoints();
+    tally_->state_merges += at.site.store().replica().counts().merged_states;
   }
   // What a peer has been sent counts as shown.
   for (const std::size_t write : std::exchange(at.made, {})) {
@@ -104,7 +105,7 @@ void Scenario::crash(Watched& at) {
 // A value is the number of its write, so a read tells which writes it has seen.
 void Scenario::write(Watched& at) {
   kv::Store& store = at.site.store();
-  if (store.ledger().refuse_writes(true)) {
+  if (store.replica().refuse_writes(true)) {
     return;
   }
   const std::string value = std::to_string(oracle_.size());
@@ -114,15 +115,18 @@ void Scenario::write(Watched& at) {
     write.increment = random_.between(1, 9);
     steps.push_back({kv::IncrementRequest{Oracle::kCounter, write.increment}});
   } else if (random_.percent(15)) {
-    kv::Node object = *kv::Node::from_json(
-        store.ledger().view().get(Oracle::kObject, {}).value_or(kv::KeyValue{.value = "{}"}).value);
+    kv::Node object = *kv::Node::from_json(store.replica()
+                                               .view()
+                                               .get(Oracle::kObject, {})
+                                               .value_or(kv::KeyValue{.value = "{}"})
+                                               .value);
     const std::string field = std::to_string(random_.below(3));
     object.members[field].json = write.fields[field] = value;
     steps.push_back(put(Oracle::kObject, object.to_json()));
   }
   for (std::size_t left = steps.empty() ? 1 + random_.below(3) : 0; left > 0; --left) {
     const std::string key = "k" + std::to_string(random_.below(8));
-    const bool deletes = random_.percent(35) && store.ledger().view().get(key, {});
+    const bool deletes = random_.percent(35) && store.replica().view().get(key, {});
     if (write.keys.emplace(key, deletes ? std::nullopt : std::optional(value)).second) {
       steps.push_back(deletes ? erase(key) : put(key, value));
     }
@@ -156,7 +160,7 @@ void Scenario::inspect(Watched& at) {
       store.horizon().end == store.document().graph().size()) {
     oracle_.check(store, contents);
   }
-  if (model_ == kv::Model::kMergeable) {
+  if (model_ == kv::ModelKind::kMergeable) {
     return;
   }
 
@@ -203,7 +207,7 @@ void Scenario::harm(Watched& at) {
       return at.site.store().compactor().compact({}, at.site.store().header().revision,
                                                  [](const auto&) {});
     case 6:
-      return at.site.node().keeper().checkpoint([](const Status&) {});
+      return at.site.node().disk_writer().checkpoint([](const Status&) {});
     case 7:
       if (rolls_back_ && at.copy) {
         crash(at);
@@ -334,8 +338,8 @@ void Scenario::check_bounded() {
   write(sites_[0]);
   converge();
   first.compactor().compact({}, first.header().revision, [](const auto&) {});
-  for (int waited = 0; first.ledger().history().size() - first.ledger().history().first() > 12;
-       ++waited) {
+  for (int waited = 0;
+       first.replica().revisions().size() - first.replica().revisions().first() > 12; ++waited) {
     expect(waited < 100, "compaction frees history");
     network_.run_for(100ms);
   }

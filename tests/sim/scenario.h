@@ -47,7 +47,7 @@ class Scenario {
     Oracle::Contents mirror;
   };
 
-  void add_site(const std::string& name, std::function<Result<kv::Identity>()> newborn,
+  void add_site(const std::string& name, std::function<Result<kv::Identity>()> first_identity,
                 std::optional<std::vector<std::string>> dials);
   void start(Watched& at);
   void crash(Watched& at);
@@ -62,7 +62,7 @@ class Scenario {
   Random random_;
   Network network_{random_};
   Oracle oracle_;
-  kv::Model model_;
+  kv::ModelKind model_;
   bool mesh_;
   bool rolls_back_;
   std::deque<Watched> sites_;

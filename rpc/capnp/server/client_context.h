@@ -8,12 +8,12 @@
 namespace skerry::rpc::native {
 
 // One client at one node: what the capabilities that it holds have in common.
-struct Visit {
+struct ClientContext {
   kv::Store& store() const { return node->store(); }
 
   net::Loop* loop;
   net::Node* node;
-  std::shared_ptr<net::Account> account;
+  std::shared_ptr<net::MemoryAccount> account;
   kv::Caller caller;
 };
 
@@ -24,6 +24,6 @@ inline void write(const kv::Refusal& refusal, api::Error::Builder out) {
   out.setMessage(refusal.message());
 }
 
-api::Store::Client serve_store(Visit visit);
+api::Store::Client serve_store(ClientContext client);
 
 }  // namespace skerry::rpc::native

@@ -15,19 +15,19 @@ namespace skerry::rpc::native {
 // outlive the call.
 class PendingCall : public std::enable_shared_from_this<PendingCall> {
  public:
-  PendingCall(std::shared_ptr<const Visit> visit, api::Options::Reader options,
+  PendingCall(std::shared_ptr<const ClientContext> client, api::Options::Reader options,
               kj::Own<kj::PromiseFulfiller<void>> done, std::size_t bytes)
-      : visit_(std::move(visit)),
+      : client_(std::move(client)),
         after_(net::read_ids(options.getAfter())),
         copies_(options.getCopies()),
         timeout_(options.getTimeoutMillis()),
         done_(kj::mv(done)),
-        admitted_(!visit_->account->exhausted()),
-        charge_(visit_->account, kCallBytes + bytes, net::Charge::For::kCall) {}
+        admitted_(!client_->account->exhausted()),
+        charge_(client_->account, kCallBytes + bytes, net::Charge::For::kCall) {}
 
-  kv::Store& store() const { return visit_->store(); }
-  const Visit& visit() const { return *visit_; }
-  const kv::Caller& caller() const { return visit_->caller; }
+  kv::Store& store() const { return client_->store(); }
+  const ClientContext& client() const { return *client_; }
+  const kv::Caller& caller() const { return client_->caller; }
   std::size_t copies() const { return copies_; }
   kv::Duration timeout() const { return timeout_; }
 
@@ -85,7 +85,7 @@ class PendingCall : public std::enable_shared_from_this<PendingCall> {
  private:
   static constexpr std::size_t kCallBytes = 1024;
 
-  std::shared_ptr<const Visit> visit_;
+  std::shared_ptr<const ClientContext> client_;
   crdt::Heads after_;
   std::size_t copies_;
   kv::Duration timeout_;

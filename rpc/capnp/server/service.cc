@@ -14,8 +14,9 @@ constexpr std::size_t kMaxMessageBytes = std::size_t{16} << 20;
 
 class Session final : public ClientSession {
  public:
-  Session(std::unique_ptr<net::Connection> connection, Visit visit, std::function<void()> on_closed)
-      : rpc_(std::move(connection), serve_store(std::move(visit)), kMaxMessageBytes,
+  Session(std::unique_ptr<net::Connection> connection, ClientContext client,
+          std::function<void()> on_closed)
+      : rpc_(std::move(connection), serve_store(std::move(client)), kMaxMessageBytes,
              [on_closed = std::move(on_closed)](const std::string&) { on_closed(); }) {}
 
   void stop() override { rpc_.finish(); }
@@ -32,11 +33,11 @@ Service::~Service() = default;
 
 std::unique_ptr<ClientSession> Service::accept(net::Node& node,
                                                std::unique_ptr<net::Connection> connection,
-                                               std::shared_ptr<net::Account> account,
+                                               std::shared_ptr<net::MemoryAccount> account,
                                                kv::Caller caller, std::function<void()> on_closed) {
-  return std::make_unique<Session>(std::move(connection),
-                                   Visit{loop_, &node, std::move(account), std::move(caller)},
-                                   std::move(on_closed));
+  return std::make_unique<Session>(
+      std::move(connection), ClientContext{loop_, &node, std::move(account), std::move(caller)},
+      std::move(on_closed));
 }
 
 void Service::settle() { promises_->run_until_idle(); }

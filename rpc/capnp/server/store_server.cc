@@ -32,13 +32,13 @@ void write_status(net::Node& node, api::Status::Builder out) {
   out.setName(store.identity().name);
   out.setMember(static_cast<std::uint64_t>(store.identity().member));
   out.setCluster(static_cast<std::uint64_t>(store.identity().cluster));
-  out.setMergeable(store.identity().model == kv::Model::kMergeable);
+  out.setMergeable(store.identity().model == kv::ModelKind::kMergeable);
   out.setVersion(kVersion);
   out.setKeys(static_cast<std::uint64_t>(store.key_count()));
-  out.setChanges(store.horizon().end - store.ledger().document().graph().first());
+  out.setChanges(store.horizon().end - store.replica().document().graph().first());
   out.setDiskFailed(store.failed());
-  out.setSpaceAlarm(store.ledger().full());
-  out.setStoredBytes(node.keeper().stored_bytes());
+  out.setSpaceAlarm(store.replica().full());
+  out.setStoredBytes(node.disk_writer().stored_bytes());
   const std::vector<net::PeerStatus> peers = node.peers();
   net::write_list(peers, out.initPeers(length_of(peers)), write_peer);
 }
@@ -65,8 +65,9 @@ constexpr auto kWrites = [](const kv::Page<kv::Write>& page, api::Writes::Builde
 
 class StoreServer final : public api::Store::Server {
  public:
-  explicit StoreServer(Visit visit)
-      : visit_(std::make_shared<const Visit>(std::move(visit))), charge_(visit_->account, 512) {}
+  explicit StoreServer(ClientContext client)
+      : client_(std::make_shared<const ClientContext>(std::move(client))),
+        charge_(client_->account, 512) {}
 
  private:
   static constexpr unsigned kMaxBatch = 10'000;
@@ -77,7 +78,7 @@ class StoreServer final : public api::Store::Server {
                                                                   api::Options::Reader options) {
     auto done = kj::newPromiseAndFulfiller<void>();
     const std::size_t bytes = context.getParams().totalSize().wordCount * sizeof(capnp::word);
-    return {std::make_shared<PendingCall>(visit_, options, kj::mv(done.fulfiller), bytes),
+    return {std::make_shared<PendingCall>(client_, options, kj::mv(done.fulfiller), bytes),
             kj::mv(done.promise)};
   }
 
@@ -155,16 +156,16 @@ class StoreServer final : public api::Store::Server {
             opened ? kv::Outcome<Opened>(std::make_shared<Opened::element_type>(std::move(*opened)))
                    : opened.error()});
     };
-    const auto fill = [visit = visit_, on_ready,
+    const auto fill = [client = client_, on_ready,
                        bytes = request.range.begin.size() + request.range.end.value_or("").size()](
                           const Opened& opened, auto out) {
-      out.setWatch(serve_watch(*visit, std::move(*opened), bytes, on_ready));
+      out.setWatch(serve_watch(*client, std::move(*opened), bytes, on_ready));
     };
     return answer<Opened>(context, ask, fill, context.getParams().getOptions(), request.from);
   }
 
   static void admit(kv::Store& store, const kv::Caller& caller, const kv::Then<>& then) {
-    const kv::Guard::Objection objection = store.guard().unless_known(caller);
+    const kv::AccessControl::Objection objection = store.access().unless_known(caller);
     then({store.header(), objection ? *objection : kv::Verdict()});
   }
 
@@ -175,22 +176,22 @@ class StoreServer final : public api::Store::Server {
   kj::Promise<void> status(StatusContext context) override {
     return answer<std::monostate>(
         context, admit,
-        [node = visit_->node](std::monostate, auto out) { write_status(*node, out); }, {});
+        [node = client_->node](std::monostate, auto out) { write_status(*node, out); }, {});
   }
 
   kj::Promise<void> login(LoginContext context) override {
     using Login = std::shared_ptr<const kv::Login>;
     const auto ask = [in = context.getParams()](kv::Store& store, const kv::Caller&,
                                                 const kv::Then<Login>& then) {
-      if (store.guard().accounts().enabled) {
+      if (store.access().accounts().enabled) {
         store.auth().login(in.getUser(), in.getPassword(), then);
       } else {
         then({store.header(), nullptr});
       }
     };
-    const auto fill = [visit = *visit_](const Login& login, auto out) mutable {
-      visit.caller.login = login;
-      out.setStore(serve_store(visit));
+    const auto fill = [client = *client_](const Login& login, auto out) mutable {
+      client.caller.login = login;
+      out.setStore(serve_store(client));
     };
     return answer<Login>(context, ask, fill, {});
   }
@@ -245,7 +246,7 @@ class StoreServer final : public api::Store::Server {
                                kv::Duration(options.getTimeoutMillis()), then);
     };
     return answer<kv::Waits::Copies>(context, ask,
-                                     [&store = visit_->store()](const auto& copies, auto out) {
+                                     [&store = client_->store()](const auto& copies, auto out) {
                                        write_copies(store, copies, out);
                                      });
   }
@@ -253,7 +254,7 @@ class StoreServer final : public api::Store::Server {
   kj::Promise<void> resolve(ResolveContext context) override {
     const auto ask = [prefix = std::string(context.getParams().getPrefix())](
                          auto& store, auto& caller, auto then) {
-      store.inquiries().resolve(caller, prefix, then);
+      store.history_queries().resolve(caller, prefix, then);
     };
     return answer<crdt::ChangeId>(
         context, ask, [](const crdt::ChangeId& id, auto out) { net::write_id(id, out.initId()); });
@@ -264,7 +265,7 @@ class StoreServer final : public api::Store::Server {
     const auto ask = [before = in.hasBefore() ? std::optional(net::read_id(in.getBefore()))
                                               : std::nullopt,
                       limit = in.getLimit()](auto& store, auto& caller, auto then) {
-      store.inquiries().log(caller, before, limit, then);
+      store.history_queries().log(caller, before, limit, then);
     };
     return answer<kv::Page<kv::Change>>(context, ask, [](const auto& page, auto out) {
       write_all(page.items, out.initChanges(length_of(page.items)));
@@ -275,7 +276,7 @@ class StoreServer final : public api::Store::Server {
   kj::Promise<void> show(ShowContext context) override {
     const auto ask = [id = net::read_id(context.getParams().getId())](auto& store, auto& caller,
                                                                       auto then) {
-      store.inquiries().show(caller, id, then);
+      store.history_queries().show(caller, id, then);
     };
     return answer<kv::Change>(
         context, ask, [](const kv::Change& change, auto out) { write(change, out.initChange()); });
@@ -286,7 +287,7 @@ class StoreServer final : public api::Store::Server {
     const auto ask = [from = net::read_ids(in.getFrom()), to = net::read_ids(in.getTo()),
                       range = read(in.getKeys()),
                       limit = in.getLimit()](auto& store, auto& caller, auto then) {
-      store.inquiries().diff(caller, from, to, range, limit, then);
+      store.history_queries().diff(caller, from, to, range, limit, then);
     };
     return answer<kv::Page<kv::Difference>>(context, ask, [](const auto& page, auto out) {
       write_all(page.items, out.initDifferences(length_of(page.items)));
@@ -298,7 +299,7 @@ class StoreServer final : public api::Store::Server {
     const auto ask = [range = read(context.getParams().getKeys()),
                       limit = context.getParams().getLimit()](auto& store, auto& caller,
                                                               auto then) {
-      store.inquiries().conflicts(caller, range, limit, then);
+      store.history_queries().conflicts(caller, range, limit, then);
     };
     return answer<kv::Page<kv::Write>>(context, ask, kWrites);
   }
@@ -307,7 +308,7 @@ class StoreServer final : public api::Store::Server {
     const auto ask = [key = string_of(context.getParams().getKey()),
                       limit = context.getParams().getLimit()](auto& store, auto& caller,
                                                               auto then) {
-      store.inquiries().history(caller, key, limit, then);
+      store.history_queries().writes_of(caller, key, limit, then);
     };
     return answer<kv::Page<kv::Write>>(context, ask, kWrites);
   }
@@ -323,18 +324,20 @@ class StoreServer final : public api::Store::Server {
   kj::Promise<void> backup(BackupContext context) override {
     return answer<std::shared_ptr<kv::Backup>>(
         context, [](auto& store, auto& caller, auto then) { store.backup(caller, then); },
-        [visit = visit_](const auto& backup, auto out) {
-          out.setBackup(serve_backup(*visit, backup));
+        [client = client_](const auto& backup, auto out) {
+          out.setBackup(serve_backup(*client, backup));
         });
   }
 
-  std::shared_ptr<const Visit> visit_;
+  std::shared_ptr<const ClientContext> client_;
   net::Charge charge_;
   std::shared_ptr<std::size_t> unanswered_ = std::make_shared<std::size_t>();
 };
 
 }  // namespace
 
-api::Store::Client serve_store(Visit visit) { return kj::heap<StoreServer>(std::move(visit)); }
+api::Store::Client serve_store(ClientContext client) {
+  return kj::heap<StoreServer>(std::move(client));
+}
 
 }  // namespace skerry::rpc::native

@@ -10,12 +10,12 @@ namespace {
 
 class WatchServer final : public api::Watch::Server {
  public:
-  WatchServer(const Visit& visit, std::unique_ptr<kv::Watch> watch, std::size_t key_bytes,
+  WatchServer(const ClientContext& client, std::unique_ptr<kv::Watch> watch, std::size_t key_bytes,
               std::function<void()>& on_ready)
-      : store_(&visit.store()),
+      : store_(&client.store()),
         watch_(std::move(watch)),
-        charge_(visit.account, 2048 + 4 * key_bytes, net::Charge::For::kCall),
-        quiet_(visit.loop->task([this] {
+        charge_(client.account, 2048 + 4 * key_bytes, net::Charge::For::kCall),
+        quiet_(client.loop->task([this] {
           overdue_ = true;
           wake_first();
         })) {
@@ -99,9 +99,9 @@ class WatchServer final : public api::Watch::Server {
 
 class BackupServer final : public api::Backup::Server {
  public:
-  BackupServer(const Visit& visit, std::shared_ptr<kv::Backup> backup)
+  BackupServer(const ClientContext& client, std::shared_ptr<kv::Backup> backup)
       : backup_(std::move(backup)),
-        charge_(visit.account, std::size_t{1} << 20, net::Charge::For::kCall) {}
+        charge_(client.account, std::size_t{1} << 20, net::Charge::For::kCall) {}
 
  private:
   kj::Promise<void> next(NextContext context) override {
@@ -115,14 +115,14 @@ class BackupServer final : public api::Backup::Server {
 
 }  // namespace
 
-api::Watch::Client serve_watch(const Visit& visit, std::unique_ptr<kv::Watch> watch,
+api::Watch::Client serve_watch(const ClientContext& client, std::unique_ptr<kv::Watch> watch,
                                std::size_t key_bytes,
                                std::shared_ptr<std::function<void()>> on_ready) {
-  return kj::heap<WatchServer>(visit, std::move(watch), key_bytes, *on_ready);
+  return kj::heap<WatchServer>(client, std::move(watch), key_bytes, *on_ready);
 }
 
-api::Backup::Client serve_backup(const Visit& visit, std::shared_ptr<kv::Backup> backup) {
-  return kj::heap<BackupServer>(visit, std::move(backup));
+api::Backup::Client serve_backup(const ClientContext& client, std::shared_ptr<kv::Backup> backup) {
+  return kj::heap<BackupServer>(client, std::move(backup));
 }
 
 }  // namespace skerry::rpc::native

@@ -43,13 +43,13 @@ class Site {
 
   void start(const std::vector<kv::Member>& founders, const std::vector<std::string>& dials) {
     const net::Address any_port{"127.0.0.1", 0};
-    const auto newborn = [&] {
-      return kv::Identity::found("demo", founders, name_, kv::Model::kDismerge,
+    const auto first_identity = [&] {
+      return kv::Identity::found("demo", founders, name_, kv::ModelKind::kDismerge,
                                  net::secure_random());
     };
     const rpc::ServerOptions options{.persister = rpc::PersisterKind::kMemory,
                                      .client_listen = {any_port},
-                                     .node = {.newborn = newborn,
+                                     .node = {.first_identity = first_identity,
                                               .name = name_,
                                               .peer_listen = {any_port},
                                               .replication = {.sync_peers = dials}}};

@@ -43,7 +43,7 @@ std::string text_of(const kv::Op& op) {
 std::string summary_of(const kv::Change& change) {
   std::vector<std::string> ops;
   for (const kv::Op& op : change.ops) {
-    // The mark of a typed value's edit, and the store's own bookkeeping, say nothing to a reader.
+    // A typed value's edit register, and the store's own bookkeeping, say nothing to a reader.
     if (op.kind != "other" && (op.kind != "part" || !op.path.empty() || change.ops.size() <= 2) &&
         std::ranges::count(ops, text_of(op)) == 0) {
       ops.push_back(text_of(op));

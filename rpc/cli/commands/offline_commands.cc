@@ -137,11 +137,12 @@ Exit restore(const std::string& path, ServeFlags& flags, const CLI::App& app) {
   identity.write(own);
   need(source.replay([&](std::string_view record) {
     ByteWriter copy;
-    const Status parsed = kv::Journal::parse(record, [&](kv::Journal::Entry kind,
-                                                         std::string_view content) {
-      kv::Journal::write(kind, kind == kv::Journal::Entry::kIdentity ? own.view() : content, copy);
-      return Status();
-    });
+    const Status parsed =
+        kv::GroupCommit::parse(record, [&](kv::GroupCommit::Entry kind, std::string_view content) {
+          kv::GroupCommit::write(
+              kind, kind == kv::GroupCommit::Entry::kIdentity ? own.view() : content, copy);
+          return Status();
+        });
     return parsed ? checkpoint->append(copy.view()) : parsed;
   }));
   need(checkpoint->commit());

@@ -19,8 +19,7 @@ boost::json::object measure_state(const crdt::Document& document) {
   const crdt::Snapshot now = document.present();
   document.registers().scan({}, [&](crdt::KeyId key) {
     const std::string_view name = document.registers()[key].key();
-    const bool is_data =
-        kv::space_of(name) == kv::space::kKey || kv::space_of(name) == kv::space::kPart;
+    const bool is_data = kv::tag_of(name) == kv::tag::kKey || kv::tag_of(name) == kv::tag::kPart;
     for (const crdt::OpIndex op : now.live_ops(key)) {
       const std::size_t value = document.value_of(key, op).size();
       if (!is_data || op != document.registers()[key].winner()) {

@@ -56,7 +56,7 @@ Status set_addresses(const ServeFlags& flags, rpc::ServerOptions& options) {
   return {};
 }
 
-Status set_types(const ServeFlags& flags, kv::Types& types) {
+Status set_types(const ServeFlags& flags, kv::TypeRegistry& types) {
   for (const std::string& entry : flags.value_types) {
     const std::size_t equals = entry.rfind('=');
     const Status assigned = equals == std::string::npos
@@ -189,7 +189,7 @@ Status set_cluster(const ServeFlags& flags, net::NodeOptions& node) {
     }
     node.replication.sync_peers = flags.sync_peers;
   }
-  node.newborn = [flags, members = *members, node]() -> Result<kv::Identity> {
+  node.first_identity = [flags, members = *members, node]() -> Result<kv::Identity> {
     if (flags.initial_cluster_state == "existing") {
       return join(flags, members, node);
     }
@@ -252,8 +252,8 @@ Result<rpc::ServerOptions> server_options(const ServeFlags& flags, kv::ValueType
   options.data_dir = flags.data_dir.empty() ? flags.name + ".skerry" : flags.data_dir;
   net::NodeOptions& node = options.node;
   node.name = flags.name;
-  node.model = flags.model == "mergeable" ? kv::Model::kMergeable : kv::Model::kDismerge;
-  node.settings.types = kv::Types(std::move(types));
+  node.model = flags.model == "mergeable" ? kv::ModelKind::kMergeable : kv::ModelKind::kDismerge;
+  node.settings.types = kv::TypeRegistry(std::move(types));
   node.settings.token_life = std::chrono::seconds(flags.auth_token_seconds);
   if (flags.quota_bytes != 0) {
     node.storage.quota_bytes =

@@ -71,7 +71,7 @@ kv::Then<T> acknowledge(const kv::Store& store, CallPtr call) {
 }
 
 // Finishes `call` if there is an objection.
-inline bool turned_down(const kv::Guard::Objection& objection, Call& call) {
+inline bool turned_down(const kv::AccessControl::Objection& objection, Call& call) {
   if (objection) {
     call.finish(status_of(*objection));
   }

@@ -25,14 +25,14 @@ void answer_status(const Backend& backend, Call& call) {
   kv::Store& store = backend.store();
   const auto self = static_cast<std::uint64_t>(store.identity().member);
   const std::uint64_t weight = std::max<std::uint64_t>(store.document().weight(), kLeastBytes);
-  const std::uint64_t stored = backend.node->keeper().stored_bytes();
+  const std::uint64_t stored = backend.node->disk_writer().stored_bytes();
   const std::uint64_t size = stored == 0 ? weight : std::max(stored, kLeastBytes);
   pb::StatusResponse out;
   out.set_version(kEtcdVersion);
   out.set_storageversion(kEtcdClusterVersion);
   out.set_dbsize(static_cast<std::int64_t>(size));
   out.set_dbsizeinuse(static_cast<std::int64_t>(std::min(size, weight)));
-  out.set_dbsizequota(static_cast<std::int64_t>(backend.node->keeper().quota_bytes()));
+  out.set_dbsizequota(static_cast<std::int64_t>(backend.node->disk_writer().quota_bytes()));
   out.set_leader(self);
   out.set_raftterm(kRaftTerm);
   out.set_raftindex(store.horizon().end);
@@ -41,7 +41,7 @@ void answer_status(const Backend& backend, Call& call) {
   out.set_islearner(std::ranges::any_of(store.members().all(), [&](const kv::Member& member) {
     return member.id == store.identity().member && member.learner;
   }));
-  if (store.ledger().full()) {
+  if (store.replica().full()) {
     out.add_errors(fmt::format("memberID:{} alarm:NOSPACE ", self));
   }
   if (store.failed()) {
@@ -54,8 +54,8 @@ void answer_status(const Backend& backend, Call& call) {
 void answer_alarm(const Backend& backend, const pb::AlarmRequest& in, Call& call) {
   kv::Store& store = backend.store();
   const bool asks = in.action() == pb::AlarmRequest::GET;
-  if (turned_down(asks ? store.guard().unless_known(call.caller())
-                       : store.guard().unless_root(call.caller()),
+  if (turned_down(asks ? store.access().unless_known(call.caller())
+                       : store.access().unless_root(call.caller()),
                   call)) {
     return;
   }
@@ -64,12 +64,12 @@ void answer_alarm(const Backend& backend, const pb::AlarmRequest& in, Call& call
                  "skerry: the only alarm is NOSPACE; `skerry verify` looks for damage"});
     return;
   }
-  const bool was_full = store.ledger().full();
+  const bool was_full = store.replica().full();
   if (!asks && in.alarm() == pb::NOSPACE) {
-    backend.node->keeper().set_alarm(in.action() == pb::AlarmRequest::ACTIVATE);
+    backend.node->disk_writer().set_alarm(in.action() == pb::AlarmRequest::ACTIVATE);
   }
   pb::AlarmResponse out;
-  if ((was_full || store.ledger().full()) && in.alarm() != pb::CORRUPT) {
+  if ((was_full || store.replica().full()) && in.alarm() != pb::CORRUPT) {
     pb::AlarmMember& alarm = *out.add_alarms();
     alarm.set_memberid(static_cast<std::uint64_t>(store.identity().member));
     alarm.set_alarm(pb::NOSPACE);
@@ -125,7 +125,7 @@ template <typename Request>
 void add_meaningless(kv::Store& store, Methods& methods, const std::string& path,
                      const std::string& route, const std::string& why) {
   methods.add_unary<Request>(path, route, [&store, why](const Request&, const CallPtr& call) {
-    if (!turned_down(store.guard().unless_root(call->caller()), *call)) {
+    if (!turned_down(store.access().unless_root(call->caller()), *call)) {
       call->finish({Code::kUnimplemented, "skerry: " + why});
     }
   });
@@ -139,7 +139,7 @@ void add_maintenance_service(const Backend& backend, Methods& methods) {
   const std::string service = "/etcdserverpb.Maintenance/";
   methods.add_unary<pb::StatusRequest>(
       service + "Status", "maintenance/status", [&](const auto&, const CallPtr& call) {
-        if (!turned_down(store.guard().unless_known(call->caller()), *call)) {
+        if (!turned_down(store.access().unless_known(call->caller()), *call)) {
           answer_status(backend, *call);
         }
       });
@@ -148,10 +148,10 @@ void add_maintenance_service(const Backend& backend, Methods& methods) {
       [&](const auto& in, const CallPtr& call) { answer_alarm(backend, in, *call); });
   methods.add_unary<pb::DefragmentRequest>(
       service + "Defragment", "maintenance/defragment", [&](const auto&, const CallPtr& call) {
-        if (turned_down(store.guard().unless_root(call->caller()), *call)) {
+        if (turned_down(store.access().unless_root(call->caller()), *call)) {
           return;
         }
-        backend.node->keeper().checkpoint([call](const Status& written) {
+        backend.node->disk_writer().checkpoint([call](const Status& written) {
           if (written) {
             call->reply(pb::DefragmentResponse());
           } else {

@@ -73,7 +73,7 @@ void add_process(Page& page) {
 
 void add_store(Page& page, net::Node& node) {
   kv::Store& store = node.store();
-  const kv::Ledger::Counts& counts = store.ledger().counts();
+  const kv::Replica::Counts& counts = store.replica().counts();
   const crdt::Graph& graph = store.document().graph();
   page.gauge("etcd_server_version", "The etcd release that clients are told of.", 1,
              {{"server_version", kEtcdVersion}});
@@ -86,16 +86,17 @@ void add_store(Page& page, net::Node& node) {
   page.gauge("etcd_server_proposals_applied_total", "Changes applied.", graph.size() - 1);
   page.gauge("etcd_server_proposals_pending", "Changes on their way to disk.",
              graph.size() - store.horizon().end);
-  page.gauge("etcd_server_quota_backend_bytes", "The space quota.", node.keeper().quota_bytes());
+  page.gauge("etcd_server_quota_backend_bytes", "The space quota.",
+             node.disk_writer().quota_bytes());
   page.gauge("etcd_mvcc_db_total_size_in_bytes", "The size of the data files.",
-             node.keeper().stored_bytes());
+             node.disk_writer().stored_bytes());
   page.gauge("etcd_mvcc_db_total_size_in_use_in_bytes", "About what a checkpoint would take.",
-             std::min<std::uint64_t>(store.document().weight(), node.keeper().stored_bytes()));
+             std::min<std::uint64_t>(store.document().weight(), node.disk_writer().stored_bytes()));
   page.gauge("etcd_debugging_mvcc_keys_total", "Live keys.", store.key_count());
   page.gauge("etcd_debugging_mvcc_watcher_total", "Watches.", store.watch_count());
   page.gauge("etcd_debugging_mvcc_current_revision", "The revision.", store.header().revision);
   page.gauge("etcd_debugging_mvcc_compact_revision", "The revision last compacted to.",
-             std::max<kv::Revision>(store.ledger().history().compacted(), 0));
+             std::max<kv::Revision>(store.replica().revisions().compacted(), 0));
 
   page.gauge("skerry_build_info", "The release of Skerry.", 1, {{"version", kVersion}});
   page.counter("skerry_commits_total", "Changes made here.", counts.commits);
@@ -103,12 +104,13 @@ void add_store(Page& page, net::Node& node) {
   page.counter("skerry_merged_states_total", "Merges of a peer's state.", counts.merged_states);
   page.counter("skerry_conflicts_total", "Merged writes that left a key with rival values.",
                counts.conflicts);
-  page.counter("skerry_checkpoints_total", "Checkpoints written.", node.keeper().checkpoints());
+  page.counter("skerry_checkpoints_total", "Checkpoints written.",
+               node.disk_writer().checkpoints());
   page.gauge("skerry_retained_changes", "Changes that have not been cut.",
              graph.size() - graph.first());
   page.gauge("skerry_leases", "Leases.", store.leases().size());
   page.gauge("skerry_space_alarm", "1 while puts are refused for want of space.",
-             store.ledger().full());
+             store.replica().full());
 }
 
 void add_peers(Page& page, net::Node& node) {
@@ -125,7 +127,7 @@ void add_peers(Page& page, net::Node& node) {
                labels);
     page.gauge("skerry_peer_lag_changes",
                "Changes here since the first that the peer is not known to have.",
-               node.store().holdings().lag(peer.member.id), labels);
+               node.store().peer_progress().lag(peer.member.id), labels);
   }
 }
 

@@ -57,7 +57,7 @@ class Call {
 
   virtual const kv::Caller& caller() const = 0;
   // For what the call makes the node hold.
-  virtual const std::shared_ptr<net::Account>& account() const = 0;
+  virtual const std::shared_ptr<net::MemoryAccount>& account() const = 0;
 
   void reply(const Message& response) {
     send(response);

@@ -32,7 +32,7 @@ class HttpCall : public Call,
   void finish(CallStatus status) final;
   bool has_room() const final { return open() && response_->has_room(); }
   const kv::Caller& caller() const final { return caller_; }
-  const std::shared_ptr<net::Account>& account() const final { return charge_.account(); }
+  const std::shared_ptr<net::MemoryAccount>& account() const final { return charge_.account(); }
 
  protected:
   // Hands each whole request at the start of `bytes` to take(), and returns how much that used.

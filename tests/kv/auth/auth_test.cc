@@ -60,8 +60,8 @@ TEST_F(Access, RightsCoverRangesBothBranchesPreviousValuesAndLeases) {
 }
 
 TEST_F(Access, ARunningWatchOutlivesItsTokenButNotItsRight) {
-  const Caller root =
-      std::exchange(a.caller, {.token = a->guard().issue_token(must(login(a, "alice", "secret")))});
+  const Caller root = std::exchange(
+      a.caller, {.token = a->access().issue_token(must(login(a, "alice", "secret")))});
   const auto watch = a.watch({KeyRange::only("a")});
   a.pass(std::chrono::minutes(6));
   EXPECT_EQ(a.attempt(get("a")).error(), Refusal::kBadToken);
@@ -79,9 +79,9 @@ TEST_F(Access, ARemovalBeatsAConcurrentEditAndANewUserOfThatNameInheritsNothing)
   const Caller alice{must(login(b, "alice", "secret"))};
   must(a.ask(a->auth(), &Auth::delete_user, "alice"));
   must(b.ask(b->auth(), &Auth::grant_role, "alice", "root"));
-  EXPECT_FALSE(b->guard().unless_root(alice)) << "a site that is cut off goes by what it knows";
+  EXPECT_FALSE(b->access().unless_root(alice)) << "a site that is cut off goes by what it knows";
   must(b.ask(b->auth(), &Auth::change_password, "alice", Auth::Password{"new"}));
-  EXPECT_EQ(b->guard().unless_known(alice), Refusal::kBadToken);
+  EXPECT_EQ(b->access().unless_known(alice), Refusal::kBadToken);
   exchange(a, b);
   EXPECT_EQ(login(b, "alice", "new").error(), Refusal::kBadPassword);
   must(b.ask(b->auth(), &Auth::add_user, "alice", Auth::Password{"again"}));
@@ -92,8 +92,10 @@ TEST_F(Access, PasswordsAreHashedAndNoInquiryShowsTheHash) {
   EXPECT_EQ(a.disk().bytes_of("changes-1.log").find("secret"), std::string::npos);
   EXPECT_NE(a.disk().bytes_of("changes-1.log").find("$2b$04$"), std::string::npos);
   for (const Change& change :
-       must(a.ask<Page<Change>>(a->inquiries(), &Inquiries::log, std::nullopt, 0U)).items) {
-    for (const Op& op : must(a.ask<Change>(a->inquiries(), &Inquiries::show, change.id)).ops) {
+       must(a.ask<Page<Change>>(a->history_queries(), &HistoryQueries::log, std::nullopt, 0U))
+           .items) {
+    for (const Op& op :
+         must(a.ask<Change>(a->history_queries(), &HistoryQueries::show, change.id)).ops) {
       EXPECT_EQ(op.key + op.value.value_or(""), "");
     }
   }

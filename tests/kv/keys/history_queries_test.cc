@@ -79,27 +79,30 @@ TEST_F(Causal, HashesNameWhatCreatedAndLastPutAKeyAndOutliveTheCut) {
 }
 
 TEST_F(Causal, ConflictsHistoryDiffAndOneChange) {
-  Inquiries& asked = a->inquiries();
-  EXPECT_EQ(brief_writes(must(a.ask<Page<Write>>(asked, &Inquiries::conflicts, KeyRange(), 0U))),
-            " *j/x=2 j/x=1 *k=right k=left");
+  HistoryQueries& asked = a->history_queries();
+  EXPECT_EQ(
+      brief_writes(must(a.ask<Page<Write>>(asked, &HistoryQueries::conflicts, KeyRange(), 0U))),
+      " *j/x=2 j/x=1 *k=right k=left");
   a.run(erase("k"));
   a.run(put("j", R"({"x":3,"y":0})"));
-  EXPECT_EQ(brief_writes(must(a.ask<Page<Write>>(asked, &Inquiries::conflicts, KeyRange(), 0U))),
-            "");
-  EXPECT_EQ(brief_writes(must(a.ask<Page<Write>>(asked, &Inquiries::history, "k", 0U))),
+  EXPECT_EQ(
+      brief_writes(must(a.ask<Page<Write>>(asked, &HistoryQueries::conflicts, KeyRange(), 0U))),
+      "");
+  EXPECT_EQ(brief_writes(must(a.ask<Page<Write>>(asked, &HistoryQueries::writes_of, "k", 0U))),
             " k=- k=right k=left k=0");
-  EXPECT_EQ(brief_writes(must(a.ask<Page<Write>>(asked, &Inquiries::history, "j", 2U))),
+  EXPECT_EQ(brief_writes(must(a.ask<Page<Write>>(asked, &HistoryQueries::writes_of, "j", 2U))),
             R"( *j={"x":3,"y":0} j={"x":2,"y":0})");
 
-  const auto differences =
-      must(a.ask<Page<Difference>>(asked, &Inquiries::diff, left, right, KeyRange::only("k"), 0U))
-          .items;
+  const auto differences = must(a.ask<Page<Difference>>(asked, &HistoryQueries::diff, left, right,
+                                                        KeyRange::only("k"), 0U))
+                               .items;
   ASSERT_EQ(differences.size(), 1);
   EXPECT_EQ(differences[0].before, "left");
   EXPECT_EQ(differences[0].after, "right");
-  const Change change = must(a.ask<Change>(
-      asked, &Inquiries::show,
-      must(a.ask<crdt::ChangeId>(asked, &Inquiries::resolve, right[0].hash.hex().substr(0, 7)))));
+  const Change change =
+      must(a.ask<Change>(asked, &HistoryQueries::show,
+                         must(a.ask<crdt::ChangeId>(asked, &HistoryQueries::resolve,
+                                                    right[0].hash.hex().substr(0, 7)))));
   EXPECT_EQ(change.parents, base);
   EXPECT_EQ(change.ops.at(0).value, "right");
 }

@@ -12,7 +12,7 @@ namespace {
 using namespace kv;
 using namespace std::chrono_literals;
 
-class Compaction : public testing::TestWithParam<Model> {
+class Compaction : public testing::TestWithParam<ModelKind> {
  protected:
   static std::size_t retained(TestStore& store) {
     return store->document().graph().size() - store->document().graph().first();
@@ -23,7 +23,7 @@ class Compaction : public testing::TestWithParam<Model> {
 };
 
 INSTANTIATE_TEST_SUITE_P(BothModels, Compaction,
-                         testing::Values(Model::kDismerge, Model::kMergeable));
+                         testing::Values(ModelKind::kDismerge, ModelKind::kMergeable));
 
 TEST_P(Compaction, FreesHistoryAndDeletedKeysAndKeepsRevisionsAcrossACheckpoint) {
   a.run(put("old", "1"));
@@ -55,7 +55,7 @@ TEST_P(Compaction, FreesHistoryAndDeletedKeysAndKeepsRevisionsAcrossACheckpoint)
 TEST_P(Compaction, HistoryIsHeldForAnAbsentPeerWhichLaterReturnsByState) {
   a.settings.retention = {.revisions = 5, .offline_peers = 60s};
   a.restart();
-  a->holdings().expect(b->identity().member);
+  a->peer_progress().expect(b->identity().member);
   a.run(txn({put("doomed", "0"), put("kept", "0")}));
   b.merge(a);
   a.run(erase("doomed"));
@@ -69,7 +69,7 @@ TEST_P(Compaction, HistoryIsHeldForAnAbsentPeerWhichLaterReturnsByState) {
 
   b.run(put("own", "1"));
   exchange(b, a);
-  EXPECT_EQ(b->ledger().counts().merged_states, 1);
+  EXPECT_EQ(b->replica().counts().merged_states, 1);
   b.restart();
   EXPECT_EQ(b.contents(), (Contents{{"hot", "49"}, {"kept", "0"}, {"own", "1"}}));
   EXPECT_EQ(a.contents(), b.contents());
@@ -108,11 +108,11 @@ TEST(Checkpoint, ANoteBesideARegisterThatIsNoKeyIsIgnored) {
 
   ByteWriter record;
   ByteWriter identity;
-  Identity::found("t", {{{}, "a"}}, "a", Model::kDismerge, 1).write(identity);
-  Journal::write(Journal::Entry::kIdentity, identity.view(), record);
+  Identity::found("t", {{{}, "a"}}, "a", ModelKind::kDismerge, 1).write(identity);
+  GroupCommit::write(GroupCommit::Entry::kIdentity, identity.view(), record);
   crdt::Saver saver(document, [](crdt::KeyId) { return "\1\2\2"; });
   while (const auto piece = saver.next(1000)) {
-    Journal::write(Journal::Entry::kPiece, *piece, record);
+    GroupCommit::write(GroupCommit::Entry::kPiece, *piece, record);
   }
   SimulatedDisk disk;
   const auto open = [&] {

@@ -17,7 +17,7 @@ namespace {
 
 using namespace kv;
 
-class Typed : public testing::TestWithParam<Model> {
+class Typed : public testing::TestWithParam<ModelKind> {
  protected:
   // Both start from `base`, write at once, and merge.
   std::string merged(const std::string& base, const std::string& left, const std::string& right) {
@@ -39,7 +39,8 @@ class Typed : public testing::TestWithParam<Model> {
   TestStore b{1, shape};
 };
 
-INSTANTIATE_TEST_SUITE_P(BothModels, Typed, testing::Values(Model::kDismerge, Model::kMergeable));
+INSTANTIATE_TEST_SUITE_P(BothModels, Typed,
+                         testing::Values(ModelKind::kDismerge, ModelKind::kMergeable));
 
 TEST_P(Typed, ThePapersDeploymentKeepsBothTheNewImageAndTheNewScale) {
   const auto deployment = [](const std::string& image, int replicas) {
@@ -183,7 +184,7 @@ TEST_P(Typed, APutReadsBackAsWrittenAndAllConvergeWhateverWasMergedBefore) {
       exchange(a, b);
       ASSERT_EQ(a.contents(), b.contents()) << step;
     }
-    if (GetParam() == Model::kDismerge) {
+    if (GetParam() == ModelKind::kDismerge) {
       ASSERT_EQ(contents_of(store.run(get("j", revision)))["j"],
                 written == "(absent)" ? "" : written)
           << step;
@@ -231,7 +232,7 @@ class Scaled final : public ValueType {
 
 TEST(CustomType, ValidatesMergesItsCountersAndMigrates) {
   const auto shape = [](std::uint32_t schema) {
-    return typed({{"d", "scaled"}}, Model::kDismerge, {std::make_shared<Scaled>(schema)});
+    return typed({{"d", "scaled"}}, ModelKind::kDismerge, {std::make_shared<Scaled>(schema)});
   };
   TestStore a(0, shape(1));
   TestStore b(1, shape(1));
