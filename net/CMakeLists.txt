@@ -1,14 +1,16 @@
 # What clients need too.
 skerry_library(skerry_transport
-  io/address.cc io/asio_loop.cc io/asio_socket.cc capnp/stream.cc capnp/frames.cc io/printable.cc tls/tls.cc
-  tls/tls_connection.cc)
+  capnp/frames.cc capnp/stream.cc io/address.cc io/asio_loop.cc io/asio_socket.cc io/printable.cc
+  tls/tls.cc tls/tls_connection.cc)
 target_link_libraries(skerry_transport
   PUBLIC skerry_crdt PkgConfig::capnp spdlog::spdlog Threads::Threads
   PRIVATE OpenSSL::SSL)
 
 if(SKERRY_SERVER)
   skerry_capnp_schema(skerry_peer_schema peer/peer.capnp)
-  skerry_library(skerry_net peer/join.cc storage/disk_writer.cc peer/link.cc node.cc peer/peer_message.cc io/proxy.cc peer/replicator.cc)
+  skerry_library(skerry_net
+    io/proxy.cc node.cc peer/join.cc peer/link.cc peer/peer_message.cc peer/replicator.cc
+    storage/disk_writer.cc)
   target_link_libraries(skerry_net
     PUBLIC skerry_kv skerry_transport
     PRIVATE skerry_peer_schema OpenSSL::Crypto)

@@ -1,10 +1,12 @@
 # In two units, by the headers that they need.
 skerry_library(skerry_cli
-  serve/config.cc commands/demo.cc serve/etcd_flags.cc commands/history_commands.cc commands/key_commands.cc commands/lease_commands.cc
-  bench/load_command.cc main.cc commands/manual.cc commands/node_commands.cc commands/offline_commands.cc common/program.cc serve/serve.cc
-  serve/serve_flags.cc commands/transfer_commands.cc
-  bench/capnp_driver.cc common/duration.cc bench/etcd_driver.cc common/failure.cc common/files.cc commands/graph_drawing.cc commands/key_file.cc
-  bench/load_run.cc common/output.cc serve/serve_options.cc commands/stats.cc bench/workload.cc)
+  bench/load_command.cc commands/demo.cc commands/history_commands.cc commands/key_commands.cc
+  commands/lease_commands.cc commands/manual.cc commands/node_commands.cc
+  commands/offline_commands.cc commands/transfer_commands.cc common/program.cc main.cc
+  serve/config.cc serve/etcd_flags.cc serve/serve.cc serve/serve_flags.cc
+  bench/capnp_driver.cc bench/etcd_driver.cc bench/load_run.cc bench/workload.cc
+  commands/graph_drawing.cc commands/key_file.cc commands/stats.cc common/duration.cc
+  common/failure.cc common/files.cc common/output.cc serve/serve_options.cc)
 set_target_properties(skerry_cli PROPERTIES UNITY_BUILD_BATCH_SIZE 15)
 target_compile_options(skerry_cli PRIVATE $<$<CONFIG:Release>:-O1>)
 target_link_libraries(skerry_cli
