@@ -65,8 +65,8 @@ Outcome<std::unique_ptr<Watch>> Store::watch(const Caller& caller, WatchRequest 
   if (request.start < 0) {
     return Refusal::kCompacted;
   }
-  if (!request.from.empty() && identity().model != ModelKind::kDismerge) {
-    return Refusal::kWrongModel;
+  if (const Verdict possible = replica_->model().check_watch(request); !possible) {
+    return possible.error();
   }
   if (!replica_->is_durable(request.from)) {
     return Refusal::kUnknownChange;

@@ -13,7 +13,7 @@ constexpr std::uint8_t kBackupVersion = 1;
 constexpr std::size_t kBackupBlockBytes = 512;
 
 crdt::Document& at_a_boundary(Replica& replica) {
-  replica.seal();
+  replica.close_batch();
   replica.document().cut(replica.revisions().cut_end());
   return replica.document();
 }

@@ -1,29 +1,27 @@
 #pragma once
 
-#include <cstddef>
 #include <optional>
 #include <string_view>
-#include <vector>
 
 #include "kv/commit/replica.h"
 
 namespace skerry::kv {
 
-// The writes of one request, which take effect together or not at all. In dismerge they are a
-// change. In the mergeable model they join the replica's batch, unless they go beyond plain keys.
+// The writes of one request, which take effect together or not at all. The model says when they
+// become a change.
 //
 // Only one exists at a time, and it rolls back unless it is committed.
 class Edit {
  public:
-  // Only a `readable` edit shows its own writes in view(), which costs a copy of each.
+  // Only a `readable` edit is sure to show its own writes in view(), which costs a copy of each.
   explicit Edit(Replica& replica, bool readable = false);
   Edit(const Edit&) = delete;
   Edit& operator=(const Edit&) = delete;
-  ~Edit();
+  ~Edit() { model_->end_edit(); }
 
   // The store's, as the writes so far would leave it.
   Revision revision() const { return wrote_ ? start_ + 1 : start_; }
-  View view() const { return {replica_->revisions(), replica_->revisions().latest(), overlay_}; }
+  View view() const { return model_->view(); }
 
   // `type` is null for plain bytes.
   Verdict put(std::string_view key, std::string_view value, LeaseId lease, const ValueType* type);
@@ -36,36 +34,23 @@ class Edit {
 
   // For registers that are not of keys.
   crdt::Transaction& registers() {
-    plain_ = false;
+    keys_only_ = false;
     return writes_;
   }
 
   Verdict commit();
 
  private:
-  struct Undo {
-    Overlay::iterator entry;
-    std::optional<std::optional<KeyValue>> kv;  // None if there was no entry.
-    std::size_t write_bytes;
-  };
-
-  bool batches() const { return overlay_ == &replica_->batch_.keys; }
   std::optional<KeyReader::Winner> stored_winner(std::string_view key) const;
-  Verdict put_typed(KeyValue kv, const Node& value, const ValueType& type);
-  KeyValue successor(std::string_view key, LeaseId lease) const;
-  void write_root(std::string_view key, const Content& content);
-  void note(std::string_view key, std::optional<KeyValue> kv, const Content* root);
+  Verdict put_typed(std::string_view key, const Node& value, LeaseId lease, const ValueType& type);
   void drop_parts(std::string_view key);
 
   Replica* replica_;
+  Model* model_;
   crdt::Transaction writes_;
   Revision start_;
-  Overlay own_;
-  Overlay* overlay_ = nullptr;
-  std::vector<Undo> undo_;
-  std::size_t bytes_ = 0;
   bool wrote_ = false;
-  bool plain_ = true;
+  bool keys_only_ = true;
   bool whole_ = false;  // Typed values are put in all their parts.
 };
 

@@ -1,5 +1,10 @@
 #include "kv/commit/replica.h"
 
+#include <algorithm>
+
+#include "kv/models/dismerge.h"
+#include "kv/models/mergeable.h"
+
 namespace skerry::kv {
 namespace {
 
@@ -30,7 +35,7 @@ Status Replica::open(persist::Persister& persister,
     return Error{Fault::kDamaged, "the data ends in the middle of a merged state"};
   }
 
-  if (!revisions_) {
+  if (!model_) {
     Result<Identity> identity = first_identity();
     if (!identity) {
       return identity.error();
@@ -51,7 +56,7 @@ Status Replica::open(persist::Persister& persister,
 }
 
 Status Replica::replay(crdt::Loader& loader, GroupCommit::Entry kind, std::string_view content) {
-  if ((kind == GroupCommit::Entry::kIdentity) != (revisions_ == nullptr)) {
+  if ((kind == GroupCommit::Entry::kIdentity) != (model_ == nullptr)) {
     return Error{Fault::kDamaged, "the data does not start with the node's one identity"};
   }
   ByteReader in(content);
@@ -69,10 +74,10 @@ Status Replica::replay(crdt::Loader& loader, GroupCommit::Entry kind, std::strin
       adopt(Identity::read(in));
       break;
     case GroupCommit::Entry::kCompaction:
-      revisions_->compact(static_cast<Revision>(in.word()));
+      revisions().compact(static_cast<Revision>(in.word()));
       break;
     case GroupCommit::Entry::kSummary:
-      revisions_->read_summary(in);
+      revisions().read_summary(in);
       break;
   }
   return in.finished() ? Status() : Error{Fault::kDamaged, "an entry is malformed"};
@@ -80,12 +85,12 @@ Status Replica::replay(crdt::Loader& loader, GroupCommit::Entry kind, std::strin
 
 void Replica::adopt(Identity identity) {
   identity_ = std::move(identity);
-  const KeyNames names(identity_.model == ModelKind::kDismerge
-                           ? std::optional(identity_.first_revision)
-                           : std::nullopt);
-  revisions_ = std::make_unique<RevisionIndex>(
-      KeyReader(document_, identity_.model, names, settings_.types), identity_.first_revision);
-  watch_index_ = std::make_unique<WatchIndex>(*revisions_);
+  if (identity_.model == ModelKind::kDismerge) {
+    model_ = std::make_unique<Dismerge>(document_, settings_.types, identity_.first_revision);
+  } else {
+    model_ = std::make_unique<Mergeable>(document_, settings_.types, identity_.first_revision);
+  }
+  watch_index_ = std::make_unique<WatchIndex>(revisions());
 }
 
 void Replica::on_change(std::string_view bytes, std::span<const Effect> effects) {
@@ -104,8 +109,8 @@ void Replica::on_state_merge(const crdt::StateDiff& merge, std::span<const Effec
 }
 
 void Replica::record(std::span<const Effect> effects, bool is_state_merge) {
-  const std::size_t first_new = revisions_->size();
-  revisions_->record(effects, is_state_merge);
+  const std::size_t first_new = revisions().size();
+  model_->record(effects, is_state_merge);
   if (replaying_) {
     return;
   }
@@ -123,19 +128,19 @@ void Replica::record(std::span<const Effect> effects, bool is_state_merge) {
       }
     }
   }
-  for (std::size_t index = first_new; index < revisions_->size(); ++index) {
+  for (std::size_t index = first_new; index < revisions().size(); ++index) {
     for (Subscriber* subscriber : subscribers_) {
-      subscriber->on_event((*revisions_)[index]);
+      subscriber->on_event(revisions()[index]);
     }
   }
 }
 
 void Replica::before_merge(const crdt::Change& change) {
-  seal();
+  close_batch();
   for (Subscriber* subscriber : subscribers_) {
     subscriber->before_merge(change);
   }
-  seal();
+  close_batch();
 }
 
 void Replica::save(GroupCommit::Entry kind, std::string_view content) {
@@ -146,31 +151,15 @@ void Replica::save(GroupCommit::Entry kind, std::string_view content) {
   }
 }
 
-void Replica::seal() {
-  if (!batch_.keys.empty()) {
-    crdt::Transaction writes = document_.begin();
-    check(seal_with(writes), "a batch is sealed before it is too large for a change");
+void Replica::promise_change() {
+  if (!group_commit_.has_unsaved()) {
+    environment_.on_unsaved();
   }
-}
-
-bool Replica::seal_with(crdt::Transaction& writes) {
-  if (!batch_.keys.empty()) {
-    for (const auto& [key, written] : batch_.keys) {
-      if (!written.writes.empty()) {
-        writes.put(revisions_->reader().names().register_of(key), written.writes);
-      }
-    }
-    writes.put({&tag::kRevision, 1}, word_bytes(static_cast<std::uint64_t>(batch_.revision)));
-  }
-  if (!writes.commit()) {
-    return false;
-  }
-  batch_ = {};
-  return true;
+  group_commit_.promise();
 }
 
 void Replica::record_compaction(Revision revision) {
-  revisions_->compact(revision);
+  revisions().compact(revision);
   save(GroupCommit::Entry::kCompaction, word_bytes(static_cast<std::uint64_t>(revision)));
 }
 
@@ -211,7 +200,7 @@ std::optional<Refusal> Replica::refuse_writes(bool grow) const {
 }
 
 std::string_view Replica::begin_flush() {
-  seal();
+  close_batch();
   flushing_ = in_memory();
   return group_commit_.begin_flush();
 }

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
@@ -16,7 +15,7 @@
 #include "kv/commit/group_commit.h"
 #include "kv/format/identity.h"
 #include "kv/options.h"
-#include "kv/revisions/view.h"
+#include "kv/revisions/model.h"
 #include "kv/watch/watch_index.h"
 #include "persist/persister.h"
 
@@ -57,8 +56,9 @@ class Replica final : private crdt::Observer {
   const Counts& counts() const { return counts_; }
   crdt::Document& document() { return document_; }
   const crdt::Document& document() const { return document_; }
-  RevisionIndex& revisions() { return *revisions_; }
-  const RevisionIndex& revisions() const { return *revisions_; }
+  const Model& model() const { return *model_; }
+  RevisionIndex& revisions() { return model_->revisions(); }
+  const RevisionIndex& revisions() const { return model_->revisions(); }
   WatchIndex& watch_index() { return *watch_index_; }
 
   // The state on disk, which is what clients and peers see.
@@ -67,8 +67,8 @@ class Replica final : private crdt::Observer {
   Header header() const { return {durable_.revisions.revision, durable_.changes.heads}; }
   bool is_durable(const crdt::Heads& heads) const;
   // The state in memory, which is what the next write builds on.
-  Revision revision() const { return std::max(revisions_->latest().revision, batch_.revision); }
-  View view() const { return {*revisions_, revisions_->latest(), &batch_.keys}; }
+  Revision revision() const { return model_->revision(); }
+  View view() const { return model_->view(); }
 
   // Why there can be no write now. One that does not `grow` the store may go on when it is full.
   std::optional<Refusal> refuse_writes(bool grow) const;
@@ -81,15 +81,15 @@ class Replica final : private crdt::Observer {
   bool failed() const { return group_commit_.failed(); }
   bool can_merge() const;
 
-  // Makes a change of the writes that the mergeable model has batched.
-  void seal();
+  // Makes a change of the writes that the model has batched, so that the document holds them all.
+  void close_batch() { model_->close_batch(); }
   void record_compaction(Revision revision);
 
   // Even a refusal waits for the disk: it may tell of a write that is not durable yet.
   template <typename T>
   void answer(std::type_identity_t<Outcome<T>> outcome, Then<T> then) {
-    // The heads of a batch are not known until it is sealed.
-    Header seen{revision(), batch_.keys.empty() ? document_.heads() : crdt::Heads()};
+    // The heads of a batch are not known until it is closed.
+    Header seen{revision(), model_->has_batch() ? crdt::Heads() : document_.heads()};
     group_commit_.wait([this, reply = Answer<T>{std::move(seen), std::move(outcome)},
                         then = std::move(then)](bool durable) mutable {
       if (!durable) {
@@ -113,16 +113,10 @@ class Replica final : private crdt::Observer {
     crdt::Horizon changes;
   };
 
-  struct Batch {
-    Overlay keys;
-    Revision revision = 0;
-    std::size_t bytes = 0;
-  };
-
   void on_change(std::string_view bytes, std::span<const Effect> effects) override;
   void on_state_merge(const crdt::StateDiff& merge, std::span<const Effect> effects) override;
   void on_restored(crdt::KeyId key, std::string_view note) override {
-    revisions_->restore(key, note);
+    revisions().restore(key, note);
   }
   void before_merge(const crdt::Change& change) override;
   void on_refused(const crdt::Hash& change, const Error& why) override {
@@ -133,18 +127,18 @@ class Replica final : private crdt::Observer {
   void adopt(Identity identity);
   void record(std::span<const Effect> effects, bool is_state_merge);
   void save(GroupCommit::Entry kind, std::string_view content);
-  // Adds the batch to `writes`, and commits. After a failure the batch is as it was.
-  bool seal_with(crdt::Transaction& writes);
-  Horizons in_memory() const { return {revisions_->latest(), crdt::Horizon::of(document_)}; }
+  // The batch will be a change by the next flush, and answers from now on wait for it.
+  void promise_change();
+  Horizons in_memory() const { return {revisions().latest(), crdt::Horizon::of(document_)}; }
 
   Environment environment_;
   Settings settings_;
   Identity identity_;
   crdt::Document document_;
-  std::unique_ptr<RevisionIndex> revisions_;  // These two once the identity is known.
+  std::unique_ptr<Model> model_;  // These two once the identity is known.
   std::unique_ptr<WatchIndex> watch_index_;
   GroupCommit group_commit_;
-  Batch batch_;
+
   std::vector<Subscriber*> subscribers_;
   Counts counts_;
   bool replaying_ = true;
@@ -153,7 +147,6 @@ class Replica final : private crdt::Observer {
   bool full_ = false;
   Horizons flushing_;
   Horizons durable_;
-  ByteWriter scratch_;
 };
 
 }  // namespace skerry::kv

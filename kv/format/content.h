@@ -77,19 +77,6 @@ struct StoredWrite {
     out.sized(content);
   }
 
-  // What a put leaves its key as: the last write up to `limit`. In dismerge it has no numbers.
-  static StoredWrite of(ModelKind model, std::string_view stored, Revision limit = kMaxNumber) {
-    if (model == ModelKind::kDismerge) {
-      return {0, 0, 0, Content::read(stored)};
-    }
-    ByteReader in(stored);
-    StoredWrite write = read(in);
-    while (!in.empty() && write.revision < limit) {
-      write = read(in);
-    }
-    return write;
-  }
-
   Revision revision;
   Revision create_revision;
   std::int64_t version;

@@ -104,9 +104,8 @@ Op HistoryQueries::describe(const crdt::Op& op) const {
   const std::optional<std::string> blank = op.value ? std::optional(std::string()) : std::nullopt;
   switch (tag_of(op.key)) {
     case tag::kKey:
-      return {
-          "key", std::string(KeyNames::key_of(op.key)), "",
-          op.value ? text_of_content(StoredWrite::of(reader().model(), *op.value).content) : blank};
+      return {"key", std::string(KeyNames::key_of(op.key)), "",
+              op.value ? text_of_content(reader().decode(*op.value).content) : blank};
     case tag::kPart: {
       ByteReader in(op.key.substr(1));
       const std::string key(in.sized());
@@ -179,7 +178,7 @@ void HistoryQueries::show(const Caller& caller, const crdt::ChangeId& id, Then<C
 
 void HistoryQueries::diff(const Caller& caller, const crdt::Heads& from, const crdt::Heads& to,
                           const KeyRange& range, std::size_t limit, Then<Page<Difference>> then) {
-  replica_->seal();
+  replica_->close_batch();
   read(access_->unless_may(caller, Permission::kRead, range), std::move(then),
        [&]() -> Outcome<Page<Difference>> {
          const crdt::Document& document = replica_->document();
@@ -262,7 +261,7 @@ std::vector<Write> HistoryQueries::conflicts_inside(const std::string& key) cons
 
 void HistoryQueries::conflicts(const Caller& caller, const KeyRange& range, std::size_t limit,
                                Then<Page<Write>> then) {
-  replica_->seal();
+  replica_->close_batch();
   read(access_->unless_may(caller, Permission::kRead, range), std::move(then), [&] {
     Filler<Write> filler(limit);
     reader().scan(range, [&](crdt::KeyId key) {
@@ -299,7 +298,7 @@ std::optional<std::string> HistoryQueries::value_put(crdt::KeyId key, crdt::OpIn
 
 void HistoryQueries::writes_of(const Caller& caller, const std::string& key, std::size_t limit,
                                Then<Page<Write>> then) {
-  replica_->seal();
+  replica_->close_batch();
   read(access_->unless_may(caller, Permission::kRead, KeyRange::only(key)), std::move(then), [&] {
     const crdt::Document& document = replica_->document();
     Filler<Write> filler(limit);

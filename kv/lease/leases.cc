@@ -198,13 +198,13 @@ Verdict Leases::end(Edit& edit, LeaseId id) const {
 }
 
 void Leases::revoke(const Caller& caller, LeaseId id, Then<> then) {
-  replica_->seal();
+  replica_->close_batch();
   write(access_->unless_may(caller, Permission::kWrite, keys_of(id)), std::move(then),
         [&](Edit& edit) { return timers_.contains(id) ? end(edit, id) : Refusal::kLeaseNotFound; });
 }
 
 void Leases::inspect(const Caller& caller, LeaseId id, bool with_keys, Then<Lease> then) {
-  replica_->seal();
+  replica_->close_batch();
   const std::set<std::string>& keys = keys_of(with_keys ? id : 0);
   read(access_->unless_may(caller, Permission::kRead, keys), std::move(then),
        [&]() -> Outcome<Lease> {
@@ -273,7 +273,7 @@ bool Leases::is_gone(MemberId keeper) const {
 // The expiry register tells an expiry from a client's revoke, for a node where the lease is still
 // in use.
 void Leases::expire(LeaseId id) {
-  replica_->seal();
+  replica_->close_batch();
   const std::size_t had = keys_of(id).size();
   std::ignore = apply([&](Edit& edit) {
     edit.registers().put(

@@ -1,9 +1,10 @@
 #include "kv/revisions/key_reader.h"
 
-#include <algorithm>
 #include <cstdint>
 #include <string>
 #include <vector>
+
+#include "kv/revisions/model.h"
 
 namespace skerry::kv {
 
@@ -14,17 +15,17 @@ void KeyReader::scan(const KeyRange& range, const std::function<bool(crdt::KeyId
   });
 }
 
+StoredWrite KeyReader::decode(std::string_view stored, Revision limit) const {
+  return model_->decode(stored, limit);
+}
+
 std::optional<KeyReader::Winner> KeyReader::winner(const crdt::Snapshot& snapshot,
                                                    crdt::KeyId key) const {
   const crdt::Snapshot::Ops ops = snapshot.live_ops(key);
   if (ops.empty()) {
     return std::nullopt;
   }
-  crdt::OpIndex best = ops.front();
-  if (model_ == ModelKind::kMergeable) {
-    best = *std::ranges::max_element(ops, {},
-                                     [&](crdt::OpIndex op) { return write_at(key, op).revision; });
-  }
+  const crdt::OpIndex best = model_->winner(key, ops);
   return Winner{best, write_at(key, best)};
 }
 

@@ -11,6 +11,8 @@
 
 namespace skerry::kv {
 
+class Model;
+
 // What a key is in a snapshot of the document: which put wins, and what its parts add up to. It
 // knows nothing of the order in which this node met them. Keys are numbers of registers in
 // tag::kKey.
@@ -21,12 +23,12 @@ class KeyReader {
     StoredWrite write;  // Its bytes are valid until the log is next read.
   };
 
-  KeyReader(const crdt::Document& document, ModelKind model, KeyNames names,
+  KeyReader(const crdt::Document& document, const Model& model, KeyNames names,
             const TypeRegistry& types)
-      : document_(&document), model_(model), names_(std::move(names)), types_(&types) {}
+      : document_(&document), model_(&model), names_(std::move(names)), types_(&types) {}
 
   const crdt::Document& document() const { return *document_; }
-  ModelKind model() const { return model_; }
+
   const KeyNames& names() const { return names_; }
   const TypeRegistry& types() const { return *types_; }
 
@@ -39,12 +41,14 @@ class KeyReader {
   // Visits in order every key that the document remembers, until `visit` returns false.
   void scan(const KeyRange& range, const std::function<bool(crdt::KeyId)>& visit) const;
 
+  // What a put leaves its key as, at revision `limit`.
+  StoredWrite decode(std::string_view stored, Revision limit = StoredWrite::kMaxNumber) const;
   StoredWrite write_at(crdt::KeyId key, crdt::OpIndex op) const {
-    return StoredWrite::of(model_, document_->value_of(key, op));
+    return decode(document_->value_of(key, op));
   }
   // The winning put, which may be a tombstone.
   std::optional<Winner> winner(const crdt::Snapshot& snapshot, crdt::KeyId key) const;
-  // Revisions and the version are set only in the mergeable model, and the create hash never.
+  // Revisions and the version are set only if the model stores them, and the create hash never.
   std::optional<KeyValue> read(const crdt::Snapshot& snapshot, crdt::KeyId key,
                                Detail detail) const;
   // `root` is the winner, and typed.
@@ -54,7 +58,7 @@ class KeyReader {
   void add_edits(const crdt::Snapshot& snapshot, bool with_hash, KeyValue& kv) const;
 
   const crdt::Document* document_;
-  ModelKind model_;
+  const Model* model_;
   KeyNames names_;
   const TypeRegistry* types_;
 };

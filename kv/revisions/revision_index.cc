@@ -1,8 +1,10 @@
-// How history is read.
+// How the index is read.
 
 #include "kv/revisions/revision_index.h"
 
 #include <ranges>
+
+#include "kv/revisions/model.h"
 
 namespace skerry::kv {
 
@@ -58,26 +60,12 @@ const Event* RevisionIndex::before(std::size_t index) const {
 
 std::int64_t RevisionIndex::count(const KeyRange& range, RevisionHorizon horizon) const {
   const KeyRange names = KeyNames::registers_of(range);
-  auto count = static_cast<std::int64_t>(document().count(names) -
-                                         hidden_.count_live(document().registers().slots(), names));
-  const bool in_order = reader_.model() == ModelKind::kDismerge;
-  std::set<crdt::KeyId> altered;
-  for (std::size_t index = std::min(horizon.events, first_from(horizon.revision + 1));
-       index < size(); ++index) {
-    // Versions 0 and 1 are a delete and a create: undo them.
-    const Event& event = events_[index];
-    if ((in_order && event.version > 1) || !range.contains(reader_.key_of(event.key))) {
-      continue;
-    }
-    if (in_order) {
-      count += event.is_delete() ? 1 : -1;
-    } else if (altered.insert(event.key).second) {
-      count += (find(event.key, horizon) != nullptr ? 1 : 0) -
-               (find(event.key, latest()) != nullptr ? 1 : 0);
-    }
-  }
-  return count;
+  const std::size_t shown =
+      document().count(names) - hidden_.count_live(document().registers().slots(), names);
+  return static_cast<std::int64_t>(shown) - model_->surplus(range, horizon);
 }
+
+Revision RevisionIndex::reached(std::size_t index) const { return model_->reached(index); }
 
 std::size_t RevisionIndex::first_from(Revision revision) const {
   // Most searches are for a recent revision, so they gallop back from the end.
@@ -115,23 +103,7 @@ crdt::Hash RevisionIndex::cause_of(const Event& event) const {
 }
 
 crdt::Hash RevisionIndex::create_hash(const Event& event) const {
-  const Event* creation = &event;
-  if (!event.is_at_cut() && reader_.model() == ModelKind::kDismerge) {
-    const auto created = static_cast<Revision>(event.create_revision);
-    std::size_t index = created > cut_revision_ ? first_from(created) : kCut;
-    // Only in a state merge do the events of one revision come from different changes.
-    const bool by_state =
-        index != kCut && document().graph().state_merge_at(position(index)) != nullptr;
-    creation = by_state ? find(event.key, {created, size()}) : event_or_cut(event.key, index);
-  }
-  while (creation != nullptr && !creation->is_at_cut() && creation->key == event.key &&
-         creation->version > 1 && reader_.model() == ModelKind::kMergeable) {
-    const Event* previous = find(event.key, {creation->at() - 1, size()});
-    if (previous == nullptr) {
-      break;
-    }
-    creation = previous;
-  }
+  const Event* creation = event.is_at_cut() ? &event : model_->creation_of(event);
   if (creation == nullptr) {
     return {};
   }
@@ -157,8 +129,7 @@ KeyValue RevisionIndex::read(const Event& event, Detail detail) const {
   kv.create_hash = detail.hashes ? create_hash(event) : crdt::Hash{};
   if (event.op_has_value && (detail.value || event.leased)) {
     const Content content =
-        StoredWrite::of(reader_.model(), document().value_of(event.key, event.op), event.at())
-            .content;
+        reader_.decode(document().value_of(event.key, event.op), event.at()).content;
     kv.lease = content.lease;
     kv.value = detail.value ? content.value : "";
   }

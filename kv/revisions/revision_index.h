@@ -6,7 +6,6 @@
 #include <functional>
 #include <optional>
 #include <set>
-#include <span>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -21,19 +20,16 @@ namespace skerry::kv {
 // The document as an etcd client sees it: a line of revisions. It is derived from the order in
 // which changes were applied, so replaying them rebuilds it exactly.
 //
-// Events lie in that order, and each key's are chained by revision. In dismerge the two orders are
-// one. In the mergeable model revisions come with the writes, so a merge can add to the past.
+// Events lie in that order, and each key's are chained by revision. The model says what they are.
 class RevisionIndex {
  public:
   // `first` is the revision of the empty store.
-  RevisionIndex(KeyReader reader, Revision first)
-      : reader_(std::move(reader)), first_(first), latest_(first), cut_revision_(first) {}
-
-  // Notes what a change or a state merge did.
-  void record(std::span<const crdt::Observer::Effect> effects, bool is_state_merge);
-  // The keys whose parts may have outlived them, since this was last called.
-  std::set<std::string> take_orphaned_parts() { return std::exchange(orphaned_parts_, {}); }
-  bool has_seen_parts() const { return has_seen_parts_; }
+  RevisionIndex(Model& model, KeyReader reader, Revision first)
+      : model_(&model),
+        reader_(std::move(reader)),
+        first_(first),
+        latest_(first),
+        cut_revision_(first) {}
 
   const KeyReader& reader() const { return reader_; }
   RevisionHorizon latest() const { return {latest_, size()}; }
@@ -44,6 +40,8 @@ class RevisionIndex {
   // Why a client that has reached `now` may not read at `revision`, if it may not.
   std::optional<Refusal> refuse(Revision revision, Revision now) const;
 
+  // Reading keys.
+
   // Null if the key did not exist then.
   const Event* find(crdt::KeyId key, RevisionHorizon horizon) const;
   const Event* find(std::string_view key, RevisionHorizon horizon) const;
@@ -51,22 +49,44 @@ class RevisionIndex {
   std::int64_t count(const KeyRange& range, RevisionHorizon horizon) const;
   // For a delete, just the key, the revision and the hash.
   KeyValue read(const Event& event, Detail detail = {}) const;
+  // The document once the event had come.
+  crdt::Snapshot snapshot_of(const Event& event) const;
 
-  // The events that are not cut are those from first() up to size().
+  // Walking events. Those that are not cut lie from first() up to size().
+
   std::size_t first() const { return first_event_; }
   std::size_t size() const { return events_.size(); }
   const Event& operator[](std::size_t index) const { return events_[index]; }
   // The store's revision once the event had come.
-  Revision reached(std::size_t index) const {
-    return reader_.model() == ModelKind::kDismerge ? events_[index].at()
-                                                   : static_cast<Revision>(reached_[index]);
-  }
+  Revision reached(std::size_t index) const;
   std::size_t first_from(Revision revision) const;
+  std::size_t first_past(RevisionHorizon horizon) const {
+    return std::min(horizon.events, first_from(horizon.revision + 1));
+  }
   std::size_t first_of(crdt::Position position) const;
   // Where the event's change or state merge begins.
   crdt::Position position(std::size_t index) const;
   // What the key was just before the event at `index`. Null if it did not exist.
   const Event* before(std::size_t index) const;
+  // The head of the key's chain, and what the cut has left at its foot. Each may be a delete or
+  // null.
+  const Event* top(crdt::KeyId key) const { return event_or_cut(key, newest(key)); }
+  const Event* at_cut(crdt::KeyId key) const { return event_or_cut(key, kCut); }
+
+  // Adding events, which is for the model.
+
+  // Call it for each register that is written. Returns the clients' key that it is or is a part of.
+  std::optional<crdt::KeyId> note_write(crdt::KeyId written);
+  void push(Event event);
+  // Below the events of its key that `outrank` it. It is dropped if the one at the cut does.
+  void insert(Event event, const std::function<bool(const Event&)>& outranks);
+  void advance(Revision revision) { latest_ = std::max(latest_, revision); }
+
+  bool has_seen_parts() const { return has_seen_parts_; }
+  // The keys whose parts may have outlived them, since this was last called.
+  std::set<std::string> take_orphaned_parts() { return std::exchange(orphaned_parts_, {}); }
+
+  // The cut.
 
   // Folds the events of changes before `end` into their keys. Call it just before the document's
   // cut.
@@ -74,8 +94,7 @@ class RevisionIndex {
   // Where the changes end that have been folded. The document's cut may be short of it, in a state
   // merge.
   crdt::Position cut_end() const;
-  // Visits the keys that are tombstones from before the cut, until `visit` returns false.
-  void scan_old_tombstones(const std::function<bool(crdt::KeyId)>& visit) const;
+  Revision cut_revision() const { return cut_revision_; }
 
   // What a checkpoint keeps of all this: a summary, and a note for each key. Revisions count from
   // the first, so that a restore can move them.
@@ -97,21 +116,12 @@ class RevisionIndex {
   std::size_t newest(crdt::KeyId key) const;
   std::size_t earlier(std::size_t index) const;
   const Event* event_or_cut(crdt::KeyId key, std::size_t index) const;
-
-  crdt::Snapshot snapshot_of(const Event& event) const;
   crdt::Hash cause_of(const Event& event) const;
   crdt::Hash create_hash(const Event& event) const;
-
-  std::optional<crdt::KeyId> key_altered_by(const crdt::Observer::Effect& effect);
   void note_register(crdt::KeyId key);
-  void record_in_order(crdt::KeyId key, crdt::OpIndex op, Revision revision);
-  void record_writes(std::span<const crdt::Observer::Effect> effects);
-  void insert(Event event);
-  bool outranks(const Event& a, const Event& b) const;
-  void settle(crdt::KeyId key, crdt::OpIndex op);
-  void push(Event event);
   static void link(Event& event, std::size_t index, std::size_t to);
 
+  Model* model_;
   KeyReader reader_;
   Revision first_;
   Revision latest_;
@@ -119,13 +129,15 @@ class RevisionIndex {
   Revision compacted_ = -1;
 
   crdt::Table<Event> events_;
-  crdt::Table<crdt::Uint48> reached_;  // For each event, in the mergeable model.
   std::size_t first_event_ = 0;
   crdt::Table<crdt::Uint48> newest_;  // By key: the index of its latest event plus one, or 0.
   crdt::Table<KeyAtCut> at_cut_;      // By key.
-  crdt::KeyTree hidden_;              // Live registers that are no keys to clients.
+  crdt::KeyTree hidden_;              // Live registers that KeyNames hides.
   std::set<std::string> orphaned_parts_;
   bool has_seen_parts_ = false;
 };
+
+// Makes `key` one of a set of registers that can be counted by range, or takes it out.
+void set_member(crdt::KeyTree& set, const crdt::Registers& registers, crdt::KeyId key, bool member);
 
 }  // namespace skerry::kv

@@ -1,13 +1,12 @@
-// What history keeps of the events that it lets go of, in memory and in checkpoints.
+// What the index keeps of the events that it lets go of, in memory and in checkpoints.
 
 #include <algorithm>
 #include <cstdint>
-#include <functional>
 #include <string>
 #include <string_view>
 
 #include "crdt/base/column.h"
-#include "kv/revisions/revision_index.h"
+#include "kv/revisions/model.h"
 
 namespace skerry::kv {
 
@@ -22,13 +21,12 @@ void RevisionIndex::cut(crdt::Position end) {
     if (event.version == 1 || kept.event.is_delete()) {
       kept.create_hash = cause_of(event);
     }
-    // In dismerge a deleted key's number is about to be free for another.
-    kept.event = event.is_delete() && reader_.model() == ModelKind::kDismerge ? Event{} : event;
+    kept.event = model_->kept_at_cut(event);
     kept.event.op = crdt::kNoOp;
     kept.event.op_has_value = false;
   }
   events_.drop_before(first_event_);
-  reached_.drop_before(std::min(first_event_, reached_.size()));
+  model_->on_cut();
 }
 
 crdt::Position RevisionIndex::cut_end() const {
@@ -36,15 +34,6 @@ crdt::Position RevisionIndex::cut_end() const {
   const crdt::Graph::StateMerge* merge =
       graph.first() < graph.size() ? graph.state_merge_at(graph.first()) : nullptr;
   return merge != nullptr && merge->begin < graph.first() ? merge->end : graph.first();
-}
-
-void RevisionIndex::scan_old_tombstones(const std::function<bool(crdt::KeyId)>& visit) const {
-  const crdt::Registers& registers = document().registers();
-  if (reader_.model() == ModelKind::kMergeable) {
-    hidden_.scan(registers.slots(), "", [&](crdt::KeyId key) {
-      return registers[key].newest() >= document().op_log().first() || visit(key);
-    });
-  }
 }
 
 void RevisionIndex::write_summary(ByteWriter& out) const {
@@ -63,7 +52,7 @@ void RevisionIndex::read_summary(ByteReader& in) {
 
 std::string RevisionIndex::note(crdt::KeyId key) const {
   const bool is_key = tag_of(document().registers()[key].key()) == tag::kKey;
-  const Event* event = is_key ? event_or_cut(key, kCut) : nullptr;
+  const Event* event = is_key ? at_cut(key) : nullptr;
   if (event == nullptr) {
     return {};
   }
@@ -81,6 +70,7 @@ std::string RevisionIndex::note(crdt::KeyId key) const {
 
 void RevisionIndex::restore(crdt::KeyId key, std::string_view note) {
   note_register(key);
+  model_->on_restored(key);
   const std::string_view name = document().registers()[key].key();
   if (note.empty() || tag_of(name) != tag::kKey || reader_.names().is_hidden(name)) {
     return;

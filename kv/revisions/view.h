@@ -14,7 +14,7 @@ namespace skerry::kv {
 // A key as writes that are not yet a change have left it.
 struct Written {
   std::optional<KeyValue> kv;  // None if they deleted it.
-  std::string writes;          // In the mergeable model, what its register is to hold.
+  std::string stored{};        // What its register is to hold, if that has yet to be put.
 };
 using Overlay = std::map<std::string, Written, std::less<>>;
 

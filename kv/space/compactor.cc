@@ -106,7 +106,7 @@ void Compactor::sweep() {
   if (orphaned_parts.empty() && (swept_at_ == document.graph().first() || has_work())) {
     return;
   }
-  replica_->seal();
+  replica_->close_batch();
   std::ignore = apply([&](Edit& edit) {
     for (const std::string& key : orphaned_parts) {
       const std::optional<crdt::KeyId> id = revisions.reader().find(key);
@@ -118,7 +118,7 @@ void Compactor::sweep() {
       }
     }
     std::size_t erased = 0;
-    revisions.scan_old_tombstones([&](crdt::KeyId key) {
+    replica_->model().scan_old_tombstones([&](crdt::KeyId key) {
       edit.registers().erase(document.registers()[key].key());
       return ++erased < kMaxTombstones;
     });
