@@ -12,7 +12,7 @@ skerry_library(skerry_kv
   lease/leases.cc
   space/compactor.cc
   cluster/members.cc cluster/peer_progress.cc cluster/waits.cc
-  auth/access_control.cc auth/accounts.cc auth/auth.cc auth/passwords.cc
+  auth/access_control.cc auth/accounts.cc auth/auth.cc auth/passwords.cc auth/rights.cc
   typed/json.cc typed/list_diff.cc typed/list_position.cc typed/parts.cc typed/parts_writer.cc
   typed/type_registry.cc)
 target_link_libraries(skerry_kv

@@ -2,7 +2,6 @@
 
 #include <xxhash.h>
 
-#include <optional>
 #include <set>
 #include <string>
 
@@ -20,26 +19,29 @@ Result<std::unique_ptr<Store>> Store::open(persist::Persister& persister,
   return std::unique_ptr<Store>(new Store(std::move(replica)));
 }
 
+Verdict Store::admit(const Caller& caller, const Request& request, bool writes, bool waits) {
+  if (Verdict well_formed = check_request(request, limits()); !well_formed) {
+    return well_formed;
+  }
+  const auto lease_keys = [this](LeaseId id) -> const std::set<std::string>& {
+    return leases_.keys_of(id);
+  };
+  if (Verdict allowed = access_.authorize(caller, request, lease_keys); !allowed) {
+    return allowed;
+  }
+  if (writes) {
+    return replica_->check_writable(may_put(request) ? Replica::Room::kNeeded
+                                                     : Replica::Room::kNotNeeded);
+  }
+  return waits && replica_->is_overloaded() ? Refusal::kBusy : Verdict();
+}
+
 void Store::execute(const Caller& caller, const Request& request, Then<Response> then,
                     Order order) {
   const bool writes = may_write(request);
-  std::optional<Refusal> refusal = find_fault(request, limits());
-  if (!refusal) {
-    refusal = access_.unless_may(
-        caller, request,
-        [this](LeaseId id) -> const std::set<std::string>& { return leases_.keys_of(id); });
-  }
-  if (!refusal && writes) {
-    refusal = replica_->refuse_writes(replica_->full() && may_put(request));
-  }
-
   const bool waits = writes || (order == Order::kAfterWrites && !failed());
-  if (!refusal && waits && replica_->is_overloaded()) {
-    refusal = Refusal::kBusy;
-  }
-
-  if (refusal) {
-    then({header(), *refusal});
+  if (const Verdict admitted = admit(caller, request, writes, waits); !admitted) {
+    then({header(), admitted.error()});
   } else if (waits) {
     Outcome<Response> outcome =
         writes ? Execution::write(request, *replica_)
@@ -55,9 +57,9 @@ void Store::execute(const Caller& caller, const Request& request, Then<Response>
 
 Outcome<std::unique_ptr<Watch>> Store::watch(const Caller& caller, WatchRequest request,
                                              std::function<void()> on_ready) {
-  if (const AccessControl::Objection objection =
-          access_.unless_may(caller, Permission::kRead, request.range)) {
-    return *objection;
+  if (const Verdict allowed = access_.authorize(caller, right_to(Permission::kRead, request.range));
+      !allowed) {
+    return allowed.error();
   }
   if (request.range.empty()) {
     return Refusal::kEmptyWatchRange;
@@ -82,12 +84,12 @@ Outcome<std::unique_ptr<Watch>> Store::watch(const Caller& caller, WatchRequest 
 Outcome<Store::Digest> Store::digest(const Caller& caller, Revision revision) {
   const RevisionIndex& revisions = replica_->revisions();
   RevisionHorizon horizon = replica_->durable_revisions();
-  std::optional<Refusal> refusal = access_.unless_root(caller);
-  if (!refusal && revision > 0) {
-    refusal = revisions.refuse(revision, std::exchange(horizon.revision, revision));
+  Verdict allowed = access_.authorize(caller, root_only);
+  if (allowed && revision > 0) {
+    allowed = revisions.check_revision(revision, std::exchange(horizon.revision, revision));
   }
-  if (refusal) {
-    return *refusal;
+  if (!allowed) {
+    return allowed.error();
   }
   std::uint64_t hash = 0;
   View(revisions, horizon).scan({}, {}, [&](const KeyValue& kv) {
@@ -102,8 +104,8 @@ Outcome<Store::Digest> Store::digest(const Caller& caller, Revision revision) {
 }
 
 void Store::backup(const Caller& caller, Then<std::shared_ptr<Backup>> then) {
-  if (const AccessControl::Objection objection = access_.unless_root(caller)) {
-    then({header(), *objection});
+  if (const Verdict allowed = access_.authorize(caller, root_only); !allowed) {
+    then({header(), allowed.error()});
   } else {
     replica_->answer<std::shared_ptr<Backup>>(std::make_shared<Backup>(*replica_), std::move(then));
   }

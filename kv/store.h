@@ -83,6 +83,8 @@ class Store {
  private:
   explicit Store(std::unique_ptr<Replica> replica) : replica_(std::move(replica)) {}
 
+  Verdict admit(const Caller& caller, const Request& request, bool writes, bool waits);
+
   std::unique_ptr<Replica> replica_;
   AccessControl access_{*replica_};
   PeerProgress peer_progress_{*replica_};

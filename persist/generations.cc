@@ -101,13 +101,13 @@ class Generations final : public Persister {
   Status append(std::string_view record) override {
     check(log_ && access_ == Access::kWrite && !record.empty(),
           "records are appended after replay, and are not empty");
-    Status appended = broken_ ? *broken_ : log_->append(record, true);
+    Status appended = usable_ ? log_->append(record, true) : usable_;
     log_bytes_ = log_->bytes();
     return appended;
   }
 
   Result<std::unique_ptr<Checkpoint>> begin_checkpoint() override {
-    Status status = broken_ ? *broken_ : log_->finish();
+    Status status = usable_ ? log_->finish() : usable_;
     status = status ? start_log() : status;
     auto file = status ? format_->create(*directory_, name_of(kCheckpoint, generation_, true))
                        : status.error();
@@ -202,8 +202,8 @@ class Generations final : public Persister {
              : file.status();
     if (!status) {
       // The new log may be there after a restart, so the old one must stay as it was finished.
-      broken_ = Error{Fault::kSystem, status.error().message};
-      return *broken_;
+      usable_ = Error{Fault::kSystem, status.error().message};
+      return usable_;
     }
     ++generation_;
     log_ = std::move(*file);
@@ -228,7 +228,7 @@ class Generations final : public Persister {
   Access access_;
   std::uint64_t generation_ = 0;
   std::unique_ptr<RecordFile> log_;
-  std::optional<Error> broken_;
+  Status usable_;
   std::atomic<std::uint64_t> checkpoint_bytes_ = 0;
   std::atomic<std::uint64_t> earlier_bytes_ = 0;  // Of the logs before the last.
   std::atomic<std::uint64_t> log_bytes_ = 0;

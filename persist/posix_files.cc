@@ -29,7 +29,7 @@ Error failure(std::string_view action, const std::string& path) {
           "cannot " + std::string(action) + " " + path + ": " + cause};
 }
 
-Status unless_failed(int result, std::string_view action, const std::string& path) {
+Status status_of(int result, std::string_view action, const std::string& path) {
   return result == 0 ? Status() : failure(action, path);
 }
 
@@ -93,10 +93,10 @@ class PosixFile final : public File {
   }
 
   Status truncate(std::uint64_t size) override {
-    return unless_failed(::ftruncate(file_.get(), static_cast<off_t>(size)), "truncate", path_);
+    return status_of(::ftruncate(file_.get(), static_cast<off_t>(size)), "truncate", path_);
   }
 
-  Status sync() override { return unless_failed(::fdatasync(file_.get()), "sync", path_); }
+  Status sync() override { return status_of(::fdatasync(file_.get()), "sync", path_); }
 
  private:
   Descriptor file_;
@@ -118,12 +118,12 @@ class PosixDirectory final : public Directory {
 
   Status rename(std::string_view from, std::string_view to) override {
     const std::string source = path_of(from);
-    return unless_failed(::rename(source.c_str(), path_of(to).c_str()), "rename", source);
+    return status_of(::rename(source.c_str(), path_of(to).c_str()), "rename", source);
   }
 
   Status remove(std::string_view name) override {
     const std::string path = path_of(name);
-    return unless_failed(::unlink(path.c_str()), "remove", path);
+    return status_of(::unlink(path.c_str()), "remove", path);
   }
 
   Result<std::vector<std::string>> list() override {
@@ -150,7 +150,7 @@ class PosixDirectory final : public Directory {
     return ::getrlimit(RLIMIT_FSIZE, &limit) == 0 ? limit.rlim_cur : UINT64_MAX;
   }
 
-  Status sync() override { return unless_failed(::fsync(locked_.get()), "sync", path_); }
+  Status sync() override { return status_of(::fsync(locked_.get()), "sync", path_); }
 
  private:
   Result<std::unique_ptr<File>> open_with(std::string_view name, int flags) const {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <optional>
 #include <set>
 #include <string_view>
 #include <variant>
@@ -12,23 +13,20 @@
 namespace skerry::kv {
 namespace {
 
-using MaybeRefusal = std::optional<Refusal>;
-
-MaybeRefusal check_range(const KeyRange& range) {
-  return range.begin.empty() && range.is_one_key() ? MaybeRefusal(Refusal::kEmptyKey)
-                                                   : std::nullopt;
+Verdict check_range(const KeyRange& range) {
+  return range.begin.empty() && range.is_one_key() ? Refusal::kEmptyKey : Verdict();
 }
 
-MaybeRefusal check_key(std::string_view key) {
+Verdict check_key(std::string_view key) {
   if (key.empty()) {
     return Refusal::kEmptyKey;
   }
-  return KeyNames::is_reserved(key) ? MaybeRefusal(Refusal::kReservedKey) : std::nullopt;
+  return KeyNames::is_reserved(key) ? Refusal::kReservedKey : Verdict();
 }
 
-MaybeRefusal check_put(const PutRequest& put) {
-  if (MaybeRefusal refusal = check_key(put.key)) {
-    return refusal;
+Verdict check_put(const PutRequest& put) {
+  if (Verdict fine = check_key(put.key); !fine) {
+    return fine;
   }
   if (put.keep_value && !put.value.empty()) {
     return Refusal::kValueProvided;
@@ -36,32 +34,32 @@ MaybeRefusal check_put(const PutRequest& put) {
   if (put.keep_lease && put.lease != 0) {
     return Refusal::kLeaseProvided;
   }
-  return std::nullopt;
+  return {};
 }
 
-MaybeRefusal check_shape(const Request& request, std::size_t ops_allowed, std::size_t depth);
+Verdict check_shape(const Request& request, std::size_t ops_allowed, std::size_t depth);
 
-MaybeRefusal check_txn(const TxnRequest& txn, std::size_t ops_allowed, std::size_t depth) {
+Verdict check_txn(const TxnRequest& txn, std::size_t ops_allowed, std::size_t depth) {
   const std::size_t ops = std::max({txn.compares.size(), txn.success.size(), txn.failure.size()});
   if (ops > ops_allowed || depth >= kMaxTxnDepth) {
     return Refusal::kTooManyOps;
   }
   for (const Compare& compare : txn.compares) {
-    if (const MaybeRefusal refusal = check_range(compare.range)) {
-      return refusal;
+    if (Verdict fine = check_range(compare.range); !fine) {
+      return fine;
     }
   }
   for (const std::vector<Request>* branch : {&txn.success, &txn.failure}) {
     for (const Request& request : *branch) {
-      if (const MaybeRefusal refusal = check_shape(request, ops_allowed - ops, depth + 1)) {
-        return refusal;
+      if (Verdict fine = check_shape(request, ops_allowed - ops, depth + 1); !fine) {
+        return fine;
       }
     }
   }
-  return std::nullopt;
+  return {};
 }
 
-MaybeRefusal check_shape(const Request& request, std::size_t ops_allowed, std::size_t depth) {
+Verdict check_shape(const Request& request, std::size_t ops_allowed, std::size_t depth) {
   return std::visit(
       Overloaded{[](const PutRequest& put) { return check_put(put); },
                  [](const IncrementRequest& increment) { return check_key(increment.key); },
@@ -153,9 +151,9 @@ std::size_t bytes_in(const Request& request) {
 
 }  // namespace
 
-std::optional<Refusal> find_fault(const Request& request, const Limits& limits) {
-  if (const MaybeRefusal refusal = check_shape(request, limits.max_txn_ops, 0)) {
-    return refusal;
+Verdict check_request(const Request& request, const Limits& limits) {
+  if (Verdict fine = check_shape(request, limits.max_txn_ops, 0); !fine) {
+    return fine;
   }
   if (std::holds_alternative<TxnRequest>(request.op) && !Footprint::of(request)) {
     return Refusal::kDuplicateKey;
@@ -163,7 +161,7 @@ std::optional<Refusal> find_fault(const Request& request, const Limits& limits) 
   if (bytes_in(request) > limits.max_request_bytes && may_write(request)) {
     return Refusal::kTooLarge;
   }
-  return std::nullopt;
+  return {};
 }
 
 bool may_write(const Request& request) {

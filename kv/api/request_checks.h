@@ -3,7 +3,6 @@
 // What can be said of a request without looking at the store.
 
 #include <cstddef>
-#include <optional>
 #include <string_view>
 
 #include "kv/api/refusal.h"
@@ -29,7 +28,7 @@ struct Limits {
 };
 
 // Looks at both branches of a transaction.
-std::optional<Refusal> find_fault(const Request& request, const Limits& limits);
+Verdict check_request(const Request& request, const Limits& limits);
 
 // Whether any branch of the request writes.
 bool may_write(const Request& request);

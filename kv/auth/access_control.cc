@@ -1,50 +1,11 @@
 #include "kv/auth/access_control.h"
 
-#include <algorithm>
 #include <cstddef>
-#include <variant>
-#include <vector>
 
 namespace skerry::kv {
 namespace {
 
 constexpr std::size_t kMaxTokens = 100'000;
-
-bool may_all(const Accounts::User& user, Permission::Mode mode, const std::set<std::string>& keys) {
-  return user.roles.contains(kRoot) || std::ranges::all_of(keys, [&](const std::string& key) {
-           return user.may(mode, KeyRange::only(key));
-         });
-}
-
-bool may_run(const Accounts::User& user, const Request& request,
-             const AccessControl::LeaseKeys& lease_keys) {
-  const auto may_alter = [&](const KeyRange& range, bool reads) {
-    return user.may(Permission::kWrite, range) && (!reads || user.may(Permission::kRead, range));
-  };
-  const auto may_run_all = [&](const std::vector<Request>& steps) {
-    return std::ranges::all_of(
-        steps, [&](const Request& step) { return may_run(user, step, lease_keys); });
-  };
-  return std::visit(
-      Overloaded{
-          [&](const RangeRequest& range) { return user.may(Permission::kRead, range.range); },
-          [&](const PutRequest& put) {
-            return may_alter(KeyRange::only(put.key), put.want_previous) &&
-                   may_all(user, Permission::kWrite, lease_keys(put.lease));
-          },
-          [&](const IncrementRequest& increment) {
-            return may_alter(KeyRange::only(increment.key), true);
-          },
-          [&](const DeleteRequest& erase) { return may_alter(erase.range, erase.want_previous); },
-          [&](const TxnRequest& txn) {
-            return std::ranges::all_of(txn.compares,
-                                       [&](const Compare& compare) {
-                                         return user.may(Permission::kRead, compare.range);
-                                       }) &&
-                   may_run_all(txn.success) && may_run_all(txn.failure);
-          }},
-      request.op);
-}
 
 }  // namespace
 
@@ -88,40 +49,21 @@ Outcome<const std::pair<const std::string, Accounts::User>*> AccessControl::iden
   return &*user;
 }
 
-AccessControl::Objection AccessControl::unless(
-    const Caller& caller, const std::function<bool(const Accounts::User&)>& allowed) {
+Verdict AccessControl::authorize(const Caller& caller, const Right& right) {
   const auto user = identify(caller);
   if (!user) {
     return user.error();
   }
-  return *user == nullptr || allowed((*user)->second) ? Objection() : Refusal::kDenied;
+  return *user == nullptr || right((*user)->second) ? Verdict() : Refusal::kDenied;
 }
 
-AccessControl::Objection AccessControl::unless_known(const Caller& caller) {
-  return unless(caller, [](const Accounts::User&) { return true; });
-}
-
-AccessControl::Objection AccessControl::unless_root(const Caller& caller) {
-  return unless(caller, [](const Accounts::User& user) { return user.roles.contains(kRoot); });
-}
-
-AccessControl::Objection AccessControl::unless_may(const Caller& caller, Permission::Mode mode,
-                                                   const KeyRange& range) {
-  return unless(caller, [&](const Accounts::User& user) { return user.may(mode, range); });
-}
-
-AccessControl::Objection AccessControl::unless_may(const Caller& caller, Permission::Mode mode,
-                                                   const std::set<std::string>& keys) {
-  return unless(caller, [&](const Accounts::User& user) { return may_all(user, mode, keys); });
-}
-
-AccessControl::Objection AccessControl::unless_may(const Caller& caller, const Request& request,
-                                                   const LeaseKeys& lease_keys) {
+Verdict AccessControl::authorize(const Caller& caller, const Request& request,
+                                 const LeaseKeys& lease_keys) {
   if (!accounts().enabled) {
-    return std::nullopt;
+    return {};
   }
-  return unless(caller,
-                [&](const Accounts::User& user) { return may_run(user, request, lease_keys); });
+  return authorize(caller,
+                   [&](const Accounts::User& user) { return may_run(user, request, lease_keys); });
 }
 
 std::function<bool()> AccessControl::standing_right_to_read(const Caller& caller, KeyRange range) {
@@ -129,7 +71,7 @@ std::function<bool()> AccessControl::standing_right_to_read(const Caller& caller
                        {},
                        caller.token.empty() ? caller.certified_name : ""};
   return [this, lasting, range = std::move(range)] {
-    return !unless_may(lasting, Permission::kRead, range);
+    return bool{authorize(lasting, right_to(Permission::kRead, range))};
   };
 }
 

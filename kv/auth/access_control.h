@@ -5,13 +5,12 @@
 #include <map>
 #include <memory>
 #include <optional>
-#include <set>
 #include <string>
 #include <string_view>
 #include <utility>
 
 #include "kv/api/caller.h"
-#include "kv/auth/accounts.h"
+#include "kv/auth/rights.h"
 #include "kv/commit/replica.h"
 
 namespace skerry::kv {
@@ -19,20 +18,10 @@ namespace skerry::kv {
 // The one place where a caller's rights are checked. While authentication is off, all may do all.
 class AccessControl final : private Replica::Subscriber {
  public:
-  using Objection = std::optional<Refusal>;
-  // The keys that are attached to a lease.
-  using LeaseKeys = std::function<const std::set<std::string>&(LeaseId)>;
-
   explicit AccessControl(Replica& replica);
 
-  Objection unless_known(const Caller& caller);
-  Objection unless_root(const Caller& caller);
-  Objection unless_may(const Caller& caller, Permission::Mode mode, const KeyRange& range);
-  Objection unless_may(const Caller& caller, Permission::Mode mode,
-                       const std::set<std::string>& keys);
-  // Looks at both branches of a transaction. To attach a key to a lease is to gain a say over it,
-  // and so takes the right to write its other keys.
-  Objection unless_may(const Caller& caller, const Request& request, const LeaseKeys& lease_keys);
+  Verdict authorize(const Caller& caller, const Right& right);
+  Verdict authorize(const Caller& caller, const Request& request, const LeaseKeys& lease_keys);
   // For a watch, which goes on after its token has run out, but not after its user's right has.
   std::function<bool()> standing_right_to_read(const Caller& caller, KeyRange range);
 
@@ -51,7 +40,6 @@ class AccessControl final : private Replica::Subscriber {
   };
 
   void on_register(std::string_view name) override;
-  Objection unless(const Caller& caller, const std::function<bool(const Accounts::User&)>& allowed);
   std::shared_ptr<const Login> redeem(const std::string& token);
 
   Replica* replica_;

@@ -45,8 +45,7 @@ bool Auth::hash_off_loop(std::function<void()> work, std::function<void()> done)
 
 void Auth::administer(const Caller& caller, Then<> then,
                       const std::function<Verdict(Registers&)>& change) {
-  write(access_->unless_root(caller), std::move(then),
-        [&](Edit& edit) { return change(edit.registers()); });
+  write(caller, root_only, std::move(then), [&](Edit& edit) { return change(edit.registers()); });
 }
 
 void Auth::administer(const Caller& caller, const Password& password, Then<> then,
@@ -60,8 +59,8 @@ void Auth::administer(const Caller& caller, const Password& password, Then<> the
                             word_bytes(replica_->environment().random())] {
     *hash = hash_password(clear, cost, salt);
   };
-  if (const AccessControl::Objection objection = access_->unless_root(caller)) {
-    then({replica_->header(), *objection});
+  if (const Verdict admitted = admit(caller, root_only); !admitted) {
+    then({replica_->header(), admitted});
   } else if (!is_hashable(password.clear) || !(hash->empty() || is_password_hash(*hash))) {
     then({replica_->header(), Refusal{Refusal::kBadAuthChange,
                                       "a password has at most 72 bytes and no zero byte; a hashed "
@@ -108,7 +107,7 @@ void Auth::login(const std::string& name, const std::string& password,
 }
 
 void Auth::state(const Caller& caller, Then<State> then) {
-  read(access_->unless_known(caller), std::move(then),
+  read(caller, any_user, std::move(then),
        [&] { return State{accounts().enabled, accounts().revision}; });
 }
 
@@ -212,20 +211,19 @@ void Auth::revoke_role(const Caller& caller, const std::string& user_name,
 }
 
 void Auth::users(const Caller& caller, Then<NameList> then) {
-  read(access_->unless_root(caller), std::move(then), [&] { return names_in(accounts().users); });
+  read(caller, root_only, std::move(then), [&] { return names_in(accounts().users); });
 }
 
 void Auth::roles_of(const Caller& caller, const std::string& name, Then<NameList> then) {
   const auto asker = access_->identify(caller);
   const bool own = asker && *asker != nullptr && (*asker)->first == name;
-  read(own ? std::nullopt : access_->unless_root(caller), std::move(then),
-       [&]() -> Outcome<NameList> {
-         const Accounts::User* const known = user(name);
-         if (known == nullptr) {
-           return Refusal::kUserNotFound;
-         }
-         return NameList(known->roles.begin(), known->roles.end());
-       });
+  read(caller, own ? any_user : root_only, std::move(then), [&]() -> Outcome<NameList> {
+    const Accounts::User* const known = user(name);
+    if (known == nullptr) {
+      return Refusal::kUserNotFound;
+    }
+    return NameList(known->roles.begin(), known->roles.end());
+  });
 }
 
 void Auth::add_role(const Caller& caller, const std::string& name, Then<> then) {
@@ -305,14 +303,14 @@ void Auth::revoke(const Caller& caller, const std::string& role_name, const Perm
 }
 
 void Auth::roles(const Caller& caller, Then<NameList> then) {
-  read(access_->unless_root(caller), std::move(then), [&] { return names_in(accounts().roles); });
+  read(caller, root_only, std::move(then), [&] { return names_in(accounts().roles); });
 }
 
 void Auth::permissions_of(const Caller& caller, const std::string& name,
                           Then<std::vector<Permission>> then) {
   const auto asker = access_->identify(caller);
   const bool own = asker && *asker != nullptr && (*asker)->second.roles.contains(name);
-  read(own ? std::nullopt : access_->unless_root(caller), std::move(then),
+  read(caller, own ? any_user : root_only, std::move(then),
        [&]() -> Outcome<std::vector<Permission>> {
          const Accounts::Role* const known = role(name);
          if (known == nullptr) {

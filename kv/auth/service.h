@@ -10,16 +10,22 @@
 namespace skerry::kv {
 
 // What the store's services have in common: each checks the caller, reads or writes through the
-// replica, and answers once that is durable.
+// replica, and answers once that is durable. Services work on the document itself, so each way in
+// here first closes the model's batch.
 class Service {
  protected:
   Service(Replica& replica, AccessControl& access) : replica_(&replica), access_(&access) {}
 
+  Verdict admit(const Caller& caller, const Right& right) {
+    replica_->close_batch();
+    return access_->authorize(caller, right);
+  }
+
   // `look` returns the outcome.
   template <typename T, typename Look>
-  void read(const AccessControl::Objection& objection, Then<T> then, const Look& look) {
-    if (objection) {
-      then({replica_->header(), *objection});
+  void read(const Caller& caller, const Right& right, Then<T> then, const Look& look) {
+    if (const Verdict admitted = admit(caller, right); !admitted) {
+      then({replica_->header(), admitted.error()});
     } else if (replica_->failed()) {
       then({replica_->header(), look()});
     } else {
@@ -29,17 +35,21 @@ class Service {
 
   // `change` is given an Edit, which is committed unless the outcome that it returns is a refusal.
   template <typename T, typename Change>
-  void write(AccessControl::Objection objection, Then<T> then, const Change& change) {
-    objection = objection ? objection : replica_->refuse_writes(false);
-    if (objection) {
-      then({replica_->header(), *objection});
-    } else {
+  void write(const Caller& caller, const Right& right, Then<T> then, const Change& change,
+             Replica::Room room = Replica::Room::kNotNeeded) {
+    Verdict allowed = admit(caller, right);
+    allowed = allowed ? replica_->check_writable(room) : allowed;
+    if (allowed) {
       replica_->answer<T>(apply<T>(change), std::move(then));
+    } else {
+      then({replica_->header(), allowed.error()});
     }
   }
 
+  // A write of the service's own, for which nobody waits.
   template <typename T = std::monostate, typename Change>
   Outcome<T> apply(const Change& change) {
+    replica_->close_batch();
     Edit edit(*replica_);
     Outcome<T> outcome = change(edit);
     const Verdict committed = outcome ? edit.commit() : Verdict();

@@ -80,7 +80,7 @@ void Members::announce_self() {
       replica_->document().get(register_of(tag::kMember, self.member));
   ByteReader in(stored.value_or(""));
   if (Member member = Member::read(in);
-      in.ok() && member.name.empty() && !replica_->refuse_writes(false)) {
+      in.ok() && member.name.empty() && replica_->check_writable()) {
     member.name = self.name;
     std::ignore = apply([&](Edit& edit) {
       store(edit, member);
@@ -90,11 +90,11 @@ void Members::announce_self() {
 }
 
 void Members::list(const Caller& caller, Then<List> then) {
-  read(access_->unless_known(caller), std::move(then), [this] { return all(); });
+  read(caller, any_user, std::move(then), [this] { return all(); });
 }
 
 void Members::add(const Caller& caller, const Urls& peer_urls, bool learner, Then<List> then) {
-  write(access_->unless_root(caller), std::move(then), [&](Edit& edit) -> Outcome<List> {
+  write(caller, root_only, std::move(then), [&](Edit& edit) -> Outcome<List> {
     List members = all();
     if (const Verdict fine = check_urls(peer_urls, {}, members); !fine) {
       return fine.error();
@@ -107,7 +107,7 @@ void Members::add(const Caller& caller, const Urls& peer_urls, bool learner, The
 
 void Members::alter(const Caller& caller, MemberId id, Then<List> then,
                     const std::function<Verdict(Member&, const List&)>& change) {
-  write(access_->unless_root(caller), std::move(then), [&](Edit& edit) -> Outcome<List> {
+  write(caller, root_only, std::move(then), [&](Edit& edit) -> Outcome<List> {
     List members = all();
     const auto member = std::ranges::find(members, id, &Member::id);
     if (const Verdict changed =
@@ -135,7 +135,7 @@ void Members::promote(const Caller& caller, MemberId id, Then<List> then) {
 }
 
 void Members::remove(const Caller& caller, MemberId id, Then<List> then) {
-  write(access_->unless_root(caller), std::move(then), [&](Edit& edit) -> Outcome<List> {
+  write(caller, root_only, std::move(then), [&](Edit& edit) -> Outcome<List> {
     List members = all();
     if (std::erase_if(members, [id](const Member& member) { return member.id == id; }) == 0) {
       return Refusal::kMemberNotFound;

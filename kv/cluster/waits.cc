@@ -6,18 +6,22 @@
 
 namespace skerry::kv {
 
-bool Waits::add(Duration timeout, std::function<bool(bool overdue)> attempt) {
+Verdict Waits::add(const Caller& caller, Duration timeout,
+                   std::function<bool(bool overdue)> attempt) {
   constexpr std::size_t kMaxWaits = 4096;
   constexpr Duration kMaxTimeout = std::chrono::minutes(10);
+  if (Verdict allowed = access_->authorize(caller, any_user); !allowed) {
+    return allowed;
+  }
   if (attempt(timeout <= Duration())) {
-    return true;
+    return {};
   }
   if (waits_.size() >= kMaxWaits) {
-    return false;
+    return Refusal::kBusy;
   }
   waits_.push_back(
       {replica_->environment().now() + std::min(timeout, kMaxTimeout), std::move(attempt)});
-  return true;
+  return {};
 }
 
 void Waits::review() {
@@ -41,9 +45,8 @@ void Waits::for_heads(const Caller& caller, const crdt::Heads& heads, Duration t
     }
     return has || overdue;
   };
-  if (const AccessControl::Objection objection = access_->unless_known(caller);
-      objection || !add(timeout, attempt)) {
-    then({replica_->header(), objection.value_or(Refusal::kBusy)});
+  if (const Verdict added = add(caller, timeout, attempt); !added) {
+    then({replica_->header(), added.error()});
   }
 }
 
@@ -61,9 +64,8 @@ void Waits::for_copies(const Caller& caller, const crdt::Heads& heads, std::size
     then({replica_->header(), std::move(found)});
     return true;
   };
-  if (const AccessControl::Objection objection = access_->unless_known(caller);
-      objection || !add(timeout, attempt)) {
-    then({replica_->header(), objection.value_or(Refusal::kBusy)});
+  if (const Verdict added = add(caller, timeout, attempt); !added) {
+    then({replica_->header(), added.error()});
   }
 }
 

@@ -38,8 +38,7 @@ class Waits : Service {
     std::function<bool(bool overdue)> attempt;
   };
 
-  // False if too many are waiting.
-  bool add(Duration timeout, std::function<bool(bool overdue)> attempt);
+  Verdict add(const Caller& caller, Duration timeout, std::function<bool(bool overdue)> attempt);
 
   const PeerProgress* peer_progress_;
   std::vector<Wait> waits_;

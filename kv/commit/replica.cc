@@ -183,20 +183,20 @@ bool Replica::is_overloaded() const {
          group_commit_.waiting() >= kMaxWaitingClients;
 }
 
-std::optional<Refusal> Replica::refuse_writes(bool grow) const {
+Verdict Replica::check_writable(Room room) const {
   if (failed()) {
     return Refusal::kDiskFailed;
   }
-  if (stopped_) {
-    return stopped_;
+  if (!running_) {
+    return running_;
   }
-  if (grow && full_) {
+  if (room == Room::kNeeded && full_) {
     return Refusal::kNoSpace;
   }
   if (is_overloaded()) {
     return Refusal::kBusy;
   }
-  return std::nullopt;
+  return {};
 }
 
 std::string_view Replica::begin_flush() {

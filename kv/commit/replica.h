@@ -4,7 +4,6 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
-#include <optional>
 #include <span>
 #include <string_view>
 #include <utility>
@@ -34,6 +33,9 @@ class Replica final : private crdt::Observer {
     virtual void on_event(const Event& /*event*/) {}
     virtual void before_merge(const crdt::Change& /*change*/) {}
   };
+
+  // A write that needs no room, such as a delete, may go on when the store is full.
+  enum class Room : std::uint8_t { kNotNeeded, kNeeded };
 
   struct Counts {
     std::uint64_t commits = 0;
@@ -70,9 +72,8 @@ class Replica final : private crdt::Observer {
   Revision revision() const { return model_->revision(); }
   View view() const { return model_->view(); }
 
-  // Why there can be no write now. One that does not `grow` the store may go on when it is full.
-  std::optional<Refusal> refuse_writes(bool grow) const;
-  void stop_writes(Refusal why) { stopped_ = std::move(why); }
+  Verdict check_writable(Room room = Room::kNotNeeded) const;
+  void stop_writes(Refusal why) { running_ = std::move(why); }
   // A reply of this size is about to wait for the disk.
   void hold(std::size_t bytes) { held_bytes_ += group_commit_.is_settled() ? 0 : bytes; }
   bool is_overloaded() const;
@@ -142,7 +143,7 @@ class Replica final : private crdt::Observer {
   std::vector<Subscriber*> subscribers_;
   Counts counts_;
   bool replaying_ = true;
-  std::optional<Refusal> stopped_;
+  Verdict running_;
   std::size_t held_bytes_ = 0;
   bool full_ = false;
   Horizons flushing_;

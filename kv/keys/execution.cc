@@ -113,8 +113,9 @@ Outcome<Response> Execution::run(const RangeRequest& request) {
     return Response{revision(), view_.range(request)};
   }
   const RevisionHorizon seen = view_.horizon();
-  if (const std::optional<Refusal> refusal = revisions.refuse(request.revision, seen.revision)) {
-    return *refusal;
+  if (const Verdict readable = revisions.check_revision(request.revision, seen.revision);
+      !readable) {
+    return readable.error();
   }
   return Response{revision(), View(revisions, {request.revision, seen.events}).range(request)};
 }

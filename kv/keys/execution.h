@@ -7,7 +7,7 @@
 
 namespace skerry::kv {
 
-// Runs one request, which find_fault() has passed.
+// Runs one request, which check_request() has passed.
 class Execution {
  public:
   // For a request that cannot write, against `view`, which is the store at revision `now`.

@@ -91,7 +91,7 @@ void walk_writes(const crdt::Document& document, crdt::KeyId key, std::optional<
 
 void HistoryQueries::resolve(const Caller& caller, const std::string& hex_prefix,
                              Then<crdt::ChangeId> then) {
-  read(access_->unless_known(caller), std::move(then), [&]() -> Outcome<crdt::ChangeId> {
+  read(caller, any_user, std::move(then), [&]() -> Outcome<crdt::ChangeId> {
     const Result<crdt::ChangeId> found = replica_->document().find(hex_prefix);
     if (!found) {
       return Refusal{Refusal::kUnknownChange, found.error().message};
@@ -144,7 +144,7 @@ Change HistoryQueries::describe(crdt::Position position, bool in_full) const {
 
 void HistoryQueries::log(const Caller& caller, const std::optional<crdt::ChangeId>& after,
                          std::size_t limit, Then<Page<Change>> then) {
-  read(access_->unless_root(caller), std::move(then), [&] {
+  read(caller, root_only, std::move(then), [&] {
     const crdt::Graph& graph = replica_->document().graph();
     Filler<Change> filler(limit);
     for (crdt::Position at = after ? graph.find(*after).value_or(0) : graph.size();
@@ -162,7 +162,7 @@ void HistoryQueries::log(const Caller& caller, const std::optional<crdt::ChangeI
 }
 
 void HistoryQueries::show(const Caller& caller, const crdt::ChangeId& id, Then<Change> then) {
-  read(access_->unless_root(caller), std::move(then), [&]() -> Outcome<Change> {
+  read(caller, root_only, std::move(then), [&]() -> Outcome<Change> {
     if (const std::optional<crdt::Position> position = replica_->document().graph().find(id)) {
       return describe(*position, true);
     }
@@ -178,8 +178,7 @@ void HistoryQueries::show(const Caller& caller, const crdt::ChangeId& id, Then<C
 
 void HistoryQueries::diff(const Caller& caller, const crdt::Heads& from, const crdt::Heads& to,
                           const KeyRange& range, std::size_t limit, Then<Page<Difference>> then) {
-  replica_->close_batch();
-  read(access_->unless_may(caller, Permission::kRead, range), std::move(then),
+  read(caller, right_to(Permission::kRead, range), std::move(then),
        [&]() -> Outcome<Page<Difference>> {
          const crdt::Document& document = replica_->document();
          const Outcome<crdt::Snapshot> before =
@@ -261,8 +260,7 @@ std::vector<Write> HistoryQueries::conflicts_inside(const std::string& key) cons
 
 void HistoryQueries::conflicts(const Caller& caller, const KeyRange& range, std::size_t limit,
                                Then<Page<Write>> then) {
-  replica_->close_batch();
-  read(access_->unless_may(caller, Permission::kRead, range), std::move(then), [&] {
+  read(caller, right_to(Permission::kRead, range), std::move(then), [&] {
     Filler<Write> filler(limit);
     reader().scan(range, [&](crdt::KeyId key) {
       std::vector<Write> writes = conflicts_of(key);
@@ -298,8 +296,8 @@ std::optional<std::string> HistoryQueries::value_put(crdt::KeyId key, crdt::OpIn
 
 void HistoryQueries::writes_of(const Caller& caller, const std::string& key, std::size_t limit,
                                Then<Page<Write>> then) {
-  replica_->close_batch();
-  read(access_->unless_may(caller, Permission::kRead, KeyRange::only(key)), std::move(then), [&] {
+  const KeyRange range = KeyRange::only(key);
+  read(caller, right_to(Permission::kRead, range), std::move(then), [&] {
     const crdt::Document& document = replica_->document();
     Filler<Write> filler(limit);
     const std::optional<crdt::KeyId> id = reader().find(key);

@@ -57,6 +57,10 @@ const std::set<std::string>& Leases::keys_of(LeaseId id) const {
   return found == keys_.end() ? none : found->second;
 }
 
+Right Leases::right_to_keys(Permission::Mode mode, LeaseId id) const {
+  return [this, mode, id](const Accounts::User& user) { return may_all(user, mode, keys_of(id)); };
+}
+
 Duration Leases::now() const {
   return clock_ + std::clamp(std::chrono::floor<Duration>(replica_->environment().now() - ticked_),
                              Duration(), kLongestTick);
@@ -123,21 +127,20 @@ void Leases::keep(Edit& edit, LeaseId id, std::int64_t seconds) const {
 }
 
 void Leases::grant(const Caller& caller, LeaseId id, std::int64_t seconds, Then<Lease> then) {
-  const AccessControl::Objection objection = access_->unless_known(caller);
-  write(objection ? objection : replica_->refuse_writes(true), std::move(then),
-        [&](Edit& edit) -> Outcome<Lease> {
-          while (id == 0) {
-            id = static_cast<LeaseId>(replica_->environment().random() >> 1);
-          }
-          if (seconds > kMaxLeaseSeconds || timers_.contains(id)) {
-            return seconds > kMaxLeaseSeconds ? Refusal::kLeaseTooLong : Refusal::kLeaseExists;
-          }
-          seconds = std::max(seconds, kMinLeaseSeconds);
-          // Keys that an earlier lease of this id has left behind must not pass to the new one.
-          std::ignore = end(edit, id);
-          keep(edit, id, seconds);
-          return Lease{id, seconds, seconds};
-        });
+  const auto change = [&](Edit& edit) -> Outcome<Lease> {
+    while (id == 0) {
+      id = static_cast<LeaseId>(replica_->environment().random() >> 1);
+    }
+    if (seconds > kMaxLeaseSeconds || timers_.contains(id)) {
+      return seconds > kMaxLeaseSeconds ? Refusal::kLeaseTooLong : Refusal::kLeaseExists;
+    }
+    seconds = std::max(seconds, kMinLeaseSeconds);
+    // Keys that an earlier lease of this id has left behind must not pass to the new one.
+    std::ignore = end(edit, id);
+    keep(edit, id, seconds);
+    return Lease{id, seconds, seconds};
+  };
+  write(caller, any_user, std::move(then), change, Replica::Room::kNeeded);
 }
 
 void Leases::keep_alive(const Caller& caller, LeaseId id, Then<Lease> then) {
@@ -149,25 +152,31 @@ void Leases::keep_alive(const Caller& caller, LeaseId id, Then<Lease> then) {
 }
 
 void Leases::refresh(const Caller& caller, LeaseId id, Then<Lease> then) {
-  const AccessControl::Objection objection =
-      access_->unless_may(caller, Permission::kWrite, keys_of(id));
+  const Right right = right_to_keys(Permission::kWrite, id);
   const auto found = timers_.find(id);
-  if (objection || found == timers_.end()) {
-    read(objection, std::move(then), [] { return Refusal::kLeaseNotFound; });
+  if (found == timers_.end()) {
+    read(caller, right, std::move(then), [] { return Refusal::kLeaseNotFound; });
     return;
   }
   Timer& timer = found->second;
   Lease lease{id, timer.seconds, timer.seconds};
-  arm(id, timer);
-  timer.wanted_until = timer.due;
+  const auto renew = [&] {
+    arm(id, timer);
+    timer.wanted_until = timer.due;
+    return lease;
+  };
   if (timer.keeper == replica_->identity().member) {
-    read(std::nullopt, std::move(then), [&] { return lease; });
-  } else {
-    write(std::nullopt, std::move(then), [&](Edit& edit) {
-      keep(edit, id, lease.granted_seconds);
-      return lease;
-    });
+    read(caller, right, std::move(then), renew);
+    return;
   }
+  // The lease is in use here, even if this node cannot write now to become its keeper.
+  if (admit(caller, right)) {
+    renew();
+  }
+  write(caller, right, std::move(then), [&](Edit& edit) {
+    keep(edit, id, lease.granted_seconds);
+    return lease;
+  });
 }
 
 void Leases::answer_early_keep_alives() {
@@ -187,31 +196,25 @@ Verdict Leases::end(Edit& edit, LeaseId id) const {
     if ((bytes += bytes_to_erase(key)) > kMaxErasedBytes) {
       break;
     }
-    // A batch may have moved the key since the document last heard of it.
-    if (const std::optional<KeyValue> kv = edit.view().get(key, {.value = false});
-        kv && kv->lease == id) {
-      edit.erase(key);
-    }
+    edit.erase(key);
   }
   edit.registers().erase(lease_register(id));
   return {};
 }
 
 void Leases::revoke(const Caller& caller, LeaseId id, Then<> then) {
-  replica_->close_batch();
-  write(access_->unless_may(caller, Permission::kWrite, keys_of(id)), std::move(then),
+  write(caller, right_to_keys(Permission::kWrite, id), std::move(then),
         [&](Edit& edit) { return timers_.contains(id) ? end(edit, id) : Refusal::kLeaseNotFound; });
 }
 
 void Leases::inspect(const Caller& caller, LeaseId id, bool with_keys, Then<Lease> then) {
-  replica_->close_batch();
-  const std::set<std::string>& keys = keys_of(with_keys ? id : 0);
-  read(access_->unless_may(caller, Permission::kRead, keys), std::move(then),
+  read(caller, with_keys ? right_to_keys(Permission::kRead, id) : any_user, std::move(then),
        [&]() -> Outcome<Lease> {
          const auto found = timers_.find(id);
          if (found == timers_.end()) {
            return Refusal::kLeaseNotFound;
          }
+         const std::set<std::string>& keys = keys_of(with_keys ? id : 0);
          const Timer& timer = found->second;
          const Duration left = std::max(timer.due - now() - Duration(1), Duration());
          const bool kept_here = timer.keeper == replica_->identity().member;
@@ -224,7 +227,7 @@ void Leases::inspect(const Caller& caller, LeaseId id, bool with_keys, Then<Leas
 }
 
 void Leases::list(const Caller& caller, Then<std::vector<LeaseId>> then) {
-  read(access_->unless_known(caller), std::move(then), [this] {
+  read(caller, any_user, std::move(then), [this] {
     std::vector<LeaseId> ids;
     std::ranges::copy(std::views::values(by_due_), std::back_inserter(ids));
     return ids;
@@ -237,7 +240,7 @@ void Leases::tick() {
       clock_ - before == kLongestTick ? replica_->environment().now() : ticked_ + (clock_ - before);
   answer_early_keep_alives();
   // What cannot be written now stays due, and is tried again.
-  for (std::size_t done = 0; done < kMaxExpiriesInTick && !replica_->refuse_writes(false); ++done) {
+  for (std::size_t done = 0; done < kMaxExpiriesInTick && replica_->check_writable(); ++done) {
     if (!orphans_.empty()) {
       if (const LeaseId id = orphans_.extract(orphans_.begin()).value();
           !timers_.contains(id) && keys_.contains(id)) {
@@ -273,9 +276,9 @@ bool Leases::is_gone(MemberId keeper) const {
 // The expiry register tells an expiry from a client's revoke, for a node where the lease is still
 // in use.
 void Leases::expire(LeaseId id) {
-  replica_->close_batch();
-  const std::size_t had = keys_of(id).size();
+  std::size_t had = 0;
   std::ignore = apply([&](Edit& edit) {
+    had = keys_of(id).size();
     edit.registers().put(
         tag::kExpiry + word_bytes(static_cast<std::uint64_t>(replica_->identity().member)), "");
     return end(edit, id);

@@ -58,6 +58,7 @@ class Leases final : Service, private Replica::Subscriber {
   void on_event(const Event& event) override;
   void before_merge(const crdt::Change& change) override;
 
+  Right right_to_keys(Permission::Mode mode, LeaseId id) const;
   Duration now() const;
   void attach(crdt::KeyId key, LeaseId lease);
   void arm(LeaseId id, Timer& timer);

@@ -8,7 +8,7 @@
 
 namespace skerry::kv {
 
-std::optional<Refusal> RevisionIndex::refuse(Revision revision, Revision now) const {
+Verdict RevisionIndex::check_revision(Revision revision, Revision now) const {
   // Further ahead than this, in the span that clusters use, a revision must be another node's.
   constexpr Revision kNearFuture = 10'000'000;
   // Revision 1 is the empty store on every node, so it cannot be misread.
@@ -16,7 +16,7 @@ std::optional<Refusal> RevisionIndex::refuse(Revision revision, Revision now) co
     return Refusal::kCompacted;
   }
   if (revision <= now) {
-    return std::nullopt;
+    return {};
   }
   const bool foreign = revision >= kLeastClusterRevision && revision < kRevisionCeiling &&
                        revision > now + kNearFuture;

@@ -37,8 +37,8 @@ class RevisionIndex {
   Revision compacted() const { return compacted_; }
   Revision oldest() const { return std::max(first_, compacted_); }
   void compact(Revision revision) { compacted_ = std::max(compacted_, revision); }
-  // Why a client that has reached `now` may not read at `revision`, if it may not.
-  std::optional<Refusal> refuse(Revision revision, Revision now) const;
+  // Whether a client that has reached `now` may read at `revision`.
+  Verdict check_revision(Revision revision, Revision now) const;
 
   // Reading keys.
 

@@ -13,22 +13,24 @@ namespace skerry::kv {
 
 void Compactor::compact(const Caller& caller, Revision revision, Then<> then) {
   const RevisionIndex& revisions = replica_->revisions();
-  AccessControl::Objection objection = access_->unless_root(caller);
-  objection = objection ? objection : replica_->refuse_writes(false);
-  if (!objection && revision != 0) {
-    objection = revisions.refuse(revision, replica_->durable_revisions().revision);
+  Verdict allowed = admit(caller, root_only);
+  allowed = allowed ? replica_->check_writable() : allowed;
+  if (allowed && revision != 0) {
+    allowed = revisions.check_revision(revision, replica_->durable_revisions().revision);
   }
-  if (!objection && revision <= revisions.compacted()) {
-    objection = Refusal::kCompacted;
+  if (allowed && revision <= revisions.compacted()) {
+    allowed = Refusal::kCompacted;
   }
-  read(objection, std::move(then), [&] {
-    replica_->record_compaction(revision);
-    return Verdict();
-  });
+  if (!allowed) {
+    then({replica_->header(), allowed});
+    return;
+  }
+  replica_->record_compaction(revision);
+  replica_->answer<std::monostate>(Verdict(), std::move(then));
 }
 
 void Compactor::tick() {
-  if (!replica_->refuse_writes(false)) {
+  if (replica_->check_writable()) {
     compact_by_itself();
     sweep();
   }
@@ -106,7 +108,7 @@ void Compactor::sweep() {
   if (orphaned_parts.empty() && (swept_at_ == document.graph().first() || has_work())) {
     return;
   }
-  replica_->close_batch();
+
   std::ignore = apply([&](Edit& edit) {
     for (const std::string& key : orphaned_parts) {
       const std::optional<crdt::KeyId> id = revisions.reader().find(key);

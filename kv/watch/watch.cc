@@ -7,6 +7,13 @@
 #include "kv/watch/watch_index.h"
 
 namespace skerry::kv {
+namespace {
+
+bool is_refused(const Verdict& verdict, Refusal::Kind as) {
+  return !verdict && verdict.error() == as;
+}
+
+}  // namespace
 
 Watch::Watch(WatchIndex& watch_index, WatchRequest request, std::function<bool()> permitted,
              std::function<void()> on_ready)
@@ -23,8 +30,9 @@ Watch::Watch(WatchIndex& watch_index, WatchRequest request, std::function<bool()
   } else {
     least_ = owed_ = request_.start;
     cursor_ = std::min(revisions.first_from(least_), watch_index.published().events);
-    state_ =
-        revisions.refuse(least_, now) == Refusal::kFutureRevision ? State::kIdle : State::kReady;
+    state_ = is_refused(revisions.check_revision(least_, now), Refusal::kFutureRevision)
+                 ? State::kIdle
+                 : State::kReady;
   }
   watch_index.add(*this);
 }
@@ -100,7 +108,8 @@ bool Watch::is_compacted() const {
   // One from heads is good for as long as its events are there.
   return cursor_ < revisions.first() || owed_ == 0 ||
          (request_.from.empty() &&
-          revisions.refuse(owed_, watch_index_->published().revision) == Refusal::kCompacted);
+          is_refused(revisions.check_revision(owed_, watch_index_->published().revision),
+                     Refusal::kCompacted));
 }
 
 std::size_t Watch::add_event(std::size_t event_index, WatchBatch& batch) {

@@ -76,8 +76,8 @@ void Link::handle_greeting(const PeerMessage& message) {
     hang_up(refusal != nullptr ? refusal->reason : "");
   } else if (const auto* hello = std::get_if<Hello>(&message); hello == nullptr) {
     hang_up("it did not greet");
-  } else if (const std::optional<PeerRefusal> objection = owner_->on_hello(*this, *hello)) {
-    refuse(*objection);
+  } else if (const PeerVerdict welcome = owner_->on_hello(*this, *hello); !welcome) {
+    refuse(welcome.error());
   } else {
     stage_ = Stage::kSync;
     session_.emplace(store_->document());

@@ -20,8 +20,8 @@ class Link final : private Connection::Handler {
   class Owner {
    public:
     virtual ~Owner() = default;
-    // Why not to sync with this peer, or nothing to go ahead. Must not destroy `link`.
-    virtual std::optional<PeerRefusal> on_hello(Link& link, const Hello& hello) = 0;
+    // Whether to sync with this peer. Must not destroy `link`.
+    virtual PeerVerdict on_hello(Link& link, const Hello& hello) = 0;
     // A Welcome or a PeerRefusal.
     virtual PeerMessage on_join(Link& link, const Join& join) = 0;
     // The peer has said what it has on disk.

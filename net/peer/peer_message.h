@@ -31,6 +31,8 @@ struct PeerRefusal {
   bool removed = false;
 };
 
+using PeerVerdict = Result<std::monostate, PeerRefusal>;
+
 struct Join {
   std::string name;
   std::vector<std::string> peer_urls;

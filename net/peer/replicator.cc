@@ -149,7 +149,7 @@ void Replicator::retry(Peer& peer, const std::string& problem) {
   }
 }
 
-std::optional<PeerRefusal> Replicator::check_hello(Link& link, const Hello& hello) {
+PeerVerdict Replicator::check_hello(Link& link, const Hello& hello) {
   const kv::Identity& self = store_->identity();
   const std::string name = printable(hello.name);
   if (hello.cluster != self.cluster) {
@@ -181,11 +181,10 @@ std::optional<PeerRefusal> Replicator::check_hello(Link& link, const Hello& hell
   if (dialed && *dialed != hello.member) {
     return PeerRefusal{"the URL dialed leads to " + name + ": check --initial-cluster"};
   }
-  return dialed ? std::nullopt : check_certificate(link, peer->second.member);
+  return dialed ? PeerVerdict() : check_certificate(link, peer->second.member);
 }
 
-std::optional<PeerRefusal> Replicator::check_certificate(const Link& link,
-                                                         const kv::Member& member) const {
+PeerVerdict Replicator::check_certificate(const Link& link, const kv::Member& member) const {
   const Credentials* const credentials = link.credentials();
   const auto is_certified = [&](const std::string& url) {
     const Result<Address> address = Address::parse(url);
@@ -193,7 +192,7 @@ std::optional<PeerRefusal> Replicator::check_certificate(const Link& link,
   };
   if (credentials == nullptr || !options_.tls.checks_callers ||
       std::ranges::any_of(member.peer_urls, is_certified)) {
-    return std::nullopt;
+    return {};
   }
   return PeerRefusal{"the certificate of " + printable(member.name) +
                      " is not for the host of any of its peer URLs"};
@@ -214,8 +213,8 @@ PeerMessage Replicator::on_join(Link& link, const Join& join) {
     return PeerRefusal{"no member has been added with the peer URL of " + printable(join.name) +
                        ": run `etcdctl member add` first"};
   }
-  if (std::optional<PeerRefusal> objection = check_certificate(link, *member)) {
-    return *objection;
+  if (const PeerVerdict certified = check_certificate(link, *member); !certified) {
+    return certified.error();
   }
   identity.member = member->id;
   identity.name = member->name = join.name;
@@ -238,10 +237,10 @@ bool Replicator::supersedes(Link& link, const Hello& hello, const Peer& peer) {
          ours == (store_->identity().member < hello.member);
 }
 
-std::optional<PeerRefusal> Replicator::on_hello(Link& link, const Hello& hello) {
+PeerVerdict Replicator::on_hello(Link& link, const Hello& hello) {
   follow_members();
-  if (std::optional<PeerRefusal> objection = check_hello(link, hello)) {
-    return objection;
+  if (PeerVerdict known = check_hello(link, hello); !known) {
+    return known;
   }
   Peer& peer = peers_.at(hello.member);
   if (peer.dialing == &link) {
@@ -258,7 +257,7 @@ std::optional<PeerRefusal> Replicator::on_hello(Link& link, const Hello& hello) 
   store_->peer_progress().set_linked(hello.member, true);
   peer.link = &link;
   peer.incarnation = hello.incarnation;
-  return std::nullopt;
+  return {};
 }
 
 void Replicator::on_lost(Link& link, const std::string& reason) {

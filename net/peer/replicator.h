@@ -59,7 +59,7 @@ class Replicator final : private Link::Owner {
     std::optional<kv::MemberId> greeted{};
   };
 
-  std::optional<PeerRefusal> on_hello(Link& link, const Hello& hello) override;
+  PeerVerdict on_hello(Link& link, const Hello& hello) override;
   PeerMessage on_join(Link& link, const Join& join) override;
   void on_progress(Link& link, const crdt::Clock& clock) override;
   void on_removed() override;
@@ -72,8 +72,8 @@ class Replicator final : private Link::Owner {
   const std::vector<std::string>& urls_of(const kv::Member& member) const;
   void dial(Peer& peer);
   void retry(Peer& peer, const std::string& problem);
-  std::optional<PeerRefusal> check_hello(Link& link, const Hello& hello);
-  std::optional<PeerRefusal> check_certificate(const Link& link, const kv::Member& member) const;
+  PeerVerdict check_hello(Link& link, const Hello& hello);
+  PeerVerdict check_certificate(const Link& link, const kv::Member& member) const;
   bool supersedes(Link& link, const Hello& hello, const Peer& peer);
   void report_stranger(const Link& link, const std::string& reason);
 

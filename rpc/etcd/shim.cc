@@ -5,7 +5,6 @@
 #include <boost/json/object.hpp>
 #include <boost/json/serialize.hpp>
 #include <functional>
-#include <optional>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -89,8 +88,8 @@ std::shared_ptr<http::Responder> Shim::route(const http::Request& request, http:
 
 void Shim::serve_page(const http::Request& request, http::Response& response) const {
   const std::string path = path_in(request.target);
-  const std::optional<kv::Refusal> trouble = backend_.store().replica().refuse_writes(false);
-  const bool broken = trouble && *trouble != kv::Refusal::kBusy;
+  const kv::Verdict writable = backend_.store().replica().check_writable();
+  const bool broken = !writable && writable.error() != kv::Refusal::kBusy;
   if (path == "/version") {
     response.reply(200, kJson,
                    boost::json::serialize(boost::json::object{{"etcdserver", kEtcdVersion},
@@ -100,7 +99,7 @@ void Shim::serve_page(const http::Request& request, http::Response& response) co
     const bool full = backend_.store().replica().full() &&
                       request.target.find("exclude=NOSPACE") == std::string::npos;
     const std::string alarm = full ? "ALARM NOSPACE" : "";
-    const std::string reason = broken ? trouble->message() : alarm;
+    const std::string reason = broken ? writable.error().message() : alarm;
     response.reply(reason.empty() ? 200 : 503, kJson,
                    boost::json::serialize(boost::json::object{
                        {"health", reason.empty() ? "true" : "false"}, {"reason", reason}}));
@@ -108,7 +107,7 @@ void Shim::serve_page(const http::Request& request, http::Response& response) co
              path.starts_with("/readyz/")) {
     // A restart mends a failed disk, if anything does, but not a removal from the cluster.
     const bool fails = path.starts_with("/livez") ? backend_.store().failed() : broken;
-    response.reply(fails ? 503 : 200, kText, fails && trouble ? trouble->message() + "\n" : "ok\n");
+    response.reply(fails ? 503 : 200, kText, fails ? writable.error().message() + "\n" : "ok\n");
   } else if (path == "/metrics") {
     response.reply(200, "text/plain; version=0.0.4; charset=utf-8", metrics_.text());
   } else {

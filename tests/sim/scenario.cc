@@ -105,7 +105,7 @@ void Scenario::crash(Watched& at) {
 // A value is the number of its write, so a read tells which writes it has seen.
 void Scenario::write(Watched& at) {
   kv::Store& store = at.site.store();
-  if (store.replica().refuse_writes(true)) {
+  if (!store.replica().check_writable(kv::Replica::Room::kNeeded)) {
     return;
   }
   const std::string value = std::to_string(oracle_.size());

@@ -1,7 +1,6 @@
 #include "rpc/capnp/server/batch.h"
 
 #include <cstddef>
-#include <optional>
 #include <utility>
 
 namespace skerry::rpc::native {
@@ -61,16 +60,15 @@ class Batch : public std::enable_shared_from_this<Batch> {
     if (--left_ > 0) {
       return;
     }
-    call_->await_copies(
-        call_->store().header().heads,
-        [call = call_, replies = replies_](const std::optional<kv::Refusal>& refusal) mutable {
-          for (unsigned i = 0; refusal && i < replies.size(); ++i) {
-            if (!replies[i].isError() && !replies[i].isRange()) {
-              write(*refusal, replies[i].initError());
-            }
-          }
-          call->finish();
-        });
+    call_->await_copies(call_->store().header().heads,
+                        [call = call_, replies = replies_](const kv::Verdict& copied) mutable {
+                          for (unsigned i = 0; !copied && i < replies.size(); ++i) {
+                            if (!replies[i].isError() && !replies[i].isRange()) {
+                              write(copied.error(), replies[i].initError());
+                            }
+                          }
+                          call->finish();
+                        });
   }
 
   std::shared_ptr<PendingCall> call_;
@@ -99,9 +97,9 @@ void run_requests(const std::shared_ptr<PendingCall>& call, kv::Request request,
             return;
           }
           call->await_copies(reply.header.heads,
-                             [call, out = out](const std::optional<kv::Refusal>& refusal) mutable {
-                               if (refusal) {
-                                 write(*refusal, out.initError());
+                             [call, out = out](const kv::Verdict& copied) mutable {
+                               if (!copied) {
+                                 write(copied.error(), out.initError());
                                }
                                call->finish();
                              });

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cstddef>
 #include <memory>
-#include <optional>
 #include <string>
 #include <utility>
 
@@ -59,11 +58,11 @@ class PendingCall : public std::enable_shared_from_this<PendingCall> {
     }
   }
 
-  // Calls `then` once as many nodes have `heads` as the call asks for, or with why not.
+  // Tells `then` whether as many nodes have come to have `heads` as the call asks for.
   template <typename Then>
   void await_copies(const crdt::Heads& heads, Then then) {
     if (copies_ <= 1) {
-      then(std::nullopt);
+      then(kv::Verdict());
       return;
     }
     store().waits().for_copies(
@@ -77,7 +76,7 @@ class PendingCall : public std::enable_shared_from_this<PendingCall> {
                                                                 std::to_string(self->copies_) +
                                                                 " nodes are known to have it"};
           if (self->is_wanted()) {
-            then(std::cmp_less(held, self->copies_) ? std::optional(too_few) : std::nullopt);
+            then(std::cmp_less(held, self->copies_) ? too_few : kv::Verdict());
           }
         });
   }

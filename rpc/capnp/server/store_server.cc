@@ -165,8 +165,7 @@ class StoreServer final : public api::Store::Server {
   }
 
   static void admit(kv::Store& store, const kv::Caller& caller, const kv::Then<>& then) {
-    const kv::AccessControl::Objection objection = store.access().unless_known(caller);
-    then({store.header(), objection ? *objection : kv::Verdict()});
+    then({store.header(), store.access().authorize(caller, kv::any_user)});
   }
 
   kj::Promise<void> heads(HeadsContext context) override {

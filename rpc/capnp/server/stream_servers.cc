@@ -2,7 +2,6 @@
 
 #include <chrono>
 #include <deque>
-#include <optional>
 #include <utility>
 
 namespace skerry::rpc::native {
@@ -51,7 +50,7 @@ class WatchServer final : public api::Watch::Server {
     auto again = [this, &place, context] { return answer(place, context); };
     // While the client is not reading, it gets no more events.
     const bool has_work = watch_->ready() && !charge_.account()->exhausted();
-    if (queue_.front() != &place || !(ended_ || overdue_ || has_work)) {
+    if (queue_.front() != &place || (open_ && !overdue_ && !has_work)) {
       auto wake = kj::newPromiseAndFulfiller<void>();
       place.wake = kj::mv(wake.fulfiller);
       return wake.promise.then(kj::mv(again));
@@ -61,16 +60,16 @@ class WatchServer final : public api::Watch::Server {
         has_work ? watch_->next()
                  : kv::WatchBatch{watch_->ready() ? told_ : store_->header().revision};
     if (batch.compacted != 0 || batch.denied) {
-      ended_ = batch.denied ? kv::Refusal::kDenied : kv::Refusal::kCompacted;
+      open_ = batch.denied ? kv::Refusal::kDenied : kv::Refusal::kCompacted;
     }
-    if (!ended_ && !overdue_ && batch.events.empty()) {
+    if (open_ && !overdue_ && batch.events.empty()) {
       return kj::evalLater(kj::mv(again));
     }
     overdue_ = false;
     quiet_->after(kLongestQuiet);
     auto out = context.getResults();
-    if (ended_) {
-      write(*ended_, out.initError());
+    if (!open_) {
+      write(open_.error(), out.initError());
     } else {
       write(kv::Header{told_ = batch.revision, watch_->heads()}, out.initHeader());
       write_all(batch.events, out.initEvents(net::length_of(batch.events)));
@@ -92,7 +91,7 @@ class WatchServer final : public api::Watch::Server {
   net::Charge unsent_;
   std::unique_ptr<net::Task> quiet_;
   std::deque<Waiting*> queue_;
-  std::optional<kv::Refusal> ended_;
+  kv::Verdict open_;
   kv::Revision told_ = 0;
   bool overdue_ = false;
 };

@@ -70,12 +70,4 @@ kv::Then<T> acknowledge(const kv::Store& store, CallPtr call) {
   return reply_with<Response, T>(store, std::move(call), [](const T&, Response&) {});
 }
 
-// Finishes `call` if there is an objection.
-inline bool turned_down(const kv::AccessControl::Objection& objection, Call& call) {
-  if (objection) {
-    call.finish(status_of(*objection));
-  }
-  return objection.has_value();
-}
-
 }  // namespace skerry::rpc::etcd

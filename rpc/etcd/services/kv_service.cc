@@ -20,7 +20,7 @@ namespace {
 // Reads requests, and notes what is wrong with one that the store's types cannot even express.
 class RequestReader {
  public:
-  const std::optional<CallStatus>& fault() const { return fault_; }
+  const CallVerdict& verdict() const { return verdict_; }
 
   kv::Request read(const pb::RangeRequest& in) {
     using enum kv::Field;
@@ -88,20 +88,20 @@ class RequestReader {
       case pb::RequestOp::REQUEST_NOT_SET:
         break;
     }
-    fault_ = status_of(kv::Refusal::kKeyNotFound);  // etcd's answer, odd as it is.
+    verdict_ = status_of(kv::Refusal::kKeyNotFound);  // etcd's answer, odd as it is.
     return {};
   }
 
   template <typename T, std::size_t kSize>
   T pick(const std::array<T, kSize>& choices, int number, std::string_view invalid) {
     if (number < 0 || std::cmp_greater_equal(number, kSize)) {
-      fault_ = CallStatus{Code::kInvalidArgument, std::string(invalid)};
+      verdict_ = CallStatus{Code::kInvalidArgument, std::string(invalid)};
       return choices[0];
     }
     return choices[static_cast<std::size_t>(number)];
   }
 
-  std::optional<CallStatus> fault_;
+  CallVerdict verdict_;
 };
 
 void write(const kv::Response& response, pb::RangeResponse& out) {
@@ -154,8 +154,8 @@ void add(kv::Store& store, Methods& methods, const std::string& name, const std:
       "/etcdserverpb.KV/" + name, route, [&store](const Request& in, CallPtr call) {
         RequestReader reader;
         const kv::Request request = reader.read(in);
-        if (const std::optional<CallStatus>& fault = reader.fault()) {
-          call->finish(*fault);
+        if (!reader.verdict()) {
+          call->finish(reader.verdict().error());
           return;
         }
         const kv::Caller& caller = call->caller();
@@ -179,8 +179,8 @@ class RangeStream final : public Conversation {
     const auto& in = static_cast<const pb::RangeRequest&>(message);
     RequestReader reader;
     const auto range = std::get<kv::RangeRequest>(reader.read(in).op);
-    if (reader.fault()) {
-      call_->finish(*reader.fault());
+    if (!reader.verdict()) {
+      call_->finish(reader.verdict().error());
     } else if (range.sort_by != kv::Field::kKey || range.descending) {
       call_->finish({Code::kUnimplemented, "RangeStream does not support custom sort orders"});
     } else if ((range.created.min | range.created.max | range.modified.min | range.modified.max) !=

@@ -64,7 +64,7 @@ class Onlooker : public Conversation {
 
   // `use` is called unless the call is refused or has gone.
   template <typename T>
-  kv::Then<T> unless_over(std::function<void(const T&, kv::Revision)> use) {
+  kv::Then<T> on_success(std::function<void(const T&, kv::Revision)> use) {
     return [call = call_, alive = std::weak_ptr(alive_),
             use = std::move(use)](const kv::Answer<T>& answer) {
       if (!answer.outcome) {
@@ -77,7 +77,7 @@ class Onlooker : public Conversation {
 
   void execute(const kv::Request& request,
                std::function<void(const kv::Response&, kv::Revision)> use) {
-    store_->execute(call_->caller(), request, unless_over(std::move(use)));
+    store_->execute(call_->caller(), request, on_success(std::move(use)));
   }
 
   kv::Store* store_;
@@ -119,10 +119,9 @@ class Contender final : public Onlooker {
     if (request_.lease() != 0) {
       enter(request_.lease());
     } else {
-      store_->leases().grant(call_->caller(), 0, kDefaultSeconds,
-                             unless_over<kv::Lease>([this](const kv::Lease& lease, kv::Revision) {
-                               enter(lease.id);
-                             }));
+      store_->leases().grant(
+          call_->caller(), 0, kDefaultSeconds,
+          on_success<kv::Lease>([this](const kv::Lease& lease, kv::Revision) { enter(lease.id); }));
     }
   }
 
@@ -206,11 +205,11 @@ class ElectionObserver final : public Onlooker {
 };
 
 template <typename Request>
-bool names_no_leader(const Request& in, Call& call) {
+bool require_leader(const Request& in, Call& call) {
   if (!in.has_leader()) {
     call.finish({Code::kUnknown, "\"leader\" field must be provided"});
   }
-  return !in.has_leader();
+  return in.has_leader();
 }
 
 void proclaim(kv::Store& store, const elections::ProclaimRequest& in, const CallPtr& call) {
@@ -262,13 +261,13 @@ void add_lock_and_election_services(const Backend& backend, Methods& methods) {
       [&store](const auto& in, const CallPtr& call) { name_leader(store, in, call); });
   methods.add_unary<elections::ProclaimRequest>(service + "Proclaim", "election/proclaim",
                                                 [&store](const auto& in, const CallPtr& call) {
-                                                  if (!names_no_leader(in, *call)) {
+                                                  if (require_leader(in, *call)) {
                                                     proclaim(store, in, call);
                                                   }
                                                 });
   methods.add_unary<elections::ResignRequest>(
       service + "Resign", "election/resign", [&store](const auto& in, const CallPtr& call) {
-        if (const std::string& key = in.leader().key(); !names_no_leader(in, *call)) {
+        if (const std::string& key = in.leader().key(); require_leader(in, *call)) {
           store.execute(
               call->caller(),
               if_created_at(key, in.leader().rev(), {kv::DeleteRequest{kv::KeyRange::only(key)}}),

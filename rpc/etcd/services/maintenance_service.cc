@@ -20,6 +20,15 @@ void reply_now(const kv::Store& store, Response& out, Call& call) {
   call.reply(out);
 }
 
+// Finishes `call` unless its caller has the right.
+bool admit(kv::Store& store, Call& call, const kv::Right& right) {
+  const kv::Verdict allowed = store.access().authorize(call.caller(), right);
+  if (!allowed) {
+    call.finish(status_of(allowed.error()));
+  }
+  return bool{allowed};
+}
+
 void answer_status(const Backend& backend, Call& call) {
   constexpr std::uint64_t kLeastBytes = 4096;  // etcdctl divides by the size.
   kv::Store& store = backend.store();
@@ -54,9 +63,7 @@ void answer_status(const Backend& backend, Call& call) {
 void answer_alarm(const Backend& backend, const pb::AlarmRequest& in, Call& call) {
   kv::Store& store = backend.store();
   const bool asks = in.action() == pb::AlarmRequest::GET;
-  if (turned_down(asks ? store.access().unless_known(call.caller())
-                       : store.access().unless_root(call.caller()),
-                  call)) {
+  if (!admit(store, call, asks ? kv::any_user : kv::root_only)) {
     return;
   }
   if (in.action() == pb::AlarmRequest::ACTIVATE && in.alarm() == pb::CORRUPT) {
@@ -125,7 +132,7 @@ template <typename Request>
 void add_meaningless(kv::Store& store, Methods& methods, const std::string& path,
                      const std::string& route, const std::string& why) {
   methods.add_unary<Request>(path, route, [&store, why](const Request&, const CallPtr& call) {
-    if (!turned_down(store.access().unless_root(call->caller()), *call)) {
+    if (admit(store, *call, kv::root_only)) {
       call->finish({Code::kUnimplemented, "skerry: " + why});
     }
   });
@@ -137,18 +144,18 @@ void add_maintenance_service(const Backend& backend, Methods& methods) {
   using Digest = kv::Store::Digest;
   kv::Store& store = backend.store();
   const std::string service = "/etcdserverpb.Maintenance/";
-  methods.add_unary<pb::StatusRequest>(
-      service + "Status", "maintenance/status", [&](const auto&, const CallPtr& call) {
-        if (!turned_down(store.access().unless_known(call->caller()), *call)) {
-          answer_status(backend, *call);
-        }
-      });
+  methods.add_unary<pb::StatusRequest>(service + "Status", "maintenance/status",
+                                       [&](const auto&, const CallPtr& call) {
+                                         if (admit(store, *call, kv::any_user)) {
+                                           answer_status(backend, *call);
+                                         }
+                                       });
   methods.add_unary<pb::AlarmRequest>(
       service + "Alarm", "maintenance/alarm",
       [&](const auto& in, const CallPtr& call) { answer_alarm(backend, in, *call); });
   methods.add_unary<pb::DefragmentRequest>(
       service + "Defragment", "maintenance/defragment", [&](const auto&, const CallPtr& call) {
-        if (turned_down(store.access().unless_root(call->caller()), *call)) {
+        if (!admit(store, *call, kv::root_only)) {
           return;
         }
         backend.node->disk_writer().checkpoint([call](const Status& written) {

@@ -44,6 +44,8 @@ struct CallStatus {
   std::string message;
 };
 
+using CallVerdict = Result<std::monostate, CallStatus>;
+
 // The way back to the client. Once the call has finished or the client has gone, it does nothing.
 // It never calls back into the service from within these functions.
 class Call {

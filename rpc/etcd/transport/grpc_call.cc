@@ -7,7 +7,6 @@
 #include <array>
 #include <cstring>
 #include <limits>
-#include <optional>
 #include <span>
 #include <utility>
 
@@ -57,9 +56,9 @@ class GrpcCall final : public HttpCall {
 
   bool may_end_with(std::string_view rest) override { return rest.empty(); }
 
-  std::optional<CallStatus> parse(std::string_view bytes, Message& request) const override {
+  CallVerdict parse(std::string_view bytes, Message& request) const override {
     if (request.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) {
-      return std::nullopt;
+      return {};
     }
     return CallStatus{Code::kInternal, "grpc: error unmarshalling request: it is not a valid " +
                                            request.GetTypeName() + ", or nests too deep"};

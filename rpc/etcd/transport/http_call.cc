@@ -36,8 +36,8 @@ void HttpCall::take(std::string_view bytes) {
     return;
   }
   Message& request = *method_->request;
-  if (std::optional<CallStatus> fault = parse(bytes, request)) {
-    finish(std::move(*fault));
+  if (const CallVerdict parsed = parse(bytes, request); !parsed) {
+    finish(parsed.error());
   } else if (account()->exhausted() && !(method_->streams_in && has_room())) {
     finish(status_of(kv::Refusal::kBusy));
   } else if (conversation_) {

@@ -2,7 +2,6 @@
 
 #include <cstddef>
 #include <memory>
-#include <optional>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -39,7 +38,7 @@ class HttpCall : public Call,
   virtual std::size_t split(std::string_view bytes) = 0;
   // Whether a body may end with `rest` unused. It may take() a last request.
   virtual bool may_end_with(std::string_view rest) = 0;
-  virtual std::optional<CallStatus> parse(std::string_view bytes, Message& request) const = 0;
+  virtual CallVerdict parse(std::string_view bytes, Message& request) const = 0;
   virtual void write(const Message& message, http::Response& out) = 0;
   virtual void write_end(const CallStatus& status, http::Response& out) = 0;
 

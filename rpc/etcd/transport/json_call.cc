@@ -6,7 +6,6 @@
 #include <boost/json/serialize.hpp>
 #include <cstddef>
 #include <memory>
-#include <optional>
 #include <string>
 #include <string_view>
 #include <tuple>
@@ -86,7 +85,7 @@ class JsonCall final : public HttpCall {
     return true;
   }
 
-  std::optional<CallStatus> parse(std::string_view bytes, Message& request) const override {
+  CallVerdict parse(std::string_view bytes, Message& request) const override {
     constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
     constexpr std::size_t kMaxQuoted = 200;
     bytes.remove_prefix(bytes.starts_with(kByteOrderMark) ? kByteOrderMark.size() : 0);
@@ -96,7 +95,7 @@ class JsonCall final : public HttpCall {
     const auto parsed = google::protobuf::util::JsonStringToMessage({bytes.data(), bytes.size()},
                                                                     &request, options);
     if (parsed.ok()) {
-      return std::nullopt;
+      return {};
     }
     return CallStatus{Code::kInvalidArgument,
                       "the body is not a " + request.GetDescriptor()->name() + " in JSON: " +

@@ -79,9 +79,10 @@ TEST_F(Access, ARemovalBeatsAConcurrentEditAndANewUserOfThatNameInheritsNothing)
   const Caller alice{must(login(b, "alice", "secret"))};
   must(a.ask(a->auth(), &Auth::delete_user, "alice"));
   must(b.ask(b->auth(), &Auth::grant_role, "alice", "root"));
-  EXPECT_FALSE(b->access().unless_root(alice)) << "a site that is cut off goes by what it knows";
+  EXPECT_TRUE(b->access().authorize(alice, root_only))
+      << "a site that is cut off goes by what it knows";
   must(b.ask(b->auth(), &Auth::change_password, "alice", Auth::Password{"new"}));
-  EXPECT_EQ(b->access().unless_known(alice), Refusal::kBadToken);
+  EXPECT_EQ(b->access().authorize(alice, any_user).error(), Refusal::kBadToken);
   exchange(a, b);
   EXPECT_EQ(login(b, "alice", "new").error(), Refusal::kBadPassword);
   must(b.ask(b->auth(), &Auth::add_user, "alice", Auth::Password{"again"}));
