@@ -57,7 +57,7 @@ double persist_nanoseconds(const std::string& change, int repeats) {
   kv::GroupCommit group_commit;
   const double took = nanoseconds([&] {
     for (int i = 1; i <= repeats; ++i) {
-      group_commit.add(kv::GroupCommit::Entry::kChange, change);
+      group_commit.add(kv::EntryKind::kChange, change);
       if (i % 256 == 0) {
         group_commit.end_flush(bool{log->append(group_commit.begin_flush())});
       }

@@ -1,11 +1,11 @@
 skerry_library(skerry_kv
   store.cc
   keys/execution.cc
-  commit/checkpoint.cc commit/edit.cc commit/group_commit.cc commit/replica.cc
+  commit/backup.cc commit/checkpoint.cc commit/edit.cc commit/group_commit.cc commit/replica.cc
   models/dismerge.cc models/mergeable_batch.cc models/mergeable_events.cc
   revisions/key_reader.cc revisions/revision_index.cc revisions/revision_index_cut.cc
   revisions/revision_index_record.cc revisions/view.cc
-  format/identity.cc format/names.cc
+  format/identity.cc format/names.cc format/record.cc
   api/refusal.cc api/request_checks.cc
   watch/watch.cc watch/watch_index.cc
   keys/history_queries.cc

@@ -9,7 +9,7 @@
 
 #include "kv/auth/auth.h"
 #include "kv/cluster/waits.h"
-#include "kv/commit/checkpoint.h"
+#include "kv/commit/backup.h"
 #include "kv/keys/history_queries.h"
 #include "kv/lease/leases.h"
 #include "kv/space/compactor.h"

@@ -1,13 +1,11 @@
 #pragma once
 
 #include <cstddef>
-#include <cstdint>
 #include <functional>
 #include <string_view>
 #include <vector>
 
-#include "crdt/base/bytes.h"
-#include "crdt/base/result.h"
+#include "kv/format/record.h"
 
 namespace skerry::kv {
 
@@ -15,27 +13,12 @@ namespace skerry::kv {
 // and holds back those who must not go on before their entries are there.
 class GroupCommit {
  public:
-  enum class Entry : std::uint8_t {
-    kIdentity = 1,
-    kChange = 2,
-    kCompaction = 3,
-    kPiece = 4,
-    kSummary = 5
-  };
-
   // Told whether all that was added before it is durable.
   using Waiter = std::function<void(bool durable)>;
 
-  // Shows `read` the entries of a record, and stops at its first error.
-  static Status parse(std::string_view record,
-                      const std::function<Status(Entry, std::string_view)>& read);
-
-  static void write(Entry kind, std::string_view content, ByteWriter& record) {
-    record.byte(static_cast<std::uint8_t>(kind));
-    record.sized(content);
+  void add(EntryKind kind, std::string_view content) {
+    write_entry(kind, content, gathering_.entries);
   }
-
-  void add(Entry kind, std::string_view content) { write(kind, content, gathering_.entries); }
   // An entry will be added before the next flush begins, and waiters from now on depend on it.
   void promise() { promised_ = true; }
   bool has_unsaved() const { return promised_ || gathered_bytes() > 0; }

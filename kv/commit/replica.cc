@@ -26,7 +26,7 @@ Status Replica::open(persist::Persister& persister,
                      const std::function<Result<Identity>()>& first_identity) {
   crdt::Loader loader(document_);
   Status replayed = persister.replay([&](std::string_view record) {
-    return GroupCommit::parse(record, std::bind_front(&Replica::replay, this, std::ref(loader)));
+    return read_entries(record, std::bind_front(&Replica::replay, this, std::ref(loader)));
   });
   if (!replayed) {
     return replayed;
@@ -43,7 +43,7 @@ Status Replica::open(persist::Persister& persister,
     ByteWriter content;
     identity->write(content);
     adopt(std::move(*identity));
-    group_commit_.add(GroupCommit::Entry::kIdentity, content.view());
+    group_commit_.add(EntryKind::kIdentity, content.view());
     if (Status stored = persister.append(group_commit_.begin_flush()); !stored) {
       return stored;
     }
@@ -55,28 +55,28 @@ Status Replica::open(persist::Persister& persister,
   return {};
 }
 
-Status Replica::replay(crdt::Loader& loader, GroupCommit::Entry kind, std::string_view content) {
-  if ((kind == GroupCommit::Entry::kIdentity) != (model_ == nullptr)) {
+Status Replica::replay(crdt::Loader& loader, EntryKind kind, std::string_view content) {
+  if ((kind == EntryKind::kIdentity) != (model_ == nullptr)) {
     return Error{Fault::kDamaged, "the data does not start with the node's one identity"};
   }
   ByteReader in(content);
   switch (kind) {
-    case GroupCommit::Entry::kChange: {
+    case EntryKind::kChange: {
       const Result<crdt::Document::Arrival> arrival = document_.apply(content);
       if (arrival && *arrival != crdt::Document::Arrival::kApplied) {
         return Error{Fault::kDamaged, "a change is repeated, or comes before its parent"};
       }
       return arrival.status();
     }
-    case GroupCommit::Entry::kPiece:
+    case EntryKind::kPiece:
       return loader.load(content);
-    case GroupCommit::Entry::kIdentity:
+    case EntryKind::kIdentity:
       adopt(Identity::read(in));
       break;
-    case GroupCommit::Entry::kCompaction:
+    case EntryKind::kCompaction:
       revisions().compact(static_cast<Revision>(in.word()));
       break;
-    case GroupCommit::Entry::kSummary:
+    case EntryKind::kSummary:
       revisions().read_summary(in);
       break;
   }
@@ -96,15 +96,15 @@ void Replica::adopt(Identity identity) {
 void Replica::on_change(std::string_view bytes, std::span<const Effect> effects) {
   record(effects, false);
   if (!replaying_) {
-    save(GroupCommit::Entry::kChange, bytes);
+    save(EntryKind::kChange, bytes);
   }
 }
 
 void Replica::on_state_merge(const crdt::StateDiff& merge, std::span<const Effect> effects) {
   record(effects, true);
   if (!replaying_) {
-    crdt::Saver::pieces_of(
-        merge, [this](std::string_view piece) { save(GroupCommit::Entry::kPiece, piece); });
+    crdt::Saver::pieces_of(merge,
+                           [this](std::string_view piece) { save(EntryKind::kPiece, piece); });
   }
 }
 
@@ -143,7 +143,7 @@ void Replica::before_merge(const crdt::Change& change) {
   close_batch();
 }
 
-void Replica::save(GroupCommit::Entry kind, std::string_view content) {
+void Replica::save(EntryKind kind, std::string_view content) {
   const bool first = !group_commit_.has_unsaved();
   group_commit_.add(kind, content);
   if (first) {
@@ -160,7 +160,7 @@ void Replica::promise_change() {
 
 void Replica::record_compaction(Revision revision) {
   revisions().compact(revision);
-  save(GroupCommit::Entry::kCompaction, word_bytes(static_cast<std::uint64_t>(revision)));
+  save(EntryKind::kCompaction, word_bytes(static_cast<std::uint64_t>(revision)));
 }
 
 bool Replica::is_durable(const crdt::Heads& heads) const {

@@ -124,10 +124,10 @@ class Replica final : private crdt::Observer {
     environment_.on_refused(change, why);
   }
 
-  Status replay(crdt::Loader& loader, GroupCommit::Entry kind, std::string_view content);
+  Status replay(crdt::Loader& loader, EntryKind kind, std::string_view content);
   void adopt(Identity identity);
   void record(std::span<const Effect> effects, bool is_state_merge);
-  void save(GroupCommit::Entry kind, std::string_view content);
+  void save(EntryKind kind, std::string_view content);
   // The batch will be a change by the next flush, and answers from now on wait for it.
   void promise_change();
   Horizons in_memory() const { return {revisions().latest(), crdt::Horizon::of(document_)}; }

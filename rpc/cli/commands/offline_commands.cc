@@ -138,9 +138,8 @@ Exit restore(const std::string& path, ServeFlags& flags, const CLI::App& app) {
   need(source.replay([&](std::string_view record) {
     ByteWriter copy;
     const Status parsed =
-        kv::GroupCommit::parse(record, [&](kv::GroupCommit::Entry kind, std::string_view content) {
-          kv::GroupCommit::write(
-              kind, kind == kv::GroupCommit::Entry::kIdentity ? own.view() : content, copy);
+        kv::read_entries(record, [&](kv::EntryKind kind, std::string_view content) {
+          kv::write_entry(kind, kind == kv::EntryKind::kIdentity ? own.view() : content, copy);
           return Status();
         });
     return parsed ? checkpoint->append(copy.view()) : parsed;

@@ -109,10 +109,10 @@ TEST(Checkpoint, ANoteBesideARegisterThatIsNoKeyIsIgnored) {
   ByteWriter record;
   ByteWriter identity;
   Identity::found("t", {{{}, "a"}}, "a", ModelKind::kDismerge, 1).write(identity);
-  GroupCommit::write(GroupCommit::Entry::kIdentity, identity.view(), record);
+  write_entry(EntryKind::kIdentity, identity.view(), record);
   crdt::Saver saver(document, [](crdt::KeyId) { return "\1\2\2"; });
   while (const auto piece = saver.next(1000)) {
-    GroupCommit::write(GroupCommit::Entry::kPiece, *piece, record);
+    write_entry(EntryKind::kPiece, *piece, record);
   }
   SimulatedDisk disk;
   const auto open = [&] {
