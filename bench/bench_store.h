@@ -8,7 +8,7 @@
 #include <string_view>
 #include <utility>
 
-#include "kv/store.h"
+#include "tests/support/store_internals.h"
 
 namespace skerry::bench {
 
@@ -23,6 +23,8 @@ class BenchStore {
 
   kv::Store* operator->() { return store_.get(); }
 
+  const crdt::Document& document() const { return kv::StoreInternals::document(*store_); }
+
   void put(std::string_view key, std::string_view value) {
     constexpr std::size_t kPutsInAFlush = 256;
     store_->execute({}, {kv::PutRequest{std::string(key), std::string(value)}},
@@ -33,9 +35,9 @@ class BenchStore {
   }
 
   void flush() {
-    if (store_->can_flush()) {
-      store_->begin_flush();
-      store_->end_flush(true);
+    if (store_->storage().can_flush()) {
+      store_->storage().begin_flush();
+      store_->storage().end_flush(true);
     }
   }
 

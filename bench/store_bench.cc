@@ -33,8 +33,8 @@ void fields(benchmark::State& state) {
     }
     for (const char* key : {"json", "whole"}) {
       store.put(key, value.to_json());
-      state.counters[key] = static_cast<double>(
-          store->document().change(store->document().heads()[0]).value().size());
+      state.counters[key] =
+          static_cast<double>(store.document().change(store.document().heads()[0]).value().size());
     }
   };
   for ([[maybe_unused]] auto iteration : state) {

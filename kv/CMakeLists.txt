@@ -1,5 +1,5 @@
 skerry_library(skerry_kv
-  store.cc
+  replication_interface.cc storage_interface.cc store.cc
   keys/execution.cc
   commit/backup.cc commit/checkpoint.cc commit/edit.cc commit/group_commit.cc commit/replica.cc
   models/dismerge.cc models/mergeable_batch.cc models/mergeable_events.cc

@@ -111,9 +111,10 @@ void Store::backup(const Caller& caller, Then<std::shared_ptr<Backup>> then) {
   }
 }
 
-void Store::end_flush(bool durable) {
-  replica_->end_flush(durable);
-  waits_.review();
+Store::Stats Store::stats() const {
+  const crdt::Document& document = replica_->document();
+  return {replica_->counts(), document.graph().first(), replica_->durable_changes().end,
+          document.graph().size(), document.weight()};
 }
 
 void Store::tick() {

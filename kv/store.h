@@ -4,7 +4,6 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
-#include <string_view>
 #include <utility>
 
 #include "kv/auth/auth.h"
@@ -12,7 +11,9 @@
 #include "kv/commit/backup.h"
 #include "kv/keys/history_queries.h"
 #include "kv/lease/leases.h"
+#include "kv/replication_interface.h"
 #include "kv/space/compactor.h"
+#include "kv/storage_interface.h"
 
 namespace skerry::kv {
 
@@ -31,6 +32,15 @@ class Store {
     Revision compacted;
   };
 
+  // Changes are counted from the first that this node ever had, the empty one included.
+  struct Stats {
+    Replica::Counts counts;
+    std::uint64_t cut_changes;
+    std::uint64_t durable_changes;
+    std::uint64_t applied_changes;
+    std::uint64_t weight;  // About the bytes that a checkpoint would take.
+  };
+
   // Replays what `persister` holds. If it holds nothing, asks `first_identity` who this node is,
   // and stores that.
   static Result<std::unique_ptr<Store>> open(
@@ -39,8 +49,8 @@ class Store {
 
   void execute(const Caller& caller, const Request& request, Then<Response> then,
                Order order = Order::kAnyTime);
-  // `on_ready` is called from end_flush() when the watch turns ready. It should only take note.
-  // A new watch may be ready already.
+  // `on_ready` is called at the end of a flush, when the watch turns ready. It should only take
+  // note. A new watch may be ready already.
   Outcome<std::unique_ptr<Watch>> watch(const Caller& caller, WatchRequest request,
                                         std::function<void()> on_ready);
   Outcome<Digest> digest(const Caller& caller, Revision revision);
@@ -55,32 +65,32 @@ class Store {
   Members& members() { return members_; }
   Waits& waits() { return waits_; }
 
-  // The owner's half of a commit: take a record, append it to the persister on any thread, and
-  // report back. After a failure the store refuses writes, and goes on serving reads.
-  bool can_flush() const { return replica_->can_flush(); }
-  std::string_view begin_flush() { return replica_->begin_flush(); }
-  void end_flush(bool durable);
+  // For the owner, who keeps the store on disk and links it to its peers.
+  StorageInterface& storage() { return storage_; }
+  ReplicationInterface& replication() { return replication_; }
   // The owner calls this about ten times a second, and the compactor's work() while it has any.
   void tick();
-
-  // For the owner, and for replication, which may apply changes to the document while the replica
-  // can_merge(), and may show peers what lies within the horizon.
-  Replica& replica() { return *replica_; }
-  const Replica& replica() const { return *replica_; }
-  PeerProgress& peer_progress() { return peer_progress_; }
-  crdt::Document& document() { return replica_->document(); }
-  const crdt::Horizon& horizon() const { return replica_->durable_changes(); }
+  // Refuses writes from now on.
+  void stop() { replica_->stop_writes(Refusal::kStopping); }
 
   Header header() const { return replica_->header(); }
+  // Whether a write that needs no room would be taken now.
+  Verdict check_writable() const { return replica_->check_writable(); }
   bool failed() const { return replica_->failed(); }
+  bool full() const { return replica_->full(); }
+  // The revision last compacted to, or -1.
+  Revision compacted() const { return replica_->revisions().compacted(); }
   const Identity& identity() const { return replica_->identity(); }
   const Limits& limits() const { return replica_->settings().limits; }
-  std::int64_t key_count() const {
-    return replica_->revisions().count({}, replica_->durable_revisions());
-  }
+  std::int64_t key_count() const { return replica_->key_count(); }
   std::size_t watch_count() const { return replica_->watch_index().size(); }
+  // How many changes there have been here since the first that the peer lacks.
+  std::uint64_t lag_of(MemberId peer) const { return peer_progress_.lag(peer); }
+  Stats stats() const;
 
  private:
+  friend struct StoreInternals;  // Of tests and benchmarks.
+
   explicit Store(std::unique_ptr<Replica> replica) : replica_(std::move(replica)) {}
 
   Verdict admit(const Caller& caller, const Request& request, bool writes, bool waits);
@@ -94,6 +104,8 @@ class Store {
   HistoryQueries history_queries_{*replica_, access_};
   Waits waits_{*replica_, access_, peer_progress_};
   Compactor compactor_{*replica_, access_, peer_progress_};
+  StorageInterface storage_{*replica_, compactor_, waits_};
+  ReplicationInterface replication_{*replica_, members_, peer_progress_, waits_};
   std::uint64_t announced_at_ = UINT64_MAX;
 };
 

@@ -35,14 +35,15 @@ Result<std::unique_ptr<Node>> Node::start(Loop& loop, std::unique_ptr<persist::P
     return status.error();
   }
   node->disk_writer_ =
-      std::make_unique<DiskWriter>(loop, *node->store_, *node->persister_, options.storage,
-                                   [&self = *node](std::chrono::nanoseconds took) {
+      std::make_unique<DiskWriter>(loop, node->store_->storage(), *node->persister_,
+                                   options.storage, [&self = *node](std::chrono::nanoseconds took) {
                                      self.on_flush_timed(took);
                                      if (self.replicator_) {
                                        self.replicator_->on_flushed();
                                      }
                                    });
-  node->replicator_ = std::make_unique<Replicator>(loop, *node->store_, options.replication);
+  node->replicator_ =
+      std::make_unique<Replicator>(loop, node->store_->replication(), options.replication);
   node->tick_->soon();
   return node;
 }
@@ -122,7 +123,7 @@ void Node::compact() {
 }
 
 void Node::drain(std::function<void()> done) {
-  store_->replica().stop_writes(kv::Refusal::kStopping);
+  store_->stop();
   listeners_.clear();
   replicator_.reset();
   disk_writer_->drain(std::move(done));

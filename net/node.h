@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "kv/store.h"
 #include "net/peer/replicator.h"
 #include "net/storage/disk_writer.h"
 

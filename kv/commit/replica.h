@@ -67,6 +67,7 @@ class Replica final : private crdt::Observer {
   RevisionHorizon durable_revisions() const { return durable_.revisions; }
   const crdt::Horizon& durable_changes() const { return durable_.changes; }
   Header header() const { return {durable_.revisions.revision, durable_.changes.heads}; }
+  std::int64_t key_count() const { return revisions().count({}, durable_.revisions); }
   bool is_durable(const crdt::Heads& heads) const;
   // The state in memory, which is what the next write builds on.
   Revision revision() const { return model_->revision(); }

@@ -17,8 +17,8 @@ constexpr Duration kHeartbeat{250};
 
 }  // namespace
 
-Link::Link(Loop& loop, kv::Store& store, Owner& owner, std::unique_ptr<Connection> connection,
-           Duration timeout, Traffic& traffic)
+Link::Link(Loop& loop, kv::ReplicationInterface& store, Owner& owner,
+           std::unique_ptr<Connection> connection, Duration timeout, Traffic& traffic)
     : loop_(&loop),
       store_(&store),
       owner_(&owner),
@@ -30,7 +30,7 @@ Link::Link(Loop& loop, kv::Store& store, Owner& owner, std::unique_ptr<Connectio
       heartbeat_(loop.task([this] { heartbeat(); })) {
   const kv::Identity& self = store.identity();
   write_preface(*connection_);
-  send(Hello{self.cluster, self.member, self.name, store.document().actor(), self.model});
+  send(Hello{self.cluster, self.member, self.name, store.actor(), self.model});
   connection_->start(*this);
   heartbeat_->after(kHeartbeat);
 }
@@ -80,7 +80,7 @@ void Link::handle_greeting(const PeerMessage& message) {
     refuse(welcome.error());
   } else {
     stage_ = Stage::kSync;
-    session_.emplace(store_->document());
+    session_.emplace(store_->open_session());
     pump_->soon();
   }
 }
@@ -119,14 +119,14 @@ void Link::start_round() {
 }
 
 void Link::pump() {
-  if (store_->replica().can_merge() || store_->failed()) {
+  if (store_->can_merge() || store_->failed()) {
     connection_->resume();
   }
   if (!session_ || connection_->unsent_bytes() >= kMaxUnsentBytes) {
     return;
   }
   // One message now. When it has gone, on_drained() brings us back for the next.
-  if (std::optional<crdt::SyncMessage> message = session_->poll(store_->horizon())) {
+  if (std::optional<crdt::SyncMessage> message = session_->poll()) {
     send(std::move(*message));
   }
 }
@@ -137,7 +137,7 @@ void Link::send(const PeerMessage& message) {
 }
 
 void Link::heartbeat() {
-  if (session_ && !store_->replica().can_merge() && !store_->failed()) {
+  if (session_ && !store_->can_merge() && !store_->failed()) {
     heard_ = loop_->now();  // It is we who are not listening.
   }
   if (loop_->now() - heard_ > timeout_) {

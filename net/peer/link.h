@@ -7,8 +7,7 @@
 #include <string>
 #include <string_view>
 
-#include "crdt/sync.h"
-#include "kv/store.h"
+#include "kv/replication_interface.h"
 #include "net/io/loop.h"
 #include "net/peer/peer_message.h"
 
@@ -40,8 +39,8 @@ class Link final : private Connection::Handler {
   };
 
   // The link is lost if nothing at all arrives for `timeout`.
-  Link(Loop& loop, kv::Store& store, Owner& owner, std::unique_ptr<Connection> connection,
-       Duration timeout, Traffic& traffic);
+  Link(Loop& loop, kv::ReplicationInterface& store, Owner& owner,
+       std::unique_ptr<Connection> connection, Duration timeout, Traffic& traffic);
 
   void start_round();
   // The store has flushed: there may be changes to push, or room to merge again.
@@ -52,8 +51,8 @@ class Link final : private Connection::Handler {
   std::string remote() const { return connection_->remote(); }
   const Credentials* credentials() const { return connection_->credentials(); }
   bool syncing() const { return session_.has_value(); }
-  bool has_synced() const { return session_ && !session_->peer_heads().empty(); }
-  bool in_step() const { return session_ && session_->peer_heads() == store_->horizon().heads; }
+  bool has_synced() const { return session_ && session_->has_heard(); }
+  bool in_step() const { return session_ && session_->in_step(); }
 
  private:
   enum class Stage : std::uint8_t { kPreface, kHello, kSync, kClosing };
@@ -70,13 +69,13 @@ class Link final : private Connection::Handler {
   void heartbeat();
 
   Loop* loop_;
-  kv::Store* store_;
+  kv::ReplicationInterface* store_;
   Owner* owner_;
   std::unique_ptr<Connection> connection_;
   Duration timeout_;
   Traffic* traffic_;
   Stage stage_ = Stage::kPreface;
-  std::optional<crdt::SyncSession> session_;
+  std::optional<kv::PeerSession> session_;
   Instant heard_;
   bool spoke_ = false;  // Since the last heartbeat.
   std::unique_ptr<Task> pump_;

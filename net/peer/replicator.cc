@@ -26,36 +26,35 @@ PeerRefusal removal_of(const std::string& name) {
 
 }  // namespace
 
-Replicator::Replicator(Loop& loop, kv::Store& store, ReplicationOptions options)
+Replicator::Replicator(Loop& loop, kv::ReplicationInterface& store, ReplicationOptions options)
     : loop_(&loop),
       store_(&store),
       options_(std::move(options)),
-      jitter_(static_cast<std::uint32_t>(store.document().actor())),
+      jitter_(static_cast<std::uint32_t>(store.actor())),
       round_(loop.task([this] { start_rounds(); })) {
   follow_members();
   round_->after(options_.sync_interval);
 }
 
 void Replicator::follow_members() {
-  const kv::Members& members = store_->members();
-  if (std::exchange(followed_, members.generation()) == members.generation()) {
+  if (std::exchange(followed_, store_->members_generation()) == store_->members_generation()) {
     return;
   }
-  if (members.is_removed(store_->identity().member)) {
+  if (store_->is_removed(store_->identity().member)) {
     on_removed();
   }
   std::erase_if(peers_, [&](const auto& entry) {
     const auto& [id, peer] = entry;
-    if (members.is_removed(id) && peer.link != nullptr) {
+    if (store_->is_removed(id) && peer.link != nullptr) {
       peer.link->refuse(removal_of(peer.member.name));
     }
-    if (members.is_removed(id)) {
-      store_->peer_progress().forget(id);
+    if (store_->is_removed(id)) {
+      store_->forget_peer(id);
     }
-    return members.is_removed(id);
+    return store_->is_removed(id);
   });
 
-  for (const kv::Member& member : members.all()) {
+  for (const kv::Member& member : store_->members()) {
     if (member.id == store_->identity().member) {
       continue;
     }
@@ -63,7 +62,7 @@ void Replicator::follow_members() {
     peer.member = member;
     if (!peer.redial &&
         (!options_.sync_peers || std::ranges::count(*options_.sync_peers, member.name) > 0)) {
-      store_->peer_progress().expect(member.id);
+      store_->expect_peer(member.id);
       peer.redial = loop_->task([this, &peer] { dial(peer); });
       peer.redial->soon();
     }
@@ -76,7 +75,7 @@ void Replicator::on_removed() {
     const std::string message =
         "this node has been removed from its cluster, and takes no more writes";
     spdlog::error("{}", message);
-    store_->replica().stop_writes({kv::Refusal::kStopping, message});
+    store_->leave({kv::Refusal::kStopping, message});
   }
 }
 
@@ -169,7 +168,7 @@ PeerVerdict Replicator::check_hello(Link& link, const Hello& hello) {
   if (hello.member == self.member) {
     return PeerRefusal{"both ends are " + name + ": each node needs its own name and peer URL"};
   }
-  if (store_->members().is_removed(hello.member)) {
+  if (store_->is_removed(hello.member)) {
     return removal_of(hello.name);
   }
   const auto peer = peers_.find(hello.member);
@@ -201,7 +200,7 @@ PeerVerdict Replicator::check_certificate(const Link& link, const kv::Member& me
 // A new member is known by its URL, and one that has lost its data by its name.
 PeerMessage Replicator::on_join(Link& link, const Join& join) {
   kv::Identity identity = store_->identity();
-  identity.founders = store_->members().all();
+  identity.founders = store_->members();
   auto member = std::ranges::find(identity.founders, join.name, &kv::Member::name);
   if (member == identity.founders.end()) {
     member = std::ranges::find_if(identity.founders, [&](const kv::Member& any) {
@@ -224,8 +223,7 @@ PeerMessage Replicator::on_join(Link& link, const Join& join) {
 void Replicator::on_progress(Link& link, const crdt::Clock& clock) {
   if (const std::optional<kv::MemberId> member = entry_of(link).greeted;
       member && peers_.contains(*member)) {
-    store_->peer_progress().report(*member, clock);
-    store_->waits().review();
+    store_->report_progress(*member, clock);
   }
 }
 
@@ -254,7 +252,7 @@ PeerVerdict Replicator::on_hello(Link& link, const Hello& hello) {
     return PeerRefusal{std::string(kSpareLink)};
   }
   entry_of(link).greeted = hello.member;
-  store_->peer_progress().set_linked(hello.member, true);
+  store_->set_linked(hello.member, true);
   peer.link = &link;
   peer.incarnation = hello.incarnation;
   return {};
@@ -268,7 +266,7 @@ void Replicator::on_lost(Link& link, const std::string& reason) {
     }
     known = true;
     if (peer.link == &link) {
-      store_->peer_progress().set_linked(id, false);
+      store_->set_linked(id, false);
     }
     (peer.link == &link ? peer.link : peer.dialing) = nullptr;
     if (peer.link == nullptr) {

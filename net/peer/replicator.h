@@ -35,7 +35,7 @@ struct PeerStatus {
 // Keeps one link up to each member, as members come and go, and paces their rounds of sync.
 class Replicator final : private Link::Owner {
  public:
-  Replicator(Loop& loop, kv::Store& store, ReplicationOptions options);
+  Replicator(Loop& loop, kv::ReplicationInterface& store, ReplicationOptions options);
 
   void accept(std::unique_ptr<Connection> connection);
   void on_flushed();
@@ -78,7 +78,7 @@ class Replicator final : private Link::Owner {
   void report_stranger(const Link& link, const std::string& reason);
 
   Loop* loop_;
-  kv::Store* store_;
+  kv::ReplicationInterface* store_;
   ReplicationOptions options_;
   std::minstd_rand jitter_;
   Link::Traffic traffic_;

@@ -8,7 +8,7 @@
 
 namespace skerry::net {
 
-DiskWriter::DiskWriter(Loop& loop, kv::Store& store, persist::Persister& persister,
+DiskWriter::DiskWriter(Loop& loop, kv::StorageInterface& store, persist::Persister& persister,
                        StorageOptions options,
                        std::function<void(std::chrono::nanoseconds)> on_flushed)
     : loop_(&loop),
@@ -18,7 +18,7 @@ DiskWriter::DiskWriter(Loop& loop, kv::Store& store, persist::Persister& persist
       on_flushed_(std::move(on_flushed)),
       flush_(loop.task([this] { flush(); })),
       wrote_(loop.now()),
-      weight_then_(store.document().weight()),
+      weight_then_(store.weight()),
       not_before_(loop.now()),
       checkpointer_(loop),
       writer_(loop) {
@@ -34,8 +34,8 @@ void DiskWriter::flush() {
   const bool checkpoints =
       std::exchange(checkpoint_wanted_, false) && !store_->failed() && !on_drained_;
   if (checkpoints) {
-    records_.emplace(store_->replica());
-    weight_then_ = store_->document().weight();
+    records_.emplace(store_->begin_checkpoint());
+    weight_then_ = store_->weight();
     awaiting_ = std::exchange(asking_, {});
   }
   if (!record.empty() || checkpoints) {
@@ -119,9 +119,9 @@ void DiskWriter::end_checkpoint(const Status& outcome) {
 // much, or spare a start a long log. At rest it tidies up for less.
 bool DiskWriter::is_checkpoint_due() const {
   constexpr std::uint64_t kBusyFactor = 128;
-  const std::uint64_t weight = store_->document().weight();
+  const std::uint64_t weight = store_->weight();
   const std::uint64_t least = options_.least_log_bytes;
-  if (loop_->now() - wrote_ >= std::chrono::seconds(1) || store_->replica().full()) {
+  if (loop_->now() - wrote_ >= std::chrono::seconds(1) || store_->full()) {
     return usage_.log_bytes > std::max(least, weight / 10) ||
            (stored_bytes() > least && weight < weight_then_ / 5 * 4);
   }
@@ -136,7 +136,7 @@ void DiskWriter::tick() {
       done(Error{Fault::kSystem, "a write to disk has failed"});
     }
   }
-  if (!records_ && !store_->compactor().has_work() &&
+  if (!records_ && !store_->is_cutting() &&
       (!asking_.empty() || (loop_->now() >= not_before_ && is_checkpoint_due()))) {
     checkpoint_wanted_ = true;
     flush_->soon();
@@ -158,15 +158,15 @@ void DiskWriter::review_space() {
   usage_ = persister_->usage();
   const bool over_quota = stored_bytes() > options_.quota_bytes;
   const bool full = alarm_raised_ || retry_ || over_quota || usage_.room_bytes < kReserveBytes;
-  if (full && !store_->replica().full()) {
+  if (full && !store_->full()) {
     spdlog::error(
         "space alarm: {} bytes are stored, the quota is {}, and the disk has room for {}. Puts are "
         "refused; delete keys and compact, or make room",
         stored_bytes(), options_.quota_bytes, usage_.room_bytes);
-  } else if (!full && store_->replica().full()) {
+  } else if (!full && store_->full()) {
     spdlog::info("the space alarm is over");
   }
-  store_->replica().set_full(full);
+  store_->set_full(full);
 }
 
 void DiskWriter::drain(std::function<void()> done) {

@@ -8,8 +8,9 @@
 #include <string_view>
 #include <vector>
 
-#include "kv/store.h"
+#include "kv/storage_interface.h"
 #include "net/io/background_thread.h"
+#include "persist/persister.h"
 
 namespace skerry::net {
 
@@ -24,8 +25,8 @@ struct StorageOptions {
 class DiskWriter {
  public:
   // Both must outlive it. `on_flushed` is given how long the disk took.
-  DiskWriter(Loop& loop, kv::Store& store, persist::Persister& persister, StorageOptions options,
-             std::function<void(std::chrono::nanoseconds)> on_flushed);
+  DiskWriter(Loop& loop, kv::StorageInterface& store, persist::Persister& persister,
+             StorageOptions options, std::function<void(std::chrono::nanoseconds)> on_flushed);
 
   // Not at once: all the requests of this turn of the loop should share the flush.
   void flush_soon() { flush_->soon(); }
@@ -52,7 +53,7 @@ class DiskWriter {
   void review_space();
 
   Loop* loop_;
-  kv::Store* store_;
+  kv::StorageInterface* store_;
   persist::Persister* persister_;
   StorageOptions options_;
   std::function<void(std::chrono::nanoseconds)> on_flushed_;

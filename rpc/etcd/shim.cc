@@ -88,7 +88,7 @@ std::shared_ptr<http::Responder> Shim::route(const http::Request& request, http:
 
 void Shim::serve_page(const http::Request& request, http::Response& response) const {
   const std::string path = path_in(request.target);
-  const kv::Verdict writable = backend_.store().replica().check_writable();
+  const kv::Verdict writable = backend_.store().check_writable();
   const bool broken = !writable && writable.error() != kv::Refusal::kBusy;
   if (path == "/version") {
     response.reply(200, kJson,
@@ -96,8 +96,8 @@ void Shim::serve_page(const http::Request& request, http::Response& response) co
                                                               {"etcdcluster", kEtcdClusterVersion},
                                                               {"storage", kEtcdClusterVersion}}));
   } else if (path == "/health") {
-    const bool full = backend_.store().replica().full() &&
-                      request.target.find("exclude=NOSPACE") == std::string::npos;
+    const bool full =
+        backend_.store().full() && request.target.find("exclude=NOSPACE") == std::string::npos;
     const std::string alarm = full ? "ALARM NOSPACE" : "";
     const std::string reason = broken ? writable.error().message() : alarm;
     response.reply(reason.empty() ? 200 : 503, kJson,

@@ -69,7 +69,7 @@ void registers(std::string_view bytes) {
       crdt::Transaction writes = peer.begin();
       kind % 16 < 6 ? writes.put(name, value) : writes.erase(name);
       std::ignore = writes.commit();
-      std::ignore = store->document().merge(peer);
+      std::ignore = store.document().merge(peer);
     } else if (kind % 16 < 14) {
       store.submit(put(name, value));
     } else {

@@ -29,7 +29,7 @@ TEST(Store, NobodySeesAWriteBeforeItIsDurable) {
   store.run(put("k", "old"));
   const auto watch = store.watch({});
   drain(*watch);
-  const crdt::Heads heads = store->horizon().heads;
+  const crdt::Heads heads = store.heads();
 
   const auto write = store.submit(txn({put("k", "new"), put("other", "1")}));
   const auto failed_compare = store.submit(
@@ -39,22 +39,22 @@ TEST(Store, NobodySeesAWriteBeforeItIsDurable) {
   EXPECT_EQ(contents_of(store.run(get_all())), (Contents{{"k", "old"}}));
   EXPECT_EQ(store->key_count(), 1);
   EXPECT_FALSE(watch->ready());
-  EXPECT_EQ(store->horizon().heads, heads);
+  EXPECT_EQ(store.heads(), heads);
 
   store.flush();
   EXPECT_TRUE(*write);
   EXPECT_FALSE(std::get<TxnResponse>(must(must(*failed_compare)).result).succeeded);
   EXPECT_EQ(contents_of(must(must(*ordered_read))), (Contents{{"k", "new"}}));
   EXPECT_EQ(drain(*watch).events.size(), 2);
-  EXPECT_NE(store->horizon().heads, heads);
+  EXPECT_NE(store.heads(), heads);
 }
 
 TEST(Store, AWriteThatComesDuringAFlushWaitsForTheNext) {
   TestStore store;
   const auto first = store.submit(put("a", "1"));
-  store->begin_flush();
+  store->storage().begin_flush();
   const auto second = store.submit(put("b", "2"));
-  store->end_flush(true);
+  store->storage().end_flush(true);
   EXPECT_TRUE(*first);
   EXPECT_FALSE(*second);
   EXPECT_EQ(contents_of(store.run(get_all())), (Contents{{"a", "1"}}));
@@ -67,7 +67,7 @@ TEST(Store, AfterAFailedSyncItRefusesWritesAndServesWhatWasDurable) {
   EXPECT_EQ(store.attempt(put("k", "in doubt")).error(), Refusal::kDiskFailed);
   store.disk().mend();
   EXPECT_EQ(store.attempt(put("j", "later")).error(), Refusal::kDiskFailed);
-  EXPECT_FALSE(store->replica().can_merge());
+  EXPECT_FALSE(store->replication().can_merge());
   EXPECT_EQ(contents_of(store.run(get_all())), (Contents{{"k", "durable"}}));
 }
 
@@ -78,7 +78,7 @@ TEST(Store, RefusesWritesWhileTheDiskIsFarBehind) {
     last = store.submit(put("k", std::string(1 << 20, 'x')));
   }
   EXPECT_EQ(must(*last).error(), Refusal::kBusy);
-  EXPECT_FALSE(store->replica().can_merge());
+  EXPECT_FALSE(store->replication().can_merge());
   store.flush();
   EXPECT_TRUE(store.attempt(put("k", "v")));
 }
@@ -122,9 +122,9 @@ TEST(Store, ARefusedTransactionWritesNothing) {
   store.run(put("k", "1"));
   store.run(put("k", "2"));
   must(store.compact(3));
-  const crdt::Heads heads = store->document().heads();
+  const crdt::Heads heads = store.document().heads();
   EXPECT_EQ(store.attempt(txn({put("j", "1"), get("k", 2)})).error(), Refusal::kCompacted);
-  EXPECT_EQ(store->document().heads(), heads);
+  EXPECT_EQ(store.document().heads(), heads);
   EXPECT_EQ(contents_of(store.run(get("j"))), Contents{});
 }
 

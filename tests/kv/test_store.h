@@ -12,11 +12,11 @@
 #include <variant>
 #include <vector>
 
-#include "kv/store.h"
 #include "persist/generations.h"
 #include "tests/persist/simulated_disk.h"
 #include "tests/support/requests.h"
 #include "tests/support/results.h"
+#include "tests/support/store_internals.h"
 
 namespace skerry::test {
 
@@ -53,6 +53,7 @@ class TestStore {
   }
 
   kv::Store* operator->() { return store_.get(); }
+  crdt::Document& document() { return kv::StoreInternals::document(*store_); }
   SimulatedDisk& disk() { return disk_; }
 
   // Whatever was not flushed is lost.
@@ -69,16 +70,17 @@ class TestStore {
   }
 
   void flush() {
-    if (store_->can_flush()) {
-      store_->end_flush(static_cast<bool>(persister_->append(store_->begin_flush())));
+    if (store_->storage().can_flush()) {
+      store_->storage().end_flush(
+          static_cast<bool>(persister_->append(store_->storage().begin_flush())));
     }
   }
 
   void checkpoint() {
     flush();
-    kv::CheckpointRecords dump(store_->replica());
+    kv::CheckpointRecords records = store_->storage().begin_checkpoint();
     const auto file = must(persister_->begin_checkpoint());
-    while (const std::optional<std::string> record = dump.next()) {
+    while (const std::optional<std::string> record = records.next()) {
       must(file->append(*record));
     }
     must(file->commit());
@@ -142,7 +144,7 @@ class TestStore {
 
   void merge(TestStore& other) {
     other.flush();
-    must(store_->document().merge(other->document()));
+    must(document().merge(other.document()));
     flush();
   }
 

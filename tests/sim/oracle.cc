@@ -9,13 +9,14 @@
 namespace skerry::test {
 
 std::size_t Oracle::record(const kv::Store& store, Write write) {
-  const crdt::Document& document = store.replica().document();
-  Record record{
-      std::move(write),
-      {0, document.actor()},
-      document.graph().tip(document.actor()).sequence + 1,
-      store.identity().model == kv::ModelKind::kMergeable ? store.replica().revision() + 1 : 0,
-      {}};
+  const crdt::Document& document = kv::StoreInternals::document(store);
+  Record record{std::move(write),
+                {0, document.actor()},
+                document.graph().tip(document.actor()).sequence + 1,
+                store.identity().model == kv::ModelKind::kMergeable
+                    ? kv::StoreInternals::replica(store).revision() + 1
+                    : 0,
+                {}};
   for (const crdt::ChangeId& head : document.heads()) {
     record.stamp.time = std::max(record.stamp.time, head.stamp.time + 1);
   }
@@ -30,7 +31,7 @@ std::size_t Oracle::record(const kv::Store& store, Write write) {
 }
 
 bool Oracle::has(const kv::Store& store, std::size_t write) const {
-  return store.replica().document().graph().tip(records_[write].stamp.actor).sequence >=
+  return kv::StoreInternals::document(store).graph().tip(records_[write].stamp.actor).sequence >=
          records_[write].sequence;
 }
 

@@ -10,7 +10,7 @@
 #include <string>
 #include <vector>
 
-#include "kv/store.h"
+#include "tests/support/store_internals.h"
 
 namespace skerry::test {
 

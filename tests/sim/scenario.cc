@@ -87,7 +87,7 @@ void Scenario::crash(Watched& at) {
   if (at.site.running()) {
     ++tally_->crashes;
     tally_->checkpoints += at.site.node().disk_writer().checkpoints();
-    tally_->state_merges += at.site.store().replica().counts().merged_states;
+    tally_->state_merges += at.site.store().stats().counts.merged_states;
   }
   // What a peer has been sent counts as shown.
   for (const std::size_t write : std::exchange(at.made, {})) {
@@ -105,7 +105,7 @@ void Scenario::crash(Watched& at) {
 // A value is the number of its write, so a read tells which writes it has seen.
 void Scenario::write(Watched& at) {
   kv::Store& store = at.site.store();
-  if (!store.replica().check_writable(kv::Replica::Room::kNeeded)) {
+  if (!kv::StoreInternals::replica(store).check_writable(kv::Replica::Room::kNeeded)) {
     return;
   }
   const std::string value = std::to_string(oracle_.size());
@@ -115,7 +115,7 @@ void Scenario::write(Watched& at) {
     write.increment = random_.between(1, 9);
     steps.push_back({kv::IncrementRequest{Oracle::kCounter, write.increment}});
   } else if (random_.percent(15)) {
-    kv::Node object = *kv::Node::from_json(store.replica()
+    kv::Node object = *kv::Node::from_json(kv::StoreInternals::replica(store)
                                                .view()
                                                .get(Oracle::kObject, {})
                                                .value_or(kv::KeyValue{.value = "{}"})
@@ -126,7 +126,8 @@ void Scenario::write(Watched& at) {
   }
   for (std::size_t left = steps.empty() ? 1 + random_.below(3) : 0; left > 0; --left) {
     const std::string key = "k" + std::to_string(random_.below(8));
-    const bool deletes = random_.percent(35) && store.replica().view().get(key, {});
+    const bool deletes =
+        random_.percent(35) && kv::StoreInternals::replica(store).view().get(key, {});
     if (write.keys.emplace(key, deletes ? std::nullopt : std::optional(value)).second) {
       steps.push_back(deletes ? erase(key) : put(key, value));
     }
@@ -157,7 +158,7 @@ void Scenario::inspect(Watched& at) {
   }
   expect(std::cmp_equal(store.key_count(), contents.size()), "the count is that of the keys");
   if (at.unanswered == 0 && !store.failed() &&
-      store.horizon().end == store.document().graph().size()) {
+      store.stats().durable_changes == store.stats().applied_changes) {
     oracle_.check(store, contents);
   }
   if (model_ == kv::ModelKind::kMergeable) {
@@ -292,7 +293,7 @@ void Scenario::run(Tally& tally) {
 std::string Scenario::describe() {
   std::ostringstream text;
   for (Watched& at : sites_) {
-    const crdt::Document& document = at.site.store().document();
+    const crdt::Document& document = kv::StoreInternals::document(at.site.store());
     text << '\n'
          << at.site.name() << " has cut " << document.graph().first() << " of "
          << document.graph().size() << ", and has the heads";
@@ -314,8 +315,10 @@ void Scenario::converge() {
   };
   const auto agrees = [&](Watched& at) {
     return !counts(at) ||
-           (at.site.store().header().heads == first.document().heads() &&
-            at.site.store().document().heads() == first.document().heads() && at.unanswered == 0);
+           (at.site.store().header().heads == kv::StoreInternals::document(first).heads() &&
+            kv::StoreInternals::document(at.site.store()).heads() ==
+                kv::StoreInternals::document(first).heads() &&
+            at.unanswered == 0);
   };
   for (int waited = 0; waited == 0 || !std::ranges::all_of(sites_, agrees); ++waited) {
     if (waited == 600) {
@@ -338,8 +341,10 @@ void Scenario::check_bounded() {
   write(sites_[0]);
   converge();
   first.compactor().compact({}, first.header().revision, [](const auto&) {});
-  for (int waited = 0;
-       first.replica().revisions().size() - first.replica().revisions().first() > 12; ++waited) {
+  for (int waited = 0; kv::StoreInternals::replica(first).revisions().size() -
+                           kv::StoreInternals::replica(first).revisions().first() >
+                       12;
+       ++waited) {
     expect(waited < 100, "compaction frees history");
     network_.run_for(100ms);
   }

@@ -35,9 +35,10 @@ void write_status(net::Node& node, api::Status::Builder out) {
   out.setMergeable(store.identity().model == kv::ModelKind::kMergeable);
   out.setVersion(kVersion);
   out.setKeys(static_cast<std::uint64_t>(store.key_count()));
-  out.setChanges(store.horizon().end - store.replica().document().graph().first());
+  const kv::Store::Stats stats = store.stats();
+  out.setChanges(stats.durable_changes - stats.cut_changes);
   out.setDiskFailed(store.failed());
-  out.setSpaceAlarm(store.replica().full());
+  out.setSpaceAlarm(store.full());
   out.setStoredBytes(node.disk_writer().stored_bytes());
   const std::vector<net::PeerStatus> peers = node.peers();
   net::write_list(peers, out.initPeers(length_of(peers)), write_peer);

@@ -11,6 +11,7 @@
 #include <string_view>
 #include <utility>
 
+#include "kv/commit/backup.h"
 #include "net/io/printable.h"
 #include "rpc/cli/commands/stats.h"
 #include "rpc/cli/common/files.h"
@@ -53,12 +54,15 @@ class Source final : public persist::Persister {
   Usage usage() const override { return directory_ ? directory_->usage() : Usage{backup_.size()}; }
 
   // Replaying takes the hash of every change, and so checks the whole graph.
-  std::unique_ptr<kv::Store> open() {
+  std::unique_ptr<kv::Replica> open() {
     const auto empty = [this]() -> Result<kv::Identity> {
       return Error{Fault::kInvalid, net::printable(path_) + " holds no data"};
     };
-    return need(kv::Store::open(
-        *this, empty, {crdt::random_actor(), std::chrono::steady_clock::now, net::secure_random}));
+    auto replica = std::make_unique<kv::Replica>(
+        kv::Environment{crdt::random_actor(), std::chrono::steady_clock::now, net::secure_random},
+        kv::Settings());
+    need(replica->open(*this, empty));
+    return replica;
   }
 
  private:
@@ -70,19 +74,19 @@ class Source final : public persist::Persister {
 };
 
 Exit verify(const std::string& path) {
-  const std::unique_ptr<kv::Store> store = Source(path).open();
-  const crdt::Graph& graph = store->document().graph();
+  const std::unique_ptr<kv::Replica> replica = Source(path).open();
+  const crdt::Graph& graph = replica->document().graph();
   std::cout << fmt::format("{} is sound: node {}, {} keys, {} changes, heads {}\n",
-                           net::printable(path), net::printable(store->identity().name),
-                           store->key_count(), graph.size() - graph.first(),
+                           net::printable(path), net::printable(replica->identity().name),
+                           replica->key_count(), graph.size() - graph.first(),
                            abbreviate(graph.heads()));
   return Exit::kOk;
 }
 
 Exit print_stats(const std::string& path, bool json) {
   Source source(path);
-  const std::unique_ptr<kv::Store> store = source.open();
-  const boost::json::object groups = measure(*store, source.usage());
+  const std::unique_ptr<kv::Replica> replica = source.open();
+  const boost::json::object groups = measure(*replica, source.usage());
   if (json) {
     print_json(groups);
     return Exit::kOk;

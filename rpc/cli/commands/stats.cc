@@ -53,8 +53,8 @@ void measure_change(const crdt::Change& change, boost::json::object& amounts) {
 
 }  // namespace
 
-boost::json::object measure(kv::Store& store, const persist::Persister::Usage& usage) {
-  const crdt::Document& document = store.document();
+boost::json::object measure(const kv::Replica& replica, const persist::Persister::Usage& usage) {
+  const crdt::Document& document = replica.document();
   const crdt::Graph& graph = document.graph();
   boost::json::object hashed;
   boost::json::object packed;
@@ -73,7 +73,7 @@ boost::json::object measure(kv::Store& store, const persist::Persister::Usage& u
     }
   }
   return {{"counts",
-           {{"keys", store.key_count()},
+           {{"keys", replica.key_count()},
             {"registers", document.registers().size()},
             {"changes", changes},
             {"ops", document.op_log().size() - document.op_log().first()},

@@ -33,7 +33,8 @@ void answer_status(const Backend& backend, Call& call) {
   constexpr std::uint64_t kLeastBytes = 4096;  // etcdctl divides by the size.
   kv::Store& store = backend.store();
   const auto self = static_cast<std::uint64_t>(store.identity().member);
-  const std::uint64_t weight = std::max<std::uint64_t>(store.document().weight(), kLeastBytes);
+  const kv::Store::Stats stats = store.stats();
+  const std::uint64_t weight = std::max(stats.weight, kLeastBytes);
   const std::uint64_t stored = backend.node->disk_writer().stored_bytes();
   const std::uint64_t size = stored == 0 ? weight : std::max(stored, kLeastBytes);
   pb::StatusResponse out;
@@ -44,13 +45,13 @@ void answer_status(const Backend& backend, Call& call) {
   out.set_dbsizequota(static_cast<std::int64_t>(backend.node->disk_writer().quota_bytes()));
   out.set_leader(self);
   out.set_raftterm(kRaftTerm);
-  out.set_raftindex(store.horizon().end);
-  out.set_raftappliedindex(store.horizon().end);
+  out.set_raftindex(stats.durable_changes);
+  out.set_raftappliedindex(stats.durable_changes);
   out.mutable_downgradeinfo();
   out.set_islearner(std::ranges::any_of(store.members().all(), [&](const kv::Member& member) {
     return member.id == store.identity().member && member.learner;
   }));
-  if (store.replica().full()) {
+  if (store.full()) {
     out.add_errors(fmt::format("memberID:{} alarm:NOSPACE ", self));
   }
   if (store.failed()) {
@@ -71,12 +72,12 @@ void answer_alarm(const Backend& backend, const pb::AlarmRequest& in, Call& call
                  "skerry: the only alarm is NOSPACE; `skerry verify` looks for damage"});
     return;
   }
-  const bool was_full = store.replica().full();
+  const bool was_full = store.full();
   if (!asks && in.alarm() == pb::NOSPACE) {
     backend.node->disk_writer().set_alarm(in.action() == pb::AlarmRequest::ACTIVATE);
   }
   pb::AlarmResponse out;
-  if ((was_full || store.replica().full()) && in.alarm() != pb::CORRUPT) {
+  if ((was_full || store.full()) && in.alarm() != pb::CORRUPT) {
     pb::AlarmMember& alarm = *out.add_alarms();
     alarm.set_memberid(static_cast<std::uint64_t>(store.identity().member));
     alarm.set_alarm(pb::NOSPACE);

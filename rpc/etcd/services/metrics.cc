@@ -73,8 +73,8 @@ void add_process(Page& page) {
 
 void add_store(Page& page, net::Node& node) {
   kv::Store& store = node.store();
-  const kv::Replica::Counts& counts = store.replica().counts();
-  const crdt::Graph& graph = store.document().graph();
+  const kv::Store::Stats stats = store.stats();
+  const auto& counts = stats.counts;
   page.gauge("etcd_server_version", "The etcd release that clients are told of.", 1,
              {{"server_version", kEtcdVersion}});
   page.gauge("etcd_cluster_version", "The etcd cluster version that clients are told of.", 1,
@@ -82,21 +82,22 @@ void add_store(Page& page, net::Node& node) {
   page.gauge("etcd_server_has_leader", "1 while this node takes writes.", !store.failed());
   page.gauge("etcd_server_is_leader", "Always 1: every node takes writes.", 1);
   page.counter("etcd_server_leader_changes_seen_total", "Always 0.", 0);
-  page.gauge("etcd_server_proposals_committed_total", "Changes on disk.", store.horizon().end - 1);
-  page.gauge("etcd_server_proposals_applied_total", "Changes applied.", graph.size() - 1);
+  page.gauge("etcd_server_proposals_committed_total", "Changes on disk.",
+             stats.durable_changes - 1);
+  page.gauge("etcd_server_proposals_applied_total", "Changes applied.", stats.applied_changes - 1);
   page.gauge("etcd_server_proposals_pending", "Changes on their way to disk.",
-             graph.size() - store.horizon().end);
+             stats.applied_changes - stats.durable_changes);
   page.gauge("etcd_server_quota_backend_bytes", "The space quota.",
              node.disk_writer().quota_bytes());
   page.gauge("etcd_mvcc_db_total_size_in_bytes", "The size of the data files.",
              node.disk_writer().stored_bytes());
   page.gauge("etcd_mvcc_db_total_size_in_use_in_bytes", "About what a checkpoint would take.",
-             std::min<std::uint64_t>(store.document().weight(), node.disk_writer().stored_bytes()));
+             std::min(stats.weight, node.disk_writer().stored_bytes()));
   page.gauge("etcd_debugging_mvcc_keys_total", "Live keys.", store.key_count());
   page.gauge("etcd_debugging_mvcc_watcher_total", "Watches.", store.watch_count());
   page.gauge("etcd_debugging_mvcc_current_revision", "The revision.", store.header().revision);
   page.gauge("etcd_debugging_mvcc_compact_revision", "The revision last compacted to.",
-             std::max<kv::Revision>(store.replica().revisions().compacted(), 0));
+             std::max<kv::Revision>(store.compacted(), 0));
 
   page.gauge("skerry_build_info", "The release of Skerry.", 1, {{"version", kVersion}});
   page.counter("skerry_commits_total", "Changes made here.", counts.commits);
@@ -107,10 +108,9 @@ void add_store(Page& page, net::Node& node) {
   page.counter("skerry_checkpoints_total", "Checkpoints written.",
                node.disk_writer().checkpoints());
   page.gauge("skerry_retained_changes", "Changes that have not been cut.",
-             graph.size() - graph.first());
+             stats.applied_changes - stats.cut_changes);
   page.gauge("skerry_leases", "Leases.", store.leases().size());
-  page.gauge("skerry_space_alarm", "1 while puts are refused for want of space.",
-             store.replica().full());
+  page.gauge("skerry_space_alarm", "1 while puts are refused for want of space.", store.full());
 }
 
 void add_peers(Page& page, net::Node& node) {
@@ -127,7 +127,7 @@ void add_peers(Page& page, net::Node& node) {
                labels);
     page.gauge("skerry_peer_lag_changes",
                "Changes here since the first that the peer is not known to have.",
-               node.store().peer_progress().lag(peer.member.id), labels);
+               node.store().lag_of(peer.member.id), labels);
   }
 }
 

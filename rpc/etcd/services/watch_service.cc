@@ -168,7 +168,7 @@ class WatchStream final : public Conversation {
     std::size_t bytes = 0;
     for (const kv::WatchEvent& event : batch.events) {
       pb::Event encoded;
-      write(event, backend_->store().replica().revisions().compacted(), encoded);
+      write(event, backend_->store().compacted(), encoded);
       if (entry.fragments) {
         const std::size_t size = encoded.ByteSizeLong();
         if (bytes > 0 && bytes + size > backend_->store().limits().max_request_bytes) {

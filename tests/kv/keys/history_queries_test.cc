@@ -134,7 +134,7 @@ TEST(WatchFromHeads, MissesNothingWhereverItResumes) {
       } else if (TestStore& other = random.pick(stores); &other != &store) {
         store.merge(other);
       }
-      if (random.percent(30) && store->document().graph().contains(heads)) {
+      if (random.percent(30) && store.document().graph().contains(heads)) {
         const auto watch = store.watch({.from = heads});
         follow(*watch, known);
         heads = watch->heads();

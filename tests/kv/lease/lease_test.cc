@@ -107,7 +107,7 @@ TEST_F(Leasing, OthersExpireItOnceItsKeeperIsRemoved) {
 TEST_F(Leasing, OrOnceItsKeeperHasBeenAbsentPastTheTakeoverTimeout) {
   b.settings.lease_takeover = 45s;
   b.restart();
-  b->peer_progress().expect(a->identity().member);
+  b->replication().expect_peer(a->identity().member);
   b.pass(55s);
   EXPECT_EQ(b.contents().size(), 2);
   b.pass(10s);

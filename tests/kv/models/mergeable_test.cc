@@ -43,7 +43,7 @@ TEST_F(Mergeable, TheRequestsOfOneFlushAreOneChangeAndEachHasItsRevision) {
   const auto last = s1.submit(txn({put("a", "3"), get_all()}));
   EXPECT_EQ(s1.contents(), Contents());
   s1.flush();
-  EXPECT_EQ(s1->replica().counts().commits, 1);
+  EXPECT_EQ(s1->stats().counts.commits, 1);
   EXPECT_EQ(must(must(*last)).revision, 5);
   EXPECT_EQ(brief(drain(*watch)), "a=1 a=2 -a a=3");
   s2.merge(s1);

@@ -15,7 +15,7 @@ using namespace std::chrono_literals;
 class Compaction : public testing::TestWithParam<ModelKind> {
  protected:
   static std::size_t retained(TestStore& store) {
-    return store->document().graph().size() - store->document().graph().first();
+    return store.document().graph().size() - store.document().graph().first();
   }
 
   TestStore a{0, {2, GetParam()}};
@@ -49,13 +49,13 @@ TEST_P(Compaction, FreesHistoryAndDeletedKeysAndKeepsRevisionsAcrossACheckpoint)
     a.cut();
     a.pass(100ms);
   }
-  EXPECT_LE(a->document().registers().size(), 4);
+  EXPECT_LE(a.document().registers().size(), 4);
 }
 
 TEST_P(Compaction, HistoryIsHeldForAnAbsentPeerWhichLaterReturnsByState) {
   a.settings.retention = {.revisions = 5, .offline_peers = 60s};
   a.restart();
-  a->peer_progress().expect(b->identity().member);
+  a->replication().expect_peer(b->identity().member);
   a.run(txn({put("doomed", "0"), put("kept", "0")}));
   b.merge(a);
   a.run(erase("doomed"));
@@ -69,7 +69,7 @@ TEST_P(Compaction, HistoryIsHeldForAnAbsentPeerWhichLaterReturnsByState) {
 
   b.run(put("own", "1"));
   exchange(b, a);
-  EXPECT_EQ(b->replica().counts().merged_states, 1);
+  EXPECT_EQ(b->stats().counts.merged_states, 1);
   b.restart();
   EXPECT_EQ(b.contents(), (Contents{{"hot", "49"}, {"kept", "0"}, {"own", "1"}}));
   EXPECT_EQ(a.contents(), b.contents());
@@ -126,7 +126,7 @@ TEST(Checkpoint, ANoteBesideARegisterThatIsNoKeyIsIgnored) {
   const auto store = must(
       Store::open(*log, {}, {crdt::ActorId{1}, std::chrono::steady_clock::now, [] { return 1U; }}));
   EXPECT_EQ(store->key_count(), 0);
-  EXPECT_EQ(store->document().get(""), "v");
+  EXPECT_EQ(StoreInternals::document(*store).get(""), "v");
 }
 
 TEST(CompactRevKey, IsEachNodesOwn) {

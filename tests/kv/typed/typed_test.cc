@@ -82,7 +82,7 @@ TEST_P(Typed, RunsInsertedAtOnePlaceStayTogether) {
 TEST_P(Typed, AValueThatIsDeletedDuringAnEditIsWholeOrAbsentAndLeavesNothingBehind) {
   EXPECT_EQ(merged(R"({"a":1,"b":1})", "", R"({"a":2,"b":1})"), "(absent)");
   a.pass(Duration(100));
-  EXPECT_EQ(a->document().count(KeyRange::prefixed("p")), 0);
+  EXPECT_EQ(a.document().count(KeyRange::prefixed("p")), 0);
 
   a.run(put("j", R"({"a":1,"b":1})"));
   const LeaseId lease = must(a.ask<Lease>(a->leases(), &Leases::grant, 0, 60)).id;
@@ -115,7 +115,7 @@ TEST_P(Typed, OneFieldOfTenCostsUnder150BytesMoreThanItself) {
   a.run(put("j/deployments/web", value.to_json()));
   value.members["field3"].json = '"' + std::string(500, 'b') + '"';
   a.run(put("j/deployments/web", value.to_json()));
-  EXPECT_LT(must(a->document().change(a.heads()[0])).size(), 500 + 150);
+  EXPECT_LT(must(a.document().change(a.heads()[0])).size(), 500 + 150);
 }
 
 TEST_P(Typed, ConcurrentIncrementsAddUpHoweverOftenTheyArrive) {
@@ -126,7 +126,7 @@ TEST_P(Typed, ConcurrentIncrementsAddUpHoweverOftenTheyArrive) {
   b.restart();
   EXPECT_EQ(add(b, "c", 100), 103);
   exchange(a, b);
-  must(b->document().apply(must(a->document().change(a.heads()[0]))));
+  must(b.document().apply(must(a.document().change(a.heads()[0]))));
   EXPECT_EQ(a.value("c"), "113");
   EXPECT_EQ(b.value("c"), "113");
 
