@@ -2,6 +2,7 @@
 
 #include <spdlog/spdlog.h>
 
+#include <algorithm>
 #include <iostream>
 #include <string>
 
@@ -29,6 +30,12 @@ int main(int argc, char** argv) {
   std::cout << '\n'
             << count << " seeds: " << tally.acknowledged << " writes acknowledged, "
             << tally.crashes << " stops, " << tally.checkpoints << " checkpoints, "
-            << tally.state_merges << " state merges\n";
-  return count >= 50 && (tally.checkpoints == 0 || tally.state_merges == 0) ? 1 : 0;
+            << tally.state_merges << " state merges, " << tally.swept_deletes << " deletes swept, "
+            << tally.history.past_reads << " reads of the past and " << tally.history.refused_reads
+            << " refused, " << tally.history.cancelled_watches << " watches cancelled\n";
+  // A check of what never happens could not fail.
+  const std::uint64_t rarest = std::min({tally.checkpoints, tally.state_merges, tally.swept_deletes,
+                                         tally.history.past_reads, tally.history.refused_reads,
+                                         tally.history.cancelled_watches});
+  return count >= 50 && rarest == 0 ? 1 : 0;
 }

@@ -52,28 +52,52 @@ std::vector<const Oracle::Record*> Oracle::unreplaced(
   return left;
 }
 
-// In the mergeable model a delete with a higher revision beats a put. Compaction forgets the delete
-// along with the puts that had lost to it there, and any other then shows.
-void Oracle::check_key(const std::vector<std::size_t>& held, const std::string& key,
-                       const Contents& contents, bool mergeable) const {
+bool Oracle::outranks(const Record* a, const Record* b) {
+  return std::pair(a->revision, a->stamp) > std::pair(b->revision, b->stamp);
+}
+
+// A sweep forgets a delete that has won, along with the puts that had lost to it at that node.
+void Oracle::record_sweep(const crdt::Change& change, const crdt::Op& op,
+                          kv::Revision oldest_owed) {
+  const std::string key(kv::KeyNames::key_of(op.key));
+  const Record* best = nullptr;
+  for (const Record& record : records_) {
+    if (record.write.keys.contains(key) && std::ranges::count(op.replaces, record.stamp) > 0 &&
+        (best == nullptr || outranks(&record, best))) {
+      best = &record;
+    }
+  }
+  expect(best != nullptr && !best->write.keys.at(key), "only a deleted key is swept");
+  expect(best != nullptr && best->revision <= oldest_owed,
+         "a delete is kept until it is compacted");
+  sweeps_[key].push_back({change.stamp.actor, change.sequence, op.replaces});
+}
+
+bool Oracle::is_swept(const kv::Store& store, const std::string& key, const Record& record) const {
+  const crdt::Graph& graph = kv::StoreInternals::document(store).graph();
+  return sweeps_.contains(key) && std::ranges::any_of(sweeps_.at(key), [&](const Sweep& sweep) {
+           return graph.tip(sweep.actor).sequence >= sweep.sequence &&
+                  std::ranges::count(sweep.erased, record.stamp) > 0;
+         });
+}
+
+// In dismerge a put beats a concurrent delete. In the mergeable model the higher revision wins.
+void Oracle::check_key(const kv::Store& store, const std::vector<std::size_t>& held,
+                       const std::string& key, const Contents& contents) const {
   std::vector<const Record*> rivals =
       unreplaced(held, [&](const Write& write) { return write.keys.contains(key); });
-  std::ranges::sort(rivals, std::greater(), [](const Record* record) {
-    return std::pair(record->revision, record->stamp);
+  std::erase_if(rivals, [&](const Record* record) {
+    return store.identity().model == kv::ModelKind::kMergeable ? is_swept(store, key, *record)
+                                                               : !record->write.keys.at(key);
   });
-  const auto put = std::ranges::find_if(
-      rivals, [&](const Record* record) { return record->write.keys.at(key).has_value(); });
+  std::ranges::sort(rivals, outranks);
   const std::optional<std::string> expected =
-      put == rivals.end() ? std::nullopt : (*put)->write.keys.at(key);
+      rivals.empty() ? std::nullopt : rivals.front()->write.keys.at(key);
   const std::optional<std::string> found =
       contents.contains(key) ? std::optional(contents.at(key)) : std::nullopt;
-  const bool beaten =
-      mergeable && put != rivals.begin() && std::ranges::any_of(rivals, [&](const Record* record) {
-        return record->write.keys.at(key) == found;
-      });
-  if (found != expected && !beaten) {
+  if (found != expected) {
     std::string message =
-        key + " is " + found.value_or("absent") + "; its unreplaced writes, best first:";
+        key + " is " + found.value_or("absent") + "; its rival writes, best first:";
     for (const Record* rival : rivals) {
       message += " " + rival->write.keys.at(key).value_or("delete") + " (revision " +
                  std::to_string(rival->revision) + ", time " + std::to_string(rival->stamp.time) +
@@ -104,7 +128,7 @@ void Oracle::check(const kv::Store& store, const Contents& contents) const {
   }
 
   for (const std::string& key : keys_) {
-    check_key(held, key, contents, store.identity().model == kv::ModelKind::kMergeable);
+    check_key(store, held, key, contents);
   }
   kv::Node object{kv::Node::Kind::kObject};
   for (const std::string& field : fields) {

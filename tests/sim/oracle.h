@@ -15,7 +15,7 @@
 namespace skerry::test {
 
 // What a node should hold, worked out from the requests alone, as plainly as it can be put. All
-// that it asks of a node is how many changes of each actor it has.
+// that it asks of a node is how many changes of each actor it has, and when it forgets a delete.
 class Oracle {
  public:
   // Thrown when a promise is broken.
@@ -35,6 +35,9 @@ class Oracle {
 
   // Call it just before the store runs the write. Returns its number.
   std::size_t record(const kv::Store& store, Write write);
+  // In the mergeable model, `op` has erased a key's register, at a node that still owed its clients
+  // the revisions from `oldest_owed` on.
+  void record_sweep(const crdt::Change& change, const crdt::Op& op, kv::Revision oldest_owed);
   bool has(const kv::Store& store, std::size_t write) const;
   std::size_t size() const { return records_.size(); }
   // `contents` are all that the store has, and nothing is on its way to disk.
@@ -49,13 +52,28 @@ class Oracle {
     std::vector<bool> seen;  // By number.
   };
 
+  struct Sweep {
+    crdt::ActorId actor;
+    std::uint64_t sequence;
+    crdt::Stamps erased;
+  };
+
+  static bool outranks(const Record* a, const Record* b);
+  bool is_swept(const kv::Store& store, const std::string& key, const Record& record) const;
   std::vector<const Record*> unreplaced(const std::vector<std::size_t>& held,
                                         const std::function<bool(const Write&)>& touches) const;
-  void check_key(const std::vector<std::size_t>& held, const std::string& key,
-                 const Contents& contents, bool mergeable) const;
+  void check_key(const kv::Store& store, const std::vector<std::size_t>& held,
+                 const std::string& key, const Contents& contents) const;
 
   std::vector<Record> records_;
   std::set<std::string> keys_;
+  std::map<std::string, std::vector<Sweep>> sweeps_;  // By key.
 };
+
+inline void expect(bool holds, const std::string& promise) {
+  if (!holds) {
+    throw Oracle::Broken(promise);
+  }
+}
 
 }  // namespace skerry::test

@@ -13,22 +13,6 @@ namespace {
 
 using namespace std::chrono_literals;
 
-void expect(bool holds, const std::string& promise) {
-  if (!holds) {
-    throw Oracle::Broken(promise);
-  }
-}
-
-std::optional<Oracle::Contents> read_at(kv::Store& store, kv::Revision revision = 0) {
-  std::optional<Oracle::Contents> contents;
-  store.execute({}, get_all(revision), [&](const kv::Reply& reply) {
-    if (reply.outcome) {
-      contents = contents_of(*reply.outcome);
-    }
-  });
-  return contents;
-}
-
 std::string name_of(std::size_t site) { return "n" + std::to_string(site); }
 
 }  // namespace
@@ -68,7 +52,9 @@ void Scenario::add_site(const std::string& name,
   options.random = [this] { return random_.below(SIZE_MAX); };
   std::ignore = options.settings.types.assign(Oracle::kCounter, "counter");
   std::ignore = options.settings.types.assign(Oracle::kObject, "json");
-  start(sites_.emplace_back(network_, std::move(options)));
+  Watched& at = sites_.emplace_back(network_, options);
+  at.site.on_append = [this, &at](std::string_view record) { note_sweeps(at, record); };
+  start(at);
 }
 
 void Scenario::start(Watched& at) {
@@ -79,8 +65,7 @@ void Scenario::start(Watched& at) {
     expect(oracle_.has(at.site.store(), write),
            "a restart keeps all that was acknowledged or shown");
   }
-  at.mirror = read_at(at.site.store()).value();
-  at.watch = *at.site.store().watch({}, {}, [] {});
+  at.history.connect(at.site.store());
 }
 
 void Scenario::crash(Watched& at) {
@@ -97,9 +82,30 @@ void Scenario::crash(Watched& at) {
       at.vouched.insert(write);
     }
   }
-  at.watch.reset();
+  at.history.disconnect();
   at.unanswered = 0;
   at.site.kill();
+}
+
+// In the mergeable model a client's delete is a put, so only a sweep erases a key's register. No
+// change is shown to anyone before it has been through here.
+void Scenario::note_sweeps(Watched& at, std::string_view record) {
+  if (model_ != kv::ModelKind::kMergeable || !at.site.running()) {
+    return;
+  }
+  const Status read = kv::read_entries(record, [&](kv::EntryKind kind, std::string_view content) {
+    crdt::Change change;
+    Status decoded = kind == kv::EntryKind::kChange ? crdt::decode(content, change) : Status();
+    for (const crdt::Op& op : change.ops) {
+      if (change.stamp.actor == at.site.store().replication().actor() &&
+          kv::tag_of(op.key) == kv::tag::kKey && !op.value) {
+        ++tally_->swept_deletes;
+        oracle_.record_sweep(change, op, at.history.oldest_owed());
+      }
+    }
+    return decoded;
+  });
+  expect(bool{read}, "a node writes only what it can read");
 }
 
 // A value is the number of its write, so a read tells which writes it has seen.
@@ -150,7 +156,7 @@ void Scenario::write(Watched& at) {
 
 void Scenario::inspect(Watched& at) {
   kv::Store& store = at.site.store();
-  const Oracle::Contents contents = read_at(store).value();
+  const Oracle::Contents contents = *read_at(store);
   for (const auto& [key, value] : contents) {
     if (key.starts_with('k')) {
       at.vouched.insert(std::stoull(value));
@@ -161,29 +167,7 @@ void Scenario::inspect(Watched& at) {
       store.stats().durable_changes == store.stats().applied_changes) {
     oracle_.check(store, contents);
   }
-  if (model_ == kv::ModelKind::kMergeable) {
-    return;
-  }
-
-  at.past.emplace(store.header().revision, contents);
-  const auto& [revision, then] =
-      *std::next(at.past.begin(), static_cast<std::ptrdiff_t>(random_.below(at.past.size())));
-  expect(read_at(store, revision).value_or(then) == then, "the past never changes");
-  while (at.watch->ready()) {
-    const kv::WatchBatch batch = at.watch->next();
-    if (batch.compacted != 0) {
-      at.mirror = contents;
-      at.watch = *store.watch({}, {}, [] {});
-    }
-    for (const kv::WatchEvent& event : batch.events) {
-      expect(at.mirror.erase(event.kv.key) > 0 || !event.is_delete,
-             "a watch deletes only what it has shown");
-      if (!event.is_delete) {
-        at.mirror[event.kv.key] = event.kv.value;
-      }
-    }
-  }
-  expect(at.mirror == contents, "a watch's events add up to the state");
+  at.history.check(contents, random_, tally_->history);
 }
 
 void Scenario::harm(Watched& at) {
@@ -205,18 +189,17 @@ void Scenario::harm(Watched& at) {
     case 4:
       return network_.jump_clock(name, net::Duration(random_.below(100'000)));
     case 5:
-      return at.site.store().compactor().compact({}, at.site.store().header().revision,
-                                                 [](const auto&) {});
+      return at.history.compact();
     case 6:
       return at.site.node().disk_writer().checkpoint([](const Status&) {});
     case 7:
       if (rolls_back_ && at.copy) {
         crash(at);
-        at.site.disk = at.copy->copy();
+        at.site.disk = at.copy->first.copy();
         at.vouched.clear();
-        at.past.clear();
+        at.history.roll_back(at.copy->second);
       } else {
-        at.copy = at.site.disk.copy();
+        at.copy.emplace(at.site.disk.copy(), at.history.knowledge());
       }
       return;
     case 8:
@@ -328,7 +311,7 @@ void Scenario::converge() {
   }
   for (Watched& at : sites_ | std::views::filter(counts)) {
     inspect(at);
-    expect(read_at(at.site.store()) == read_at(first),
+    expect(*read_at(at.site.store()) == *read_at(first),
            "nodes with the same changes have the same values");
     for (const std::size_t write : at.vouched) {
       expect(oracle_.has(first, write), "every acknowledged write reaches every node");
@@ -340,7 +323,7 @@ void Scenario::check_bounded() {
   kv::Store& first = sites_[0].site.store();
   write(sites_[0]);
   converge();
-  first.compactor().compact({}, first.header().revision, [](const auto&) {});
+  sites_[0].history.compact();
   for (int waited = 0; kv::StoreInternals::replica(first).revisions().size() -
                            kv::StoreInternals::replica(first).revisions().first() >
                        12;

@@ -4,15 +4,14 @@
 #include <cstdint>
 #include <deque>
 #include <functional>
-#include <map>
-#include <memory>
 #include <optional>
 #include <set>
 #include <string>
+#include <string_view>
 #include <utility>
 #include <vector>
 
-#include "tests/sim/oracle.h"
+#include "tests/sim/history_client.h"
 #include "tests/sim/site.h"
 
 namespace skerry::test {
@@ -26,6 +25,8 @@ class Scenario {
     std::uint64_t crashes = 0;
     std::uint64_t checkpoints = 0;
     std::uint64_t state_merges = 0;
+    std::uint64_t swept_deletes = 0;
+    HistoryClient::Tally history;
   };
 
   explicit Scenario(std::uint64_t seed);
@@ -33,24 +34,25 @@ class Scenario {
 
  private:
   struct Watched {
-    Watched(Network& network, net::NodeOptions options) : site(network, std::move(options)) {}
+    Watched(Network& network, const net::NodeOptions& options)
+        : site(network, options), history(options.settings.retention.revisions) {}
 
     Site site;
-    std::optional<SimulatedDisk> copy;
+    HistoryClient history;
+    std::optional<std::pair<SimulatedDisk, HistoryClient::Knowledge>> copy;
     // Writes that this node has acknowledged or shown, and so must never lose.
     std::set<std::size_t> vouched;
     std::vector<std::size_t> made;  // Since it last started.
     bool disk_harmed = false;       // Its store may not know yet, but will need a restart.
-    std::map<kv::Revision, Oracle::Contents> past;
+
     std::size_t unanswered = 0;
-    std::unique_ptr<kv::Watch> watch;
-    Oracle::Contents mirror;
   };
 
   void add_site(const std::string& name, std::function<Result<kv::Identity>()> first_identity,
                 std::optional<std::vector<std::string>> dials);
   void start(Watched& at);
   void crash(Watched& at);
+  void note_sweeps(Watched& at, std::string_view record);
   void write(Watched& at);
   void inspect(Watched& at);
   void harm(Watched& at);

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <string>
+#include <string_view>
 #include <utility>
 
 #include "net/node.h"
@@ -30,7 +32,9 @@ class Site {
     auto persister = persist::open_generations(
         disk.open(), persist::log_format(options_.random(), [](const std::string&) {}));
     auto started =
-        persister ? net::Node::start(*loop_, std::move(*persister), options_) : persister.error();
+        persister ? net::Node::start(*loop_, std::make_unique<Tapped>(*this, std::move(*persister)),
+                                     options_)
+                  : persister.error();
     node_ = started ? std::move(*started) : nullptr;
     return started.status();
   }
@@ -48,8 +52,29 @@ class Site {
   kv::Store& store() { return node_->store(); }
 
   SimulatedDisk disk;
+  // Shown each record that the node is about to append to its log.
+  std::function<void(std::string_view)> on_append = [](std::string_view) {};
 
  private:
+  class Tapped final : public persist::Persister {
+   public:
+    Tapped(Site& site, std::unique_ptr<Persister> inner) : site_(&site), inner_(std::move(inner)) {}
+
+    Status replay(const Reader& read) override { return inner_->replay(read); }
+    Status append(std::string_view record) override {
+      site_->on_append(record);
+      return inner_->append(record);
+    }
+    Result<std::unique_ptr<persist::Checkpoint>> begin_checkpoint() override {
+      return inner_->begin_checkpoint();
+    }
+    Usage usage() const override { return inner_->usage(); }
+
+   private:
+    Site* site_;
+    std::unique_ptr<Persister> inner_;
+  };
+
   Network* network_;
   net::NodeOptions options_;
   std::unique_ptr<net::Loop> loop_;

@@ -1,0 +1,131 @@
+#include "tests/sim/history_client.h"
+
+#include <algorithm>
+#include <cstddef>
+#include <iterator>
+
+#include "tests/support/requests.h"
+
+namespace skerry::test {
+
+kv::Outcome<Oracle::Contents> read_at(kv::Store& store, kv::Revision revision) {
+  kv::Outcome<Oracle::Contents> contents = kv::Refusal::kTimedOut;
+  store.execute({}, get_all(revision), [&](const kv::Reply& reply) {
+    if (reply.outcome) {
+      contents = contents_of(*reply.outcome);
+    } else {
+      contents = reply.outcome.error();
+    }
+  });
+  return contents;
+}
+
+void HistoryClient::connect(kv::Store& store) {
+  store_ = &store;
+  merged_states_ = 0;
+  if (known_.through == 0) {
+    known_.mirror = *read_at(store);
+    known_.through = store.header().revision;
+  }
+  if (is_dismerge()) {
+    watch_from_mirror();
+  }
+}
+
+void HistoryClient::disconnect() {
+  if (store_ != nullptr) {
+    known_.may_be_compacted = oldest_owed();
+  }
+  watch_.reset();
+  store_ = nullptr;
+}
+
+void HistoryClient::compact() {
+  const kv::Revision revision = store_->header().revision;
+  known_.may_be_compacted = std::max(known_.may_be_compacted, revision);
+  store_->compactor().compact({}, revision, [this, revision](const kv::Answer<>& answer) {
+    known_.is_compacted = std::max(known_.is_compacted, answer.outcome ? revision : 0);
+  });
+}
+
+kv::Revision HistoryClient::oldest_owed() {
+  // In the mergeable model, a state merge compacts all before it.
+  if (const std::uint64_t merged = store_->stats().counts.merged_states;
+      std::exchange(merged_states_, merged) != merged && !is_dismerge()) {
+    known_.may_be_compacted = kv::StoreInternals::replica(*store_).revision();
+  }
+  return std::max(known_.may_be_compacted,
+                  retained_ > 0 ? store_->header().revision - retained_ : 0);
+}
+
+HistoryClient::Knowledge HistoryClient::knowledge() {
+  known_.may_be_compacted = oldest_owed();
+  return known_;
+}
+
+void HistoryClient::check(const Oracle::Contents& now, Random& random, Tally& tally) {
+  const auto& past = known_.past;
+  known_.past.emplace(store_->header().revision, now);
+  check_past(std::next(past.begin(), static_cast<std::ptrdiff_t>(random.below(past.size())))->first,
+             tally);
+  // And on both sides of the boundary, which a random choice seldom meets.
+  if (const auto first_owed = past.lower_bound(oldest_owed()); first_owed != past.end()) {
+    check_past(first_owed->first, tally);
+  }
+  if (const auto first_kept = past.lower_bound(known_.is_compacted); first_kept != past.begin()) {
+    check_past(std::prev(first_kept)->first, tally);
+  }
+  if (is_dismerge()) {
+    follow_watch(tally);
+    expect(known_.mirror == now, "a watch's events add up to the state");
+  }
+}
+
+void HistoryClient::check_past(kv::Revision revision, Tally& tally) {
+  const kv::Outcome<Oracle::Contents> contents = read_at(*store_, revision);
+  ++(contents ? tally.past_reads : tally.refused_reads);
+  if (contents) {
+    expect(revision >= known_.is_compacted, "a compacted revision is refused");
+    expect(!is_dismerge() || *contents == known_.past.at(revision), "the past never changes");
+  } else {
+    expect(contents.error() == kv::Refusal::kCompacted && revision < oldest_owed(),
+           "the past is refused only where it has been compacted");
+  }
+}
+
+void HistoryClient::watch_from_mirror() {
+  watch_ = *store_->watch({}, {.start = known_.through + 1}, [] {});
+}
+
+// When it is cancelled, it lists the keys at the oldest revision left and watches on from there.
+void HistoryClient::follow_watch(Tally& tally) {
+  while (watch_->ready()) {
+    const kv::WatchBatch batch = watch_->next();
+    if (batch.compacted != 0) {
+      ++tally.cancelled_watches;
+      expect(known_.through + 1 < batch.compacted && batch.compacted <= oldest_owed(),
+             "a watch is cancelled only when it is owed what has been compacted");
+      const kv::Outcome<Oracle::Contents> oldest = read_at(*store_, batch.compacted);
+      expect(bool{oldest}, "a cancelled watch is told a revision that can be read");
+      known_.mirror = *oldest;
+      known_.through = batch.compacted;
+      watch_from_mirror();
+      continue;
+    }
+    for (const kv::WatchEvent& event : batch.events) {
+      const kv::Revision revision = event.kv.mod_revision;
+      expect(revision == known_.through + 1 ||
+                 (revision == known_.through && &event != batch.events.data()),
+             "a watch shows each revision once, in order");
+      known_.through = revision;
+      expect(known_.mirror.erase(event.kv.key) > 0 || !event.is_delete,
+             "a watch deletes only what it has shown");
+      if (!event.is_delete) {
+        known_.mirror[event.kv.key] = event.kv.value;
+      }
+    }
+    expect(batch.revision == known_.through, "a watch says how far it has come");
+  }
+}
+
+}  // namespace skerry::test

@@ -1,0 +1,65 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <memory>
+#include <utility>
+
+#include "tests/sim/oracle.h"
+#include "tests/support/random.h"
+
+namespace skerry::test {
+
+// All the keys, now or at `revision`.
+kv::Outcome<Oracle::Contents> read_at(kv::Store& store, kv::Revision revision = 0);
+
+// A client of one node, through all its lives, that compacts, reads the past and follows a watch.
+// It knows how much history the node may have given up, and takes no refusal of the rest.
+class HistoryClient {
+ public:
+  // All that it knows. That stays true of a copy of the node's disk taken at the same time.
+  struct Knowledge {
+    kv::Revision may_be_compacted = 0;
+    kv::Revision is_compacted = 0;
+    std::map<kv::Revision, Oracle::Contents> past;
+    Oracle::Contents mirror;   // What the watch's events add up to,
+    kv::Revision through = 0;  // up to this revision.
+  };
+  struct Tally {
+    std::uint64_t past_reads = 0;
+    std::uint64_t refused_reads = 0;
+    std::uint64_t cancelled_watches = 0;
+  };
+
+  // `retained` is the node's retention in revisions, or 0.
+  explicit HistoryClient(kv::Revision retained) : retained_(retained) {}
+
+  // Call when the node has started, and before it ends.
+  void connect(kv::Store& store);
+  void disconnect();
+
+  void compact();
+  // The node has no right to have given up this revision, or any later.
+  kv::Revision oldest_owed();
+  // `now` is what the node has on disk.
+  void check(const Oracle::Contents& now, Random& random, Tally& tally);
+
+  Knowledge knowledge();
+  // Call while disconnected.
+  void roll_back(Knowledge earlier) { known_ = std::move(earlier); }
+
+ private:
+  // Only dismerge promises that the past stays as it was, and that a watch misses nothing.
+  bool is_dismerge() const { return store_->identity().model == kv::ModelKind::kDismerge; }
+  void check_past(kv::Revision revision, Tally& tally);
+  void watch_from_mirror();
+  void follow_watch(Tally& tally);
+
+  kv::Revision retained_;
+  Knowledge known_;
+  kv::Store* store_ = nullptr;
+  std::unique_ptr<kv::Watch> watch_;
+  std::uint64_t merged_states_ = 0;
+};
+
+}  // namespace skerry::test
