@@ -71,4 +71,15 @@ struct Refusals : crdt::Observer {
   std::vector<std::string> messages;
 };
 
+inline crdt::Document with_conflicts() {
+  crdt::Document a(as_actor(1));
+  crdt::Document b(as_actor(2));
+  for (int round = 0; round < 5; ++round) {
+    commit(a, {{"shared", "a"}, {"own" + std::to_string(round), std::string(70, 'a')}});
+    commit(b, {{"shared", "b"}, {"own0", std::nullopt}});
+    merge_both_ways(a, b);
+  }
+  return a;
+}
+
 }  // namespace skerry::test
