@@ -18,7 +18,7 @@ struct Written {
 };
 using Overlay = std::map<std::string, Written, std::less<>>;
 
-// Reads the store at one horizon of its history, with an overlay on top if there is one; or at
+// Reads the store at one horizon, with an overlay on top if there is one; or at
 // heads.
 class View {
  public:

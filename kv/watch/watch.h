@@ -24,8 +24,9 @@ struct WatchBatch {
   bool denied = false;  // The watch has ended, since its user has lost the right to it.
 };
 
-// A cursor over history. It buffers nothing: its owner pulls events when there is room for them, so
-// a slow client costs no memory and misses nothing. Destroy it to cancel, before the store.
+// A cursor over the revision index. It buffers nothing: its owner pulls events when there is room
+// for them, so a slow client costs no memory and misses nothing. Destroy it to cancel, before the
+// store.
 class Watch {
  public:
   // `permitted` is asked before each batch.

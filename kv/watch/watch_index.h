@@ -22,7 +22,7 @@ class WatchIndex {
   explicit WatchIndex(const RevisionIndex& revisions)
       : revisions_(&revisions), published_(revisions.latest()) {}
 
-  // Lets watches see history up to `revisions`, and wakes those that it concerns.
+  // Lets watches see events up to `revisions`, and wakes those that it concerns.
   void publish(RevisionHorizon revisions, const crdt::Horizon& changes);
 
   const RevisionIndex& revisions() const { return *revisions_; }
