@@ -21,8 +21,12 @@ foreach(folder crdt persist kv net rpc system)
   add_executable(${folder}_test ${sources})
   skerry_defaults(${folder}_test)
   target_link_libraries(${folder}_test PRIVATE GTest::gtest_main)
-  gtest_discover_tests(${folder}_test TEST_PREFIX ${folder}/ NO_PRETTY_VALUES PROPERTIES TIMEOUT 300)
+  gtest_discover_tests(${folder}_test TEST_PREFIX ${folder}/ TEST_FILTER -Package*
+    NO_PRETTY_VALUES PROPERTIES TIMEOUT 300)
 endforeach()
+# These run compilers or move much data, so a busy machine slows them many times over. Their limit
+# is only there to end a hang.
+gtest_discover_tests(system_test TEST_PREFIX system/ TEST_FILTER Package* PROPERTIES TIMEOUT 7200)
 
 target_link_libraries(crdt_test PRIVATE skerry_crdt rapidcheck)
 target_link_libraries(kv_test PRIVATE skerry_kv)
