@@ -2,8 +2,11 @@
 // says what is in it.
 
 #include <gtest/gtest.h>
+#include <skerry/crdt.h>
 
+#include <cstdint>
 #include <string>
+#include <string_view>
 
 #include "tests/support/cluster.h"
 #include "tests/support/results.h"
@@ -35,6 +38,46 @@ TEST_P(Format, OpensWhole) {
   EXPECT_CONTAINS(output_of(node.skerry(Arguments{"lease", "show", "7"} + root)),
                   "seconds left\nleased\n");
   EXPECT_EQ(run(node.skerry({"export"})).code, 4);
+}
+
+std::string name_of(const crdt::ChangeId& change) {
+  return change.hash.hex() + " at " + std::to_string(change.stamp.time) + " by " +
+         std::to_string(static_cast<std::uint64_t>(change.stamp.actor));
+}
+
+// Its heads, and each live put with the change that made it.
+std::string listing_of(const crdt::Document& document) {
+  std::string lines;
+  for (const crdt::ChangeId& head : document.heads()) {
+    lines += "head " + name_of(head) + "\n";
+  }
+  document.scan({}, [&](std::string_view key, std::string_view /*winner*/) {
+    for (const crdt::Value& value : document.get_all(key)) {
+      lines += std::string(key) + " = \"" + value.bytes + "\" from " + name_of(value.change) + "\n";
+    }
+    return true;
+  });
+  return lines;
+}
+
+TEST(SavedDocument, OfFormat1OpensWhole) {
+  const std::string stem = SKERRY_SOURCE_DIR "/tests/formats/1.document";
+  Result<crdt::Document> document = crdt::load(read_file(stem));
+  ASSERT_TRUE(document) << document.error().message;
+  EXPECT_EQ(listing_of(*document), read_file(stem + ".txt"));
+
+  // The history since the cut is there, and none from before it.
+  const crdt::ChangeId marked = document->get_all("mark").at(0).change;
+  EXPECT_EQ(document->at({marked})->get("tide"), "low");
+  EXPECT_EQ(crdt::Hash::of(document->change(marked).value()), marked.hash);
+  EXPECT_FALSE(document->change(document->get_all("old rival").at(0).change));
+
+  // The change that was waiting still waits, through a save in today's format too.
+  Result<crdt::Document> again = crdt::load(crdt::save(*document));
+  ASSERT_TRUE(again) << again.error().message;
+  EXPECT_EQ(listing_of(*again), listing_of(*document));
+  ASSERT_TRUE(again->apply(read_file(SKERRY_SOURCE_DIR "/tests/formats/1.change")));
+  EXPECT_EQ(again->get("late"), "child");
 }
 
 }  // namespace
