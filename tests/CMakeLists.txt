@@ -48,3 +48,5 @@ endif()
 foreach(folder persist net rpc system)
   target_link_libraries(${folder}_test PRIVATE skerry_test_support)
 endforeach()
+
+add_subdirectory(release)
