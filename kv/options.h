@@ -5,7 +5,7 @@
 #include <functional>
 
 #include "crdt/history/op_log.h"
-#include "kv/api/request_checks.h"
+#include "kv/api/limits.h"
 #include "kv/api/time.h"
 #include "kv/typed/type_registry.h"
 

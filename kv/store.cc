@@ -5,6 +5,7 @@
 #include <set>
 #include <string>
 
+#include "kv/api/request_checks.h"
 #include "kv/keys/execution.h"
 
 namespace skerry::kv {

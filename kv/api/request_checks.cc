@@ -8,8 +8,6 @@
 #include <variant>
 #include <vector>
 
-#include "kv/format/names.h"
-
 namespace skerry::kv {
 namespace {
 
@@ -21,7 +19,7 @@ Verdict check_key(std::string_view key) {
   if (key.empty()) {
     return Refusal::kEmptyKey;
   }
-  return KeyNames::is_reserved(key) ? Refusal::kReservedKey : Verdict();
+  return is_reserved(key) ? Refusal::kReservedKey : Verdict();
 }
 
 Verdict check_put(const PutRequest& put) {

@@ -30,7 +30,7 @@ std::string KeyNames::register_of(std::string_view key) const {
 
 KeyRange KeyNames::registers_of(const KeyRange& range) {
   const auto bound = [](const std::string& key) {
-    return tag::kKey + (is_reserved(key) ? std::string(kAfterLocalKey) + '\1' : key);
+    return tag::kKey + (is_reserved(key) ? std::string(kReservedPrefix) + '\1' : key);
   };
   return {bound(range.begin), range.end ? bound(*range.end) : std::string(1, tag::kKey + 1)};
 }

@@ -8,6 +8,7 @@
 #include <string_view>
 
 #include "crdt/base/bytes.h"
+#include "kv/api/limits.h"
 #include "kv/api/request.h"
 
 namespace skerry::kv {
@@ -49,7 +50,6 @@ class KeyNames {
   // `first` tells this line of revisions from others. None where all nodes share one.
   explicit KeyNames(std::optional<Revision> first);
 
-  static bool is_reserved(std::string_view key) { return key.starts_with(kAfterLocalKey); }
   static bool is_local(std::string_view key) { return key == kLocalKey; }
 
   void write(std::string_view key, ByteWriter& out) const;
@@ -65,9 +65,6 @@ class KeyNames {
   }
 
  private:
-  static constexpr std::string_view kLocalKey = "compact_rev_key";
-  static constexpr std::string_view kAfterLocalKey{"compact_rev_key\0", 16};
-
   std::string suffix_;
 };
 

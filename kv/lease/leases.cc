@@ -7,7 +7,7 @@
 #include <ranges>
 #include <tuple>
 
-#include "kv/api/request_checks.h"
+#include "kv/api/limits.h"
 
 namespace skerry::kv {
 namespace {

@@ -3,6 +3,8 @@
 #include <cstddef>
 #include <utility>
 
+#include "kv/api/request_checks.h"
+
 namespace skerry::rpc::native {
 namespace {
 

@@ -9,6 +9,7 @@
 #include <utility>
 #include <variant>
 
+#include "kv/api/request_checks.h"
 #include "rpc/etcd/proto/kv.pb.h"
 #include "rpc/etcd/services/conversions.h"
 #include "rpc/etcd/services/services.h"
