@@ -1,46 +1,174 @@
+// Holds the sources to what docs/architecture.md says of them.
+
 #include <gtest/gtest.h>
 
 #include <algorithm>
 #include <array>
+#include <cstddef>
 #include <filesystem>
 #include <fstream>
+#include <map>
+#include <optional>
+#include <regex>
+#include <string>
+#include <string_view>
+#include <vector>
 
 namespace skerry::test {
 namespace {
 
-// From the bottom up.
-const std::array<std::string, 5> kLayers{"crdt", "persist", "kv", "net", "rpc"};
-constexpr std::size_t kFirstWithSockets = 3;
+namespace fs = std::filesystem;
 
-std::vector<std::string> forbidden_in(std::size_t layer, const std::filesystem::path& file) {
-  std::vector<std::string> prefixes{"\"tests/", "\"bench/", "\".."};
-  for (std::size_t above = layer + 1; above < kLayers.size(); ++above) {
-    prefixes.push_back("\"" + kLayers[above] + "/");
+constexpr std::array kTopFolders{"rpc", "net", "kv", "persist", "crdt"};
+
+std::vector<std::string> lines_in(const fs::path& file) {
+  std::vector<std::string> lines;
+  std::ifstream in(SKERRY_SOURCE_DIR / file);
+  for (std::string line; std::getline(in, line);) {
+    lines.push_back(line);
   }
-  if (layer < kFirstWithSockets) {
-    prefixes.insert(prefixes.end(), {"<boost/beast", "<capnp/", "<kj/", "<google/", "<spdlog/"});
-  }
-  if (!file.filename().string().starts_with("asio_")) {
-    prefixes.emplace_back("<boost/asio");
-  }
-  return prefixes;
+  return lines;
 }
 
-TEST(Layering, IncludesPointOnlyDown) {
-  std::size_t includes = 0;
-  for (std::size_t layer = 0; layer < kLayers.size(); ++layer) {
-    const auto folder = std::filesystem::path(SKERRY_SOURCE_DIR) / kLayers[layer];
-    for (const auto& entry : std::filesystem::recursive_directory_iterator(folder)) {
-      std::ifstream file(entry.path());
-      for (std::string line; std::getline(file, line);) {
-        includes += line.starts_with("#include") ? 1U : 0U;
-        for (const std::string& prefix : forbidden_in(layer, entry.path())) {
-          EXPECT_FALSE(line.starts_with("#include " + prefix)) << entry.path() << ": " << line;
+// The C++ files under `folder`, as paths from the top of the tree.
+std::vector<std::string> sources_in(const fs::path& folder) {
+  std::vector<std::string> paths;
+  for (const auto& entry : fs::recursive_directory_iterator(SKERRY_SOURCE_DIR / folder)) {
+    if (entry.path().extension() == ".h" || entry.path().extension() == ".cc") {
+      paths.push_back(entry.path().lexically_relative(SKERRY_SOURCE_DIR));
+    }
+  }
+  return paths;
+}
+
+bool starts_with_any(std::string_view text, const std::vector<std::string_view>& prefixes) {
+  return std::ranges::any_of(prefixes, [&](auto prefix) { return text.starts_with(prefix); });
+}
+
+class Layering : public testing::Test {
+ protected:
+  struct Line {
+    std::string file;
+    std::string text;
+    std::string included;  // Without its quotes or brackets; empty if the line is no include.
+  };
+
+  void SetUp() override {
+    const std::regex place("`((rpc|net|kv|persist|crdt)/[^`]*)`");
+    for (const std::string& line : lines_in("docs/architecture.md")) {
+      const std::string cell = line.starts_with("| `") ? line.substr(0, line.find('|', 1)) : "";
+      const std::size_t row = rows.size();
+      for (std::sregex_iterator at(cell.begin(), cell.end(), place), end; at != end; ++at) {
+        rows[at->str(1)] = row;
+      }
+    }
+    constexpr std::string_view kInclude = "#include ";
+    for (const char* folder : kTopFolders) {
+      for (const std::string& file : sources_in(folder)) {
+        for (const std::string& text : lines_in(file)) {
+          const std::size_t start = kInclude.size() + 1;
+          lines.push_back({file, text,
+                           text.starts_with(kInclude)
+                               ? text.substr(start, text.find_first_of("\">", start) - start)
+                               : ""});
         }
       }
     }
+    ASSERT_GT(rows.size(), 30);
+    ASSERT_GT(std::ranges::count(lines, "kv/store.h", &Line::included), 0);
   }
-  EXPECT_GT(includes, 100);
+
+  // A row names folders, without their subfolders, or the starts of files' paths.
+  std::optional<std::size_t> row_of(const std::string& file) const {
+    for (const auto& [place, row] : rows) {
+      if (file.starts_with(place) && file.find('/', place.size()) == std::string::npos) {
+        return row;
+      }
+    }
+    return std::nullopt;
+  }
+
+  std::map<std::string, std::size_t> rows;  // By place. The top one has the least number.
+  std::vector<Line> lines;
+};
+
+TEST_F(Layering, ThePageNamesEveryPlaceAndNoOther) {
+  for (const char* folder : kTopFolders) {
+    for (const std::string& file : sources_in(folder)) {
+      EXPECT_TRUE(row_of(file)) << file;
+    }
+  }
+  for (const auto& [place, row] : rows) {
+    const std::string path = SKERRY_SOURCE_DIR "/" + place;
+    EXPECT_TRUE(fs::is_directory(path) || fs::exists(path + ".h") || fs::exists(path + ".cc"))
+        << place;
+  }
+}
+
+TEST_F(Layering, IncludesPointOnlyDown) {
+  for (const Line& line : lines) {
+    if (line.text.starts_with("#include \"")) {
+      EXPECT_GE(row_of(line.included), row_of(line.file)) << line.file << ": " << line.text;
+    } else {
+      EXPECT_FALSE(row_of(line.included)) << line.file << ": " << line.text;
+    }
+  }
+}
+
+// They cost many seconds a file to compile, and the lower folders do no I/O.
+TEST_F(Layering, HeavyLibrariesStayWhereTheyAreUsed) {
+  for (const Line& line : lines) {
+    EXPECT_FALSE(
+        starts_with_any(line.file, {"crdt/", "persist/", "kv/"}) &&
+        starts_with_any(line.included, {"boost/beast", "capnp/", "kj/", "google/", "spdlog/"}))
+        << line.file << ": " << line.text;
+    EXPECT_FALSE(line.included.starts_with("boost/asio") && !line.file.starts_with("net/io/asio_"))
+        << line.file << ": " << line.text;
+  }
+}
+
+TEST_F(Layering, PeersAndStorageKnowTheStoreOnlyByTheirDoors) {
+  for (const Line& line : lines) {
+    const bool is_peer = line.file.starts_with("net/peer/");
+    if ((is_peer || line.file.starts_with("net/storage/")) && line.included.starts_with("kv/")) {
+      EXPECT_TRUE(starts_with_any(
+          line.included, {is_peer ? "kv/replication_interface.h" : "kv/storage_interface.h",
+                          "kv/api/", "kv/format/"}))
+          << line.file << ": " << line.text;
+    }
+    EXPECT_FALSE(line.text.find("StoreInternals") != std::string::npos && line.file != "kv/store.h")
+        << line.file << ": " << line.text;
+  }
+}
+
+TEST_F(Layering, OnlyTheReplicaChoosesAModel) {
+  for (const Line& line : lines) {
+    if (line.file.starts_with("kv/") &&
+        !starts_with_any(line.file, {"kv/commit/replica.cc", "kv/models/", "kv/format/"})) {
+      EXPECT_FALSE(line.included.starts_with("kv/models/") ||
+                   line.text.find("ModelKind") != std::string::npos)
+          << line.file << ": " << line.text;
+    }
+  }
+}
+
+TEST_F(Layering, NoResultIsTrueOnFailure) {
+  const std::regex failure(R"(optional<[\w:]*(Refusal|Error|Status)>)");
+  for (const Line& line : lines) {
+    EXPECT_FALSE(line.text.find("optional<") != std::string::npos &&
+                 std::regex_search(line.text, failure))
+        << line.file << ": " << line.text;
+  }
+}
+
+TEST_F(Layering, TestsLieInTheFoldersOfTheirSources) {
+  for (const char* folder : kTopFolders) {
+    for (const std::string& file : sources_in(fs::path("tests") / folder)) {
+      EXPECT_TRUE(fs::is_directory(SKERRY_SOURCE_DIR /
+                                   fs::path(file).parent_path().lexically_relative("tests")))
+          << file;
+    }
+  }
 }
 
 }  // namespace
