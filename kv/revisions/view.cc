@@ -1,6 +1,7 @@
 #include "kv/revisions/view.h"
 
 #include <algorithm>
+#include <boost/container/static_vector.hpp>
 #include <compare>
 #include <cstddef>
 #include <limits>
@@ -64,6 +65,27 @@ bool within(RangeRequest::Bounds bounds, Revision revision) {
   return (bounds.min == 0 || revision >= bounds.min) && (bounds.max == 0 || revision <= bounds.max);
 }
 
+// As KeyReader::scan(), but it looks a run of keys ahead, so that the cache misses on their events
+// overlap. The runs start short, for a visitor that wants only the first.
+template <typename Visit>
+void scan_in_runs(const RevisionIndex& revisions, const KeyRange& range, const Visit& visit) {
+  constexpr std::size_t kLongestRun = 32;
+  boost::container::static_vector<crdt::KeyId, kLongestRun> run;
+  std::size_t wanted = 2;
+  const auto visit_run = [&] {
+    const bool going = std::ranges::all_of(run, visit);
+    run.clear();
+    wanted = std::min(2 * wanted, kLongestRun);
+    return going;
+  };
+  revisions.reader().scan(range, [&](crdt::KeyId key) {
+    __builtin_prefetch(revisions.top(key));
+    run.push_back(key);
+    return run.size() < wanted || visit_run();
+  });
+  visit_run();
+}
+
 }  // namespace
 
 std::optional<KeyValue> View::read(crdt::KeyId key, Detail detail) const {
@@ -103,7 +125,7 @@ void View::scan(const KeyRange& range, Detail detail,
       }
     }
   };
-  revisions_->reader().scan(range, [&](crdt::KeyId id) {
+  scan_in_runs(*revisions_, range, [&](crdt::KeyId id) {
     const std::string_view key = revisions_->reader().key_of(id);
     visit_written_while([&](std::string_view own) { return own <= key; });
     if (std::optional<KeyValue> kv =
