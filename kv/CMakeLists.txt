@@ -5,7 +5,7 @@ skerry_library(skerry_kv
   models/dismerge.cc models/mergeable_batch.cc models/mergeable_events.cc
   revisions/key_reader.cc revisions/revision_index.cc revisions/revision_index_cut.cc
   revisions/revision_index_record.cc revisions/view.cc
-  format/identity.cc format/names.cc format/record.cc
+  format/entries.cc format/identity.cc format/names.cc
   api/refusal.cc api/request_checks.cc
   watch/watch.cc watch/watch_index.cc
   keys/history_queries.cc

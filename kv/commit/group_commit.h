@@ -5,7 +5,7 @@
 #include <string_view>
 #include <vector>
 
-#include "kv/format/record.h"
+#include "kv/format/entries.h"
 
 namespace skerry::kv {
 

@@ -1,4 +1,4 @@
-#include "kv/format/record.h"
+#include "kv/format/entries.h"
 
 #include <string>
 
