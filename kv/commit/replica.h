@@ -140,7 +140,6 @@ class Replica final : private crdt::Observer {
   std::unique_ptr<Model> model_;  // These two once the identity is known.
   std::unique_ptr<WatchIndex> watch_index_;
   GroupCommit group_commit_;
-
   std::vector<Subscriber*> subscribers_;
   Counts counts_;
   bool replaying_ = true;

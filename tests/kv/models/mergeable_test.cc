@@ -1,5 +1,7 @@
 #include <gtest/gtest.h>
 
+#include <optional>
+#include <string>
 #include <vector>
 
 #include "tests/kv/test_store.h"
@@ -52,6 +54,24 @@ TEST_F(Mergeable, TheRequestsOfOneFlushAreOneChangeAndEachHasItsRevision) {
 
   EXPECT_EQ(contents_of(s2.run(get_all(4))), Contents());
   EXPECT_EQ(kvs_of(s2.run(get_all())), (std::vector<KeyValue>{{"a", "3", 5, 5, 1}}));
+}
+
+TEST_F(Mergeable, EveryServiceSeesTheWritesThatAreStillInTheBatch) {
+  constexpr LeaseId kId = 7;
+  must(s1.ask<Lease>(s1->leases(), &Leases::grant, kId, 10));
+  s1.submit({PutRequest{"moved", "1", kId}});
+  EXPECT_EQ(must(s1.ask<Lease>(s1->leases(), &Leases::inspect, kId, true)).keys,
+            std::vector<std::string>{"moved"});
+
+  s1.submit(put("logged", "1"));
+  const auto log =
+      must(s1.ask<Page<Change>>(s1->history_queries(), &HistoryQueries::log, std::nullopt, 1U));
+  EXPECT_EQ(log.items.at(0).ops.at(0).key, "logged");
+
+  s1.submit(put("moved", "2"));
+  s1.submit({PutRequest{"attached", "1", kId}});
+  must(s1.ask(s1->leases(), &Leases::revoke, kId));
+  EXPECT_EQ(s1.contents(), (Contents{{"logged", "1"}, {"moved", "2"}}));
 }
 
 TEST_F(Mergeable, TheHigherRevisionWinsEvenAsADeleteAndAMergeCanChangeThePast) {
