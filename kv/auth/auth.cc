@@ -59,7 +59,7 @@ void Auth::administer(const Caller& caller, const Password& password, Then<> the
                             word_bytes(replica_->environment().random())] {
     *hash = hash_password(clear, cost, salt);
   };
-  if (const Verdict admitted = admit(caller, root_only); !admitted) {
+  if (const Verdict admitted = access_->authorize(caller, root_only); !admitted) {
     then({replica_->header(), admitted});
   } else if (!is_hashable(password.clear) || !(hash->empty() || is_password_hash(*hash))) {
     then({replica_->header(), Refusal{Refusal::kBadAuthChange,
@@ -107,8 +107,8 @@ void Auth::login(const std::string& name, const std::string& password,
 }
 
 void Auth::state(const Caller& caller, Then<State> then) {
-  read(caller, any_user, std::move(then),
-       [&] { return State{accounts().enabled, accounts().revision}; });
+  read_no_keys(caller, any_user, std::move(then),
+               [&] { return State{accounts().enabled, accounts().revision}; });
 }
 
 void Auth::enable(const Caller& caller, Then<> then) {
@@ -211,13 +211,13 @@ void Auth::revoke_role(const Caller& caller, const std::string& user_name,
 }
 
 void Auth::users(const Caller& caller, Then<NameList> then) {
-  read(caller, root_only, std::move(then), [&] { return names_in(accounts().users); });
+  read_no_keys(caller, root_only, std::move(then), [&] { return names_in(accounts().users); });
 }
 
 void Auth::roles_of(const Caller& caller, const std::string& name, Then<NameList> then) {
   const auto asker = access_->identify(caller);
   const bool own = asker && *asker != nullptr && (*asker)->first == name;
-  read(caller, own ? any_user : root_only, std::move(then), [&]() -> Outcome<NameList> {
+  read_no_keys(caller, own ? any_user : root_only, std::move(then), [&]() -> Outcome<NameList> {
     const Accounts::User* const known = user(name);
     if (known == nullptr) {
       return Refusal::kUserNotFound;
@@ -303,27 +303,28 @@ void Auth::revoke(const Caller& caller, const std::string& role_name, const Perm
 }
 
 void Auth::roles(const Caller& caller, Then<NameList> then) {
-  read(caller, root_only, std::move(then), [&] { return names_in(accounts().roles); });
+  read_no_keys(caller, root_only, std::move(then), [&] { return names_in(accounts().roles); });
 }
 
 void Auth::permissions_of(const Caller& caller, const std::string& name,
                           Then<std::vector<Permission>> then) {
   const auto asker = access_->identify(caller);
   const bool own = asker && *asker != nullptr && (*asker)->second.roles.contains(name);
-  read(caller, own ? any_user : root_only, std::move(then),
-       [&]() -> Outcome<std::vector<Permission>> {
-         const Accounts::Role* const known = role(name);
-         if (known == nullptr) {
-           return Refusal::kRoleNotFound;
-         }
-         if (name == kRoot) {
-           return std::vector<Permission>{{Permission::kReadWrite, "", std::string(1, '\0')}};
-         }
-         std::vector<Permission> permissions;
-         std::ranges::transform(known->permissions, std::back_inserter(permissions),
-                                &Accounts::Granted::permission);
-         return permissions;
-       });
+  read_no_keys(
+      caller, own ? any_user : root_only, std::move(then),
+      [&]() -> Outcome<std::vector<Permission>> {
+        const Accounts::Role* const known = role(name);
+        if (known == nullptr) {
+          return Refusal::kRoleNotFound;
+        }
+        if (name == kRoot) {
+          return std::vector<Permission>{{Permission::kReadWrite, "", std::string(1, '\0')}};
+        }
+        std::vector<Permission> permissions;
+        std::ranges::transform(known->permissions, std::back_inserter(permissions),
+                               &Accounts::Granted::permission);
+        return permissions;
+      });
 }
 
 }  // namespace skerry::kv

@@ -10,22 +10,24 @@
 namespace skerry::kv {
 
 // What the store's services have in common: each checks the caller, reads or writes through the
-// replica, and answers once that is durable. Services work on the document itself, so each way in
-// here first closes the model's batch.
+// replica, and answers once that is durable. Services work on the document itself, so reads and
+// writes here first close the model's batch.
 class Service {
  protected:
   Service(Replica& replica, AccessControl& access) : replica_(&replica), access_(&access) {}
 
-  Verdict admit(const Caller& caller, const Right& right) {
-    replica_->close_batch();
-    return access_->authorize(caller, right);
-  }
-
   // `look` returns the outcome.
   template <typename T, typename Look>
   void read(const Caller& caller, const Right& right, Then<T> then, const Look& look) {
-    if (const Verdict admitted = admit(caller, right); !admitted) {
-      then({replica_->header(), admitted.error()});
+    replica_->close_batch();
+    read_no_keys(caller, right, std::move(then), look);
+  }
+
+  // For an answer that owes nothing to clients' keys, and so need not end a batch early.
+  template <typename T, typename Look>
+  void read_no_keys(const Caller& caller, const Right& right, Then<T> then, const Look& look) {
+    if (const Verdict allowed = access_->authorize(caller, right); !allowed) {
+      then({replica_->header(), allowed.error()});
     } else if (replica_->failed()) {
       then({replica_->header(), look()});
     } else {
@@ -37,7 +39,8 @@ class Service {
   template <typename T, typename Change>
   void write(const Caller& caller, const Right& right, Then<T> then, const Change& change,
              Replica::Room room = Replica::Room::kNotNeeded) {
-    Verdict allowed = admit(caller, right);
+    replica_->close_batch();
+    Verdict allowed = access_->authorize(caller, right);
     allowed = allowed ? replica_->check_writable(room) : allowed;
     if (allowed) {
       replica_->answer<T>(apply<T>(change), std::move(then));

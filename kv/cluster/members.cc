@@ -90,7 +90,7 @@ void Members::announce_self() {
 }
 
 void Members::list(const Caller& caller, Then<List> then) {
-  read(caller, any_user, std::move(then), [this] { return all(); });
+  read_no_keys(caller, any_user, std::move(then), [this] { return all(); });
 }
 
 void Members::add(const Caller& caller, const Urls& peer_urls, bool learner, Then<List> then) {

@@ -155,7 +155,7 @@ void Leases::refresh(const Caller& caller, LeaseId id, Then<Lease> then) {
   const Right right = right_to_keys(Permission::kWrite, id);
   const auto found = timers_.find(id);
   if (found == timers_.end()) {
-    read(caller, right, std::move(then), [] { return Refusal::kLeaseNotFound; });
+    read_no_keys(caller, right, std::move(then), [] { return Refusal::kLeaseNotFound; });
     return;
   }
   Timer& timer = found->second;
@@ -166,11 +166,11 @@ void Leases::refresh(const Caller& caller, LeaseId id, Then<Lease> then) {
     return lease;
   };
   if (timer.keeper == replica_->identity().member) {
-    read(caller, right, std::move(then), renew);
+    read_no_keys(caller, right, std::move(then), renew);
     return;
   }
   // The lease is in use here, even if this node cannot write now to become its keeper.
-  if (admit(caller, right)) {
+  if (access_->authorize(caller, right)) {
     renew();
   }
   write(caller, right, std::move(then), [&](Edit& edit) {
@@ -227,7 +227,7 @@ void Leases::inspect(const Caller& caller, LeaseId id, bool with_keys, Then<Leas
 }
 
 void Leases::list(const Caller& caller, Then<std::vector<LeaseId>> then) {
-  read(caller, any_user, std::move(then), [this] {
+  read_no_keys(caller, any_user, std::move(then), [this] {
     std::vector<LeaseId> ids;
     std::ranges::copy(std::views::values(by_due_), std::back_inserter(ids));
     return ids;

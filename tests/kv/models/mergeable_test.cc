@@ -56,6 +56,21 @@ TEST_F(Mergeable, TheRequestsOfOneFlushAreOneChangeAndEachHasItsRevision) {
   EXPECT_EQ(kvs_of(s2.run(get_all())), (std::vector<KeyValue>{{"a", "3", 5, 5, 1}}));
 }
 
+TEST_F(Mergeable, KeepAlivesAndListsLeaveTheBatchWhole) {
+  const LeaseId id = must(s1.ask<Lease>(s1->leases(), &Leases::grant, 0, 10)).id;
+  const auto commits = s1->stats().counts.commits;
+  const auto succeeds = [](const auto& answer) { EXPECT_TRUE(answer.outcome); };
+  for (int i = 0; i < 3; ++i) {
+    s1.submit(put("k", "v"));
+    s1->leases().keep_alive({}, id, succeeds);
+    s1->leases().list({}, succeeds);
+    s1->members().list({}, succeeds);
+    s1->auth().state({}, succeeds);
+  }
+  s1.flush();
+  EXPECT_EQ(s1->stats().counts.commits, commits + 1);
+}
+
 TEST_F(Mergeable, EveryServiceSeesTheWritesThatAreStillInTheBatch) {
   constexpr LeaseId kId = 7;
   must(s1.ask<Lease>(s1->leases(), &Leases::grant, kId, 10));
