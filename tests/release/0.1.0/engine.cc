@@ -251,6 +251,9 @@ void syncing(bool after_compaction) {
   expect(harbour.heads() == island.heads() && to_island.peer_heads() == island.heads());
   expect(listing(island, {}) == "ferry=09:00 port=open tide=high ");
   expect(listing(harbour, {}) == listing(island, {}));
+  [[maybe_unused]] const auto& clock = to_island.peer_clock();
+  to_island.start_round();
+  expect(to_island.poll(crdt::Horizon::of(harbour)).value().heads == harbour.heads());
 }
 
 }  // namespace
