@@ -161,12 +161,17 @@ TEST_F(Layering, NoResultIsTrueOnFailure) {
   }
 }
 
+// Above a folder's subfolders lie only the tests of the files that lie there too.
 TEST_F(Layering, TestsLieInTheFoldersOfTheirSources) {
-  for (const char* folder : kTopFolders) {
-    for (const std::string& file : sources_in(fs::path("tests") / folder)) {
-      EXPECT_TRUE(fs::is_directory(SKERRY_SOURCE_DIR /
-                                   fs::path(file).parent_path().lexically_relative("tests")))
-          << file;
+  for (const std::string top : kTopFolders) {
+    for (const std::string& file : sources_in("tests/" + top)) {
+      const std::string mirrored = file.substr(file.find('/') + 1);
+      const fs::path folder = fs::path(mirrored).parent_path();
+      EXPECT_TRUE(fs::is_directory(SKERRY_SOURCE_DIR / folder)) << file;
+      if (folder == top && top != "persist" && mirrored.ends_with("_test.cc")) {
+        const std::string subject = mirrored.substr(0, mirrored.find('_'));
+        EXPECT_TRUE(fs::exists(SKERRY_SOURCE_DIR "/" + subject + ".h")) << file;
+      }
     }
   }
 }

@@ -1,8 +1,6 @@
 // Holds the engine to the naive model. To explore further, set RC_PARAMS, as in
 // "seed=7 max_success=100000 max_size=200".
 
-#include "tests/crdt/naive_model.h"
-
 #include <rapidcheck.h>
 
 #include <algorithm>
@@ -16,6 +14,7 @@
 #include <vector>
 
 #include "crdt/saved.h"
+#include "tests/crdt/naive_model.h"
 #include "tests/support/random.h"
 
 namespace skerry::test {
