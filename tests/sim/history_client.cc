@@ -22,7 +22,8 @@ kv::Outcome<Oracle::Contents> read_at(kv::Store& store, kv::Revision revision) {
 
 void HistoryClient::connect(kv::Store& store) {
   store_ = &store;
-  merged_states_ = 0;
+  merged_states_ = merges_ = 0;
+  past_since_merge_.clear();
   if (known_.through == 0) {
     known_.mirror = *read_at(store);
     known_.through = store.header().revision;
@@ -66,8 +67,12 @@ HistoryClient::Knowledge HistoryClient::knowledge() {
 void HistoryClient::check(const Oracle::Contents& now, Random& random, Tally& tally) {
   const auto& past = known_.past;
   known_.past.emplace(store_->header().revision, now);
+  note_merges(now);
   check_past(std::next(past.begin(), static_cast<std::ptrdiff_t>(random.below(past.size())))->first,
              tally);
+  if (!past_since_merge_.empty()) {
+    check_past(past_since_merge_.begin()->first, tally);
+  }
   // And on both sides of the boundary, which a random choice seldom meets.
   if (const auto first_owed = past.lower_bound(oldest_owed()); first_owed != past.end()) {
     check_past(first_owed->first, tally);
@@ -81,12 +86,25 @@ void HistoryClient::check(const Oracle::Contents& now, Random& random, Tally& ta
   }
 }
 
+void HistoryClient::note_merges(const Oracle::Contents& now) {
+  const kv::Store::Stats stats = store_->stats();
+  const std::uint64_t merges = stats.counts.merged_changes + stats.counts.merged_states;
+  if (std::exchange(merges_, merges) != merges) {
+    past_since_merge_.clear();
+  }
+  if (stats.durable_changes == stats.applied_changes) {
+    past_since_merge_.emplace(store_->header().revision, now);
+  }
+}
+
 void HistoryClient::check_past(kv::Revision revision, Tally& tally) {
   const kv::Outcome<Oracle::Contents> contents = read_at(*store_, revision);
   ++(contents ? tally.past_reads : tally.refused_reads);
   if (contents) {
     expect(revision >= known_.is_compacted, "a compacted revision is refused");
-    expect(!is_dismerge() || *contents == known_.past.at(revision), "the past never changes");
+    const auto& fixed = is_dismerge() ? known_.past : past_since_merge_;
+    expect(!fixed.contains(revision) || *contents == fixed.at(revision),
+           "the past stays as it was");
   } else {
     expect(contents.error() == kv::Refusal::kCompacted && revision < oldest_owed(),
            "the past is refused only where it has been compacted");
@@ -105,6 +123,7 @@ void HistoryClient::follow_watch(Tally& tally) {
       ++tally.cancelled_watches;
       expect(known_.through + 1 < batch.compacted && batch.compacted <= oldest_owed(),
              "a watch is cancelled only when it is owed what has been compacted");
+      check_past(batch.compacted, tally);
       const kv::Outcome<Oracle::Contents> oldest = read_at(*store_, batch.compacted);
       expect(bool{oldest}, "a cancelled watch is told a revision that can be read");
       known_.mirror = *oldest;

@@ -49,8 +49,9 @@ class HistoryClient {
   void roll_back(Knowledge earlier) { known_ = std::move(earlier); }
 
  private:
-  // Only dismerge promises that the past stays as it was, and that a watch misses nothing.
+  // Only dismerge promises that a merge leaves the past as it was, and that a watch misses nothing.
   bool is_dismerge() const { return store_->identity().model == kv::ModelKind::kDismerge; }
+  void note_merges(const Oracle::Contents& now);
   void check_past(kv::Revision revision, Tally& tally);
   void watch_from_mirror();
   void follow_watch(Tally& tally);
@@ -60,6 +61,8 @@ class HistoryClient {
   kv::Store* store_ = nullptr;
   std::unique_ptr<kv::Watch> watch_;
   std::uint64_t merged_states_ = 0;
+  std::uint64_t merges_ = 0;  // Of changes and of states.
+  std::map<kv::Revision, Oracle::Contents> past_since_merge_;
 };
 
 }  // namespace skerry::test
