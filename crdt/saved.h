@@ -32,7 +32,7 @@ class Saver {
   static void pieces_of(const StateDiff& diff, const std::function<void(std::string_view)>& take);
 
  private:
-  std::string next_of_state_merge(const Graph::StateMerge& diff, std::size_t bytes);
+  std::string next_of_state_merge(const Graph::StateMerge& merge, std::size_t bytes);
 
   const Document* document_;
   StateCursor at_cut_;
