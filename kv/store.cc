@@ -20,7 +20,9 @@ Result<std::unique_ptr<Store>> Store::open(persist::Persister& persister,
   return std::unique_ptr<Store>(new Store(std::move(replica)));
 }
 
-Verdict Store::admit(const Caller& caller, const Request& request, bool writes, bool waits) {
+// Flattened, as check_put() is, so that a verdict of success costs no call to build or destroy.
+[[gnu::flatten]] Verdict Store::admit(const Caller& caller, const Request& request, bool writes,
+                                      bool waits) {
   if (Verdict well_formed = check_request(request, limits()); !well_formed) {
     return well_formed;
   }

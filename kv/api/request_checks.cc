@@ -22,7 +22,7 @@ Verdict check_key(std::string_view key) {
   return is_reserved(key) ? Refusal::kReservedKey : Verdict();
 }
 
-Verdict check_put(const PutRequest& put) {
+[[gnu::flatten]] Verdict check_put(const PutRequest& put) {
   if (Verdict fine = check_key(put.key); !fine) {
     return fine;
   }

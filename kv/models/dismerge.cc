@@ -5,7 +5,8 @@
 
 namespace skerry::kv {
 
-void Dismerge::record(Effects effects, bool /*is_state_merge*/) {
+// Every change passes here, so the index's small steps are inlined.
+[[gnu::flatten]] void Dismerge::record(Effects effects, bool /*is_state_merge*/) {
   const Revision next = revision() + 1;
   for (const crdt::Observer::Effect& effect : effects) {
     // A put that loses is no event, but any write of a part is one of its key.
