@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <iterator>
+#include <tuple>
 
 #include "tests/support/requests.h"
 
@@ -97,8 +98,8 @@ void HistoryClient::note_merges(const Oracle::Contents& now) {
   }
 }
 
-void HistoryClient::check_past(kv::Revision revision, Tally& tally) {
-  const kv::Outcome<Oracle::Contents> contents = read_at(*store_, revision);
+kv::Outcome<Oracle::Contents> HistoryClient::read_checked(kv::Revision revision, Tally& tally) {
+  kv::Outcome<Oracle::Contents> contents = read_at(*store_, revision);
   ++(contents ? tally.past_reads : tally.refused_reads);
   if (contents) {
     expect(revision >= known_.is_compacted, "a compacted revision is refused");
@@ -109,6 +110,11 @@ void HistoryClient::check_past(kv::Revision revision, Tally& tally) {
     expect(contents.error() == kv::Refusal::kCompacted && revision < oldest_owed(),
            "the past is refused only where it has been compacted");
   }
+  return contents;
+}
+
+void HistoryClient::check_past(kv::Revision revision, Tally& tally) {
+  std::ignore = read_checked(revision, tally);
 }
 
 void HistoryClient::watch_from_mirror() {
@@ -123,8 +129,7 @@ void HistoryClient::follow_watch(Tally& tally) {
       ++tally.cancelled_watches;
       expect(known_.through + 1 < batch.compacted && batch.compacted <= oldest_owed(),
              "a watch is cancelled only when it is owed what has been compacted");
-      check_past(batch.compacted, tally);
-      const kv::Outcome<Oracle::Contents> oldest = read_at(*store_, batch.compacted);
+      const kv::Outcome<Oracle::Contents> oldest = read_checked(batch.compacted, tally);
       expect(bool{oldest}, "a cancelled watch is told a revision that can be read");
       known_.mirror = *oldest;
       known_.through = batch.compacted;

@@ -52,6 +52,7 @@ class HistoryClient {
   // Only dismerge promises that a merge leaves the past as it was, and that a watch misses nothing.
   bool is_dismerge() const { return store_->identity().model == kv::ModelKind::kDismerge; }
   void note_merges(const Oracle::Contents& now);
+  kv::Outcome<Oracle::Contents> read_checked(kv::Revision revision, Tally& tally);
   void check_past(kv::Revision revision, Tally& tally);
   void watch_from_mirror();
   void follow_watch(Tally& tally);
