@@ -164,11 +164,14 @@ TEST_F(Layering, NoResultIsTrueOnFailure) {
 // Above a folder's subfolders lie only the tests of the files that lie there too.
 TEST_F(Layering, TestsLieInTheFoldersOfTheirSources) {
   for (const std::string top : kTopFolders) {
+    const bool has_subfolders =
+        std::ranges::any_of(fs::directory_iterator(SKERRY_SOURCE_DIR "/" + top),
+                            [](const fs::directory_entry& entry) { return entry.is_directory(); });
     for (const std::string& file : sources_in("tests/" + top)) {
       const std::string mirrored = file.substr(file.find('/') + 1);
       const fs::path folder = fs::path(mirrored).parent_path();
       EXPECT_TRUE(fs::is_directory(SKERRY_SOURCE_DIR / folder)) << file;
-      if (folder == top && top != "persist" && mirrored.ends_with("_test.cc")) {
+      if (folder == top && has_subfolders && mirrored.ends_with("_test.cc")) {
         const std::string subject = mirrored.substr(0, mirrored.find('_'));
         EXPECT_TRUE(fs::exists(SKERRY_SOURCE_DIR "/" + subject + ".h")) << file;
       }
