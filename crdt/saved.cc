@@ -12,6 +12,10 @@ namespace {
 constexpr std::string_view kMagic = "skerry-doc";
 constexpr std::uint64_t kVersion = 1;
 
+// Release 0.1.0 saved all the rival puts of a key in one chunk, however large they were. So a saved
+// chunk is bounded only by what zstd can make of its bytes.
+constexpr std::size_t kBestCompression = 32768;
+
 // The first byte of a piece.
 enum Piece : char { kVersionAtCut = 1, kPutsAtCut, kPack, kMergedPuts, kMergeEnd, kWaiting };
 
@@ -93,8 +97,9 @@ Status Loader::load(std::string_view piece) {
       return {};
     }
     case kPutsAtCut:
-      return read_state_chunk(in.rest(),
-                              [this](const Put& put) { return document_->restore(put); });
+      return read_state_chunk(
+          in.rest(), [this](const Put& put) { return document_->restore(put); },
+          std::max(kMaxPackBytes, piece.size() * kBestCompression));
     case kPack:
       return load_pack(in.rest());
     case kMergedPuts:

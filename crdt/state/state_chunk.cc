@@ -4,7 +4,6 @@
 #include <array>
 
 #include "crdt/base/column.h"
-#include "crdt/change/change.h"
 
 namespace skerry::crdt {
 namespace {
@@ -51,15 +50,16 @@ std::string StateChunkWriter::finish() const {
   return out.take();
 }
 
-Status read_state_chunk(std::string_view chunk, const std::function<Status(const Put&)>& visit) {
+Status read_state_chunk(std::string_view chunk, const std::function<Status(const Put&)>& visit,
+                        std::size_t max_bytes) {
   const auto damaged = [] { return Error{Fault::kDamaged, "a chunk of state is damaged"}; };
   ByteReader in(chunk);
   const std::uint64_t count = in.varint();
   ByteReader hashes(in.sized());
   std::array<std::string, 2> storage;
-  const std::string_view header_bytes = read_block(in, kMaxPackBytes, storage[0]);
+  const std::string_view header_bytes = read_block(in, max_bytes, storage[0]);
   ByteReader headers(header_bytes);
-  ByteReader values(read_block(in, kMaxPackBytes - header_bytes.size(), storage[1]));
+  ByteReader values(read_block(in, max_bytes - header_bytes.size(), storage[1]));
 
   std::vector<ActorId> actors;
   std::string key;
@@ -87,7 +87,7 @@ Status read_state_chunk(std::string_view chunk, const std::function<Status(const
     put.note = headers.sized();
     fill_bytes += kPutOverhead + key.size();
     if (!headers.ok() || !hashes.ok() || !values.ok() || put.change.stamp.time == 0 ||
-        fill_bytes > kMaxPackBytes) {
+        fill_bytes > max_bytes) {
       return damaged();
     }
     if (Status taken = visit(put); !taken) {

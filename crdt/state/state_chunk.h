@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "crdt/base/result.h"
-#include "crdt/change/version.h"
+#include "crdt/change/change.h"
 
 namespace skerry::crdt {
 
@@ -45,7 +45,8 @@ class StateChunkWriter {
 
 // Shows `visit` each put, which is valid for the call, and stops at its first error. A damaged
 // chunk may fail after some were shown. Time and memory are bounded, whatever the input claims.
-Status read_state_chunk(std::string_view chunk, const std::function<Status(const Put&)>& visit);
+Status read_state_chunk(std::string_view chunk, const std::function<Status(const Put&)>& visit,
+                        std::size_t max_bytes = kMaxPackBytes);
 
 // Another replica's state, as its difference from this one's.
 struct StateDiff {

@@ -19,16 +19,21 @@ std::string StateCursor::next(std::size_t bytes) {
   const KeyRange rest{std::exchange(next_key_, std::nullopt).value_or(""), std::nullopt};
   document.registers().scan(rest, [&](KeyId key) {
     const std::string_view name = document.registers()[key].key();
-    if (visited > 0 && chunk.fill_bytes() + visited * kBytesPerVisit >= bytes) {
-      next_key_ = name;
-      return false;
-    }
-    ++visited;
     const Snapshot::Ops ops = snapshot_.live_ops(key);
-    for (const OpIndex op : ops) {
-      const std::string note = notes_ && op == ops.back() ? notes_(key) : "";
-      chunk.add({name, document.change_of(key, op), document.value_of(key, op), note});
-    }
+    std::size_t done = std::exchange(rivals_done_, 0);
+    do {
+      if (visited > 0 && chunk.fill_bytes() + visited * kBytesPerVisit >= bytes) {
+        next_key_ = name;
+        rivals_done_ = done;
+        return false;
+      }
+      ++visited;
+      if (done < ops.size()) {
+        const OpIndex op = ops[done++];
+        const std::string note = notes_ && done == ops.size() ? notes_(key) : "";
+        chunk.add({name, document.change_of(key, op), document.value_of(key, op), note});
+      }
+    } while (done < ops.size());
     return true;
   });
   return chunk.finish();

@@ -24,7 +24,7 @@ class StateCursor {
       : pin_(document.pin(end)), snapshot_(document.before(end)), notes_(std::move(notes)) {}
 
   bool done() const { return !next_key_; }
-  // About `bytes` of puts, and all those of a key together. It may have none.
+  // About `bytes` of puts. It may have none, and may end between the rivals of one key.
   std::string next(std::size_t bytes);
 
  private:
@@ -32,6 +32,7 @@ class StateCursor {
   Snapshot snapshot_;
   Notes notes_;
   std::optional<std::string> next_key_{std::in_place};
+  std::size_t rivals_done_ = 0;  // Of that key.
 };
 
 // The document as it is when this is made: its version, then chunks of puts, then an empty part.

@@ -82,5 +82,34 @@ TEST(Saved, RefusesDamageAndLaterFormats) {
   EXPECT_EQ(load(later).error().fault, Fault::kTooNew);
 }
 
+// Five rival puts of one key, which together are more than a chunk may hold.
+Document with_large_rivals() {
+  Document all(as_actor(1));
+  for (std::uint64_t actor = 2; actor < 7; ++actor) {
+    Document site(as_actor(actor));
+    put(site, "model", std::string(std::size_t{14} << 20, static_cast<char>(actor)));
+    must(all.merge(site));
+  }
+  all.compact();
+  return all;
+}
+
+TEST(Saved, LargeRivalsOfOneKeyAreSavedAndMergedAsState) {
+  const Document all = with_large_rivals();
+  EXPECT_TRUE(values(must(load(save(all))), "model") == values(all, "model"));
+  EXPECT_TRUE(values(all.fork(), "model") == values(all, "model"));
+}
+
+TEST(Saved, LargeRivalsThatTheFirstReleaseSavedInOneChunkOpen) {
+  const Document all = with_large_rivals();
+  Saver saver(all);
+  Document loaded;
+  Loader loader(loaded);
+  while (const std::optional<std::string> piece = saver.next(SIZE_MAX)) {
+    must(loader.load(*piece));
+  }
+  EXPECT_TRUE(values(loaded, "model") == values(all, "model"));
+}
+
 }  // namespace
 }  // namespace skerry::test
