@@ -83,12 +83,14 @@ void Document::integrate(const Change& change, const HashedChange& hashed) {
     effects_.push_back(apply_op(keys_[i], change.ops[i], change.stamp));
   }
   op_log_.finish_change(change.sequence);
+  history_weight_.reach(graph_.size());
   if (observer_ != nullptr) {
     observer_->on_change(hashed.bytes, effects_);
   }
 }
 
 Observer::Effect Document::apply_op(std::optional<KeyId> known, const Op& op, Stamp stamp) {
+  constexpr std::size_t kOpBytes = 16;
   const KeyId key = known ? *known : registers_.add(op);
   const Slot& slot = registers_[key];
   const OpIndex old_winner = slot.winner();
@@ -97,7 +99,11 @@ Observer::Effect Document::apply_op(std::optional<KeyId> known, const Op& op, St
     keep_values_at_cut(key, op);
   }
   const OpIndex index = op_log_.size();
+  const std::size_t put_bytes = op.value ? op.value->size() : 0;
+  const std::size_t with_put = registers_.sizes().value_bytes + put_bytes;
   registers_.apply(key, op, stamp, index);
+  history_weight_.add(kOpBytes + op.key.size() +
+                      std::max(put_bytes, with_put - registers_.sizes().value_bytes));
   op_log_.append(key, op, previous, op.value ? registers_.losers(key).empty() : !slot.live());
   return {key, index, slot.winner() != old_winner};
 }

@@ -37,6 +37,7 @@
 #include "crdt/change/change.h"
 #include "crdt/change/write_set.h"
 #include "crdt/history/graph.h"
+#include "crdt/history/history_weight.h"
 #include "crdt/history/op_log.h"
 #include "crdt/history/waiting_changes.h"
 #include "crdt/snapshot.h"
@@ -142,8 +143,15 @@ class Document {
   // The document as it was with the changes before `end`, which is not before the cut.
   Snapshot before(Position end) const { return {*this, end, std::nullopt}; }
   Snapshot present() const { return before(graph_.size()); }
-  // About the size of the document when saved.
-  std::size_t weight() const;
+  // About the bytes, before compression, of the document when saved: its live state and its
+  // history.
+  std::size_t weight() const { return live_weight() + history_weight(graph_.size()); }
+  std::size_t live_weight() const;
+  // Of the history from the cut to `end`, with the values that it has replaced.
+  std::size_t history_weight(Position end) const;
+  // About the memory that those two take.
+  std::size_t live_memory() const;
+  std::size_t history_memory() const;
   // The change at `position`. It borrows from the document until the op log is next read.
   Change change_at(Position position) const;
   const Graph& graph() const { return graph_; }
@@ -181,6 +189,7 @@ class Document {
   Observer* observer_;
   Graph graph_;
   OpLog op_log_;
+  HistoryWeight history_weight_;
   Registers registers_;
   PutsAtCut puts_at_cut_;
   mutable std::vector<std::weak_ptr<const Position>> pins_;

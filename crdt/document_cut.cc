@@ -39,6 +39,7 @@ bool Document::cut(Position end, std::size_t max_ops) {
     op_log_.cut(op);
     graph_.cut_first();
   }
+  history_weight_.cut(graph_.first());
   return graph_.first() >= end;
 }
 
@@ -129,6 +130,7 @@ Status Document::merge_state(const StateDiff& diff) {
   }
   graph_.finish_state_merge(begin, diff.version);
   op_log_.finish_change(0);
+  history_weight_.reach(graph_.size());
 
   // One effect for each key, at its last op.
   const OpIndex first = effects_.empty() ? 0 : effects_.front().op;
@@ -164,11 +166,6 @@ void Document::merge_put(const Put& put, const Version& before) {
   effects_.push_back(
       apply_op(key, {put.key, put.value, put.value ? Stamps() : Stamps{stamp}}, stamp));
   op_log_.finish_change(0);
-}
-
-std::size_t Document::weight() const {
-  constexpr std::size_t kBytesPerKey = 80;
-  return registers_.bytes() + registers_.size() * kBytesPerKey + op_log_.bytes();
 }
 
 }  // namespace skerry::crdt

@@ -14,11 +14,9 @@ OpLog::OpLog(Executor compressor)
 }
 
 void OpLog::append(KeyId key, const Op& op, OpIndex previous, bool sole) {
-  constexpr std::size_t kOpBytes = 8;
   const bool linked = previous != kNoOp && previous >= first_;
   links_.push_back(
       {linked ? rows_back(size(), previous) : 0, changes_, op.value.has_value(), sole});
-  tail_bytes_ += kOpBytes + op.key.size() + (op.value ? op.value->size() : 0);
 
   Columns& columns = *growing_;
   columns.keys.push_back(key);
@@ -45,12 +43,19 @@ void OpLog::cut(OpIndex op) {
   links_.drop_before(op);
   // A segment may end in changes without ops, so it goes only once an op of the next has gone.
   while (!closed_.empty() && (closed_.size() > 1 ? closed_[1].first_op : tail_.first_op) < op) {
-    bytes_ -= closed_.front().bytes;
     closed_.pop_front();
     if (Stretch& cached = cache_[cut_segments_++ % kCachedSegments]; cached.first_op < op) {
       cached = {};
     }
   }
+}
+
+std::size_t OpLog::memory_bytes() const {
+  std::size_t bytes = *closed_bytes_ + growing_->bytes() + (size() - first_) * sizeof(Link);
+  for (const Stretch& cached : cache_) {
+    bytes += cached.columns ? cached.columns->bytes() : 0;
+  }
+  return bytes;
 }
 
 OpIndex OpLog::reserve_cut_op() {
@@ -71,11 +76,10 @@ OpIndex OpLog::first_of(Position position) const {
 }
 
 [[gnu::noinline]] void OpLog::close_tail() {
-  auto segment = std::make_shared<Segment>(growing_);
+  auto segment = std::make_shared<Segment>(growing_, closed_bytes_);
   // Fresh changes are about to be read for watchers and peers.
   cache_[(cut_segments_ + closed_.size()) % kCachedSegments] = tail_;
-  bytes_ += tail_bytes_;
-  closed_.push_back({tail_.first_change, tail_.first_op, segment, std::exchange(tail_bytes_, 0)});
+  closed_.push_back({tail_.first_change, tail_.first_op, segment});
   growing_ = std::make_shared<Columns>(Columns::with_room_for(*growing_));
   tail_ = {changes_, links_.size(), growing_};
   if (compressor_) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <deque>
@@ -54,8 +55,7 @@ class OpLog {
 
   OpIndex first() const { return first_; }
   OpIndex size() const { return links_.size(); }
-  // About what the ops would take in packs.
-  std::size_t bytes() const { return bytes_ + tail_bytes_; }
+  std::size_t memory_bytes() const;
   const Link& link(OpIndex op) const { return links_[op]; }
   // kNoOp if there is none since the cut.
   OpIndex previous(OpIndex op) const {
@@ -87,7 +87,6 @@ class OpLog {
     Position first_change;
     OpIndex first_op;
     std::shared_ptr<Segment> segment;
-    std::size_t bytes;
   };
 
   void close_tail();
@@ -99,8 +98,7 @@ class OpLog {
   Table<Link> links_;
   Position changes_ = 0;
   OpIndex first_ = 0;
-  std::size_t bytes_ = 0;  // Of the closed segments.
-  std::size_t tail_bytes_ = 0;
+  Segment::Meter closed_bytes_ = std::make_shared<std::atomic<std::size_t>>();
   std::deque<Closed> closed_;
   std::size_t cut_segments_ = 0;
   std::shared_ptr<Columns> growing_;

@@ -69,10 +69,27 @@ Columns Columns::with_room_for(const Columns& other) {
   return columns;
 }
 
+std::size_t Columns::bytes() const {
+  std::size_t bytes = values.size();
+  for (const auto member : kNumberColumns) {
+    bytes += (this->*member).size() * sizeof(std::uint64_t);
+  }
+  return bytes;
+}
+
+Segment::Segment(std::shared_ptr<const Columns> columns, Meter meter)
+    : meter_(std::move(meter)), plain_(std::move(columns)) {
+  *meter_ += plain_->bytes();
+}
+
+Segment::~Segment() { *meter_ -= plain_ ? plain_->bytes() : compressed_.size(); }
+
 void Segment::compress() {
   std::string compressed = encode(*open());
   const std::scoped_lock lock(mutex_);
   compressed_ = std::move(compressed);
+  *meter_ += compressed_.size();
+  *meter_ -= plain_->bytes();
   plain_.reset();
 }
 

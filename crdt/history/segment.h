@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -27,6 +28,8 @@ struct Columns {
     return std::string_view(values).substr(from, value_ends[op] - from);
   }
 
+  std::size_t bytes() const;
+
   // A row for each change.
   Numbers sequences;
   Numbers op_ends;
@@ -44,7 +47,11 @@ struct Columns {
 // Finished columns. compress() may run on any thread while another calls open().
 class Segment {
  public:
-  explicit Segment(std::shared_ptr<const Columns> columns) : plain_(std::move(columns)) {}
+  using Meter = std::shared_ptr<std::atomic<std::size_t>>;
+
+  // Its size counts in `meter` for as long as it lives.
+  Segment(std::shared_ptr<const Columns> columns, Meter meter);
+  ~Segment();
 
   // Swaps the plain arrays for their delta, run-length and zstd coded form. Call it once.
   void compress();
@@ -53,6 +60,7 @@ class Segment {
   std::shared_ptr<const Columns> open() const;
 
  private:
+  Meter meter_;
   mutable std::mutex mutex_;
   std::shared_ptr<const Columns> plain_;
   std::string compressed_;  // Never changes once plain_ is null.

@@ -34,6 +34,7 @@ class WaitingChanges {
 
   bool contains(const Hash& hash) const;
   std::size_t size() const;
+  std::size_t bytes() const { return bytes_; }
   // Up to `limit` of the parents waited for that are not themselves here.
   std::vector<ChangeId> missing(std::size_t limit) const;
   void for_each(const std::function<void(std::string_view)>& visit) const;

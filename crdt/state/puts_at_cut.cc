@@ -21,6 +21,7 @@ const PutsAtCut::Entry& PutsAtCut::find(KeyId key, OpIndex op) const {
 }
 
 void PutsAtCut::add(KeyId key, Entry entry) {
+  kept_bytes_ += kept_by(entry);
   Entry& only = only_.ensure(key);
   if (of(key).empty()) {
     only = std::move(entry);
@@ -40,18 +41,25 @@ void PutsAtCut::remove(KeyId key, const Stamps& replaced) {
   if (std::ranges::all_of(of(key), is_replaced)) {
     clear(key);
   } else if (const auto found = several_.find(key); found != several_.end()) {
+    for (const Entry& entry : found->second) {
+      kept_bytes_ -= is_replaced(entry) ? kept_by(entry) : 0;
+    }
     std::erase_if(found->second, is_replaced);
   }
 }
 
 void PutsAtCut::clear(KeyId key) {
   if (key < only_.size()) {
+    for (const Entry& entry : of(key)) {
+      kept_bytes_ -= kept_by(entry);
+    }
     only_[key] = {};
     several_.erase(key);
   }
 }
 
 void PutsAtCut::keep_value(KeyId key, OpIndex op, std::string_view value) {
+  kept_bytes_ += value.size();
   const_cast<Entry&>(find(key, op)).value = std::make_unique<std::string>(value);
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <boost/unordered/unordered_flat_map.hpp>
+#include <cstddef>
 #include <memory>
 #include <span>
 #include <string>
@@ -31,8 +32,13 @@ class PutsAtCut {
   void clear(KeyId key);
   // The put is about to leave the registers.
   void keep_value(KeyId key, OpIndex op, std::string_view value);
+  // Of the values that are no longer borrowed.
+  std::size_t kept_bytes() const { return kept_bytes_; }
 
  private:
+  static std::size_t kept_by(const Entry& entry) { return entry.value ? entry.value->size() : 0; }
+
+  std::size_t kept_bytes_ = 0;
   Table<Entry> only_;  // By key, where it has just one.
   boost::unordered_flat_map<KeyId, std::vector<Entry>> several_;
 };

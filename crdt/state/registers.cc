@@ -39,8 +39,8 @@ KeyId Registers::add(const Op& first) {
     id = free_.back();
     free_.pop_back();
   }
-  const Slot& slot = slots_.ensure(id) = {first.key, first.value ? first.value->size() : 0};
-  bytes_ += slot.key().size() + slot.value().size();
+  slots_.ensure(id) = {first.key, first.value ? first.value->size() : 0};
+  sizes_.key_bytes += first.key.size();
   by_name_.insert(hash_of(first.key), id);
   return id;
 }
@@ -48,7 +48,7 @@ KeyId Registers::add(const Op& first) {
 void Registers::erase(KeyId key) {
   in_order_.erase(slots_, key);
   by_name_.erase(hash_of(slots_[key].key()), key);
-  bytes_ -= slots_[key].key().size();
+  sizes_.key_bytes -= slots_[key].key().size();
   slots_[key] = {};
   free_.push_back(key);
 }
@@ -65,18 +65,23 @@ std::optional<std::string_view> Registers::value(KeyId key, OpIndex op) const {
 void Registers::apply(KeyId key, const Op& op, Stamp stamp, OpIndex index) {
   Slot& slot = slots_[key];
   const bool was_live = slot.live();
-  bytes_ -= slot.value().size();
+  sizes_.value_bytes += op.value ? op.value->size() : 0;
   if (was_live && (!names(op, slot.stamp()) || !losers(key).empty())) {
     apply_among_rivals(key, op, stamp, index);
-  } else if (op.value) {
-    slot.set_winner(index, stamp, *op.value);
   } else {
-    slot.clear_winner();
+    sizes_.value_bytes -= was_live ? slot.value().size() : 0;
+    if (op.value) {
+      slot.set_winner(index, stamp, *op.value);
+    } else {
+      slot.clear_winner();
+    }
   }
   slot.set_newest(index);
-  bytes_ += slot.value().size();
   if (slot.live() != was_live) {
     in_order_.update(slots_, key, slot.live());
+    sizes_.live_keys = was_live ? sizes_.live_keys - 1 : sizes_.live_keys + 1;
+    sizes_.live_key_bytes =
+        was_live ? sizes_.live_key_bytes - op.key.size() : sizes_.live_key_bytes + op.key.size();
   }
 }
 
@@ -85,7 +90,11 @@ void Registers::apply(KeyId key, const Op& op, Stamp stamp, OpIndex index) {
   Slot& slot = slots_[key];
   std::vector<Loser>& puts = losers_[key];
   puts.push_back({slot.stamp(), slot.winner(), std::string(slot.value())});
-  std::erase_if(puts, [&](const Loser& put) { return names(op, put.stamp); });
+  std::erase_if(puts, [&](const Loser& put) {
+    const bool replaced = names(op, put.stamp);
+    sizes_.value_bytes -= replaced ? put.value.size() : 0;
+    return replaced;
+  });
   if (op.value) {
     puts.insert(std::ranges::upper_bound(puts, stamp, {}, &Loser::stamp),
                 {stamp, index, std::string(*op.value)});

@@ -31,6 +31,13 @@ class Registers {
     std::string value;
   };
 
+  struct Sizes {
+    std::size_t live_keys = 0;
+    std::size_t live_key_bytes = 0;
+    std::size_t key_bytes = 0;    // Of empty slots too.
+    std::size_t value_bytes = 0;  // Of winners and losers.
+  };
+
   std::optional<KeyId> find(std::string_view key) const;
   // Makes an empty slot for a key that has none. apply() must follow.
   KeyId add(const Op& first);
@@ -42,8 +49,7 @@ class Registers {
 
   const Slot& operator[](KeyId key) const { return slots_[key]; }
   const Slots& slots() const { return slots_; }
-  // Of all keys and winning values.
-  std::size_t bytes() const { return bytes_; }
+  const Sizes& sizes() const { return sizes_; }
   std::size_t size() const { return slots_.size() - free_.size(); }
   // The value of a put that is live; otherwise none.
   std::optional<std::string_view> value(KeyId key, OpIndex op) const;
@@ -63,7 +69,7 @@ class Registers {
 
   Slots slots_;
   std::vector<KeyId> free_;
-  std::size_t bytes_ = 0;
+  Sizes sizes_;
   RowIndex by_name_;
   KeyTree in_order_;
   boost::unordered_flat_map<KeyId, std::vector<Loser>> losers_;

@@ -149,5 +149,25 @@ TEST(Cut, SyncConvergesWhileAllWriteAndCut) {
   }
 }
 
+TEST(Sizes, CountRivalsAndTheValuesThatOnlyHistoryHolds) {
+  constexpr double kValue = 100'000;
+  const std::string value(static_cast<std::size_t>(kValue), 'v');
+  Document a(as_actor(1));
+  Document b(as_actor(2));
+  put(a, "k", value);
+  put(b, "k", value);
+  must(a.merge(b));
+  a.compact();
+  EXPECT_NEAR(static_cast<double>(a.weight()), 2 * kValue, 200);
+
+  commit(a, {{"k", std::nullopt}});
+  EXPECT_EQ(a.live_weight(), 0);
+  EXPECT_NEAR(static_cast<double>(a.weight()), 2 * kValue, 200);
+  EXPECT_GE(a.history_memory(), 2 * value.size());
+  a.compact();
+  EXPECT_EQ(a.weight(), 0);
+  EXPECT_LT(a.live_memory() + a.history_memory(), 1000);
+}
+
 }  // namespace
 }  // namespace skerry::test
