@@ -72,6 +72,8 @@ class Observer {
   virtual void on_refused(const Hash& change, const Error& why) = 0;
 };
 
+struct StateFetch;
+
 ActorId random_actor();
 
 struct DocumentOptions {
@@ -137,6 +139,9 @@ class Document {
   Pin pin(Position position) const;
   // How far a cut to `end` may go.
   Position pinned(Position end) const;
+  // Lets a cut pass the pins before `end`. Whoever holds one has lost its place once the cut does.
+  void release_pins(Position end);
+  bool has_passed(const Pin& pin) const { return graph_.first() > *pin; }
   // Merges state without its history, all at once. A StateReceiver makes one.
   Status merge_state(const StateDiff& diff);
 
@@ -193,7 +198,7 @@ class Document {
   Registers registers_;
   PutsAtCut puts_at_cut_;
   mutable std::vector<std::weak_ptr<const Position>> pins_;
-  std::weak_ptr<const void> state_receiver_;  // The session that is fetching state, if one is.
+  std::weak_ptr<StateFetch> state_fetch_;  // The one that is under way, of any session.
   WaitingChanges waiting_;
   boost::unordered_flat_set<Hash> refused_;
 

@@ -28,6 +28,13 @@ Position Document::pinned(Position end) const {
   return std::min(end, graph_.size());
 }
 
+void Document::release_pins(Position end) {
+  std::erase_if(pins_, [end](const std::weak_ptr<const Position>& weak) {
+    const Pin pin = weak.lock();
+    return !pin || *pin < end;
+  });
+}
+
 bool Document::cut(Position end, std::size_t max_ops) {
   end = pinned(end);
   for (std::size_t done = 0; graph_.first() < end && done < max_ops;) {

@@ -25,6 +25,8 @@ class Saver {
   // `notes` may keep something beside each key from before the cut, for Observer::on_restored().
   explicit Saver(const Document& document, StateCursor::Notes notes = {});
 
+  // Its pin was released and the cut has moved, so it can give no more.
+  bool lost() const { return at_cut_.lost(); }
   // A piece of about `bytes`, or none after the last.
   std::optional<std::string> next(std::size_t bytes);
 

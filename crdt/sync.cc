@@ -15,8 +15,8 @@ constexpr std::size_t kMaxWanted = 256;
 // a round. After this many rounds without catching up we send the clock.
 constexpr unsigned kMaxRoundsBehind = 2;
 
-// Another peer may yet send as changes what this one offers as state, and that keeps history whole.
-constexpr unsigned kOffersBeforeTaking = 3;
+// Each try for a change that did not fit may cost the peer a whole window.
+constexpr unsigned kRoundsBetweenTries = 10;
 
 }  // namespace
 
@@ -31,8 +31,12 @@ std::optional<SyncMessage> SyncSession::poll(const Horizon& horizon) {
   if (pack.empty() && !gives && !round_due_ && !owes_acknowledgement_) {
     return std::nullopt;
   }
-  SyncMessage message{++sent_, seen_, horizon.heads, {}, {}, std::move(pack)};
-  message.offers_state = offering_;
+  SyncMessage message{
+      ++sent_,        dropped_ && !incoming_ ? dropped_->seen : seen_, horizon.heads, {}, {},
+      std::move(pack)};
+  message.live_weight = document_->live_weight();
+  message.part.transfer = std::exchange(lost_transfer_, 0);
+  message.offers_state = offering_ && message.part.transfer == 0;
   message.wanted_part = incoming_ ? incoming_->wanted : PartId();
   if (gives) {
     message.part = outgoing_->made;
@@ -42,12 +46,16 @@ std::optional<SyncMessage> SyncSession::poll(const Horizon& horizon) {
   }
   owes_acknowledgement_ = false;
   if (std::exchange(round_due_, false)) {
+    ++rounds_;
     summarise(message);
   }
   return message;
 }
 
 void SyncSession::summarise(SyncMessage& message) {
+  if (dropped_) {
+    return;  // A summary would have it all sent again.
+  }
   message.wanted = wanted();
   if (std::optional<FilterSummary> summary = filter_summary()) {
     message.summary = std::move(*summary);
@@ -102,16 +110,43 @@ std::vector<ChangeId> SyncSession::wanted() const {
   return wanted;
 }
 
-Status SyncSession::receive(const SyncMessage& message) {
-  if (!message.pack.empty()) {
-    const Result<Unpacked> changes = Unpacked::from(message.pack);
-    if (!changes) {
-      return changes.error();
-    }
-    for (std::size_t i = 0; i < changes->size(); ++i) {
+Status SyncSession::receive_pack(std::string_view pack, std::size_t room_bytes) {
+  const Result<Unpacked> changes = Unpacked::from(pack);
+  if (!changes) {
+    return changes.error();
+  }
+  for (std::size_t i = 0; i < changes->size() && !dropped_; ++i) {
+    // Any that wait for a parent may come in with it.
+    const std::size_t cost = 2 * (*changes)[i].bytes.size();
+    if (cost + 2 * document_->waiting().bytes() > room_bytes) {
+      dropped_ = {cost, seen_, rounds_};
+      document_->waiting_.release_all();
+    } else {
+      room_bytes -= cost;
       std::ignore = document_->apply((*changes)[i]);
     }
-    owes_acknowledgement_ = true;
+  }
+  owes_acknowledgement_ = true;
+  return {};
+}
+
+void SyncSession::review_room(const SyncMessage& message, Room room) {
+  const bool caught_up = lacks_room() && document_->graph().contains(message.heads);
+  if (dropped_ && (caught_up || (room.bytes >= dropped_->cost &&
+                                 rounds_ >= dropped_->round + kRoundsBetweenTries))) {
+    dropped_.reset();
+    start_round();
+  }
+  if (caught_up) {
+    refused_.reset();
+  }
+}
+
+Status SyncSession::receive(const SyncMessage& message, Room room) {
+  if (!message.pack.empty() && !dropped_) {
+    if (Status taken = receive_pack(message.pack, room.bytes); !taken) {
+      return taken;
+    }
   }
   if (message.number <= seen_) {
     return {};  // Overtaken: its changes were good, but its news is old.
@@ -125,11 +160,11 @@ Status SyncSession::receive(const SyncMessage& message) {
   }
 
   send_state(message);
-  if (Status taken = receive_state(message); !taken) {
-    incoming_.reset();
+  if (Status taken = receive_state(message, room); !taken) {
     return taken;
   }
   note_heads(message.heads);
+  review_room(message, room);
 
   if (const auto* summary = std::get_if<FilterSummary>(&message.summary)) {
     // Without an answer the peer stays behind, and soon sends its clock.
@@ -156,55 +191,6 @@ void SyncSession::note_heads(const Heads& heads) {
   if (!caught_up && awaited_.empty()) {
     awaited_ = heads;
   }
-}
-
-void SyncSession::send_state(const SyncMessage& message) {
-  const PartId wanted = message.wanted_part;
-  if (outgoing_ && outgoing_->made.transfer != wanted.transfer) {
-    outgoing_.reset();
-  }
-  if (!outgoing_ && wanted.part == 1) {
-    outgoing_.emplace(Sending{StateSender(*document_), {wanted.transfer, 0}, {}});
-  }
-  if (outgoing_ && wanted.part == outgoing_->made.part + 1) {
-    outgoing_->bytes = outgoing_->sender.next(options_.pack_bytes);
-    outgoing_->made = wanted;
-    outgoing_->due = true;
-  } else if (outgoing_ && message.seen >= outgoing_->sent_in) {
-    outgoing_->due = true;  // It was lost.
-  }
-}
-
-Status SyncSession::receive_state(const SyncMessage& message) {
-  if (!message.offers_state) {
-    offers_heard_ = 0;
-    incoming_.reset();
-    return {};
-  }
-  if (incoming_) {
-    if (message.part != incoming_->wanted) {
-      return {};
-    }
-    ++incoming_->wanted.part;
-    owes_acknowledgement_ = true;
-    Status taken = incoming_->receiver.receive(message.state);
-    if (incoming_->receiver.done()) {
-      incoming_.reset();
-      offers_heard_ = 0;
-      start_round();
-    }
-    return taken;
-  }
-
-  offers_heard_ += std::holds_alternative<std::monostate>(message.summary) ? 0U : 1U;
-  const bool is_new = document_->heads().front() == first_change();
-  if ((is_new || offers_heard_ >= kOffersBeforeTaking) && document_->state_receiver_.expired() &&
-      !document_->graph().contains(message.heads)) {
-    incoming_ = std::make_shared<Receiving>(Receiving{StateReceiver(*document_), {sent_ + 1, 1}});
-    document_->state_receiver_ = incoming_;
-    owes_acknowledgement_ = true;
-  }
-  return {};
 }
 
 // The filter's yes is believed only for a change whose parents the peer seems to have too. So a
@@ -270,7 +256,7 @@ bool SyncSession::is_due(Position position) const {
 }
 
 std::string SyncSession::next_pack(Position end) {
-  if (!cursor_ || in_flight_bytes_ >= options_.window_bytes) {
+  if (!cursor_ || outgoing_ || in_flight_bytes_ >= options_.window_bytes) {
     return {};
   }
   Position& cursor = *cursor_;

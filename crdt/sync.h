@@ -66,8 +66,9 @@ struct SyncMessage {
 
   bool offers_state = false;  // The receiver lacks changes that the sender cannot send.
   PartId wanted_part{};
-  PartId part{};  // Which part `state` is.
+  PartId part{};  // Which part `state` is. Part 0 of a transfer says that it cannot go on.
   std::string state{};
+  std::uint64_t live_weight = 0;  // The sender's, or 0. Only a receiver that is short of room asks.
 };
 
 // How much of a document a peer may see: a store shows only what is on disk.
@@ -89,6 +90,14 @@ struct SyncOptions {
   std::size_t window_bytes = std::size_t{4} << 20;
 };
 
+// A session's fetch of its peer's state. A document has one at a time.
+struct StateFetch {
+  StateReceiver receiver;
+  PartId wanted;
+  bool offered;
+  unsigned idle_messages = 0;  // From the peer, since it last sent a part.
+};
+
 // Make a new one for each connection: nothing in it is worth keeping. It holds no copies of
 // changes, so a peer that stops reading costs little memory. The document must outlive it.
 class SyncSession {
@@ -105,7 +114,13 @@ class SyncSession {
 
   // Fails, and changes nothing, if the pack or state is damaged. Changes that the document refuses
   // go to its observer and do not hold up the others.
-  Status receive(const SyncMessage& message);
+  Status receive(const SyncMessage& message) { return receive(message, Room()); }
+  // What does not fit is dropped, and asked for again when it would. The peer's deletes may be
+  // queued behind it, so if the peer's state has become small enough, that is fetched instead.
+  Status receive(const SyncMessage& message, Room room);
+  bool lacks_room() const { return dropped_ || refused_; }
+  // Grows for as long as the peer is fetching state.
+  std::uint64_t parts_sent() const { return parts_sent_; }
 
   // As of its latest message. Empty before the first.
   const Heads& peer_heads() const { return peer_heads_; }
@@ -126,9 +141,18 @@ class SyncSession {
     std::uint64_t sent_in = 0;  // The number of the message that last carried it.
     bool due = true;
   };
-  struct Receiving {
-    StateReceiver receiver;
-    PartId wanted;
+  // A change that did not fit.
+  struct Dropped {
+    std::size_t cost;
+    std::uint64_t seen;  // Reported in place of seen_, which stops the peer at its window.
+    std::uint64_t round;
+  };
+  // A state that did not fit.
+  struct Refused {
+    std::uint64_t live_weight;
+    std::size_t room_bytes;
+    std::uint64_t round;
+    std::uint64_t wait_rounds;
   };
 
   void summarise(SyncMessage& message);
@@ -137,8 +161,12 @@ class SyncSession {
   void note_heads(const Heads& heads);
   std::optional<Clock> believed_by(const FilterSummary& summary, const Heads& heads) const;
   void plan(Clock theirs, const std::vector<ChangeId>& wanted);
+  Status receive_pack(std::string_view pack, std::size_t room_bytes);
+  void review_room(const SyncMessage& message, Room room);
   void send_state(const SyncMessage& message);
-  Status receive_state(const SyncMessage& message);
+  Status receive_state(const SyncMessage& message, Room room);
+  Status receive_part(const SyncMessage& message, Room room);
+  bool is_worth_fetching(const SyncMessage& message, Room room) const;
   bool is_due(Position position) const;
   std::string next_pack(Position end);
 
@@ -146,6 +174,7 @@ class SyncSession {
   SyncOptions options_;
   std::uint64_t sent_ = 0;
   std::uint64_t seen_ = 0;
+  std::uint64_t rounds_ = 0;
   bool round_due_ = true;
   bool owes_acknowledgement_ = false;
 
@@ -168,7 +197,12 @@ class SyncSession {
   bool offering_ = false;
   unsigned offers_heard_ = 0;
   std::optional<Sending> outgoing_;
-  std::shared_ptr<Receiving> incoming_;
+  std::uint64_t parts_sent_ = 0;
+  std::uint64_t lost_transfer_ = 0;  // One that the peer is still asking for.
+  std::shared_ptr<StateFetch> incoming_;
+
+  std::optional<Dropped> dropped_;
+  std::optional<Refused> refused_;
 };
 
 }  // namespace skerry::crdt

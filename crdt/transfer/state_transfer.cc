@@ -8,6 +8,9 @@ namespace skerry::crdt {
 namespace {
 
 constexpr std::size_t kDiffChunkBytes = std::size_t{256} << 10;
+constexpr std::size_t kBytesPerPut = 192;
+
+Error no_room() { return {Fault::kFull, "there is no room for the state"}; }
 
 }  // namespace
 
@@ -58,9 +61,16 @@ StateReceiver::StateReceiver(Document& document)
       start_(document.pin(document.graph().size())),
       had_(document.graph().version()) {}
 
-Status StateReceiver::receive(std::string_view part) {
+Status StateReceiver::receive(std::string_view part, Room room) {
+  if (document_->has_passed(start_)) {
+    return no_room();
+  }
+  if (diff_ && part.empty()) {
+    return finish(room);
+  }
   if (diff_) {
-    return part.empty() ? finish() : compare(part);
+    const Status compared = compare(part);
+    return compared && cost_ > std::max(room.bytes, room.bytes_to_shrink) ? no_room() : compared;
   }
   ByteReader in(part);
   diff_.emplace().version = Version::read(in);
@@ -97,7 +107,7 @@ void StateReceiver::remove_unlisted(const KeyRange& range, const Stamps& listed)
       const ChangeId change = document_->change_of(key, op);
       if (had_.includes(change.stamp) && diff_->version.includes(change.stamp) &&
           (name != range.begin || std::ranges::count(listed, change.stamp) == 0)) {
-        add({name, change, std::nullopt, {}});
+        remove(name, key, op);
       }
     }
     return true;
@@ -126,17 +136,34 @@ void StateReceiver::remove_late_arrivals() {
 }
 
 void StateReceiver::add(const Put& put) {
+  if (put.value) {
+    const std::size_t bytes = kBytesPerPut + put.key.size() + put.value->size();
+    added_bytes_ += bytes;
+    cost_ += bytes;
+  }
   difference_.add(put);
   if (difference_.fill_bytes() >= kDiffChunkBytes) {
-    diff_->chunks.push_back(std::exchange(difference_, {}).finish());
+    close_chunk();
   }
 }
 
-Status StateReceiver::finish() {
+void StateReceiver::remove(std::string_view name, KeyId key, OpIndex op) {
+  removed_bytes_ += kBytesPerPut + name.size() + document_->value_of(key, op).size();
+  add({name, document_->change_of(key, op), std::nullopt, {}});
+}
+
+void StateReceiver::close_chunk() {
+  cost_ += diff_->chunks.emplace_back(std::exchange(difference_, {}).finish()).size();
+}
+
+Status StateReceiver::finish(Room room) {
   remove_unlisted({key_.value_or(""), std::nullopt}, listed_);
-  diff_->chunks.push_back(std::exchange(difference_, {}).finish());
+  close_chunk();
   remove_late_arrivals();
-  diff_->chunks.push_back(difference_.finish());
+  close_chunk();
+  if (cost_ > room.bytes && (cost_ > room.bytes_to_shrink || removed_bytes_ < 2 * added_bytes_)) {
+    return no_room();
+  }
   done_ = true;
   return document_->merge_state(*diff_);
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <functional>
 #include <optional>
 #include <string>
@@ -24,6 +25,8 @@ class StateCursor {
       : pin_(document.pin(end)), snapshot_(document.before(end)), notes_(std::move(notes)) {}
 
   bool done() const { return !next_key_; }
+  // The cut has passed it, so it can give no more.
+  bool lost() const { return snapshot_.document().has_passed(pin_); }
   // About `bytes` of puts. It may have none, and may end between the rivals of one key.
   std::string next(std::size_t bytes);
 
@@ -42,6 +45,7 @@ class StateSender {
 
   // The state is that of the changes before this position.
   Position end() const { return end_; }
+  bool lost() const { return puts_.lost(); }
   std::string next(std::size_t bytes);
 
  private:
@@ -50,13 +54,21 @@ class StateSender {
   StateCursor puts_;
 };
 
+// How much of another replica's writes there is room for. What is taken costs about twice its size:
+// once as history, and once as live state.
+struct Room {
+  std::size_t bytes = SIZE_MAX;
+  std::size_t bytes_to_shrink = SIZE_MAX;  // For a state that removes much more than it adds.
+};
+
 // Keeps only how the parts differ from the document, and merges that when the last has come.
 class StateReceiver {
  public:
   explicit StateReceiver(Document& document);
 
-  // After a failure the document is as it was, and this is of no more use.
-  Status receive(std::string_view part);
+  // After a failure the document is as it was, and this is of no more use. It is Fault::kFull if
+  // the difference has outgrown `room`, or the cut has passed where it began.
+  Status receive(std::string_view part, Room room = {});
   bool done() const { return done_; }
 
  private:
@@ -64,7 +76,9 @@ class StateReceiver {
   void remove_unlisted(const KeyRange& range, const Stamps& listed);
   void remove_late_arrivals();
   void add(const Put& put);
-  Status finish();
+  void remove(std::string_view name, KeyId key, OpIndex op);
+  void close_chunk();
+  Status finish(Room room);
 
   Document* document_;
   Document::Pin start_;
@@ -73,6 +87,9 @@ class StateReceiver {
   StateChunkWriter difference_;
   std::optional<std::string> key_;  // The last that was listed,
   Stamps listed_;                   // and its puts so far.
+  std::size_t cost_ = 0;            // As Room counts.
+  std::size_t added_bytes_ = 0;
+  std::size_t removed_bytes_ = 0;
   bool done_ = false;
 };
 

@@ -36,7 +36,7 @@ struct Pair {
     const std::optional<SyncMessage> message = from.poll();
     if (message) {
       carried += changes_in(*message);
-      must(to.receive(*message));
+      must(to.receive(*message, &to == &at_b ? room_at_b : Room()));
     }
     return message.has_value();
   }
@@ -47,6 +47,13 @@ struct Pair {
     settle();
   }
 
+  void rounds(int count) {
+    while (count-- > 0) {
+      round();
+    }
+  }
+
+  Room room_at_b;
   Document a{as_actor(1)};
   Document b{as_actor(2)};
   SyncSession at_a;
@@ -309,6 +316,71 @@ TEST(Sync, ConvergesWhileLossDuplicationAndReorderingGoOn) {
     Mesh mesh(seed);
     mesh.write_and_misbehave();
     ASSERT_LT(mesh.rounds_to_converge(true), 10'000) << "seed " << seed;
+  }
+}
+
+TEST(Sync, WhatDoesNotFitIsNotSentAgainUntilItWould) {
+  Pair pair;
+  pair.room_at_b = {0, 0};
+  add_foreign_changes(pair.a, 50);
+  put(pair.b, "own", "1");
+  pair.rounds(100);
+  EXPECT_TRUE(pair.at_b.lacks_room());
+  EXPECT_EQ(contents(pair.b).size(), 1);
+  EXPECT_EQ(pair.a.get("own"), "1");
+  EXPECT_LE(pair.carried, 51);
+
+  pair.room_at_b = {};
+  pair.rounds(2);
+  EXPECT_EQ(pair.b.heads(), pair.a.heads());
+  EXPECT_FALSE(pair.at_b.lacks_room());
+}
+
+TEST(Sync, DeletesBehindPutsThatDoNotFitArriveAsState) {
+  Pair pair;
+  put(pair.a, "old", std::string(10'000, 'o'));
+  pair.round();
+  pair.room_at_b = {0, 1000};
+  put(pair.a, "new", std::string(10'000, 'n'));
+  pair.rounds(100);
+  EXPECT_EQ(pair.at_a.parts_sent(), 0);
+
+  commit(pair.a, {{"old", std::nullopt}, {"new", std::nullopt}, {"small", "1"}});
+  pair.rounds(2);
+  EXPECT_EQ(contents(pair.b), (Contents{{"small", "1"}}));
+}
+
+TEST(Sync, AStateThatDoesNotFitIsTriedLessAndLessOften) {
+  Pair pair;
+  pair.room_at_b = {1000, 2000};
+  add_foreign_changes(pair.a, 50);
+  pair.a.compact();
+  pair.rounds(1000);
+  EXPECT_EQ(contents(pair.b).size(), 0);
+  EXPECT_LE(pair.at_a.parts_sent(), 12);
+  pair.room_at_b = {};
+  pair.rounds(5);
+  EXPECT_EQ(pair.b.heads(), pair.a.heads());
+}
+
+TEST(Sync, ATransferThatEitherCutPassesStartsAgain) {
+  for (const bool at_sender : {true, false}) {
+    Pair pair({.pack_bytes = 500});
+    add_foreign_changes(pair.a, 50);
+    pair.a.compact();
+    while (pair.at_a.parts_sent() < 3) {
+      pair.at_b.start_round();
+      pair.carry(pair.at_b, pair.at_a);
+      pair.carry(pair.at_a, pair.at_b);
+    }
+    Document& pressed = at_sender ? pair.a : pair.b;
+    put(pressed, "k49", "later");
+    pressed.release_pins(pressed.graph().size());
+    pressed.compact();
+    EXPECT_EQ(pressed.graph().first(), pressed.graph().size());
+    pair.rounds(50);
+    EXPECT_EQ(pair.b.heads(), pair.a.heads());
+    EXPECT_EQ(contents(pair.b), contents(pair.a));
   }
 }
 
