@@ -16,6 +16,7 @@ struct Environment {
   crdt::ActorId actor{};  // Must be new for each start.
   std::function<Instant()> now;
   std::function<std::uint64_t()> random;  // Tokens are made of it.
+  std::function<WallTime()> wall_time = system_time;
   crdt::Executor compressor{};
   // Runs `work` on another thread and then `done` on the store's, unless the store has gone.
   std::function<void(std::function<void()> work, std::function<void()> done)> offload =

@@ -68,6 +68,7 @@ Status Node::open_store(const NodeOptions& options) {
       .actor = crdt::ActorId{std::max<std::uint64_t>(options.random(), 1)},
       .now = [this] { return loop_->now(); },
       .random = options.random,
+      .wall_time = [this] { return loop_->wall_time(); },
       .compressor = [this](std::function<void()> job) { compressor_.run(std::move(job)); },
       .offload =
           [this](std::function<void()> work, std::function<void()> done) {

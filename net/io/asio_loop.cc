@@ -162,6 +162,7 @@ class AsioLoop final : public Loop {
   void stop() override { context_.stop(); }
   void post(std::function<void()> job) override { asio::post(context_, std::move(job)); }
   Instant now() const override { return std::chrono::steady_clock::now(); }
+  kv::WallTime wall_time() const override { return kv::system_time(); }
 
   std::unique_ptr<Task> task(std::function<void()> run) override {
     return std::make_unique<AsioTask>(context_, std::move(run));

@@ -111,6 +111,7 @@ class Loop {
   virtual void post(std::function<void()> job) = 0;
 
   virtual Instant now() const = 0;
+  virtual kv::WallTime wall_time() const = 0;
   virtual std::unique_ptr<Task> task(std::function<void()> run) = 0;
   virtual std::unique_ptr<Worker> worker() = 0;
   virtual Result<std::unique_ptr<Listener>> listen(const Address& address, Acceptor accept) = 0;

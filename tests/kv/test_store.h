@@ -64,7 +64,8 @@ class TestStore {
         persist::open_generations(disk_.open(), persist::log_format(1, [](const std::string&) {})));
     store_ = must(kv::Store::open(
         *persister_, [this] { return identity_; },
-        {crdt::ActorId{next_actor_}, [this] { return now_; }, [this] { return random_(); }},
+        {crdt::ActorId{next_actor_}, [this] { return now_; }, [this] { return random_(); },
+         [this] { return wall_time; }},
         settings));
     next_actor_ += 100;
   }
@@ -95,6 +96,7 @@ class TestStore {
   // Or all at once.
   void stall(kv::Duration time) {
     now_ += time;
+    wall_time += time;
     store_->tick();
     store_->compactor().finish();
     flush();
@@ -150,6 +152,7 @@ class TestStore {
 
   kv::Settings settings;  // From the next restart on.
   kv::Caller caller;
+  kv::WallTime wall_time{std::chrono::years(50)};
 
  private:
   template <typename T>

@@ -196,6 +196,10 @@ class Network::Loop final : public net::Loop {
     network_->at(network_->now_, alive_, std::move(job));
   }
   net::Instant now() const override { return network_->now_ + *skew_; }
+  kv::WallTime wall_time() const override {
+    return kv::WallTime(std::chrono::years(50) +
+                        std::chrono::floor<kv::WallTime::duration>(now().time_since_epoch()));
+  }
   std::unique_ptr<net::Task> task(std::function<void()> run) override {
     return std::make_unique<Task>(*network_, std::move(run));
   }
