@@ -10,7 +10,7 @@ skerry_library(skerry_kv
   watch/watch.cc watch/watch_index.cc
   keys/history_queries.cc
   lease/leases.cc
-  space/compactor.cc
+  space/compactor.cc space/sweeper.cc
   cluster/members.cc cluster/peer_progress.cc cluster/waits.cc
   auth/access_control.cc auth/accounts.cc auth/auth.cc auth/passwords.cc auth/rights.cc
   typed/json.cc typed/list_diff.cc typed/list_position.cc typed/parts.cc typed/parts_writer.cc

@@ -2,12 +2,6 @@
 
 #include <algorithm>
 #include <cstddef>
-#include <optional>
-#include <set>
-#include <string>
-#include <tuple>
-
-#include "kv/typed/parts_writer.h"
 
 namespace skerry::kv {
 
@@ -32,7 +26,7 @@ void Compactor::compact(const Caller& caller, Revision revision, Then<> then) {
 void Compactor::tick() {
   if (replica_->check_writable()) {
     compact_by_itself();
-    sweep();
+    sweeper_.sweep(has_work());
   }
   aim();
 }
@@ -97,36 +91,6 @@ void Compactor::finish() {
   for (aim(); has_work();) {
     work();
   }
-}
-
-// Parts whose key is gone, and tombstones that no read can need.
-void Compactor::sweep() {
-  constexpr std::size_t kMaxTombstones = 10'000;
-  RevisionIndex& revisions = replica_->revisions();
-  const crdt::Document& document = replica_->document();
-  const std::set<std::string> orphaned_parts = revisions.take_orphaned_parts();
-  if (orphaned_parts.empty() && (swept_at_ == document.graph().first() || has_work())) {
-    return;
-  }
-
-  std::ignore = apply([&](Edit& edit) {
-    for (const std::string& key : orphaned_parts) {
-      const std::optional<crdt::KeyId> id = revisions.reader().find(key);
-      const auto is_typed = [&](crdt::OpIndex op) {
-        return revisions.reader().write_at(*id, op).content.typed();
-      };
-      if (!id || std::ranges::none_of(document.present().live_ops(*id), is_typed)) {
-        PartsWriter::erase_parts(document, edit.registers(), key);
-      }
-    }
-    std::size_t erased = 0;
-    replica_->model().scan_old_tombstones([&](crdt::KeyId key) {
-      edit.registers().erase(document.registers()[key].key());
-      return ++erased < kMaxTombstones;
-    });
-    swept_at_ = erased < kMaxTombstones ? document.graph().first() : swept_at_;
-    return Verdict();
-  });
 }
 
 }  // namespace skerry::kv

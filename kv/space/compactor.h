@@ -5,6 +5,7 @@
 
 #include "kv/auth/service.h"
 #include "kv/cluster/peer_progress.h"
+#include "kv/space/sweeper.h"
 
 namespace skerry::kv {
 
@@ -31,12 +32,11 @@ class Compactor : Service {
  private:
   void compact_by_itself();
   void aim();
-  void sweep();
 
   const PeerProgress* peer_progress_;
   crdt::Position target_ = 0;
   crdt::OpIndex ops_at_last_step_ = 0;
-  crdt::Position swept_at_ = 0;
+  Sweeper sweeper_{*replica_, *access_};
   std::deque<std::pair<Instant, Revision>> samples_;
 };
 
