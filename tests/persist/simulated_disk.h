@@ -7,6 +7,7 @@
 #include <map>
 #include <memory>
 #include <ranges>
+#include <set>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -25,7 +26,34 @@ class SimulatedDisk {
   // Lets this many more writes, syncs and the like succeed, and fails all after them.
   void fail_after(std::size_t operations) { allowed_ = operations; }
   void mend() { allowed_ = SIZE_MAX; }
-  void leave_room(std::size_t bytes) { room_ = bytes; }
+
+  // A write that needs more than is free writes what fits, and fails with Fault::kFull.
+  std::size_t capacity = SIZE_MAX;
+  std::size_t taken_by_others = 0;
+
+  // A file that was removed takes its room until it is closed.
+  std::size_t used_bytes() const {
+    std::set<const Inode*> inodes;
+    for (const auto& [name, inode] : names_) {
+      inodes.insert(inode.get());
+    }
+    for (const auto& file : opened_) {
+      if (const auto inode = file.lock()) {
+        inodes.insert(inode->get());
+      }
+    }
+    std::size_t bytes = 0;
+    for (const Inode* inode : inodes) {
+      bytes += inode->current.size();
+    }
+    return bytes;
+  }
+  std::size_t free_bytes() const {
+    return capacity == SIZE_MAX ? capacity
+                                : capacity - std::min(capacity, taken_by_others + used_bytes());
+  }
+  // Sets the capacity so that this much is free now.
+  void leave_room(std::size_t bytes) { capacity = taken_by_others + used_bytes() + bytes; }
 
   // As a copy of the directory would be, all of it synced.
   SimulatedDisk copy() const {
@@ -34,6 +62,8 @@ class SimulatedDisk {
       other.names_[name] = std::make_shared<Inode>(Inode{inode->current, inode->current});
     }
     other.synced_names_ = other.names_;
+    other.capacity = capacity;
+    other.taken_by_others = taken_by_others;
     return other;
   }
 
@@ -76,7 +106,10 @@ class SimulatedDisk {
   class File final : public persist::File {
    public:
     File(SimulatedDisk& disk, std::shared_ptr<Inode> inode)
-        : disk_(&disk), inode_(std::move(inode)) {}
+        : disk_(&disk), inode_(std::move(inode)) {
+      std::erase_if(disk.opened_, [](const auto& file) { return file.expired(); });
+      disk.opened_.emplace_back(handle_);
+    }
 
     Result<std::uint64_t> size() override { return inode_->current.size(); }
 
@@ -86,10 +119,14 @@ class SimulatedDisk {
     }
 
     Status write(std::uint64_t offset, std::string_view bytes) override {
-      const std::string_view fitting = bytes.substr(0, disk_->room_);
+      const std::size_t limit =
+          inode_->current.size() + std::min(disk_->free_bytes(), offset + bytes.size());
+      const std::string_view fitting = bytes.substr(0, limit - std::min(limit, offset));
       const Status written = disk_->attempt([&] {
-        inode_->current.resize(std::max(inode_->current.size(), offset + fitting.size()));
-        inode_->current.replace(offset, fitting.size(), fitting);
+        if (!fitting.empty()) {
+          inode_->current.resize(std::max(inode_->current.size(), offset + fitting.size()));
+          inode_->current.replace(offset, fitting.size(), fitting);
+        }
       });
       return written && fitting.size() < bytes.size()
                  ? Error{Fault::kFull, "the simulated disk is full"}
@@ -107,6 +144,8 @@ class SimulatedDisk {
    private:
     SimulatedDisk* disk_;
     std::shared_ptr<Inode> inode_;
+    std::shared_ptr<std::shared_ptr<Inode>> handle_ =
+        std::make_shared<std::shared_ptr<Inode>>(inode_);
   };
 
   class Directory final : public persist::Directory {
@@ -141,7 +180,7 @@ class SimulatedDisk {
       const auto names = std::views::keys(disk_->names_);
       return std::vector<std::string>(names.begin(), names.end());
     }
-    std::uint64_t free_bytes() const override { return disk_->room_; }
+    std::uint64_t free_bytes() const override { return disk_->free_bytes(); }
     std::uint64_t max_file_bytes() const override { return UINT64_MAX; }
     Status sync() override {
       return disk_->attempt([&] { disk_->synced_names_ = disk_->names_; });
@@ -154,7 +193,7 @@ class SimulatedDisk {
   Names names_;
   Names synced_names_;
   std::size_t allowed_ = SIZE_MAX;
-  std::size_t room_ = SIZE_MAX;
+  std::vector<std::weak_ptr<std::shared_ptr<Inode>>> opened_;  // One for each open File.
 };
 
 }  // namespace skerry::test
