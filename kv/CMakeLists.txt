@@ -1,17 +1,19 @@
 skerry_library(skerry_kv
   replication_interface.cc storage_interface.cc store.cc
   keys/execution.cc
-  commit/backup.cc commit/checkpoint.cc commit/edit.cc commit/group_commit.cc commit/replica.cc
+  commit/backup.cc commit/checkpoint.cc commit/edit.cc commit/group_commit.cc commit/local_state.cc
+  commit/replica.cc
   models/dismerge.cc models/mergeable_batch.cc models/mergeable_events.cc
   revisions/key_reader.cc revisions/revision_index.cc revisions/revision_index_cut.cc
   revisions/revision_index_record.cc revisions/view.cc
-  format/entries.cc format/identity.cc format/names.cc
+  format/entries.cc format/identity.cc format/names.cc format/standing.cc
   api/refusal.cc api/request_checks.cc
   watch/watch.cc watch/watch_index.cc
   keys/history_queries.cc
   lease/leases.cc
   space/compactor.cc space/sweeper.cc
-  cluster/members.cc cluster/peer_progress.cc cluster/waits.cc
+  cluster/meeting.cc cluster/members.cc cluster/news_session.cc cluster/peer_progress.cc
+  cluster/reach.cc cluster/waits.cc
   auth/access_control.cc auth/accounts.cc auth/auth.cc auth/passwords.cc auth/rights.cc
   typed/json.cc typed/list_diff.cc typed/list_position.cc typed/parts.cc typed/parts_writer.cc
   typed/type_registry.cc)

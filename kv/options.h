@@ -47,6 +47,10 @@ struct Settings {
   Duration lease_takeover{};
   unsigned bcrypt_cost = 10;
   Duration token_life = std::chrono::minutes(5);
+  // These two count only for an empty persister. A node that joins serves nothing until it has
+  // filled. A founder that keeps nothing names its birth, to be the same founder at each start.
+  bool joins = false;
+  std::uint64_t birth = 0;
 };
 
 }  // namespace skerry::kv

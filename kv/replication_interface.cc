@@ -2,28 +2,65 @@
 
 #include <utility>
 
-#include "kv/cluster/members.h"
+#include "kv/cluster/meeting.h"
 #include "kv/cluster/waits.h"
 
 namespace skerry::kv {
 
-PeerSession::PeerSession(Replica& replica) : replica_(&replica), session_(replica.document()) {}
+PeerSession::PeerSession(ReplicationInterface& store, Greeting greeting)
+    : store_(&store),
+      greeting_(greeting),
+      session_(store.replica_->document()),
+      news_(store.peer_progress_->reach(), store.standing().origins, greeting.peer) {
+  store_->peer_progress_->set_linked(greeting_.peer, true);
+}
+
+PeerSession::~PeerSession() { store_->peer_progress_->set_linked(greeting_.peer, false); }
+
+void PeerSession::start_round() {
+  session_.start_round();
+  news_.start_round();
+}
 
 std::optional<crdt::SyncMessage> PeerSession::poll() {
-  return session_.poll(replica_->durable_changes());
+  return session_.poll(store_->replica_->durable_changes());
+}
+
+std::optional<News> PeerSession::poll_news() {
+  return greeting_.takes_news ? news_.poll() : std::nullopt;
+}
+
+Status PeerSession::receive(const crdt::SyncMessage& message) {
+  if (Status merged = session_.receive(message, store_->replica_->room_to_merge()); !merged) {
+    return merged;
+  }
+  store_->peer_progress_->report(greeting_.peer.member, session_.peer_clock(),
+                                 session_.parts_sent());
+  store_->meeting_->on_heads(greeting_.peer, greeting_.filling, session_.peer_heads());
+  store_->waits_->review();
+  return {};
+}
+
+void PeerSession::receive(const News& news) {
+  store_->peer_progress_->take(news);
+  news_.receive(news);
+  if (!news.origins.empty()) {
+    store_->meeting_->on_origins(news.origins);
+  }
+  store_->waits_->review();
 }
 
 bool PeerSession::in_step() const {
-  return session_.peer_heads() == replica_->durable_changes().heads;
+  return session_.peer_heads() == store_->replica_->durable_changes().heads;
 }
 
 const Identity& ReplicationInterface::identity() const { return replica_->identity(); }
 
+const Standing& ReplicationInterface::standing() const { return replica_->standing(); }
+
 crdt::ActorId ReplicationInterface::actor() const { return replica_->document().actor(); }
 
 bool ReplicationInterface::can_merge() const { return replica_->can_merge(); }
-
-bool ReplicationInterface::failed() const { return replica_->failed(); }
 
 std::vector<Member> ReplicationInterface::members() const { return members_->all(); }
 
@@ -33,19 +70,27 @@ bool ReplicationInterface::is_removed(MemberId member) const {
 
 std::uint64_t ReplicationInterface::members_generation() const { return members_->generation(); }
 
-void ReplicationInterface::leave(Refusal why) { replica_->stop_writes(std::move(why)); }
+void ReplicationInterface::leave(Refusal why) {
+  members_->remove_self();
+  replica_->stop_writes(std::move(why));
+}
 
-void ReplicationInterface::expect_peer(MemberId member) { peer_progress_->expect(member); }
+void ReplicationInterface::expect_peer(MemberId member, bool direct) {
+  peer_progress_->expect(member, direct);
+}
 
 void ReplicationInterface::forget_peer(MemberId member) { peer_progress_->forget(member); }
 
-void ReplicationInterface::set_linked(MemberId member, bool linked) {
-  peer_progress_->set_linked(member, linked);
+const std::set<Process>& ReplicationInterface::processes_in_reach() const {
+  return peer_progress_->reach().processes();
 }
 
-void ReplicationInterface::report_progress(MemberId member, const crdt::Clock& clock) {
-  peer_progress_->report(member, clock);
-  waits_->review();
+bool ReplicationInterface::is_in_reach(MemberId member) const {
+  return peer_progress_->reach().is_present(member);
+}
+
+bool ReplicationInterface::cannot_write(MemberId member) const {
+  return peer_progress_->cannot_write(member);
 }
 
 }  // namespace skerry::kv

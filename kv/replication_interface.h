@@ -2,77 +2,103 @@
 
 #include <cstdint>
 #include <optional>
+#include <set>
 #include <vector>
 
 #include "crdt/sync.h"
 #include "kv/api/refusal.h"
-#include "kv/format/identity.h"
+#include "kv/cluster/news_session.h"
 
 namespace skerry::kv {
 
+class Meeting;
 class Members;
 class PeerProgress;
 class Replica;
+class ReplicationInterface;
 class Waits;
 
-// Sync with one peer over one connection. The peer is shown only what is on disk here. It must not
-// outlive the store.
+// Sync and news with one peer over one connection. The peer is shown only what is on disk here, and
+// counts as linked for as long as this lives. It must not outlive the store.
 class PeerSession {
  public:
-  explicit PeerSession(Replica& replica);
+  // What the peer's hello said.
+  struct Greeting {
+    Process peer;
+    bool filling = false;
+    bool takes_news = false;
+  };
 
-  void start_round() { session_.start_round(); }
-  // The next message to send. There may be one after each receive(), start_round() or flush.
+  PeerSession(ReplicationInterface& store, Greeting greeting);
+  PeerSession(const PeerSession&) = delete;
+  PeerSession& operator=(const PeerSession&) = delete;
+  ~PeerSession();
+
+  void start_round();
+  // The next messages to send. There may be some after each receive(), start_round() or flush.
   std::optional<crdt::SyncMessage> poll();
-  // Merges what the message brings. It fails, and changes nothing, if that is damaged.
-  Status receive(const crdt::SyncMessage& message) { return session_.receive(message); }
+  std::optional<News> poll_news();
+  // Merges what the message brings, as far as there is room. It fails, and changes nothing, if that
+  // is damaged.
+  Status receive(const crdt::SyncMessage& message);
+  void receive(const News& news);
 
-  // What the peer is known to have on disk.
-  const crdt::Clock& peer_clock() { return session_.peer_clock(); }
   bool has_heard() const { return !session_.peer_heads().empty(); }
   // The peer last reported the heads that are on disk here.
   bool in_step() const;
+  // It has sent what there is no room for.
+  bool lacks_room() const { return session_.lacks_room(); }
 
  private:
-  const Replica* replica_;
+  ReplicationInterface* store_;
+  Greeting greeting_;
   crdt::SyncSession session_;
+  NewsSession news_;
 };
 
 // All that a store offers to whoever links it to its peers.
 class ReplicationInterface {
  public:
-  ReplicationInterface(Replica& replica, const Members& members, PeerProgress& peer_progress,
-                       Waits& waits)
-      : replica_(&replica), members_(&members), peer_progress_(&peer_progress), waits_(&waits) {}
+  ReplicationInterface(Replica& replica, Members& members, PeerProgress& peer_progress,
+                       Meeting& meeting, Waits& waits)
+      : replica_(&replica),
+        members_(&members),
+        peer_progress_(&peer_progress),
+        meeting_(&meeting),
+        waits_(&waits) {}
 
   const Identity& identity() const;
+  const Standing& standing() const;
   // New at each start.
   crdt::ActorId actor() const;
 
-  PeerSession open_session() { return PeerSession(*replica_); }
   // False while the disk is behind: stop reading from peers until the next flush.
   bool can_merge() const;
-  // A write to disk has failed, and sessions must be given nothing more.
-  bool failed() const;
 
   // In order of id.
   std::vector<Member> members() const;
   bool is_removed(MemberId member) const;
   // It changes whenever those two may have.
   std::uint64_t members_generation() const;
-  // This node is no longer a member, and refuses writes with `why` from now on.
+  // This node is no longer a member. It stores that, and refuses writes with `why` from now on.
   void leave(Refusal why);
 
-  // What becomes of direct peers. Compaction, leases and waits for copies go by it.
-  void expect_peer(MemberId member);
+  // Which other members count. Compaction, leases and waits for copies go by them. One is `direct`
+  // if this node dials it.
+  void expect_peer(MemberId member, bool direct = true);
   void forget_peer(MemberId member);
-  void set_linked(MemberId member, bool linked);
-  void report_progress(MemberId member, const crdt::Clock& clock);
+  // Those that links lead to, by any path, and this one.
+  const std::set<Process>& processes_in_reach() const;
+  bool is_in_reach(MemberId member) const;
+  bool cannot_write(MemberId member) const;
 
  private:
+  friend class PeerSession;
+
   Replica* replica_;
-  const Members* members_;
+  Members* members_;
   PeerProgress* peer_progress_;
+  Meeting* meeting_;
   Waits* waits_;
 };
 

@@ -26,4 +26,6 @@ bool StorageInterface::full() const { return replica_->full(); }
 
 void StorageInterface::set_full(bool full) { replica_->set_full(full); }
 
+void StorageInterface::set_stalled(bool stalled) { replica_->set_stalled(stalled); }
+
 }  // namespace skerry::kv

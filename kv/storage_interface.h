@@ -34,6 +34,8 @@ class StorageInterface {
   // While it is full, the store refuses what needs room.
   bool full() const;
   void set_full(bool full);
+  // While a record waits for room, the store takes nothing from peers, and tells them so.
+  void set_stalled(bool stalled);
 
  private:
   Replica* replica_;

@@ -41,10 +41,19 @@ Result<std::unique_ptr<Store>> Store::open(persist::Persister& persister,
 
 void Store::execute(const Caller& caller, const Request& request, Then<Response> then,
                     Order order) {
+  if (filling()) [[unlikely]] {
+    execute_when_filled(caller, request, std::move(then), order);
+    return;
+  }
   const bool writes = may_write(request);
   const bool waits = writes || (order == Order::kAfterWrites && !failed());
   if (const Verdict admitted = admit(caller, request, writes, waits); !admitted) {
-    then({header(), admitted.error()});
+    // A node that says it has been removed must still know so after a crash.
+    if (admitted.error() == Refusal::kStopping && !replica_->stalled()) {
+      replica_->answer<Response>(admitted.error(), std::move(then));
+    } else {
+      then({header(), admitted.error()});
+    }
   } else if (waits) {
     Outcome<Response> outcome =
         writes ? Execution::write(request, *replica_)
@@ -58,10 +67,25 @@ void Store::execute(const Caller& caller, const Request& request, Then<Response>
   }
 }
 
+void Store::execute_when_filled(const Caller& caller, const Request& request, Then<Response> then,
+                                Order order) {
+  waits_.for_filling(bytes_in(request), [=, this, then = std::move(then)](const Verdict& filled) {
+    if (filled) {
+      execute(caller, request, then, order);
+    } else {
+      then({header(), filled.error()});
+    }
+  });
+}
+
+Verdict Store::admit(const Caller& caller, const Right& right) {
+  const Verdict filled = replica_->check_filled();
+  return filled ? access_.authorize(caller, right) : filled;
+}
+
 Outcome<std::unique_ptr<Watch>> Store::watch(const Caller& caller, WatchRequest request,
                                              std::function<void()> on_ready) {
-  if (const Verdict allowed = access_.authorize(caller, right_to(Permission::kRead, request.range));
-      !allowed) {
+  if (const Verdict allowed = admit(caller, right_to(Permission::kRead, request.range)); !allowed) {
     return allowed.error();
   }
   if (request.range.empty()) {
@@ -87,7 +111,7 @@ Outcome<std::unique_ptr<Watch>> Store::watch(const Caller& caller, WatchRequest 
 Outcome<Store::Digest> Store::digest(const Caller& caller, Revision revision) {
   const RevisionIndex& revisions = replica_->revisions();
   RevisionHorizon horizon = replica_->durable_revisions();
-  Verdict allowed = access_.authorize(caller, root_only);
+  Verdict allowed = admit(caller, root_only);
   if (allowed && revision > 0) {
     allowed = revisions.check_revision(revision, std::exchange(horizon.revision, revision));
   }
@@ -107,7 +131,7 @@ Outcome<Store::Digest> Store::digest(const Caller& caller, Revision revision) {
 }
 
 void Store::backup(const Caller& caller, Then<std::shared_ptr<Backup>> then) {
-  if (const Verdict allowed = access_.authorize(caller, root_only); !allowed) {
+  if (const Verdict allowed = admit(caller, root_only); !allowed) {
     then({header(), allowed.error()});
   } else {
     replica_->answer<std::shared_ptr<Backup>>(std::make_shared<Backup>(*replica_), std::move(then));
@@ -121,13 +145,13 @@ Store::Stats Store::stats() const {
 }
 
 void Store::tick() {
+  peer_progress_.tick();
+  meeting_.review();
   leases_.tick();
   compactor_.tick();
   waits_.review();
   access_.drop_expired_tokens();
-  if (std::exchange(announced_at_, members_.generation()) != members_.generation()) {
-    members_.announce_self();
-  }
+  members_.announce_self();
 }
 
 }  // namespace skerry::kv

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "kv/auth/auth.h"
+#include "kv/cluster/meeting.h"
 #include "kv/cluster/waits.h"
 #include "kv/commit/backup.h"
 #include "kv/keys/history_queries.h"
@@ -76,11 +77,13 @@ class Store {
   Header header() const { return replica_->header(); }
   // Whether a write that needs no room would be taken now.
   Verdict check_writable() const { return replica_->check_writable(); }
+  bool filling() const { return replica_->standing().filling; }
   bool failed() const { return replica_->failed(); }
   bool full() const { return replica_->full(); }
   // The revision last compacted to, or -1.
   Revision compacted() const { return replica_->revisions().compacted(); }
   const Identity& identity() const { return replica_->identity(); }
+  const Standing& standing() const { return replica_->standing(); }
   const Limits& limits() const { return replica_->settings().limits; }
   std::int64_t key_count() const { return replica_->key_count(); }
   std::size_t watch_count() const { return replica_->watch_index().size(); }
@@ -93,6 +96,9 @@ class Store {
 
   explicit Store(std::unique_ptr<Replica> replica) : replica_(std::move(replica)) {}
 
+  Verdict admit(const Caller& caller, const Right& right);
+  void execute_when_filled(const Caller& caller, const Request& request, Then<Response> then,
+                           Order order);
   Verdict admit(const Caller& caller, const Request& request, bool writes, bool waits);
 
   std::unique_ptr<Replica> replica_;
@@ -100,13 +106,13 @@ class Store {
   PeerProgress peer_progress_{*replica_};
   Auth auth_{*replica_, access_};
   Members members_{*replica_, access_};
+  Meeting meeting_{*replica_, members_, peer_progress_};
   Leases leases_{*replica_, access_, members_, peer_progress_};
   HistoryQueries history_queries_{*replica_, access_};
   Waits waits_{*replica_, access_, peer_progress_};
   Compactor compactor_{*replica_, access_, peer_progress_};
   StorageInterface storage_{*replica_, compactor_, waits_};
-  ReplicationInterface replication_{*replica_, members_, peer_progress_, waits_};
-  std::uint64_t announced_at_ = UINT64_MAX;
+  ReplicationInterface replication_{*replica_, members_, peer_progress_, meeting_, waits_};
 };
 
 }  // namespace skerry::kv

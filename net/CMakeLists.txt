@@ -9,7 +9,8 @@ target_link_libraries(skerry_transport
 if(SKERRY_SERVER)
   skerry_capnp_schema(skerry_peer_schema peer/peer.capnp)
   skerry_library(skerry_net
-    io/proxy.cc node.cc peer/join.cc peer/link.cc peer/peer_message.cc peer/replicator.cc
+    io/proxy.cc node.cc peer/admission.cc peer/join.cc peer/link.cc peer/news_encoding.cc
+    peer/peer_message.cc peer/replicator.cc peer/replicator_dialing.cc peer/twins.cc
     storage/disk_writer.cc)
   target_link_libraries(skerry_net
     PUBLIC skerry_kv skerry_transport

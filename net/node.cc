@@ -104,7 +104,8 @@ Status Node::open_store(const NodeOptions& options) {
                              "`skerry export` and `skerry import`",
                              kv::name_of(identity.model))};
   }
-  return {};
+  return store_->standing().restored ? options.check_restored(identity, store_->members().all())
+                                     : Status();
 }
 
 void Node::tick() {

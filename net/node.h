@@ -26,6 +26,9 @@ struct NodeOptions {
   kv::Settings settings{};
   StorageOptions storage{};
   std::function<std::uint64_t()> random = secure_random;
+  // Asked before a node that was restored from a backup reaches out to the members in it.
+  std::function<Status(const kv::Identity&, const std::vector<kv::Member>&)> check_restored =
+      [](const auto&, const auto&) { return Status(); };
 };
 
 // A store at work: kept on its persister, replicated, and given its time and its threads. Clients
@@ -43,6 +46,9 @@ class Node {
   DiskWriter& disk_writer() { return *disk_writer_; }
   std::vector<PeerStatus> peers() const {
     return replicator_ ? replicator_->status() : std::vector<PeerStatus>();
+  }
+  std::vector<std::string> twins() const {
+    return replicator_ ? replicator_->twins() : std::vector<std::string>();
   }
   Link::Traffic traffic() const { return replicator_ ? replicator_->traffic() : Link::Traffic(); }
   std::vector<Address> peer_addresses() const { return addresses_of(listeners_); }

@@ -132,6 +132,8 @@ std::size_t bytes_in(const Compare& compare) {
   return bytes_in(compare.range) + compare.value.size();
 }
 
+}  // namespace
+
 std::size_t bytes_in(const Request& request) {
   const auto sum = [](const auto& items) {
     return std::transform_reduce(items.begin(), items.end(), std::size_t{0}, std::plus(),
@@ -146,8 +148,6 @@ std::size_t bytes_in(const Request& request) {
                  [](const auto& ranged) { return bytes_in(ranged.range); }},
       request.op);
 }
-
-}  // namespace
 
 Verdict check_request(const Request& request, const Limits& limits) {
   if (Verdict fine = check_shape(request, limits.max_txn_ops, 0); !fine) {

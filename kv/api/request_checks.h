@@ -18,7 +18,8 @@ bool may_write(const Request& request);
 // Whether any branch puts, and so needs more room.
 bool may_put(const Request& request);
 
-// About the memory that the keys in a response take.
+// About the memory that their keys and values take.
+std::size_t bytes_in(const Request& request);
 std::size_t bytes_in(const Response& response);
 
 }  // namespace skerry::kv

@@ -16,6 +16,11 @@ class Service {
  protected:
   Service(Replica& replica, AccessControl& access) : replica_(&replica), access_(&access) {}
 
+  Verdict admit(const Caller& caller, const Right& right) {
+    const Verdict filled = replica_->check_filled();
+    return filled ? access_->authorize(caller, right) : filled;
+  }
+
   // `look` returns the outcome.
   template <typename T, typename Look>
   void read(const Caller& caller, const Right& right, Then<T> then, const Look& look) {
@@ -26,7 +31,7 @@ class Service {
   // For an answer that owes nothing to clients' keys, and so need not end a batch early.
   template <typename T, typename Look>
   void read_no_keys(const Caller& caller, const Right& right, Then<T> then, const Look& look) {
-    if (const Verdict allowed = access_->authorize(caller, right); !allowed) {
+    if (const Verdict allowed = admit(caller, right); !allowed) {
       then({replica_->header(), allowed.error()});
     } else if (replica_->failed()) {
       then({replica_->header(), look()});
@@ -40,7 +45,7 @@ class Service {
   void write(const Caller& caller, const Right& right, Then<T> then, const Change& change,
              Replica::Room room = Replica::Room::kNotNeeded) {
     replica_->close_batch();
-    Verdict allowed = access_->authorize(caller, right);
+    Verdict allowed = admit(caller, right);
     allowed = allowed ? replica_->check_writable(room) : allowed;
     if (allowed) {
       replica_->answer<T>(apply<T>(change), std::move(then));

@@ -74,16 +74,32 @@ void Members::store(Edit& edit, const Member& member) const {
   edit.registers().put(register_of(tag::kMember, member.id), out.view());
 }
 
+void Members::erase(Edit& edit, MemberId id) const {
+  edit.registers().erase(register_of(tag::kMember, id));
+  edit.registers().put(register_of(tag::kGoneMember, id), "");
+}
+
 void Members::announce_self() {
+  if (!replica_->check_writable() || std::exchange(announced_at_, generation_) == generation_) {
+    return;
+  }
   const Identity& self = replica_->identity();
   const std::optional<std::string_view> stored =
       replica_->document().get(register_of(tag::kMember, self.member));
   ByteReader in(stored.value_or(""));
-  if (Member member = Member::read(in);
-      in.ok() && member.name.empty() && replica_->check_writable()) {
+  if (Member member = Member::read(in); in.ok() && member.name.empty()) {
     member.name = self.name;
     std::ignore = apply([&](Edit& edit) {
       store(edit, member);
+      return Verdict();
+    });
+  }
+}
+
+void Members::remove_self() {
+  if (const MemberId self = replica_->identity().member; !is_removed(self) && !replica_->failed()) {
+    std::ignore = apply([&](Edit& edit) {
+      erase(edit, self);
       return Verdict();
     });
   }
@@ -143,8 +159,7 @@ void Members::remove(const Caller& caller, MemberId id, Then<List> then) {
     if (members.empty()) {
       return Refusal::kLastMember;
     }
-    edit.registers().erase(register_of(tag::kMember, id));
-    edit.registers().put(register_of(tag::kGoneMember, id), "");
+    erase(edit, id);
     return members;
   });
 }

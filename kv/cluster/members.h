@@ -28,6 +28,8 @@ class Members final : Service, private Replica::Subscriber {
   std::uint64_t generation() const { return generation_; }
   // A member is added without a name, and gives it when it first starts.
   void announce_self();
+  // A peer says that this node has been removed, and will not sync to show it.
+  void remove_self();
 
   // Each answers with the members as it has left them. A new member comes last.
   void list(const Caller& caller, Then<List> then);
@@ -40,10 +42,12 @@ class Members final : Service, private Replica::Subscriber {
   void on_register(std::string_view name) override;
   std::string register_of(char space, std::optional<MemberId> id) const;
   void store(Edit& edit, const Member& member) const;
+  void erase(Edit& edit, MemberId id) const;
   void alter(const Caller& caller, MemberId id, Then<List> then,
              const std::function<Verdict(Member&, const List&)>& change);
 
   std::uint64_t generation_ = 0;
+  std::uint64_t announced_at_ = UINT64_MAX;
 };
 
 }  // namespace skerry::kv

@@ -1,43 +1,81 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <map>
+#include <optional>
 #include <vector>
 
+#include "kv/cluster/reach.h"
 #include "kv/commit/replica.h"
 
 namespace skerry::kv {
 
-// What this node knows of what its direct peers have on disk. Replication tells it.
+// What this node knows of the other members: what each has on disk, whether it can write, and when
+// it was last in reach. Direct peers tell it by sync, and the rest by news.
 class PeerProgress {
  public:
-  explicit PeerProgress(const Replica& replica) : replica_(&replica) {}
+  explicit PeerProgress(Replica& replica);
 
-  // From now on the member counts as a direct peer, which has been absent since now.
-  void expect(MemberId member);
-  void forget(MemberId member) { peers_.erase(member); }
-  void set_linked(MemberId member, bool linked);
-  void report(MemberId member, const crdt::Clock& clock);
+  // The member counts from now on. It is `direct` if this node dials it.
+  void expect(MemberId member, bool direct);
+  void forget(MemberId member);
+  void set_linked(Process peer, bool linked);
+  // `parts_sent` grows while the peer is fetching state.
+  void report(MemberId member, const crdt::Clock& clock, std::uint64_t parts_sent);
+  void take(const News& news);
+  // Brings this node's own report up to date, and stores who is absent.
+  void tick();
 
-  bool any_linked() const;
-  // Zero if it is linked, or is no direct peer.
+  const Reach& reach() const { return reach_; }
+  std::vector<MemberId> members() const;
+  bool any_linked() const { return !reach_.own().links.empty(); }
+  // Zero while the member is in reach by any path, or may be.
   Duration absence(MemberId member) const;
+  // Counts the times that a member has gone out of reach.
+  std::uint64_t departures() const { return reach_.departures(); }
+
+  bool holds(MemberId member, crdt::Stamp change) const;
   bool holds(MemberId member, const crdt::Heads& heads) const;
   // How many changes there have been here since the first that it lacks.
   std::uint64_t lag(MemberId member) const;
-  std::vector<MemberId> members() const;
-  // The first position that a peer still needs, leaving out those absent for over `patience`.
-  crdt::Position first_needed(Duration patience) const;
+  // The first position that a member still needs. It leaves out those that have been absent for
+  // `absent`, and those that have needed the same for `stuck`, of the times that it was asked.
+  crdt::Position first_needed(Duration absent, Duration stuck);
+
+  // It is in reach, and says that it cannot write.
+  bool cannot_write(MemberId member) const;
+  // Such a member lists the leases that clients keep alive there.
+  bool uses_lease(MemberId member, LeaseId id) const;
+  bool is_lease_used_by_any(LeaseId id) const;
+  // Asked for this node's own list.
+  std::function<std::vector<LeaseId>()> leases_in_use = [] { return std::vector<LeaseId>(); };
 
  private:
   struct Peer {
     crdt::Clock clock{};
-    bool linked = false;
-    Instant seen{};
+    bool reported = false;  // Since this node started.
+    bool direct = false;    // It is dialed, or has been linked.
+    // From its reports: whose they were, the heads last added to the clock, and the earliest since
+    // that this node lacks.
+    crdt::ActorId incarnation{};
+    crdt::Heads counted{};
+    crdt::Heads awaited{};
+    // What it has needed, with how many parts of state sent, and since when.
+    crdt::Position need = 0;
+    std::uint64_t parts_sent = 0;
+    std::optional<Instant> needy_since{};
   };
 
-  const Replica* replica_;
+  Condition own_condition() const;
+  void follow_reports();
+  void follow(const Report& report, Peer& peer) const;
+  void store_absences();
+
+  Replica* replica_;
+  Reach reach_;
   std::map<MemberId, Peer> peers_;
+  Instant tidied_;
 };
 
 }  // namespace skerry::kv

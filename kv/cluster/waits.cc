@@ -5,10 +5,14 @@
 #include <utility>
 
 namespace skerry::kv {
+namespace {
+
+constexpr std::size_t kMaxWaits = 4096;
+
+}  // namespace
 
 Verdict Waits::add(const Caller& caller, Duration timeout,
                    std::function<bool(bool overdue)> attempt) {
-  constexpr std::size_t kMaxWaits = 4096;
   constexpr Duration kMaxTimeout = std::chrono::minutes(10);
   if (Verdict allowed = access_->authorize(caller, any_user); !allowed) {
     return allowed;
@@ -22,6 +26,24 @@ Verdict Waits::add(const Caller& caller, Duration timeout,
   waits_.push_back(
       {replica_->environment().now() + std::min(timeout, kMaxTimeout), std::move(attempt)});
   return {};
+}
+
+void Waits::for_filling(std::size_t bytes, std::function<void(const Verdict&)> then) {
+  constexpr std::size_t kMaxHeldBytes = std::size_t{16} << 20;
+  if (waits_.size() >= kMaxWaits || held_bytes_ + bytes > kMaxHeldBytes) {
+    then(replica_->check_filled());
+    return;
+  }
+  held_bytes_ += bytes;
+  waits_.push_back({replica_->environment().now() + std::chrono::seconds(10),
+                    [this, bytes, then = std::move(then)](bool overdue) {
+                      const Verdict filled = replica_->check_filled();
+                      if (filled || overdue) {
+                        held_bytes_ -= bytes;
+                        then(filled);
+                      }
+                      return filled || overdue;
+                    }});
 }
 
 void Waits::review() {
@@ -39,7 +61,7 @@ void Waits::review() {
 void Waits::for_heads(const Caller& caller, const crdt::Heads& heads, Duration timeout,
                       Then<> then) {
   const auto attempt = [this, heads, then](bool overdue) {
-    const bool has = replica_->is_durable(heads);
+    const bool has = replica_->is_durable(heads) && replica_->check_filled();
     if (has || overdue) {
       then({replica_->header(), has ? Verdict() : Refusal::kTimedOut});
     }

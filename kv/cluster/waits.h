@@ -16,7 +16,7 @@ class Waits : Service {
     MemberId member;
     bool held;
   };
-  using Copies = std::vector<Copy>;  // This node first, then its direct peers.
+  using Copies = std::vector<Copy>;  // This node first, then the other members.
 
   Waits(Replica& replica, AccessControl& access, const PeerProgress& peer_progress)
       : Service(replica, access), peer_progress_(&peer_progress) {}
@@ -27,6 +27,9 @@ class Waits : Service {
   // the answer just has fewer.
   void for_copies(const Caller& caller, const crdt::Heads& heads, std::size_t copies,
                   Duration timeout, Then<Copies> then);
+
+  // Until this node has filled, or for 10 seconds. `bytes` are held meanwhile.
+  void for_filling(std::size_t bytes, std::function<void(const Verdict&)> then);
 
   // Call when time has passed, the store has flushed or a peer has reported.
   void review();
@@ -42,6 +45,7 @@ class Waits : Service {
 
   const PeerProgress* peer_progress_;
   std::vector<Wait> waits_;
+  std::size_t held_bytes_ = 0;
 };
 
 }  // namespace skerry::kv

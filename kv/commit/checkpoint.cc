@@ -23,6 +23,7 @@ CheckpointRecords::CheckpointRecords(Replica& replica)
   ByteWriter content;
   replica.identity().write(content);
   write_entry(EntryKind::kIdentity, content.take(), record);
+  replica.local_state().write(record);
   replica.revisions().write_summary(content);
   write_entry(EntryKind::kSummary, content.take(), record);
   first_record_ = record.take();

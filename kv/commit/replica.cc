@@ -44,10 +44,17 @@ Status Replica::open(persist::Persister& persister,
     identity->write(content);
     adopt(std::move(*identity));
     group_commit_.add(EntryKind::kIdentity, content.view());
+    local_.standing = settings_.joins ? Standing{.filling = true} : first_standing();
+    group_commit_.add(EntryKind::kStanding, LocalState::entry_of(local_.standing));
     if (Status stored = persister.append(group_commit_.begin_flush()); !stored) {
       return stored;
     }
     group_commit_.end_flush(true);
+  } else if (local_.standing == Standing()) {
+    // Release 0.1.0 stored none. This one is stored when it first changes, and settles then.
+    local_.standing = first_standing();
+    local_.standing.settled = false;
+    local_.standing.met |= document_.heads().front() != crdt::first_change();
   }
   replaying_ = false;
   durable_ = in_memory();
@@ -79,6 +86,12 @@ Status Replica::replay(crdt::Loader& loader, EntryKind kind, std::string_view co
     case EntryKind::kSummary:
       revisions().read_summary(in);
       break;
+    case EntryKind::kStanding:
+      local_.standing = Standing::read(in);
+      break;
+    case EntryKind::kAbsence:
+      local_.read_absence(in);
+      break;
   }
   return in.finished() ? Status() : Error{Fault::kDamaged, "an entry is malformed"};
 }
@@ -91,6 +104,11 @@ void Replica::adopt(Identity identity) {
     model_ = std::make_unique<Mergeable>(document_, settings_.types, identity_.first_revision);
   }
   watch_index_ = std::make_unique<WatchIndex>(revisions());
+}
+
+Standing Replica::first_standing() const {
+  return Standing::of_founder(identity_,
+                              settings_.birth != 0 ? settings_.birth : environment_.random());
 }
 
 void Replica::on_change(std::string_view bytes, std::span<const Effect> effects) {
@@ -163,6 +181,20 @@ void Replica::record_compaction(Revision revision) {
   save(EntryKind::kCompaction, word_bytes(static_cast<std::uint64_t>(revision)));
 }
 
+void Replica::record_standing(const Standing& standing) {
+  if (standing != local_.standing) {
+    local_.standing = standing;
+    save(EntryKind::kStanding, LocalState::entry_of(standing));
+  }
+}
+
+void Replica::record_absence(MemberId member, std::optional<WallTime> since) {
+  const std::string entry = LocalState::entry_of(member, since);
+  ByteReader in(entry);
+  local_.read_absence(in);
+  save(EntryKind::kAbsence, entry);
+}
+
 bool Replica::is_durable(const crdt::Heads& heads) const {
   const crdt::Graph& graph = document_.graph();
   return std::ranges::all_of(heads, [&](const crdt::ChangeId& head) {
@@ -175,12 +207,25 @@ bool Replica::is_durable(const crdt::Heads& heads) const {
 }
 
 bool Replica::can_merge() const {
-  return !failed() && group_commit_.gathered_bytes() < kMaxUnsavedForPeers;
+  return failed() || stalled_ || group_commit_.gathered_bytes() < kMaxUnsavedForPeers;
+}
+
+crdt::Room Replica::room_to_merge() const {
+  return failed() || stalled_ ? crdt::Room{0, 0} : crdt::Room();
 }
 
 bool Replica::is_overloaded() const {
   return group_commit_.gathered_bytes() + held_bytes_ >= kMaxUnsavedForClients ||
          group_commit_.waiting() >= kMaxWaitingClients;
+}
+
+Verdict Replica::check_filled() const {
+  if (!local_.standing.filling) {
+    return {};
+  }
+  return Refusal{Refusal::kStopping,
+                 "this node has joined its cluster empty, and serves nothing until it has filled "
+                 "from a peer: see `skerry status`"};
 }
 
 Verdict Replica::check_writable(Room room) const {
@@ -189,6 +234,9 @@ Verdict Replica::check_writable(Room room) const {
   }
   if (!running_) {
     return running_;
+  }
+  if (local_.standing.filling) {
+    return check_filled();
   }
   if (room == Room::kNeeded && full_) {
     return Refusal::kNoSpace;

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string_view>
 #include <utility>
@@ -12,6 +13,7 @@
 #include "crdt/saved.h"
 #include "crdt/sync.h"
 #include "kv/commit/group_commit.h"
+#include "kv/commit/local_state.h"
 #include "kv/format/identity.h"
 #include "kv/options.h"
 #include "kv/revisions/model.h"
@@ -55,6 +57,8 @@ class Replica final : private crdt::Observer {
   const Environment& environment() const { return environment_; }
   const Settings& settings() const { return settings_; }
   const Identity& identity() const { return identity_; }
+  const LocalState& local_state() const { return local_; }
+  const Standing& standing() const { return local_.standing; }
   const Counts& counts() const { return counts_; }
   crdt::Document& document() { return document_; }
   const crdt::Document& document() const { return document_; }
@@ -73,6 +77,7 @@ class Replica final : private crdt::Observer {
   Revision revision() const { return model_->revision(); }
   View view() const { return model_->view(); }
 
+  Verdict check_filled() const;
   Verdict check_writable(Room room = Room::kNotNeeded) const;
   void stop_writes(Refusal why) { running_ = std::move(why); }
   // A reply of this size is about to wait for the disk.
@@ -80,12 +85,21 @@ class Replica final : private crdt::Observer {
   bool is_overloaded() const;
   void set_full(bool full) { full_ = full; }
   bool full() const { return full_; }
+  // The disk has no room for the record under way, or is taking very long over it.
+  void set_stalled(bool stalled) { stalled_ = stalled; }
+  bool stalled() const { return stalled_; }
   bool failed() const { return group_commit_.failed(); }
+  // False while peers should wait for the disk. One that will not catch up soon has no room
+  // instead.
   bool can_merge() const;
+  crdt::Room room_to_merge() const;
 
   // Makes a change of the writes that the model has batched, so that the document holds them all.
   void close_batch() { model_->close_batch(); }
   void record_compaction(Revision revision);
+  void record_standing(const Standing& standing);
+  // Without `since`, the member is back.
+  void record_absence(MemberId member, std::optional<WallTime> since);
 
   // Even a refusal waits for the disk: it may tell of a write that is not durable yet.
   template <typename T>
@@ -127,6 +141,7 @@ class Replica final : private crdt::Observer {
 
   Status replay(crdt::Loader& loader, EntryKind kind, std::string_view content);
   void adopt(Identity identity);
+  Standing first_standing() const;
   void record(std::span<const Effect> effects, bool is_state_merge);
   void save(EntryKind kind, std::string_view content);
   // The batch will be a change by the next flush, and answers from now on wait for it.
@@ -136,6 +151,7 @@ class Replica final : private crdt::Observer {
   Environment environment_;
   Settings settings_;
   Identity identity_;
+  LocalState local_;
   crdt::Document document_;
   std::unique_ptr<Model> model_;  // These two once the identity is known.
   std::unique_ptr<WatchIndex> watch_index_;
@@ -146,6 +162,7 @@ class Replica final : private crdt::Observer {
   Verdict running_;
   std::size_t held_bytes_ = 0;
   bool full_ = false;
+  bool stalled_ = false;
   Horizons flushing_;
   Horizons durable_;
 };

@@ -16,7 +16,9 @@ enum class EntryKind : std::uint8_t {
   kChange = 2,
   kCompaction = 3,
   kPiece = 4,
-  kSummary = 5
+  kSummary = 5,
+  kStanding = 6,
+  kAbsence = 7
 };
 
 inline void write_entry(EntryKind kind, std::string_view content, ByteWriter& record) {

@@ -66,9 +66,11 @@ void Compactor::aim() {
       std::min(kept < revisions.size() ? revisions.position(kept) : graph.size(),
                replica_->durable_changes().end);
   if (given_up > std::max(target_, graph.first())) {
-    target_ =
-        std::max(target_, std::min(given_up, peer_progress_->first_needed(
-                                                 replica_->settings().retention.offline_peers)));
+    const Duration patience = replica_->settings().retention.offline_peers;
+    target_ = std::max(
+        target_,
+        std::min(given_up, peer_progress_->first_needed(
+                               patience, std::max<Duration>(patience, std::chrono::seconds(3)))));
   }
 }
 

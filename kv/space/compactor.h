@@ -13,7 +13,7 @@ namespace skerry::kv {
 // small steps, as far as that and the needs of peers allow.
 class Compactor : Service {
  public:
-  Compactor(Replica& replica, AccessControl& access, const PeerProgress& peer_progress)
+  Compactor(Replica& replica, AccessControl& access, PeerProgress& peer_progress)
       : Service(replica, access), peer_progress_(&peer_progress) {}
 
   // From now on, refuses to read before `revision`.
@@ -33,7 +33,7 @@ class Compactor : Service {
   void compact_by_itself();
   void aim();
 
-  const PeerProgress* peer_progress_;
+  PeerProgress* peer_progress_;
   crdt::Position target_ = 0;
   crdt::OpIndex ops_at_last_step_ = 0;
   Sweeper sweeper_{*replica_, *access_};

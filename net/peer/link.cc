@@ -18,7 +18,8 @@ constexpr Duration kHeartbeat{250};
 }  // namespace
 
 Link::Link(Loop& loop, kv::ReplicationInterface& store, Owner& owner,
-           std::unique_ptr<Connection> connection, Duration timeout, Traffic& traffic)
+           std::unique_ptr<Connection> connection, const Hello& hello, Duration timeout,
+           Traffic& traffic)
     : loop_(&loop),
       store_(&store),
       owner_(&owner),
@@ -28,9 +29,8 @@ Link::Link(Loop& loop, kv::ReplicationInterface& store, Owner& owner,
       heard_(loop.now()),
       pump_(loop.task([this] { pump(); })),
       heartbeat_(loop.task([this] { heartbeat(); })) {
-  const kv::Identity& self = store.identity();
   write_preface(*connection_);
-  send(Hello{self.cluster, self.member, self.name, store.actor(), self.model});
+  send(hello);
   connection_->start(*this);
   heartbeat_->after(kHeartbeat);
 }
@@ -80,34 +80,42 @@ void Link::handle_greeting(const PeerMessage& message) {
     refuse(welcome.error());
   } else {
     stage_ = Stage::kSync;
-    session_.emplace(store_->open_session());
+    session_.emplace(*store_,
+                     kv::PeerSession::Greeting{
+                         {hello->member, hello->incarnation}, hello->filling, hello->takes_news});
     pump_->soon();
   }
 }
 
 void Link::handle(const PeerMessage& message) {
-  const auto* sync = std::get_if<crdt::SyncMessage>(&message);
+  if (!session_) {
+    return;
+  }
   if (const auto* refusal = std::get_if<PeerRefusal>(&message)) {
     if (refusal->removed) {
       owner_->on_removed();
     }
     hang_up("it hung up: " + printable(refusal->reason));
-  } else if (sync == nullptr || !session_) {
-    if (!std::holds_alternative<Ping>(message)) {
-      hang_up("it greeted twice");
-    }
-  } else if (store_->failed()) {
-    refuse({"a write to disk failed on " + printable(store_->identity().name)});
-  } else if (const Status merged = session_->receive(*sync); !merged) {
-    refuse({merged.error().message});
-  } else {
-    // One pack in each turn of the loop, so that clients are served during a long catch-up.
-    if (!sync->pack.empty() || !sync->state.empty()) {
-      connection_->pause();
-    }
-    owner_->on_progress(*this, session_->peer_clock());
+  } else if (const auto* sync = std::get_if<crdt::SyncMessage>(&message)) {
+    merge(*sync);
+  } else if (const auto* news = std::get_if<kv::News>(&message)) {
+    session_->receive(*news);
     pump_->soon();
+  } else if (!std::holds_alternative<Ping>(message)) {
+    hang_up("it greeted twice");
   }
+}
+
+void Link::merge(const crdt::SyncMessage& message) {
+  if (const Status merged = session_ ? session_->receive(message) : Status(); !merged) {
+    refuse({merged.error().message});
+    return;
+  }
+  // One pack in each turn of the loop, so that clients are served during a long catch-up.
+  if (!message.pack.empty() || !message.state.empty()) {
+    connection_->pause();
+  }
+  pump_->soon();
 }
 
 void Link::start_round() {
@@ -119,11 +127,14 @@ void Link::start_round() {
 }
 
 void Link::pump() {
-  if (store_->can_merge() || store_->failed()) {
+  if (store_->can_merge()) {
     connection_->resume();
   }
   if (!session_ || connection_->unsent_bytes() >= kMaxUnsentBytes) {
     return;
+  }
+  if (std::optional<kv::News> news = session_->poll_news()) {
+    send(std::move(*news));
   }
   // One message now. When it has gone, on_drained() brings us back for the next.
   if (std::optional<crdt::SyncMessage> message = session_->poll()) {
@@ -137,7 +148,7 @@ void Link::send(const PeerMessage& message) {
 }
 
 void Link::heartbeat() {
-  if (session_ && !store_->can_merge() && !store_->failed()) {
+  if (session_ && !store_->can_merge()) {
     heard_ = loop_->now();  // It is we who are not listening.
   }
   if (loop_->now() - heard_ > timeout_) {

@@ -23,8 +23,6 @@ class Link final : private Connection::Handler {
     virtual PeerVerdict on_hello(Link& link, const Hello& hello) = 0;
     // A Welcome or a PeerRefusal.
     virtual PeerMessage on_join(Link& link, const Join& join) = 0;
-    // The peer has said what it has on disk.
-    virtual void on_progress(Link& link, const crdt::Clock& clock) = 0;
     // The peer says that this node is no longer a member.
     virtual void on_removed() = 0;
     // The last call; `link` should be destroyed. `reason` is safe to log.
@@ -40,7 +38,8 @@ class Link final : private Connection::Handler {
 
   // The link is lost if nothing at all arrives for `timeout`.
   Link(Loop& loop, kv::ReplicationInterface& store, Owner& owner,
-       std::unique_ptr<Connection> connection, Duration timeout, Traffic& traffic);
+       std::unique_ptr<Connection> connection, const Hello& hello, Duration timeout,
+       Traffic& traffic);
 
   void start_round();
   // The store has flushed: there may be changes to push, or room to merge again.
@@ -52,6 +51,7 @@ class Link final : private Connection::Handler {
   const Credentials* credentials() const { return connection_->credentials(); }
   bool syncing() const { return session_.has_value(); }
   bool has_synced() const { return session_ && session_->has_heard(); }
+  bool lacks_room() const { return session_ && session_->lacks_room(); }
   bool in_step() const { return session_ && session_->in_step(); }
 
  private:
@@ -63,6 +63,7 @@ class Link final : private Connection::Handler {
 
   void handle_greeting(const PeerMessage& message);
   void handle(const PeerMessage& message);
+  void merge(const crdt::SyncMessage& message);
   void hang_up(const std::string& reason);
   void send(const PeerMessage& message);
   void pump();

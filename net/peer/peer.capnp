@@ -21,6 +21,9 @@ struct Message {
 
     welcome @5 :Data;
     # The identity that the joiner is to have, as docs/formats.md spells it.
+
+    news @6 :News;
+    # Only to a peer whose hello says that it takes them.
   }
 }
 
@@ -45,6 +48,58 @@ struct Hello {
   # New at each start of the process.
 
   mergeable @4 :Bool;
+
+  # Release 0.1.0 sends none of the rest.
+
+  takesNews @5 :Bool;
+
+  origins @6 :List(Origin);
+  settled @7 :Bool;
+  filling @8 :Bool;
+  # Of its standing: see kv/format/standing.h.
+
+  mergesWith @9 :List(UInt64);
+  # Births of other clusters that its operator has told it to join.
+
+  peerUrls @10 :List(Text);
+  # Its own, for a receiver that has not heard of it.
+}
+
+struct Origin {
+  birth @0 :UInt64;
+  member @1 :UInt64;
+}
+
+struct News {
+  # As in kv/format/news.h, where the fields are explained.
+
+  number @0 :UInt64;
+  acknowledged @1 :UInt64;
+  reports @2 :List(Report);
+  absences @3 :List(Absence);
+  origins @4 :List(Origin);
+
+  struct Process {
+    member @0 :UInt64;
+    incarnation @1 :UInt64;
+  }
+
+  struct Report {
+    author @0 :Process;
+    sequence @1 :UInt64;
+    links @2 :List(Process);
+    heads @3 :List(Sync.ChangeId);
+    filling @4 :Bool;
+    cannotWrite @5 :Bool;
+    leases @6 :List(Int64);
+    moreLeases @7 :Bool;
+  }
+
+  struct Absence {
+    member @0 :UInt64;
+    mark @1 :UInt64;
+    ageMillis @2 :Int64;
+  }
 }
 
 struct Sync {
@@ -68,6 +123,7 @@ struct Sync {
   transfer @11 :UInt64;
   part @12 :UInt64;
   state @13 :Data;
+  liveWeight @14 :UInt64;
 
   struct ChangeId {
     hash @0 :Data;

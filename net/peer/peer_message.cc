@@ -2,7 +2,7 @@
 
 #include "net/capnp/frames.h"
 #include "net/capnp/lists.h"
-#include "net/peer/peer.capnp.h"
+#include "net/peer/news_encoding.h"
 
 namespace skerry::net {
 namespace {
@@ -13,12 +13,26 @@ void write(const Hello& hello, wire::Hello::Builder out) {
   out.setName(hello.name);
   out.setMergeable(hello.model == kv::ModelKind::kMergeable);
   out.setIncarnation(static_cast<std::uint64_t>(hello.incarnation));
+  out.setTakesNews(hello.takes_news);
+  write_origins(hello.origins, out.initOrigins(length_of(hello.origins)));
+  out.setSettled(hello.settled);
+  out.setFilling(hello.filling);
+  out.setMergesWith(kj::arrayPtr(hello.merges_with.data(), hello.merges_with.size()));
+  write_texts(hello.peer_urls, out.initPeerUrls(length_of(hello.peer_urls)));
 }
 
 Hello read(wire::Hello::Reader in) {
-  return {kv::ClusterId{in.getCluster()}, kv::MemberId{in.getMember()}, in.getName(),
+  return {kv::ClusterId{in.getCluster()},
+          kv::MemberId{in.getMember()},
+          in.getName(),
           crdt::ActorId{in.getIncarnation()},
-          in.getMergeable() ? kv::ModelKind::kMergeable : kv::ModelKind::kDismerge};
+          in.getMergeable() ? kv::ModelKind::kMergeable : kv::ModelKind::kDismerge,
+          in.getTakesNews(),
+          read_origins(in.getOrigins()),
+          in.getSettled(),
+          in.getFilling(),
+          read_list(in.getMergesWith(), [](std::uint64_t birth) { return birth; }),
+          read_texts(in.getPeerUrls())};
 }
 
 void write(const PeerRefusal& refusal, wire::Refusal::Builder out) {
@@ -50,6 +64,7 @@ void write(const crdt::SyncMessage& message, wire::Sync::Builder out) {
   out.setTransfer(message.part.transfer);
   out.setPart(message.part.part);
   out.setState(data_of(message.state));
+  out.setLiveWeight(message.live_weight);
   if (const auto* summary = std::get_if<crdt::FilterSummary>(&message.summary)) {
     auto filter = out.getSummary().initFilter();
     write_ids(summary->shared, filter.initShared(length_of(summary->shared)));
@@ -75,7 +90,8 @@ crdt::SyncMessage read(wire::Sync::Reader in) {
                             in.getOffersState(),
                             {in.getWantedTransfer(), in.getWantedPart()},
                             {in.getTransfer(), in.getPart()},
-                            std::string(view_of(in.getState()))};
+                            std::string(view_of(in.getState())),
+                            in.getLiveWeight()};
   if (in.getSummary().isFilter()) {
     const auto filter = in.getSummary().getFilter();
     message.summary = crdt::FilterSummary{
@@ -125,6 +141,7 @@ std::size_t write_peer_message(const PeerMessage& message, Connection& out) {
                               welcome.identity.write(bytes);
                               root.setWelcome(data_of(bytes.view()));
                             },
+                            [&](const kv::News& news) { write_news(news, root.initNews()); },
                             [&](const crdt::SyncMessage& sync) { write(sync, root.initSync()); }},
              message);
   write_frame(builder.getSegmentsForOutput(), out);
@@ -147,6 +164,8 @@ Result<PeerMessage> read_peer_message(std::string_view frame) {
         return Join{root.getJoin().getName(), read_texts(root.getJoin().getPeerUrls())};
       case wire::Message::WELCOME:
         return read_welcome(view_of(root.getWelcome()));
+      case wire::Message::NEWS:
+        return read_news(root.getNews());
       case wire::Message::SYNC:
         return read(root.getSync());
     }

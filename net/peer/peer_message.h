@@ -11,7 +11,7 @@
 
 #include "crdt/base/result.h"
 #include "crdt/sync.h"
-#include "kv/format/identity.h"
+#include "kv/format/news.h"
 #include "net/io/loop.h"
 
 namespace skerry::net {
@@ -24,6 +24,12 @@ struct Hello {
   std::string name;
   crdt::ActorId incarnation{};
   kv::ModelKind model = kv::ModelKind::kDismerge;
+  bool takes_news = false;
+  kv::Origins origins{};
+  bool settled = false;
+  bool filling = false;
+  std::vector<std::uint64_t> merges_with{};
+  std::vector<std::string> peer_urls{};
 };
 
 struct PeerRefusal {
@@ -42,7 +48,8 @@ struct Welcome {
   kv::Identity identity;
 };
 
-using PeerMessage = std::variant<Ping, Hello, PeerRefusal, crdt::SyncMessage, Join, Welcome>;
+using PeerMessage =
+    std::variant<Ping, Hello, PeerRefusal, crdt::SyncMessage, Join, Welcome, kv::News>;
 
 // What each end sends first: these bytes, and the version of the protocol in one more.
 inline constexpr std::string_view kPeerMagic = "skerryp";

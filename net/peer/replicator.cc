@@ -5,24 +5,18 @@
 #include <algorithm>
 #include <chrono>
 #include <cstddef>
-#include <string_view>
 #include <utility>
 
 #include "net/io/printable.h"
+#include "net/peer/admission.h"
 
 namespace skerry::net {
 namespace {
 
-constexpr Duration kFirstBackoff{25};
-constexpr unsigned kMaxDoublings = 5;
 constexpr std::chrono::seconds kStrangerReportInterval{10};
-constexpr std::string_view kSpareLink = "another link between these nodes is in use";
-
 constexpr std::ptrdiff_t kMaxStrangers = 64;
-
-PeerRefusal removal_of(const std::string& name) {
-  return {printable(name) + " has been removed from the cluster", true};
-}
+constexpr std::size_t kMaxLinksToMember = 4;
+constexpr std::size_t kMaxPeers = 4096;
 
 }  // namespace
 
@@ -31,42 +25,10 @@ Replicator::Replicator(Loop& loop, kv::ReplicationInterface& store, ReplicationO
       store_(&store),
       options_(std::move(options)),
       jitter_(static_cast<std::uint32_t>(store.actor())),
+      twins_(options_.peer_timeout + std::chrono::seconds(1) + 2 * options_.sync_interval),
       round_(loop.task([this] { start_rounds(); })) {
   follow_members();
   round_->after(options_.sync_interval);
-}
-
-void Replicator::follow_members() {
-  if (std::exchange(followed_, store_->members_generation()) == store_->members_generation()) {
-    return;
-  }
-  if (store_->is_removed(store_->identity().member)) {
-    on_removed();
-  }
-  std::erase_if(peers_, [&](const auto& entry) {
-    const auto& [id, peer] = entry;
-    if (store_->is_removed(id) && peer.link != nullptr) {
-      peer.link->refuse(removal_of(peer.member.name));
-    }
-    if (store_->is_removed(id)) {
-      store_->forget_peer(id);
-    }
-    return store_->is_removed(id);
-  });
-
-  for (const kv::Member& member : store_->members()) {
-    if (member.id == store_->identity().member) {
-      continue;
-    }
-    Peer& peer = peers_[member.id];
-    peer.member = member;
-    if (!peer.redial &&
-        (!options_.sync_peers || std::ranges::count(*options_.sync_peers, member.name) > 0)) {
-      store_->expect_peer(member.id);
-      peer.redial = loop_->task([this, &peer] { dial(peer); });
-      peer.redial->soon();
-    }
-  }
 }
 
 // The links stay, since this node's own removal may have yet to reach the others.
@@ -82,15 +44,22 @@ void Replicator::on_removed() {
 void Replicator::start_rounds() {
   follow_members();
   for (auto& [id, peer] : peers_) {
-    if (peer.link == nullptr) {
-      continue;
+    for (Link* link : peer.links) {
+      link->start_round();
+      // Only a link that has carried a sync ends the back-off: one that is refused at once does
+      // not.
+      if (link->has_synced()) {
+        peer.failures = 0;
+        peer.problem.clear();
+      }
     }
-    peer.link->start_round();
-    // Only a link that has carried a sync ends the back-off: one that is refused at once does not.
-    if (peer.link->has_synced()) {
-      peer.failures = 0;
-      peer.problem.clear();
-    }
+    dial(peer);
+  }
+  for (const kv::MemberId member : twins_.review(store_->processes_in_reach(), loop_->now())) {
+    spdlog::error(
+        "two processes are running as the member {}: stop one, such as a restored or copied node. "
+        "Until then its leases and the count of copies cannot be trusted",
+        printable(name_of(member)));
   }
   round_->after(options_.sync_interval);
 }
@@ -99,10 +68,18 @@ Replicator::OpenLink& Replicator::entry_of(const Link& link) {
   return *std::ranges::find(links_, &link, [](const OpenLink& any) { return any.link.get(); });
 }
 
+Hello Replicator::own_hello() const {
+  const kv::Identity& self = store_->identity();
+  const kv::Standing& standing = store_->standing();
+  return {self.cluster, self.member,      self.name,        store_->actor(),  self.model,
+          true,         standing.origins, standing.settled, standing.filling, options_.merges_with,
+          own_urls_};
+}
+
 Link& Replicator::open(std::unique_ptr<Connection> connection, std::optional<kv::MemberId> dialed) {
   Link::Owner& owner = *this;
   links_.push_back({std::make_unique<Link>(*loop_, *store_, owner, std::move(connection),
-                                           options_.peer_timeout, traffic_),
+                                           own_hello(), options_.peer_timeout, traffic_),
                     dialed});
   return *links_.back().link;
 }
@@ -116,123 +93,81 @@ void Replicator::accept(std::unique_ptr<Connection> connection) {
   open(std::move(connection), std::nullopt);
 }
 
-const std::vector<std::string>& Replicator::urls_of(const kv::Member& member) const {
-  const auto route = options_.routes.find(member.name);
-  return route != options_.routes.end() && !member.moved ? route->second : member.peer_urls;
-}
-
-void Replicator::dial(Peer& peer) {
-  const std::vector<std::string>& urls = urls_of(peer.member);
-  if (peer.link != nullptr || peer.dialing != nullptr || urls.empty() || store_->failed()) {
-    return;
-  }
-  if (const Result<Address> address = Address::parse(urls[peer.failures % urls.size()])) {
-    peer.dialing = &open(options_.tls.dial(*loop_, *address), peer.member.id);
-  } else {
-    retry(peer, address.error().message);
-  }
-}
-
-void Replicator::retry(Peer& peer, const std::string& problem) {
-  if (std::exchange(peer.problem, problem) != problem &&
-      problem.find(kSpareLink) == std::string::npos) {
-    spdlog::warn(
-        "no link to {}: {}",
-        peer.member.name.empty() ? "a member that has not started" : printable(peer.member.name),
-        problem);
-  }
-  if (peer.redial) {
-    const Duration ceiling = kFirstBackoff * (1 << std::min(peer.failures++, kMaxDoublings));
-    peer.redial->after(Duration(std::uniform_int_distribution<Duration::rep>(
-        ceiling.count() / 2, ceiling.count())(jitter_)));
-  }
+const Credentials* Replicator::credentials_to_check(const Link& link) const {
+  return options_.tls.checks_callers ? link.credentials() : nullptr;
 }
 
 PeerVerdict Replicator::check_hello(Link& link, const Hello& hello) {
-  const kv::Identity& self = store_->identity();
-  const std::string name = printable(hello.name);
-  if (hello.cluster != self.cluster) {
-    return PeerRefusal{
-        fmt::format("{} belongs to cluster {:x} and {} to cluster {:x}: the founders of one "
-                    "cluster start with the same "
-                    "--initial-cluster-token and the same names in --initial-cluster, and later "
-                    "members with --initial-cluster-state existing",
-                    name, static_cast<std::uint64_t>(hello.cluster), printable(self.name),
-                    static_cast<std::uint64_t>(self.cluster))};
-  }
-  if (hello.model != self.model) {
-    return PeerRefusal{fmt::format("{} runs --model {} and {} --model {}: a cluster has one model",
-                                   name, kv::name_of(hello.model), printable(self.name),
-                                   kv::name_of(self.model))};
-  }
-  if (hello.member == self.member) {
-    return PeerRefusal{"both ends are " + name + ": each node needs its own name and peer URL"};
+  // First, since what another cluster says of removals and processes is about its own members.
+  if (PeerVerdict same = check_same_cluster(own_hello(), hello); !same) {
+    return same;
   }
   if (store_->is_removed(hello.member)) {
     return removal_of(hello.name);
   }
-  const auto peer = peers_.find(hello.member);
-  if (peer == peers_.end()) {
-    return PeerRefusal{name + " is not a member of the cluster, as far as " + printable(self.name) +
-                       " has heard"};
+  if (PeerVerdict single = check_process(hello); !single) {
+    return single;
+  }
+  const auto known = peers_.find(hello.member);
+  const bool is_member = known != peers_.end() && known->second.kind == Peer::Kind::kMember;
+  if (!is_member && peers_.size() >= kMaxPeers) {
+    return PeerRefusal{printable(store_->identity().name) + " has too many peers"};
   }
   const std::optional<kv::MemberId> dialed = entry_of(link).dialed;
-  if (dialed && *dialed != hello.member) {
-    return PeerRefusal{"the URL dialed leads to " + name + ": check --initial-cluster"};
-  }
-  return dialed ? PeerVerdict() : check_certificate(link, peer->second.member);
-}
-
-PeerVerdict Replicator::check_certificate(const Link& link, const kv::Member& member) const {
-  const Credentials* const credentials = link.credentials();
-  const auto is_certified = [&](const std::string& url) {
-    const Result<Address> address = Address::parse(url);
-    return address && (address->is_unix() || credentials->are_for(address->host));
-  };
-  if (credentials == nullptr || !options_.tls.checks_callers ||
-      std::ranges::any_of(member.peer_urls, is_certified)) {
+  if (dialed == hello.member) {
     return {};
   }
-  return PeerRefusal{"the certificate of " + printable(member.name) +
-                     " is not for the host of any of its peer URLs"};
+  if (const auto meant = dialed ? peers_.find(*dialed) : peers_.end();
+      is_member && meant != peers_.end() && meant->second.kind == Peer::Kind::kMember) {
+    return PeerRefusal{"the URL dialed leads to " + printable(hello.name) +
+                       ": check --initial-cluster"};
+  }
+  // A site that was away has not heard of those who have been added since.
+  return check_certificate(
+      credentials_to_check(link),
+      is_member ? known->second.member : kv::Member{hello.member, hello.name, hello.peer_urls});
 }
 
-// A new member is known by its URL, and one that has lost its data by its name.
+PeerVerdict Replicator::check_process(const Hello& hello) {
+  const kv::Process process{hello.member, hello.incarnation};
+  const std::string name = printable(hello.name);
+  if (hello.member == store_->identity().member) {
+    twins_.note_refused(process, loop_->now());
+    return PeerRefusal{"both ends are " + name + ": each node needs its own name and peer URL"};
+  }
+  if (is_unproven(own_hello(), hello) && store_->is_in_reach(hello.member) &&
+      !store_->processes_in_reach().contains(process)) {
+    twins_.note_refused(process, loop_->now());
+    return PeerRefusal{"two processes are running as the member " + name +
+                       ", and this one has another data directory: stop one"};
+  }
+  return {};
+}
+
 PeerMessage Replicator::on_join(Link& link, const Join& join) {
-  kv::Identity identity = store_->identity();
-  identity.founders = store_->members();
-  auto member = std::ranges::find(identity.founders, join.name, &kv::Member::name);
-  if (member == identity.founders.end()) {
-    member = std::ranges::find_if(identity.founders, [&](const kv::Member& any) {
-      return any.name.empty() &&
-             std::ranges::find_first_of(any.peer_urls, join.peer_urls) != any.peer_urls.end();
-    });
-  }
-  if (member == identity.founders.end() || member->id == identity.member || join.name.empty()) {
-    return PeerRefusal{"no member has been added with the peer URL of " + printable(join.name) +
-                       ": run `etcdctl member add` first"};
-  }
-  if (const PeerVerdict certified = check_certificate(link, *member); !certified) {
-    return certified.error();
-  }
-  identity.member = member->id;
-  identity.name = member->name = join.name;
-  return Welcome{identity};
-}
-
-void Replicator::on_progress(Link& link, const crdt::Clock& clock) {
-  if (const std::optional<kv::MemberId> member = entry_of(link).greeted;
-      member && peers_.contains(*member)) {
-    store_->report_progress(*member, clock);
-  }
+  return answer_join(join, credentials_to_check(link), store_->identity(), store_->members());
 }
 
 // When both ends dial at once, both keep the link that the lower member id dialed. Otherwise a new
 // link means that the old one is dead at the other end.
-bool Replicator::supersedes(Link& link, const Hello& hello, const Peer& peer) {
-  const bool ours = entry_of(link).dialed.has_value();
-  return hello.incarnation != peer.incarnation || ours == entry_of(*peer.link).dialed.has_value() ||
-         ours == (store_->identity().member < hello.member);
+PeerVerdict Replicator::make_way(Link& link, const Hello& hello, Peer& peer) {
+  auto old = std::ranges::find(peer.links, kv::Process{hello.member, hello.incarnation},
+                               [this](const Link* any) { return entry_of(*any).greeted; });
+  if (old != peer.links.end()) {
+    const bool ours = entry_of(link).dialed.has_value();
+    if (ours != entry_of(**old).dialed.has_value() &&
+        ours != (store_->identity().member < hello.member)) {
+      return PeerRefusal{std::string(kSpareLink)};
+    }
+  } else if (peer.links.size() >= kMaxLinksToMember) {
+    old = peer.links.begin();
+  } else {
+    spdlog::info("linked to {} ({})", printable(hello.name), link.remote());
+    return {};
+  }
+  (*old)->refuse({std::string(kSpareLink)});
+  peer.links.erase(old);
+  return {};
 }
 
 PeerVerdict Replicator::on_hello(Link& link, const Hello& hello) {
@@ -240,36 +175,28 @@ PeerVerdict Replicator::on_hello(Link& link, const Hello& hello) {
   if (PeerVerdict known = check_hello(link, hello); !known) {
     return known;
   }
-  Peer& peer = peers_.at(hello.member);
-  if (peer.dialing == &link) {
-    peer.dialing = nullptr;
+  Peer& peer = peers_.contains(hello.member)
+                   ? peers_.at(hello.member)
+                   : peer_for({hello.member, hello.name, hello.peer_urls}, Peer::Kind::kNewcomer);
+  if (PeerVerdict placed = make_way(link, hello, peer); !placed) {
+    return placed;
   }
-  if (peer.link == nullptr) {
-    spdlog::info("linked to {} ({})", printable(hello.name), link.remote());
-  } else if (supersedes(link, hello, peer)) {
-    peer.link->refuse({std::string(kSpareLink)});
-  } else {
-    return PeerRefusal{std::string(kSpareLink)};
-  }
-  entry_of(link).greeted = hello.member;
-  store_->set_linked(hello.member, true);
-  peer.link = &link;
-  peer.incarnation = hello.incarnation;
+  peer.dialing = peer.dialing == &link ? nullptr : peer.dialing;
+  entry_of(link).greeted = {hello.member, hello.incarnation};
+  peer.links.push_back(&link);
   return {};
 }
 
 void Replicator::on_lost(Link& link, const std::string& reason) {
   bool known = false;
   for (auto& [id, peer] : peers_) {
-    if (peer.link != &link && peer.dialing != &link) {
+    const bool was_dialing = peer.dialing == &link;
+    if (std::erase(peer.links, &link) == 0 && !was_dialing) {
       continue;
     }
     known = true;
-    if (peer.link == &link) {
-      store_->set_linked(id, false);
-    }
-    (peer.link == &link ? peer.link : peer.dialing) = nullptr;
-    if (peer.link == nullptr) {
+    peer.dialing = was_dialing ? nullptr : peer.dialing;
+    if (peer.links.empty()) {
       retry(peer, reason);
     }
   }
@@ -277,6 +204,13 @@ void Replicator::on_lost(Link& link, const std::string& reason) {
     report_stranger(link, reason);
   }
   links_.remove_if([&](const OpenLink& any) { return any.link.get() == &link; });
+  std::erase_if(peers_, [this](const auto& entry) {
+    const bool gone = entry.second.kind == Peer::Kind::kNewcomer && entry.second.links.empty();
+    if (gone) {
+      store_->forget_peer(entry.first);
+    }
+    return gone;
+  });
 }
 
 void Replicator::report_stranger(const Link& link, const std::string& reason) {
@@ -296,13 +230,40 @@ void Replicator::on_flushed() {
 std::vector<PeerStatus> Replicator::status() const {
   std::vector<PeerStatus> all;
   for (const auto& [id, peer] : peers_) {
-    const bool connected = peer.link != nullptr && peer.link->syncing();
-    all.push_back(
-        {peer.member, connected, connected && peer.link->in_step(), connected ? "" : peer.problem});
-    all.back().member.peer_urls = urls_of(peer.member);
+    if (peer.kind == Peer::Kind::kRoute) {
+      continue;
+    }
+    const Link* const link = peer.links.empty() ? nullptr : peer.links.back();
+    const bool connected = link != nullptr && link->syncing();
+    PeerStatus& status =
+        all.emplace_back(PeerStatus{peer.member, connected, connected && link->in_step(),
+                                    connected ? "" : peer.problem, store_->is_in_reach(id)});
+    status.member.peer_urls = urls_of(peer.member);
+    if (connected && link->lacks_room()) {
+      status.problem = "this node has no room for its writes";
+    } else if (connected && store_->cannot_write(id)) {
+      status.problem = "it cannot write: see its status";
+    }
   }
   std::ranges::sort(all, {}, [](const PeerStatus& peer) { return peer.member.name; });
   return all;
+}
+
+std::string Replicator::name_of(kv::MemberId member) const {
+  if (const auto peer = peers_.find(member); peer != peers_.end()) {
+    return peer->second.member.name;
+  }
+  return member == store_->identity().member
+             ? store_->identity().name
+             : fmt::format("{:x}", static_cast<std::uint64_t>(member));
+}
+
+std::vector<std::string> Replicator::twins() const {
+  std::vector<std::string> names;
+  for (const kv::MemberId member : twins_.found()) {
+    names.push_back(name_of(member));
+  }
+  return names;
 }
 
 }  // namespace skerry::net

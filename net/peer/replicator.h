@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "net/peer/link.h"
+#include "net/peer/twins.h"
 #include "net/tls/tls.h"
 
 namespace skerry::net {
@@ -23,16 +24,19 @@ struct ReplicationOptions {
   // Where this node reaches members, by name, in place of the URLs that they advertise.
   std::map<std::string, std::vector<std::string>> routes{};
   PeerTls tls{};
+  // Births of clusters of the same names, to merge with on purpose.
+  std::vector<std::uint64_t> merges_with{};
 };
 
 struct PeerStatus {
   kv::Member member;
   bool connected = false;
-  bool in_step = false;  // It last reported the heads that we have.
-  std::string problem;   // Why the last link or dial ended, if not connected.
+  bool in_step = false;   // It last reported the heads that we have.
+  std::string problem;    // Why the last link or dial ended, or what holds up one that has not.
+  bool in_reach = false;  // By any path.
 };
 
-// Keeps one link up to each member, as members come and go, and paces their rounds of sync.
+// Keeps one link up to each member's process, as members come and go, and paces their rounds.
 class Replicator final : private Link::Owner {
  public:
   Replicator(Loop& loop, kv::ReplicationInterface& store, ReplicationOptions options);
@@ -41,40 +45,58 @@ class Replicator final : private Link::Owner {
   void on_flushed();
 
   std::vector<PeerStatus> status() const;
+  // The names of members, this one too, of which two processes are alive.
+  std::vector<std::string> twins() const;
   const Link::Traffic& traffic() const { return traffic_; }
 
  private:
   struct Peer {
+    enum class Kind : std::uint8_t {
+      kMember,
+      kNewcomer,  // It has greeted us as a member, and we have yet to merge its addition.
+      kRoute,     // A name in `routes` that is no member's, under an id that is nobody's.
+    };
+
+    Kind kind = Kind::kMember;
     kv::Member member;
-    Link* link = nullptr;     // The one that is syncing.
-    Link* dialing = nullptr;  // One of ours that has not been greeted yet.
-    crdt::ActorId incarnation{};
-    std::unique_ptr<Task> redial;  // Null if we leave the dialing to it.
+    std::vector<Link*> links;  // One for each of its processes, the newest last.
+    Link* dialing = nullptr;   // One of ours that has not been greeted yet.
+    std::unique_ptr<Task> redial;
+    bool backing_off = false;
     unsigned failures = 0;
     std::string problem;
   };
+
   struct OpenLink {
     std::unique_ptr<Link> link;
     std::optional<kv::MemberId> dialed;
-    std::optional<kv::MemberId> greeted{};
+    std::optional<kv::Process> greeted{};
   };
 
   PeerVerdict on_hello(Link& link, const Hello& hello) override;
   PeerMessage on_join(Link& link, const Join& join) override;
-  void on_progress(Link& link, const crdt::Clock& clock) override;
   void on_removed() override;
   void on_lost(Link& link, const std::string& reason) override;
 
-  OpenLink& entry_of(const Link& link);
-  Link& open(std::unique_ptr<Connection> connection, std::optional<kv::MemberId> dialed);
+  // Whom there is, and whom to dial; in replicator_dialing.cc.
   void follow_members();
-  void start_rounds();
+  void follow_routes(const std::vector<kv::Member>& members);
+  Peer& peer_for(const kv::Member& member, Peer::Kind kind);
+  bool is_named(const Peer& peer) const;
+  bool is_to_dial(const Peer& peer) const;
   const std::vector<std::string>& urls_of(const kv::Member& member) const;
   void dial(Peer& peer);
   void retry(Peer& peer, const std::string& problem);
+
+  OpenLink& entry_of(const Link& link);
+  Link& open(std::unique_ptr<Connection> connection, std::optional<kv::MemberId> dialed);
+  void start_rounds();
+  Hello own_hello() const;
+  std::string name_of(kv::MemberId member) const;
+  const Credentials* credentials_to_check(const Link& link) const;
   PeerVerdict check_hello(Link& link, const Hello& hello);
-  PeerVerdict check_certificate(const Link& link, const kv::Member& member) const;
-  bool supersedes(Link& link, const Hello& hello, const Peer& peer);
+  PeerVerdict check_process(const Hello& hello);
+  PeerVerdict make_way(Link& link, const Hello& hello, Peer& peer);
   void report_stranger(const Link& link, const std::string& reason);
 
   Loop* loop_;
@@ -83,8 +105,11 @@ class Replicator final : private Link::Owner {
   std::minstd_rand jitter_;
   Link::Traffic traffic_;
   std::optional<std::uint64_t> followed_;  // The generation of the members in peers_.
+  std::vector<std::string> own_urls_;
+  bool lacks_sync_peer_ = false;  // One that `sync_peers` names is no member.
   std::map<kv::MemberId, Peer> peers_;
   std::list<OpenLink> links_;
+  Twins twins_;
   std::unique_ptr<Task> round_;
   std::optional<Instant> stranger_reported_;
   bool removed_ = false;

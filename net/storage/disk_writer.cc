@@ -167,6 +167,7 @@ void DiskWriter::review_space() {
     spdlog::info("the space alarm is over");
   }
   store_->set_full(full);
+  store_->set_stalled(retry_ != nullptr);
 }
 
 void DiskWriter::drain(std::function<void()> done) {

@@ -67,7 +67,7 @@ TEST(Store, AfterAFailedSyncItRefusesWritesAndServesWhatWasDurable) {
   EXPECT_EQ(store.attempt(put("k", "in doubt")).error(), Refusal::kDiskFailed);
   store.disk().mend();
   EXPECT_EQ(store.attempt(put("j", "later")).error(), Refusal::kDiskFailed);
-  EXPECT_FALSE(store->replication().can_merge());
+  EXPECT_EQ(StoreInternals::replica(*store.operator->()).room_to_merge().bytes, 0);
   EXPECT_EQ(contents_of(store.run(get_all())), (Contents{{"k", "durable"}}));
 }
 

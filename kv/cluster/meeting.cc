@@ -1,0 +1,50 @@
+#include "kv/cluster/meeting.h"
+
+#include <algorithm>
+#include <ranges>
+#include <vector>
+
+namespace skerry::kv {
+
+void Meeting::on_origins(const Origins& origins) {
+  Standing standing = replica_->standing();
+  standing.add(origins);
+  standing.settled = true;
+  replica_->record_standing(standing);
+}
+
+void Meeting::on_heads(Process peer, bool was_filling, const crdt::Heads& heads) {
+  if (replica_->standing().met || heads.empty()) {
+    return;
+  }
+  const Report* const report = peer_progress_->reach().report_of(peer);
+  if (!(report != nullptr ? report->condition.filling : was_filling) || are_all_filling()) {
+    awaited_.try_emplace(peer, heads);
+    review();
+  }
+}
+
+// Then there is no more to be had anywhere.
+bool Meeting::are_all_filling() const {
+  return std::ranges::all_of(members_->all(), [this](const Member& member) {
+    const std::vector<const Report*> reports = peer_progress_->reach().reports_of(member.id);
+    return !reports.empty() && reports.front()->condition.filling;
+  });
+}
+
+void Meeting::review() {
+  if (replica_->standing().met) {
+    return;
+  }
+  const auto is_here = [this](const crdt::Heads& heads) { return replica_->is_durable(heads); };
+  if (std::ranges::any_of(std::views::values(awaited_), is_here) ||
+      (!replica_->standing().filling && members_->all().size() == 1)) {
+    Standing standing = replica_->standing();
+    standing.met = true;
+    standing.filling = standing.restored = false;
+    replica_->record_standing(standing);
+    awaited_.clear();
+  }
+}
+
+}  // namespace skerry::kv

@@ -1,0 +1,42 @@
+#include "net/peer/twins.h"
+
+#include <algorithm>
+#include <chrono>
+#include <cstddef>
+#include <iterator>
+#include <ranges>
+#include <utility>
+
+namespace skerry::net {
+
+void Twins::note_refused(kv::Process process, kv::Instant now) {
+  constexpr std::size_t kMaxRefused = 64;
+  if (refused_.size() < kMaxRefused || refused_.contains(process)) {
+    refused_[process] = now;
+  }
+}
+
+std::vector<kv::MemberId> Twins::review(std::set<kv::Process> in_reach, kv::Instant now) {
+  // One that is turned away dials again well within this.
+  constexpr std::chrono::seconds kRedial{2};
+  std::erase_if(refused_, [&](const auto& last) { return now - last.second > kRedial; });
+  for (const kv::Process& process : std::views::keys(refused_)) {
+    in_reach.insert(process);
+  }
+  std::erase_if(seen_, [&](const auto& first) { return !in_reach.contains(first.first); });
+
+  std::set<kv::MemberId> alive;
+  std::set<kv::MemberId> twice;
+  for (const kv::Process& process : in_reach) {
+    if (now - seen_.try_emplace(process, now).first->second > patience_ &&
+        !alive.insert(process.member).second) {
+      twice.insert(process.member);
+    }
+  }
+  std::vector<kv::MemberId> fresh;
+  std::ranges::set_difference(twice, found_, std::back_inserter(fresh));
+  found_ = std::move(twice);
+  return fresh;
+}
+
+}  // namespace skerry::net
