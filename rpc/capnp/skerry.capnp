@@ -59,7 +59,7 @@ interface Store {
 
   replication @15 (heads :List(ChangeId), options :Options)
                -> (header :Header, error :Error, copies :List(Copy));
-  # Which of this node and its direct peers are known to have the heads on disk. With
+  # Which of this node and the other members are known to have the heads on disk. With
   # `options.copies` it first waits until that many do, or until time is up.
 
   resolve @16 (prefix :Text, options :Options) -> (header :Header, error :Error, id :ChangeId);
@@ -432,6 +432,12 @@ struct Status {
   storedBytes @11 :UInt64;
   error @12 :Error;
 
+  filling @13 :Bool;
+  # It has joined empty, and serves nothing until it has filled from a peer.
+
+  twins @14 :List(Text);
+  # The members, this one too, of which two processes are running.
+
   struct Peer {
     name @0 :Text;
     urls @1 :List(Text);
@@ -441,7 +447,10 @@ struct Status {
     # It last reported the heads that this node has.
 
     problem @4 :Text;
-    # Why the last link or dial ended, if it is not connected.
+    # Why the last link or dial ended, or what holds up one that has not.
+
+    inReach @5 :Bool;
+    # Links lead to it, directly or through others.
   }
 }
 

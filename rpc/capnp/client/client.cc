@@ -38,13 +38,24 @@ Client::Outcome<T> ask(Channel& channel, Channel::Repeat repeat, Method method, 
 
 Client::NodeStatus read_status(api::Status::Reader in) {
   const auto read_peer = [](api::Status::Peer::Reader peer) {
-    return Client::Peer{peer.getName(), net::read_texts(peer.getUrls()), peer.getConnected(),
-                        peer.getInStep(), peer.getProblem()};
+    return Client::Peer{peer.getName(),      net::read_texts(peer.getUrls()),
+                        peer.getConnected(), peer.getInStep(),
+                        peer.getProblem(),   peer.getInReach()};
   };
-  return {read(in.getHeader()), in.getName(),       in.getMember(),
-          in.getCluster(),      in.getVersion(),    in.getKeys(),
-          in.getChanges(),      in.getDiskFailed(), net::read_list(in.getPeers(), read_peer),
-          in.getMergeable(),    in.getSpaceAlarm(), in.getStoredBytes()};
+  return {read(in.getHeader()),
+          in.getName(),
+          in.getMember(),
+          in.getCluster(),
+          in.getVersion(),
+          in.getKeys(),
+          in.getChanges(),
+          in.getDiskFailed(),
+          net::read_list(in.getPeers(), read_peer),
+          in.getMergeable(),
+          in.getSpaceAlarm(),
+          in.getStoredBytes(),
+          in.getFilling(),
+          net::read_texts(in.getTwins())};
 }
 
 // Follows a watch on one connection, and moves `request` on to where it would resume.

@@ -79,6 +79,7 @@ class Client {
     bool connected = false;
     bool in_step = false;
     std::string problem;
+    bool in_reach = false;
   };
 
   struct NodeStatus {
@@ -94,6 +95,8 @@ class Client {
     bool mergeable = false;
     bool space_alarm = false;
     std::uint64_t stored_bytes = 0;
+    bool filling = false;
+    std::vector<std::string> twins{};
   };
 
   static Outcome<Client> connect(Options options);

@@ -25,6 +25,7 @@ void write_peer(const net::PeerStatus& peer, api::Status::Peer::Builder out) {
   out.setConnected(peer.connected);
   out.setInStep(peer.in_step);
   out.setProblem(peer.problem);
+  out.setInReach(peer.in_reach);
 }
 
 void write_status(net::Node& node, api::Status::Builder out) {
@@ -42,6 +43,9 @@ void write_status(net::Node& node, api::Status::Builder out) {
   out.setStoredBytes(node.disk_writer().stored_bytes());
   const std::vector<net::PeerStatus> peers = node.peers();
   net::write_list(peers, out.initPeers(length_of(peers)), write_peer);
+  out.setFilling(store.filling());
+  const std::vector<std::string> twins = node.twins();
+  net::write_texts(twins, out.initTwins(length_of(twins)));
 }
 
 void write_copies(kv::Store& store, const kv::Waits::Copies& copies,

@@ -27,7 +27,9 @@ boost::json::object json_of_status(const Client::NodeStatus& node) {
                  {"changes", node.changes},
                  {"stored_bytes", node.stored_bytes},
                  {"space_alarm", node.space_alarm},
-                 {"disk_failed", node.disk_failed}});
+                 {"disk_failed", node.disk_failed},
+                 {"filling", node.filling},
+                 {"twins", boost::json::array(node.twins.begin(), node.twins.end())}});
   boost::json::array& peers = object["peers"].emplace_array();
   for (const Client::Peer& peer : node.peers) {
     peers.push_back(
@@ -35,6 +37,7 @@ boost::json::object json_of_status(const Client::NodeStatus& node) {
                             {"urls", boost::json::array(peer.urls.begin(), peer.urls.end())},
                             {"connected", peer.connected},
                             {"in_step", peer.in_step},
+                            {"in_reach", peer.in_reach},
                             {"problem", peer.problem}});
   }
   return object;
@@ -56,11 +59,18 @@ void print_status(const Client::NodeStatus& node) {
                           node.disk_failed
                               ? "; FAILED: writes are refused until a restart; see the node's log"
                               : ""));
+  if (node.filling) {
+    row("state", "FILLING: it serves nothing until it has all that a peer has");
+  }
+  for (const std::string& name : node.twins) {
+    row("warning", "two processes are running as the member " + name + ": stop one");
+  }
   for (const Client::Peer& peer : node.peers) {
     std::string state = peer.in_step ? "in step" : "catching up";
     if (!peer.connected) {
-      state = "not connected" + (peer.problem.empty() ? "" : ": " + peer.problem);
+      state = peer.in_reach ? "not connected, but in reach through others" : "not connected";
     }
+    state += peer.problem.empty() ? "" : ": " + peer.problem;
     row("peer", fmt::format("{} at {}: {}", peer.name.empty() ? "(not started)" : peer.name,
                             fmt::join(peer.urls, ","), state));
   }
@@ -92,16 +102,16 @@ Exit save_backup(const Program& program, Client& client, const std::string& path
 }  // namespace
 
 void add_node_commands(Program& program) {
-  program.client_command(program.root(), "status", "Show a node's state and its links to peers",
-                         [&](Client& client) {
-                           const Client::NodeStatus node = need(client.status());
-                           if (program.json()) {
-                             print_json(json_of_status(node));
-                           } else {
-                             print_status(node);
-                           }
-                           return node.disk_failed || node.space_alarm ? Exit::kFailed : Exit::kOk;
-                         });
+  program.client_command(
+      program.root(), "status", "Show a node's state and its links to peers", [&](Client& client) {
+        const Client::NodeStatus node = need(client.status());
+        if (program.json()) {
+          print_json(json_of_status(node));
+        } else {
+          print_status(node);
+        }
+        return node.disk_failed || node.space_alarm || node.filling ? Exit::kFailed : Exit::kOk;
+      });
 
   kv::Revision& revision = program.flags<kv::Revision>();
   program

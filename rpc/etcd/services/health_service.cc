@@ -13,7 +13,8 @@ using grpc::health::v1::HealthCheckResponse;
 
 HealthCheckResponse health_of(const kv::Store& store) {
   HealthCheckResponse out;
-  out.set_status(store.failed() ? HealthCheckResponse::NOT_SERVING : HealthCheckResponse::SERVING);
+  out.set_status(store.failed() || store.filling() ? HealthCheckResponse::NOT_SERVING
+                                                   : HealthCheckResponse::SERVING);
   return out;
 }
 

@@ -7,6 +7,7 @@
 #include <string>
 #include <utility>
 
+#include "net/io/printable.h"
 #include "rpc/etcd/proto/maintenance.pb.h"
 #include "rpc/etcd/services/conversions.h"
 #include "rpc/etcd/services/services.h"
@@ -56,6 +57,11 @@ void answer_status(const Backend& backend, Call& call) {
   }
   if (store.failed()) {
     out.add_errors(status_of(kv::Refusal::kDiskFailed).message);
+  } else if (store.filling()) {
+    out.add_errors(status_of(store.check_writable().error()).message);
+  }
+  for (const std::string& name : backend.node->twins()) {
+    out.add_errors("skerry: two processes are running as the member " + net::printable(name));
   }
   reply_now(store, out, call);
 }
