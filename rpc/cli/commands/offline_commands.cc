@@ -11,6 +11,7 @@
 #include <string_view>
 #include <utility>
 
+#include "kv/cluster/members.h"
 #include "kv/commit/backup.h"
 #include "net/io/printable.h"
 #include "rpc/cli/commands/stats.h"
@@ -107,17 +108,35 @@ Exit print_stats(const std::string& path, bool json) {
   return Exit::kOk;
 }
 
+// Who a restored node is.
+struct Restored {
+  kv::Identity identity;
+  kv::Standing standing;
+  bool rejoins;  // It is the same member again, of a cluster that has others.
+};
+
 // The same member again, unless the flags found a new cluster. Either way its revisions are new, so
 // that none from before the restore can be misread.
-kv::Identity restored_identity(kv::Identity identity, ServeFlags& flags, const CLI::App& app) {
+Restored restored_from(kv::Replica& replica, ServeFlags& flags, const CLI::App& app) {
+  kv::AccessControl access(replica);
+  Restored restored{replica.identity(), replica.standing(),
+                    kv::Members(replica, access).all().size() > 1};
+  kv::Identity& identity = restored.identity;
   if (app.count("--name") + app.count("--initial-cluster") + app.count("--initial-cluster-token") >
       0) {
     flags.name = app.count("--name") > 0 ? flags.name : identity.name;
     identity = kv::Identity::found(flags.initial_cluster_token, need(founders_in(flags)),
                                    flags.name, identity.model, 0);
   }
+  if (identity.cluster != replica.identity().cluster ||
+      identity.member != replica.identity().member) {
+    restored.standing = kv::Standing::of_founder(identity, net::secure_random());
+    restored.rejoins &= identity.cluster == replica.identity().cluster;
+  }
   identity.take_own_revisions(net::secure_random());
-  return identity;
+  restored.standing.met = false;
+  restored.standing.restored = true;
+  return restored;
 }
 
 Exit restore(const std::string& path, ServeFlags& flags, const CLI::App& app) {
@@ -126,7 +145,8 @@ Exit restore(const std::string& path, ServeFlags& flags, const CLI::App& app) {
                  net::printable(path) + " is a directory, and not a file from `skerry backup`");
   }
   Source source(path);
-  const kv::Identity identity = restored_identity(source.open()->identity(), flags, app);
+  const Restored restored = restored_from(*source.open(), flags, app);
+  const kv::Identity& identity = restored.identity;
   const std::unique_ptr<persist::Persister> target =
       need(rpc::open_data_directory(flags.data_dir, persister_in(flags)));
   need(target->replay([](std::string_view) -> Status {
@@ -143,7 +163,12 @@ Exit restore(const std::string& path, ServeFlags& flags, const CLI::App& app) {
     ByteWriter copy;
     const Status parsed =
         kv::read_entries(record, [&](kv::EntryKind kind, std::string_view content) {
-          kv::write_entry(kind, kind == kv::EntryKind::kIdentity ? own.view() : content, copy);
+          if (kind == kv::EntryKind::kIdentity) {
+            kv::write_entry(kind, own.view(), copy);
+            kv::LocalState{restored.standing, {}}.write(copy);
+          } else if (kind != kv::EntryKind::kStanding && kind != kv::EntryKind::kAbsence) {
+            kv::write_entry(kind, content, copy);
+          }
           return Status();
         });
     return parsed ? checkpoint->append(copy.view()) : parsed;
@@ -153,6 +178,13 @@ Exit restore(const std::string& path, ServeFlags& flags, const CLI::App& app) {
       "restored; start it with: skerry serve --name {} --data-dir {} --model {} --persister {}\n",
       net::printable(identity.name), net::printable(flags.data_dir), kv::name_of(identity.model),
       flags.persister);
+  if (restored.rejoins) {
+    std::cerr << fmt::format(
+        "note: this is the member {} again. It will rejoin its cluster, and all that is written to "
+        "it will reach the other members. For a copy that stands alone, restore with a new token, "
+        "such as --initial-cluster-token copy\n",
+        net::printable(identity.name));
+  }
   return Exit::kOk;
 }
 

@@ -33,6 +33,7 @@ struct ServeFlags {
   std::string initial_cluster_state = "new";
   std::string initial_cluster_token = "etcd-cluster";
   std::vector<std::string> sync_peers;
+  std::vector<std::string> merge_with;
 
   TlsFlags client_tls;
   TlsFlags peer_tls;

@@ -67,6 +67,9 @@ void add_cluster_flags(CLI::App& app, ServeFlags& flags) {
       ->check(CLI::IsMember({"new", "existing"}));
   app.add_option("--initial-cluster-token", flags.initial_cluster_token,
                  "Tells this cluster from others whose nodes have the same names");
+  add_list(
+      app, "--merge-with", flags.merge_with, "ID",
+      "Merge with a cluster of the same names that was founded apart; its refusal gives the ID");
   add_list(app, "--sync-peers", flags.sync_peers, "NAME",
            "Dial only these, and hear of the others through them [all]");
   add_duration(app, "--sync-interval", node.replication.sync_interval,

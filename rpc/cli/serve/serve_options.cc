@@ -2,11 +2,15 @@
 
 #include <algorithm>
 #include <array>
+#include <charconv>
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <memory>
+#include <set>
 #include <string>
+#include <system_error>
 #include <tuple>
 #include <utility>
 #include <vector>
@@ -174,6 +178,53 @@ Result<kv::Identity> join(const ServeFlags& flags, const std::vector<kv::Member>
   return identity;
 }
 
+std::string names_of(const std::vector<kv::Member>& members) {
+  std::set<std::string> names;
+  for (const kv::Member& member : members) {
+    names.insert(member.name);
+  }
+  names.erase("");
+  return fmt::format("{}", fmt::join(names, ","));
+}
+
+// A restored directory keeps its members whatever the flags say. Flags that say otherwise show that
+// a copy was wanted, and a copy's writes would go into the live cluster.
+Status check_restored(const ServeFlags& flags, const std::vector<kv::Member>& listed,
+                      const kv::Identity& identity, const std::vector<kv::Member>& members) {
+  const std::string names = names_of(listed);
+  const bool other_names = !flags.initial_cluster.empty() && names != names_of(members) &&
+                           names != names_of(identity.founders);
+  const bool other_token =
+      flags.initial_cluster_state == "new" &&
+      flags.initial_cluster_token != ServeFlags().initial_cluster_token &&
+      kv::Identity::found(flags.initial_cluster_token,
+                          flags.initial_cluster.empty() ? identity.founders : listed, identity.name,
+                          identity.model, 0)
+              .cluster != identity.cluster;
+  if (!other_names && !other_token) {
+    return {};
+  }
+  return invalid(fmt::format(
+      "the data directory was restored as a member of the cluster of {}, and would rejoin it, but "
+      "{}. To rejoin, leave that flag out. For a copy that stands alone, or a new cluster, run "
+      "`skerry restore` with a new --initial-cluster-token",
+      net::printable(names_of(members)),
+      other_names ? "--initial-cluster names " + net::printable(names)
+                  : "--initial-cluster-token is not that cluster's"));
+}
+
+Status set_merges(const ServeFlags& flags, std::vector<std::uint64_t>& births) {
+  for (const std::string& id : flags.merge_with) {
+    const char* const end = id.data() + id.size();
+    if (const auto parsed = std::from_chars(id.data(), end, births.emplace_back(), 16);
+        parsed.ec != std::errc() || parsed.ptr != end) {
+      return invalid("--merge-with: \"" + net::printable(id) +
+                     "\" is not an ID in hex, as the refusal in `skerry status` gives it");
+    }
+  }
+  return {};
+}
+
 Status set_cluster(const ServeFlags& flags, net::NodeOptions& node) {
   const Result<std::vector<kv::Member>> members = founders_in(flags);
   if (!members) {
@@ -189,6 +240,13 @@ Status set_cluster(const ServeFlags& flags, net::NodeOptions& node) {
     }
     node.replication.sync_peers = flags.sync_peers;
   }
+  node.settings.joins = flags.initial_cluster_state == "existing";
+  if (flags.persister == "memory") {
+    node.settings.birth =
+        crdt::Hash::of(fmt::format("{} {}", flags.name, fmt::join(own_peer_urls(flags), ",")))
+            .word(0);
+  }
+  node.check_restored = std::bind_front(check_restored, flags, *members);
   node.first_identity = [flags, members = *members, node]() -> Result<kv::Identity> {
     if (flags.initial_cluster_state == "existing") {
       return join(flags, members, node);
@@ -196,7 +254,7 @@ Status set_cluster(const ServeFlags& flags, net::NodeOptions& node) {
     return kv::Identity::found(flags.initial_cluster_token, members, flags.name, node.model,
                                net::secure_random());
   };
-  return {};
+  return set_merges(flags, node.replication.merges_with);
 }
 
 }  // namespace
