@@ -23,7 +23,8 @@ constexpr std::uint64_t kLmdbVersion = 1;
 
 class LmdbFile final : public RecordFile {
  public:
-  explicit LmdbFile(std::string path) : path_(std::move(path)) {}
+  LmdbFile(const Directory& directory, const std::string& name)
+      : directory_(&directory), path_(directory.path_of(name)) {}
   ~LmdbFile() override { mdb_env_close(environment_); }
 
   // The directory is locked already, and syncs are asked for one by one.
@@ -78,8 +79,13 @@ class LmdbFile final : public RecordFile {
       code = code != 0 ? code : put(record);
     }
     rows_ += code == 0 ? 1 : 0;
+    code = code == EIO && has_filled_disk() ? ENOSPC : code;
     Status status = status_of(code, "write");
     health_ = status || status.error().fault == Fault::kFull ? Status() : status;
+    if (!status && health_) {
+      std::error_code ignored;  // The pages of the lost transaction only take room.
+      std::filesystem::resize_file(path_, bytes(), ignored);
+    }
     return status;
   }
 
@@ -105,6 +111,15 @@ class LmdbFile final : public RecordFile {
         code == MDB_INVALID || code == MDB_CORRUPTED ? Fault::kDamaged : Fault::kSystem;
     return Error{full ? Fault::kFull : fault,
                  "cannot " + std::string(action) + " " + path_ + ": " + mdb_strerror(code)};
+  }
+
+  // LMDB reports a write that was cut short as EIO, whatever cut it short.
+  bool has_filled_disk() const {
+    constexpr std::uint64_t kSlackBytes = std::uint64_t{256} << 10;
+    std::error_code unknown;
+    const std::uint64_t size = std::filesystem::file_size(path_, unknown);
+    return !unknown && size > bytes() &&
+           (directory_->free_bytes() < kSlackBytes || size >= directory_->max_file_bytes());
   }
 
   Error damaged() const {
@@ -169,6 +184,7 @@ class LmdbFile final : public RecordFile {
     return mdb_txn_commit(transaction);
   }
 
+  const Directory* directory_;
   std::string path_;
   MDB_env* environment_ = nullptr;
   MDB_dbi table_ = 0;
@@ -189,7 +205,7 @@ class LmdbFormat final : public RecordFormat {
     if (!there || !size || *size == 0) {
       return there ? missing(directory, name) : there.error();
     }
-    auto file = std::make_unique<LmdbFile>(directory.path_of(name));
+    auto file = std::make_unique<LmdbFile>(directory, name);
     if (const Status opened = file->open(); !opened) {
       return opened.error();
     }
@@ -198,7 +214,7 @@ class LmdbFormat final : public RecordFormat {
 
   Result<std::unique_ptr<RecordFile>> create(Directory& directory,
                                              const std::string& name) const override {
-    auto file = std::make_unique<LmdbFile>(directory.path_of(name));
+    auto file = std::make_unique<LmdbFile>(directory, name);
     Status status = directory.create(name).status();
     status = status ? file->open() : status;
     status = status ? file->start() : status;
