@@ -43,6 +43,9 @@ class Directory {
   // How much more the disk takes, and how large one file may be.
   virtual std::uint64_t free_bytes() const = 0;
   virtual std::uint64_t max_file_bytes() const = 0;
+  // Sets aside as much of `bytes` of the disk as it can, in an empty file, and returns how much
+  // that file has. With 0 it removes the file.
+  virtual std::uint64_t set_aside(std::string_view name, std::uint64_t bytes) = 0;
   virtual Status sync() = 0;
 };
 

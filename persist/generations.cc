@@ -10,6 +10,8 @@
 #include <utility>
 #include <vector>
 
+#include "persist/reserve.h"
+
 namespace skerry::persist {
 namespace {
 
@@ -101,26 +103,36 @@ class Generations final : public Persister {
   Status append(std::string_view record) override {
     check(log_ && access_ == Access::kWrite && !record.empty(),
           "records are appended after replay, and are not empty");
-    Status appended = usable_ ? log_->append(record, true) : usable_;
+    Status appended =
+        usable_ ? reserve_.retry([this, &record] { return log_->append(record, true); }) : usable_;
     log_bytes_ = log_->bytes();
     return appended;
   }
 
   Result<std::unique_ptr<Checkpoint>> begin_checkpoint() override {
-    Status status = usable_ ? log_->finish() : usable_;
-    status = status ? start_log() : status;
-    auto file = status ? format_->create(*directory_, name_of(kCheckpoint, generation_, true))
-                       : status.error();
-    if (!file) {
-      return file.error();
+    std::unique_ptr<RecordFile> file;
+    const Status begun = reserve_.lend([&]() -> Status {
+      Status status = usable_ ? log_->finish() : usable_;
+      status = status ? start_log() : status;
+      auto made = status ? format_->create(*directory_, name_of(kCheckpoint, generation_, true))
+                         : status.error();
+      file = made ? std::move(*made) : nullptr;
+      return made.status();
+    });
+    if (!begun) {
+      return begun.error();
     }
-    return std::make_unique<Pending>(*this, std::move(*file), generation_);
+    return std::make_unique<Pending>(*this, std::move(file), generation_);
   }
+
+  void keep_reserve(std::uint64_t bytes) override { reserve_.keep(bytes); }
 
   Usage usage() const override {
     const std::uint64_t limit = directory_->max_file_bytes();
+    const std::uint64_t room = reserve_.room_bytes();
     return {checkpoint_bytes_, earlier_bytes_ + log_bytes_,
-            std::min(directory_->free_bytes(), limit - std::min<std::uint64_t>(limit, log_bytes_))};
+            std::min(room, limit - std::min<std::uint64_t>(limit, log_bytes_)),
+            std::min(room + std::min<std::uint64_t>(pending_bytes_, UINT64_MAX - room), limit)};
   }
 
  private:
@@ -134,16 +146,25 @@ class Generations final : public Persister {
         file_.reset();
         std::ignore = owner_->directory_->remove(owner_->name_of(kCheckpoint, number_, true));
       }
+      owner_->pending_bytes_ = 0;
     }
 
     // Syncs now and then, so that the log's own syncs never wait behind much.
     Status append(std::string_view record) override {
       constexpr std::size_t kSyncBytes = std::size_t{2} << 20;
       unsynced_ = (unsynced_ >= kSyncBytes ? 0 : unsynced_) + record.size();
-      return file_->append(record, unsynced_ >= kSyncBytes);
+      Status appended = owner_->reserve_.retry(
+          [this, &record] { return file_->append(record, unsynced_ >= kSyncBytes); });
+      owner_->pending_bytes_ = file_->bytes();
+      return appended;
     }
 
     Status commit() override {
+      return owner_->reserve_.lend([this] { return take_place(); });
+    }
+
+   private:
+    Status take_place() {
       Directory& directory = *owner_->directory_;
       Status status = file_->finish();
       status = status ? directory.rename(owner_->name_of(kCheckpoint, number_, true),
@@ -155,11 +176,10 @@ class Generations final : public Persister {
         return status;
       }
       owner_->checkpoint_bytes_ = file_->bytes();
-      owner_->earlier_bytes_ = 0;
+      owner_->earlier_bytes_ = owner_->pending_bytes_ = 0;
       return owner_->remove_before(number_, false);
     }
 
-   private:
     Generations* owner_;
     std::unique_ptr<RecordFile> file_;
     std::uint64_t number_;
@@ -226,12 +246,14 @@ class Generations final : public Persister {
   std::unique_ptr<Directory> directory_;
   std::unique_ptr<RecordFormat> format_;
   Access access_;
+  Reserve reserve_{*directory_};
   std::uint64_t generation_ = 0;
   std::unique_ptr<RecordFile> log_;
   Status usable_;
   std::atomic<std::uint64_t> checkpoint_bytes_ = 0;
   std::atomic<std::uint64_t> earlier_bytes_ = 0;  // Of the logs before the last.
   std::atomic<std::uint64_t> log_bytes_ = 0;
+  std::atomic<std::uint64_t> pending_bytes_ = 0;  // Of the checkpoint under way.
 };
 
 }  // namespace

@@ -27,7 +27,10 @@ class Persister {
   struct Usage {
     std::uint64_t checkpoint_bytes = 0;
     std::uint64_t log_bytes = 0;  // Of what came after it.
+    // What the log may yet take, and what a checkpoint may, with all that one under way has taken.
+    // Both include the reserve.
     std::uint64_t room_bytes = UINT64_MAX;
+    std::uint64_t checkpoint_room_bytes = UINT64_MAX;
   };
 
   virtual ~Persister() = default;
@@ -43,6 +46,9 @@ class Persister {
 
   // One at a time, and it must not outlive this. Appends may go on meanwhile.
   virtual Result<std::unique_ptr<Checkpoint>> begin_checkpoint() = 0;
+
+  // Takes this much of the disk ahead of need, to give to its own writes when the disk is full.
+  virtual void keep_reserve(std::uint64_t /*bytes*/) {}
 
   // May be called from any thread.
   virtual Usage usage() const = 0;

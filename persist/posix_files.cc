@@ -5,6 +5,7 @@
 #include <sys/statvfs.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <cstddef>
 #include <cstdint>
@@ -148,6 +149,25 @@ class PosixDirectory final : public Directory {
   std::uint64_t max_file_bytes() const override {
     rlimit limit{};
     return ::getrlimit(RLIMIT_FSIZE, &limit) == 0 ? limit.rlim_cur : UINT64_MAX;
+  }
+
+  std::uint64_t set_aside(std::string_view name, std::uint64_t bytes) override {
+    const std::string path = path_of(name);
+    if (bytes == 0) {
+      ::unlink(path.c_str());
+      return 0;
+    }
+    const Descriptor file(path, O_RDWR | O_CREAT);
+    const auto allocated = [&file] {
+      struct stat status{};
+      return ::fstat(file.get(), &status) == 0 ? static_cast<std::uint64_t>(status.st_blocks) * 512
+                                               : 0;
+    };
+    if (const std::uint64_t had = allocated(); had < bytes) {
+      ::fallocate(file.get(), FALLOC_FL_KEEP_SIZE, 0,
+                  static_cast<off_t>(had + std::min(bytes - had, free_bytes())));
+    }
+    return allocated();
   }
 
   Status sync() override { return status_of(::fsync(locked_.get()), "sync", path_); }

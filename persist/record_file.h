@@ -47,7 +47,7 @@ class RecordFormat {
 
 inline constexpr std::string_view kHowToRecover =
     "The files are untouched. Restore a backup with `skerry restore`, or move the directory aside "
-    "and let this node fill again from its peers";
+    "and start with --initial-cluster-state existing, to fill again from the peers";
 
 inline Error missing(const Directory& directory, const std::string& name) {
   return {Fault::kDamaged, directory.path_of(name) + " is missing. " + std::string(kHowToRecover)};

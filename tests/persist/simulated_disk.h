@@ -42,7 +42,7 @@ class SimulatedDisk {
         inodes.insert(inode->get());
       }
     }
-    std::size_t bytes = 0;
+    std::size_t bytes = set_aside_;
     for (const Inode* inode : inodes) {
       bytes += inode->current.size();
     }
@@ -181,6 +181,10 @@ class SimulatedDisk {
       return std::vector<std::string>(names.begin(), names.end());
     }
     std::uint64_t free_bytes() const override { return disk_->free_bytes(); }
+    std::uint64_t set_aside(std::string_view /*name*/, std::uint64_t bytes) override {
+      disk_->set_aside_ = 0;
+      return disk_->set_aside_ = std::min<std::uint64_t>(bytes, disk_->free_bytes());
+    }
     std::uint64_t max_file_bytes() const override { return UINT64_MAX; }
     Status sync() override {
       return disk_->attempt([&] { disk_->synced_names_ = disk_->names_; });
@@ -193,6 +197,7 @@ class SimulatedDisk {
   Names names_;
   Names synced_names_;
   std::size_t allowed_ = SIZE_MAX;
+  std::size_t set_aside_ = 0;
   std::vector<std::weak_ptr<std::shared_ptr<Inode>>> opened_;  // One for each open File.
 };
 

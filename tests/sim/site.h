@@ -68,6 +68,7 @@ class Site {
     Result<std::unique_ptr<persist::Checkpoint>> begin_checkpoint() override {
       return inner_->begin_checkpoint();
     }
+    void keep_reserve(std::uint64_t bytes) override { inner_->keep_reserve(bytes); }
     Usage usage() const override { return inner_->usage(); }
 
    private:
