@@ -24,10 +24,22 @@ Backup::Backup(Replica& replica) : records_(replica), sum_(std::make_unique<Sum>
 
 Backup::~Backup() = default;
 
-std::optional<std::string> Backup::next() {
-  if (!records_) {
-    return std::nullopt;
+Outcome<std::string> Backup::next() {
+  constexpr std::size_t kSliceBytes = std::size_t{1} << 20;
+  if (given_ == made_.size() && records_) {
+    if (records_->lost()) {
+      return Refusal{Refusal::kStopping,
+                     "the backup was read too slowly, and the node needed the room that it held: "
+                     "take it again"};
+    }
+    add_record();
   }
+  std::string slice = made_.substr(given_, kSliceBytes);
+  given_ += slice.size();
+  return slice;
+}
+
+void Backup::add_record() {
   ByteWriter out;
   if (size_ == 0) {
     out.raw(kBackupMagic);
@@ -46,7 +58,8 @@ std::optional<std::string> Backup::next() {
     out.raw(sum.view());
     records_.reset();
   }
-  return out.take();
+  made_ = out.take();
+  given_ = 0;
 }
 
 Status Backup::read(std::string_view file, const persist::Persister::Reader& read) {

@@ -1,11 +1,13 @@
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 #include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
 
+#include "kv/api/records.h"
 #include "kv/commit/checkpoint.h"
 #include "persist/persister.h"
 
@@ -17,8 +19,9 @@ class Backup {
   explicit Backup(Replica& replica);
   ~Backup();
 
-  // The next bytes of the file, or none at its end.
-  std::optional<std::string> next();
+  // Up to 1 MiB more of the file, or nothing at its end. It fails if it was read so slowly that the
+  // node had to let go of what it held.
+  Outcome<std::string> next();
 
   // Checks the whole file first, and then shows `read` its records.
   static Status read(std::string_view file, const persist::Persister::Reader& read);
@@ -26,9 +29,13 @@ class Backup {
  private:
   struct Sum;
 
+  void add_record();
+
   std::optional<CheckpointRecords> records_;  // None once it is spent.
   std::unique_ptr<Sum> sum_;
   std::uint64_t size_ = 0;
+  std::string made_;
+  std::size_t given_ = 0;  // Of made_.
 };
 
 }  // namespace skerry::kv

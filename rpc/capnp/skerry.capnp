@@ -93,7 +93,8 @@ interface Store {
 
 interface Backup {
   next @0 () -> (bytes :Data);
-  # The next part of a file for `skerry restore`. Empty at the end.
+  # The next part of a file for `skerry restore`. Empty at the end. It throws if the backup is read so
+  # slowly that the node needs the room.
 }
 
 interface Watch {

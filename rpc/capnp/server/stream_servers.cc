@@ -104,7 +104,13 @@ class BackupServer final : public api::Backup::Server {
 
  private:
   kj::Promise<void> next(NextContext context) override {
-    context.getResults().setBytes(net::data_of(backup_->next().value_or("")));
+    const kv::Outcome<std::string> bytes = backup_->next();
+    if (!bytes) {
+      // An error beside empty bytes would pass for the end of the file, in clients that exist.
+      return kj::Exception(kj::Exception::Type::OVERLOADED, "", 0,
+                           kj::str(bytes.error().message()));
+    }
+    context.getResults().setBytes(net::data_of(*bytes));
     return kj::READY_NOW;
   }
 

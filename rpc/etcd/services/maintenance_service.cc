@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cstdint>
 #include <memory>
-#include <optional>
 #include <string>
 #include <utility>
 
@@ -116,9 +115,10 @@ class SnapshotStream final : public Conversation {
     if (!backup_ || !call_->has_room()) {
       return;
     }
-    std::optional<std::string> bytes = backup_->next();
-    if (!bytes) {
-      call_->finish({});
+    kv::Outcome<std::string> bytes = backup_->next();
+    if (!bytes || bytes->empty()) {
+      backup_.reset();
+      call_->finish(bytes ? CallStatus() : status_of(bytes.error()));
       return;
     }
     pb::SnapshotResponse out;
