@@ -11,7 +11,7 @@ skerry_library(skerry_kv
   watch/watch.cc watch/watch_index.cc
   keys/history_queries.cc
   lease/leases.cc
-  space/compactor.cc space/sweeper.cc
+  space/compactor.cc space/policy.cc space/sweeper.cc
   cluster/meeting.cc cluster/members.cc cluster/news_session.cc cluster/peer_progress.cc
   cluster/reach.cc cluster/waits.cc
   auth/access_control.cc auth/accounts.cc auth/auth.cc auth/passwords.cc auth/rights.cc

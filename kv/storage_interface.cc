@@ -1,9 +1,18 @@
 #include "kv/storage_interface.h"
 
+#include <utility>
+
 #include "kv/cluster/waits.h"
 #include "kv/space/compactor.h"
 
 namespace skerry::kv {
+
+StorageInterface::StorageInterface(Replica& replica, Compactor& compactor, Waits& waits)
+    : replica_(&replica),
+      compactor_(&compactor),
+      waits_(&waits),
+      latest_(mark()),
+      previous_(latest_) {}
 
 bool StorageInterface::can_flush() const { return replica_->can_flush(); }
 
@@ -16,16 +25,42 @@ void StorageInterface::end_flush(bool durable) {
 
 bool StorageInterface::failed() const { return replica_->failed(); }
 
-CheckpointRecords StorageInterface::begin_checkpoint() { return CheckpointRecords(*replica_); }
+StorageInterface::Mark StorageInterface::mark() const {
+  return {replica_->document().weight(), replica_->document().graph().first()};
+}
 
-std::uint64_t StorageInterface::weight() const { return replica_->document().weight(); }
+CheckpointRecords StorageInterface::begin_checkpoint() {
+  CheckpointRecords records(*replica_);
+  previous_ = std::exchange(latest_, mark());
+  return records;
+}
+
+void StorageInterface::abandon_checkpoint() { latest_ = previous_; }
 
 bool StorageInterface::is_cutting() const { return compactor_->has_work(); }
 
-bool StorageInterface::full() const { return replica_->full(); }
+StoreFacts StorageInterface::facts() const {
+  const crdt::Document& document = replica_->document();
+  const crdt::Registers::Sizes& sizes = document.registers().sizes();
+  const RevisionIndex& revisions = replica_->revisions();
+  const std::uint64_t history = document.history_weight(document.graph().size());
+  return {.live_keys = sizes.live_keys,
+          .live_key_bytes = sizes.live_key_bytes,
+          .live_weight = document.live_weight(),
+          .history_weight = history,
+          .wanted_weight = history - document.history_weight(compactor_->given_up()),
+          .live_memory = document.live_memory() + revisions.live_memory(),
+          .history_memory = document.history_memory() + revisions.history_memory(),
+          .weight_then = latest_.weight,
+          .has_cut_since = document.graph().first() > latest_.cut};
+}
 
-void StorageInterface::set_full(bool full) { replica_->set_full(full); }
+SpacePlan StorageInterface::plan(const SpaceLimits& limits, const DiskFacts& disk) {
+  replica_->follow(plan_space(limits, disk, facts()));
+  compactor_->set_checkpointing(disk.is_checkpointing);
+  return replica_->plan();
+}
 
-void StorageInterface::set_stalled(bool stalled) { replica_->set_stalled(stalled); }
+bool StorageInterface::needs_plan() const { return replica_->needs_plan(); }
 
 }  // namespace skerry::kv

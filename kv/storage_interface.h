@@ -4,6 +4,7 @@
 #include <string_view>
 
 #include "kv/commit/checkpoint.h"
+#include "kv/space/policy.h"
 
 namespace skerry::kv {
 
@@ -13,8 +14,7 @@ class Waits;
 // All that a store offers to whoever keeps it on disk.
 class StorageInterface {
  public:
-  StorageInterface(Replica& replica, const Compactor& compactor, Waits& waits)
-      : replica_(&replica), compactor_(&compactor), waits_(&waits) {}
+  StorageInterface(Replica& replica, Compactor& compactor, Waits& waits);
 
   // Take a record, append it to the persister on any thread, and report back. One is under way at a
   // time. Its writes are answered, and shown to reads, watches and peers, from end_flush().
@@ -26,21 +26,31 @@ class StorageInterface {
 
   // The store as it is in memory. Ask when all of that is in records that have been taken.
   CheckpointRecords begin_checkpoint();
-  // About the bytes that a checkpoint would take.
-  std::uint64_t weight() const;
+  // The last that was begun came to nothing.
+  void abandon_checkpoint();
   // The cut is moving, so a later checkpoint would be smaller.
   bool is_cutting() const;
 
-  // While it is full, the store refuses what needs room.
-  bool full() const;
-  void set_full(bool full);
-  // While a record waits for room, the store takes nothing from peers, and tells them so.
-  void set_stalled(bool stalled);
+  // Asks the space policy. The store goes by its plan until the next, and the owner checkpoints.
+  // Call it about ten times a second, and after a flush that leaves the store needing a plan.
+  SpacePlan plan(const SpaceLimits& limits, const DiskFacts& disk);
+  bool needs_plan() const;
+  StoreFacts facts() const;
 
  private:
+  // How the document stood when a checkpoint began.
+  struct Mark {
+    std::uint64_t weight;
+    crdt::Position cut;
+  };
+
+  Mark mark() const;
+
   Replica* replica_;
-  const Compactor* compactor_;
+  Compactor* compactor_;
   Waits* waits_;
+  Mark latest_;
+  Mark previous_;
 };
 
 }  // namespace skerry::kv

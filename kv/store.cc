@@ -32,9 +32,12 @@ Result<std::unique_ptr<Store>> Store::open(persist::Persister& persister,
   if (Verdict allowed = access_.authorize(caller, request, lease_keys); !allowed) {
     return allowed;
   }
+  if (writes && !may_put(request)) {
+    return replica_->check_writable();
+  }
   if (writes) {
-    return replica_->check_writable(may_put(request) ? Replica::Room::kNeeded
-                                                     : Replica::Room::kNotNeeded);
+    const Verdict writable = replica_->check_writable(Replica::Room::kNeeded);
+    return writable ? replica_->take_room(bytes_in(request)) : writable;
   }
   return waits && replica_->is_overloaded() ? Refusal::kBusy : Verdict();
 }

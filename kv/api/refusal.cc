@@ -102,8 +102,8 @@ Meaning meaning_of(Refusal::Kind kind) {
       return {kUnavailable, "the node is stopping"};
     case Refusal::kNoSpace:
       return {kNoSpace,
-              "the disk is full or --quota-backend-bytes is reached: delete keys and compact, or "
-              "make room"};
+              "the disk is full, or --quota-backend-bytes or --max-memory-bytes is reached: delete "
+              "keys and compact, or make room"};
     case Refusal::kDiskFailed:
       break;
   }

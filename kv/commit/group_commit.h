@@ -28,6 +28,7 @@ class GroupCommit {
   void wait(Waiter waiter);
 
   std::size_t gathered_bytes() const { return gathering_.entries.size(); }
+  std::size_t unsaved_bytes() const { return gathered_bytes() + in_flight_.entries.size(); }
   bool can_flush() const { return !flushing_ && !failed_ && has_unsaved(); }
   bool failed() const { return failed_; }
 

@@ -164,6 +164,8 @@ void Replica::before_merge(const crdt::Change& change) {
 void Replica::save(EntryKind kind, std::string_view content) {
   const bool first = !group_commit_.has_unsaved();
   group_commit_.add(kind, content);
+  written_bytes_ += content.size();
+  batched_bytes_ = kind == EntryKind::kChange ? 0 : batched_bytes_;
   if (first) {
     environment_.on_unsaved();
   }
@@ -207,11 +209,25 @@ bool Replica::is_durable(const crdt::Heads& heads) const {
 }
 
 bool Replica::can_merge() const {
-  return failed() || stalled_ || group_commit_.gathered_bytes() < kMaxUnsavedForPeers;
+  return failed() || stalled() || group_commit_.gathered_bytes() < kMaxUnsavedForPeers;
 }
 
 crdt::Room Replica::room_to_merge() const {
-  return failed() || stalled_ ? crdt::Room{0, 0} : crdt::Room();
+  if (failed() || stalled()) {
+    return {0, 0};
+  }
+  const auto left = [this](std::size_t room) { return room - std::min(room, 2 * written_bytes_); };
+  return {left(plan_.merge_room.bytes), left(plan_.merge_room.bytes_to_shrink)};
+}
+
+void Replica::follow(const SpacePlan& plan) {
+  plan_ = plan;
+  written_bytes_ = group_commit_.unsaved_bytes();
+  batched_bytes_ = model_->has_batch() ? batched_bytes_ : 0;
+}
+
+bool Replica::needs_plan() const {
+  return written_bytes_ > (full() ? plan_.merge_room.bytes / 2 : plan_.put_bytes) / 4;
 }
 
 bool Replica::is_overloaded() const {
@@ -238,7 +254,7 @@ Verdict Replica::check_writable(Room room) const {
   if (local_.standing.filling) {
     return check_filled();
   }
-  if (room == Room::kNeeded && full_) {
+  if (room == Room::kNeeded && full()) {
     return Refusal::kNoSpace;
   }
   if (is_overloaded()) {

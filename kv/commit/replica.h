@@ -17,6 +17,7 @@
 #include "kv/format/identity.h"
 #include "kv/options.h"
 #include "kv/revisions/model.h"
+#include "kv/space/policy.h"
 #include "kv/watch/watch_index.h"
 #include "persist/persister.h"
 
@@ -83,11 +84,22 @@ class Replica final : private crdt::Observer {
   // A reply of this size is about to wait for the disk.
   void hold(std::size_t bytes) { held_bytes_ += group_commit_.is_settled() ? 0 : bytes; }
   bool is_overloaded() const;
-  void set_full(bool full) { full_ = full; }
-  bool full() const { return full_; }
+  // The policy's latest plan. Between two, writes use up the room that it gave.
+  void follow(const SpacePlan& plan);
+  const SpacePlan& plan() const { return plan_; }
+  bool needs_plan() const;
+  // Whether a put of this size fits. If so it counts as written, even while a model batches it.
+  Verdict take_room(std::size_t bytes) {
+    const std::uint64_t used = written_bytes_ + batched_bytes_;
+    if (used > plan_.put_bytes || used + bytes > plan_.largest_put_bytes) [[unlikely]] {
+      return Refusal::kNoSpace;
+    }
+    batched_bytes_ += bytes;
+    return {};
+  }
+  bool full() const { return plan_.alarm != Alarm::kNone; }
   // The disk has no room for the record under way, or is taking very long over it.
-  void set_stalled(bool stalled) { stalled_ = stalled; }
-  bool stalled() const { return stalled_; }
+  bool stalled() const { return plan_.stalled; }
   bool failed() const { return group_commit_.failed(); }
   // False while peers should wait for the disk. One that will not catch up soon has no room
   // instead.
@@ -161,8 +173,9 @@ class Replica final : private crdt::Observer {
   bool replaying_ = true;
   Verdict running_;
   std::size_t held_bytes_ = 0;
-  bool full_ = false;
-  bool stalled_ = false;
+  SpacePlan plan_;
+  std::uint64_t written_bytes_ = 0;  // That the plan does not know of.
+  std::uint64_t batched_bytes_ = 0;
   Horizons flushing_;
   Horizons durable_;
 };

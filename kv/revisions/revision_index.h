@@ -40,6 +40,12 @@ class RevisionIndex {
   // Whether a client that has reached `now` may read at `revision`.
   Verdict check_revision(Revision revision, Revision now) const;
 
+  // About the memory that it takes for the keys, and for their events.
+  std::size_t live_memory() const {
+    return document().registers().size() * (sizeof(KeyAtCut) + sizeof(crdt::Uint48));
+  }
+  std::size_t history_memory() const { return (size() - first()) * sizeof(Event); }
+
   // Reading keys.
 
   // Null if the key did not exist then.
@@ -95,6 +101,10 @@ class RevisionIndex {
   // merge.
   crdt::Position cut_end() const;
   Revision cut_revision() const { return cut_revision_; }
+  // The oldest that a watch may start at. The cut can take the compacted revision's own events.
+  Revision oldest_watchable() const {
+    return std::max(oldest(), cut_revision_ > first_ ? cut_revision_ + 1 : 0);
+  }
 
   // What a checkpoint keeps of all this: a summary, and a note for each key. Revisions count from
   // the first, so that a restore can move them.

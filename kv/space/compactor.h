@@ -10,7 +10,7 @@
 namespace skerry::kv {
 
 // Frees history. A compaction only says which revisions clients have given up. The cut follows in
-// small steps, as far as that and the needs of peers allow.
+// small steps, and waits for peers, backups and transfers as far as the space policy allows.
 class Compactor : Service {
  public:
   Compactor(Replica& replica, AccessControl& access, PeerProgress& peer_progress)
@@ -21,6 +21,11 @@ class Compactor : Service {
 
   // Compacts as the settings say, works out how far the cut may go, and clears away leftovers.
   void tick();
+  // A checkpoint is always waited for, since it is what frees the disk.
+  void set_checkpointing(bool checkpointing) { checkpointing_ = checkpointing; }
+  // Where the history ends that no client can ask for, as of the last tick.
+  crdt::Position given_up() const { return given_up_; }
+
   bool has_work() const {
     return replica_->document().graph().first() < replica_->document().pinned(target_);
   }
@@ -31,12 +36,17 @@ class Compactor : Service {
 
  private:
   void compact_by_itself();
+  Revision past_retained_changes() const;
+  crdt::Position find_given_up() const;
+  crdt::Position first_affordable() const;
   void aim();
 
   PeerProgress* peer_progress_;
+  Sweeper sweeper_{*replica_, *access_};
+  crdt::Position given_up_ = 0;
   crdt::Position target_ = 0;
   crdt::OpIndex ops_at_last_step_ = 0;
-  Sweeper sweeper_{*replica_, *access_};
+  bool checkpointing_ = false;
   std::deque<std::pair<Instant, Revision>> samples_;
 };
 

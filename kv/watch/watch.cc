@@ -33,6 +33,9 @@ Watch::Watch(WatchIndex& watch_index, WatchRequest request, std::function<bool()
     state_ = is_refused(revisions.check_revision(least_, now), Refusal::kFutureRevision)
                  ? State::kIdle
                  : State::kReady;
+    if (least_ >= revisions.oldest() && least_ < revisions.oldest_watchable()) {
+      owed_ = 0;
+    }
   }
   watch_index.add(*this);
 }
@@ -137,7 +140,7 @@ WatchBatch Watch::next() {
   batch.denied = !permitted_();
   if (batch.denied || is_compacted()) {
     state_ = State::kEnded;
-    batch.compacted = batch.denied ? 0 : revisions.oldest();
+    batch.compacted = batch.denied ? 0 : revisions.oldest_watchable();
     return batch;
   }
 

@@ -18,10 +18,10 @@ DiskWriter::DiskWriter(Loop& loop, kv::StorageInterface& store, persist::Persist
       on_flushed_(std::move(on_flushed)),
       flush_(loop.task([this] { flush(); })),
       wrote_(loop.now()),
-      weight_then_(store.weight()),
       not_before_(loop.now()),
       checkpointer_(loop),
       writer_(loop) {
+  persister.keep_reserve(options_.reserve_bytes);
   review_space();
 }
 
@@ -35,8 +35,9 @@ void DiskWriter::flush() {
       std::exchange(checkpoint_wanted_, false) && !store_->failed() && !on_drained_;
   if (checkpoints) {
     records_.emplace(store_->begin_checkpoint());
-    weight_then_ = store_->weight();
+    checkpoint_began_ = loop_->now();
     awaiting_ = std::exchange(asking_, {});
+    review_space();
   }
   if (!record.empty() || checkpoints) {
     writing_ = true;
@@ -62,7 +63,7 @@ void DiskWriter::on_written(std::string_view record, bool then_checkpoint, const
     review_space();
     return;
   }
-  retry_.reset();
+  const bool waited = std::exchange(retry_, nullptr) != nullptr;
   if (!written) {
     spdlog::critical("{}. This node now refuses writes; mend the disk and restart it",
                      written.error().message);
@@ -81,6 +82,10 @@ void DiskWriter::on_written(std::string_view record, bool then_checkpoint, const
   if (!record.empty()) {
     wrote_ = loop_->now();
     store_->end_flush(static_cast<bool>(written));
+    if (waited || store_->needs_plan()) {
+      review_space();
+      consider_checkpoint();
+    }
     on_flushed_(wrote_ - began_);
   }
   flush();
@@ -104,29 +109,22 @@ void DiskWriter::end_checkpoint(const Status& outcome) {
   records_.reset();
   if (outcome) {
     ++checkpoints_;
+    // Under pressure one is due at every step of the cut, and they must not take all the disk's
+    // time.
+    not_before_ =
+        loop_->now() + (plan_.alarm == kv::Alarm::kNone
+                            ? Instant::duration()
+                            : std::min<Instant::duration>(3 * (loop_->now() - checkpoint_began_),
+                                                          std::chrono::minutes(1)));
   } else {
     spdlog::warn("no checkpoint was written, and the log goes on: {}", outcome.error().message);
     not_before_ = loop_->now() + std::chrono::seconds(5);
-    weight_then_ = UINT64_MAX;
+    store_->abandon_checkpoint();
   }
   review_space();
   for (const auto& done : std::exchange(awaiting_, {})) {
     done(outcome);
   }
-}
-
-// A checkpoint costs about the document's weight. Under load it waits until it would free half as
-// much, or spare a start a long log. At rest it tidies up for less.
-bool DiskWriter::is_checkpoint_due() const {
-  constexpr std::uint64_t kBusyFactor = 128;
-  const std::uint64_t weight = store_->weight();
-  const std::uint64_t least = options_.least_log_bytes;
-  if (loop_->now() - wrote_ >= std::chrono::seconds(1) || store_->full()) {
-    return usage_.log_bytes > std::max(least, weight / 10) ||
-           (stored_bytes() > least && weight < weight_then_ / 5 * 4);
-  }
-  return stored_bytes() > weight + weight / 2 + kBusyFactor * least ||
-         usage_.log_bytes > std::max(weight, 8 * kBusyFactor * least);
 }
 
 void DiskWriter::tick() {
@@ -136,8 +134,12 @@ void DiskWriter::tick() {
       done(Error{Fault::kSystem, "a write to disk has failed"});
     }
   }
+  consider_checkpoint();
+}
+
+void DiskWriter::consider_checkpoint() {
   if (!records_ && !store_->is_cutting() &&
-      (!asking_.empty() || (loop_->now() >= not_before_ && is_checkpoint_due()))) {
+      (!asking_.empty() || (loop_->now() >= not_before_ && plan_.checkpoint))) {
     checkpoint_wanted_ = true;
     flush_->soon();
   }
@@ -152,22 +154,42 @@ void DiskWriter::set_alarm(bool raised) {
   review_space();
 }
 
-// Some room is kept for the deletes and the compaction that get a node out of it.
 void DiskWriter::review_space() {
-  constexpr std::uint64_t kReserveBytes = std::uint64_t{4} << 20;
+  const Instant now = loop_->now();
   usage_ = persister_->usage();
-  const bool over_quota = stored_bytes() > options_.quota_bytes;
-  const bool full = alarm_raised_ || retry_ || over_quota || usage_.room_bytes < kReserveBytes;
-  if (full && !store_->full()) {
-    spdlog::error(
-        "space alarm: {} bytes are stored, the quota is {}, and the disk has room for {}. Puts are "
-        "refused; delete keys and compact, or make room",
-        stored_bytes(), options_.quota_bytes, usage_.room_bytes);
-  } else if (!full && store_->full()) {
-    spdlog::info("the space alarm is over");
+  const kv::SpacePlan plan =
+      store_->plan(options_, {.usage = usage_,
+                              .at_rest = now - wrote_ >= std::chrono::seconds(1),
+                              .alarm_raised = alarm_raised_,
+                              .waits_for_room = retry_ != nullptr,
+                              .is_slow = writing_ && now - began_ > std::chrono::seconds(5),
+                              .is_checkpointing = records_.has_value()});
+  if (std::exchange(plan_, plan).alarm != plan.alarm) {
+    report_alarm(plan.alarm);
   }
-  store_->set_full(full);
-  store_->set_stalled(retry_ != nullptr);
+}
+
+void DiskWriter::report_alarm(kv::Alarm alarm) const {
+  const auto raise = [](const std::string& why) {
+    spdlog::error("space alarm: {}. Puts are refused; delete keys and compact, or make room", why);
+  };
+  switch (alarm) {
+    case kv::Alarm::kNone:
+      return spdlog::info("the space alarm is over");
+    case kv::Alarm::kOperator:
+      return spdlog::error(
+          "space alarm: an operator has raised it. Puts are refused until `etcdctl alarm disarm`");
+    case kv::Alarm::kQuota:
+      return raise(fmt::format("{} bytes are stored, and --quota-backend-bytes is {}",
+                               stored_bytes(), options_.quota_bytes));
+    case kv::Alarm::kDisk:
+      return raise(fmt::format(
+          "{} bytes are stored, and the disk's last {} are kept for a checkpoint and for deletes",
+          stored_bytes(), usage_.room_bytes));
+    case kv::Alarm::kMemory:
+      return raise(fmt::format("the data and its history fill --max-memory-bytes, which is {}",
+                               options_.memory_bytes));
+  }
 }
 
 void DiskWriter::drain(std::function<void()> done) {

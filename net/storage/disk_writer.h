@@ -14,14 +14,10 @@
 
 namespace skerry::net {
 
-struct StorageOptions {
-  std::uint64_t quota_bytes = std::uint64_t{2} << 30;
-  // A log shorter than this is never worth a checkpoint.
-  std::uint64_t least_log_bytes = std::uint64_t{64} << 10;
-};
+using StorageOptions = kv::SpaceLimits;
 
 // Keeps a store on its persister: flushes it in groups on one thread, writes checkpoints on
-// another, and raises the space alarm.
+// another, and tells the space policy how the disk stands.
 class DiskWriter {
  public:
   // Both must outlive it. `on_flushed` is given how long the disk took.
@@ -47,10 +43,11 @@ class DiskWriter {
   void flush();
   void write(std::string_view record, bool then_checkpoint);
   void on_written(std::string_view record, bool then_checkpoint, const Status& written);
-  bool is_checkpoint_due() const;
+  void consider_checkpoint();
   void write_next_piece(const Status& so_far);
   void end_checkpoint(const Status& outcome);
   void review_space();
+  void report_alarm(kv::Alarm alarm) const;
 
   Loop* loop_;
   kv::StorageInterface* store_;
@@ -58,6 +55,7 @@ class DiskWriter {
   StorageOptions options_;
   std::function<void(std::chrono::nanoseconds)> on_flushed_;
   persist::Persister::Usage usage_;
+  kv::SpacePlan plan_;
 
   std::unique_ptr<Task> flush_;
   std::unique_ptr<Task> retry_;  // Set while a record waits for room.
@@ -73,7 +71,7 @@ class DiskWriter {
   std::vector<std::function<void(const Status&)>> asking_;
   std::vector<std::function<void(const Status&)>> awaiting_;
   std::uint64_t checkpoints_ = 0;
-  std::uint64_t weight_then_;  // The document's, at the last checkpoint.
+  Instant checkpoint_began_;
   Instant not_before_;
 
   // Last, so that they end before what they use does.

@@ -90,8 +90,7 @@ TEST(Durability, PastTheQuotaDeletingAndCompactingEndsTheAlarm) {
   for (int key = 0; client.put(std::to_string(key), random.bytes(10'000)); ++key) {
   }
   EXPECT_EQ(client.grant_lease(60).error().code, Client::Failure::kNoSpace);
-  must(client.call({kv::DeleteRequest{{"1", std::nullopt}}}));
-  must(client.compact(must(client.call(erase("0"))).header.revision));
+  must(client.compact(must(client.call({kv::DeleteRequest{{"0", std::nullopt}}})).header.revision));
   EXPECT_TRUE(eventually([&] { return bool{client.put("k", "v")}; }));
   EXPECT_LT(must(client.status()).stored_bytes, 100'000);
 }
