@@ -43,6 +43,7 @@ struct ServeFlags {
   std::string tls_min_version = "TLS1.2";
   std::int64_t auth_token_seconds = 300;
   std::int64_t quota_bytes = 0;
+  std::int64_t memory_bytes = 0;
 
   // The flags that need no more than parsing go straight in here.
   rpc::ServerOptions options;

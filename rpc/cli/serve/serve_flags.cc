@@ -34,6 +34,10 @@ void add_node_flags(CLI::App& app, ServeFlags& flags) {
   app.add_option("--quota-backend-bytes", flags.quota_bytes,
                  "Past this much on disk, puts are refused; 0 for 2 GiB, -1 for no limit")
       ->check(within(-1));
+  app.add_option("--max-memory-bytes", flags.memory_bytes,
+                 "Near this much in memory, puts are refused; 0 for half of the cgroup's or the "
+                 "machine's, -1 for no limit")
+      ->check(within(-1));
 }
 
 void add_client_flags(CLI::App& app, ServeFlags& flags) {

@@ -18,6 +18,7 @@
 #include "net/io/printable.h"
 #include "net/peer/join.h"
 #include "rpc/cli/common/duration.h"
+#include "rpc/cli/serve/memory_limit.h"
 #include "rpc/cli/serve/serve.h"
 
 namespace skerry::cli {
@@ -318,6 +319,11 @@ Result<rpc::ServerOptions> server_options(const ServeFlags& flags, kv::ValueType
         flags.quota_bytes < 0 ? INT64_MAX : static_cast<std::uint64_t>(flags.quota_bytes);
   }
 
+  if (flags.memory_bytes >= 0) {
+    node.storage.memory_bytes = flags.memory_bytes == 0
+                                    ? available_memory() / 2
+                                    : static_cast<std::uint64_t>(flags.memory_bytes);
+  }
   Status status = set_addresses(flags, options);
   status = status ? set_types(flags, node.settings.types) : status;
   status = status ? set_retention(flags, node.settings.retention) : status;
