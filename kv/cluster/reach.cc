@@ -33,6 +33,10 @@ void Reach::forget(MemberId member) { sightings_.erase(member); }
 
 void Reach::set_linked(Process peer, bool linked) {
   if (linked) {
+    // What it said before it went out of reach would make its links of then seem alive.
+    if (!processes_.contains(peer)) {
+      heard_.erase(peer);
+    }
     connections_.insert(peer);
   } else {
     connections_.extract(peer);
