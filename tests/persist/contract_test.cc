@@ -1,11 +1,14 @@
 // What all three back ends promise. The memory one forgets at a restart, and is otherwise the same.
 
 #include <gtest/gtest.h>
+#include <sys/resource.h>
 
+#include <csignal>
 #include <filesystem>
 #include <memory>
 #include <string>
 #include <string_view>
+#include <tuple>
 #include <vector>
 
 #include "rpc/server/data_directory.h"
@@ -38,6 +41,25 @@ class Contract : public testing::TestWithParam<PersisterKind> {
   Scratch scratch;
   std::unique_ptr<persist::Persister> persister;
 };
+
+TEST_P(Contract, AWriteThatIsCutShortForLackOfRoomCanBeTriedAgain) {
+  reopen();
+  must(persister->append("before"));
+  const std::string large(500'000, 'x');
+  rlimit limit{};
+  ::getrlimit(RLIMIT_FSIZE, &limit);
+  const rlimit small{200'000, limit.rlim_max};
+  const auto handler = std::signal(SIGXFSZ, SIG_IGN);
+  ::setrlimit(RLIMIT_FSIZE, &small);
+  const Status appended = persister->append(large);
+  ::setrlimit(RLIMIT_FSIZE, &limit);
+  std::ignore = std::signal(SIGXFSZ, handler);
+
+  EXPECT_EQ(!appended && appended.error().fault == Fault::kFull,
+            GetParam() != PersisterKind::kMemory);
+  must(persister->append(large));
+  EXPECT_EQ(reopen(), kept({"before", large}));
+}
 
 TEST_P(Contract, ReplaysRecordsOfAnySizeInOrder) {
   EXPECT_EQ(reopen(), Records());

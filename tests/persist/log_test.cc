@@ -150,6 +150,24 @@ TEST(Log, AFullDiskLeavesNoTraceAndTheRecordCanBeTriedAgain) {
   EXPECT_EQ(must(OpenLog::on(disk.open())).records, Records{"fits"});
 }
 
+TEST(Log, TheReserveIsThereForItsOwnWritesWhenSomethingElseHasFilledTheDisk) {
+  SimulatedDisk disk;
+  disk.capacity = 100'000;
+  const OpenLog log = must(OpenLog::on(disk.open()));
+  log.persister->keep_reserve(10'000);
+  must(log.persister->append(std::string(50'000, 'x')));
+  disk.taken_by_others = disk.free_bytes();
+  EXPECT_EQ(log.persister->usage().room_bytes, 10'000);
+
+  must(log.persister->append("a delete"));
+  EXPECT_EQ(disk.free_bytes(), 0);
+  const auto checkpoint = must(log.persister->begin_checkpoint());
+  must(checkpoint->append(std::string(5'000, 'x')));
+  must(checkpoint->commit());
+  EXPECT_GT(log.persister->usage().room_bytes, 50'000);
+  EXPECT_EQ(log.persister->usage().room_bytes - disk.free_bytes(), 10'000);
+}
+
 // Writes all that is known as a checkpoint, with an append in the middle of that.
 bool checkpoint(persist::Persister& persister, Records& known, std::string& in_doubt) {
   const Records before = known;

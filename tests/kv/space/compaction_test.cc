@@ -2,7 +2,10 @@
 
 #include <chrono>
 #include <cstddef>
+#include <memory>
+#include <optional>
 #include <string>
+#include <string_view>
 
 #include "tests/kv/test_store.h"
 
@@ -73,6 +76,106 @@ TEST_P(Compaction, HistoryIsHeldForAnAbsentPeerWhichLaterReturnsByState) {
   b.restart();
   EXPECT_EQ(b.contents(), (Contents{{"hot", "49"}, {"kept", "0"}, {"own", "1"}}));
   EXPECT_EQ(a.contents(), b.contents());
+}
+
+TEST_P(Compaction, ADeleteOfMuchIsFreedByACompactionAtItsOwnRevision) {
+  for (int i = 0; i < 100; ++i) {
+    a.run(put("k" + std::to_string(i), std::string(10'000, 'v')));
+  }
+  const Revision deleted = a.run({DeleteRequest{{"k", std::nullopt}}}).revision;
+  must(a.compact(deleted));
+  a.pass(500ms);
+  EXPECT_LT(a->stats().weight, 20'000);
+
+  for (int life = 0; life < 2; ++life) {
+    EXPECT_TRUE(a.attempt(get_all(deleted)));
+    EXPECT_EQ(drain(*a.watch({.start = deleted})).compacted, deleted + 1);
+    EXPECT_EQ(drain(*a.watch({.start = deleted + 1})).compacted, 0);
+    a.checkpoint();
+    a.restart();
+  }
+}
+
+TEST_P(Compaction, AWatchStillStartsAtTheCompactedRevisionIfThatIsAPut) {
+  const Revision revision = a.run(put("k", std::string(100'000, 'v'))).revision;
+  a.cut();
+  EXPECT_EQ(drain(*a.watch({.start = revision})).events.size(), 1);
+}
+
+TEST_P(Compaction, ChangesThatMakeNoRevisionAreFreedToo) {
+  for (const Retention retention :
+       {Retention{.revisions = 5}, Retention{.period = 1s}, Retention()}) {
+    TestStore store(0, {1, GetParam(), {.retention = retention}});
+    for (int i = 0; i < 300; ++i) {
+      const Lease lease = must(store.ask<Lease>(store->leases(), &Leases::grant, 0, 60));
+      must(store.ask(store->leases(), &Leases::revoke, lease.id));
+    }
+    if (retention.revisions == 0 && retention.period == 0s) {
+      must(store.compact(store->header().revision));
+    }
+    store.pass(2s);
+    EXPECT_LE(retained(store), 64);
+  }
+}
+
+TEST_P(Compaction, AnAbsenceCountsOnAcrossRestarts) {
+  a.settings.retention = {.revisions = 5, .offline_peers = 60s};
+  for (int i = 0; i < 50; ++i) {
+    a.run(put("hot", std::to_string(i)));
+  }
+  for (int life = 0; life < 4; ++life) {
+    EXPECT_GE(retained(a), 50);
+    a.restart();
+    a->replication().expect_peer(b->identity().member, false);
+    a.pass(18s);
+  }
+  EXPECT_LT(retained(a), 10);
+}
+
+TEST_P(Compaction, APeerThatIsLinkedAndTakesNothingIsWaitedForNoLongerThanAnAbsentOne) {
+  a.settings.retention = {.revisions = 5, .offline_peers = 60s};
+  a.restart();
+  const PeerSession link(a->replication(), {{b->identity().member, b.document().actor()}});
+  for (int i = 0; i < 50; ++i) {
+    a.run(put("hot", std::to_string(i)));
+  }
+  a.pass(59s);
+  EXPECT_GE(retained(a), 50);
+  a.pass(2s);
+  EXPECT_LT(retained(a), 10);
+}
+
+TEST_P(Compaction, UnderPressureHistoryHeldForPeersAndBackupsGoes) {
+  a.settings.retention = {.revisions = 1};
+  a.restart();
+  a->replication().expect_peer(b->identity().member);
+  a.run(put("hot", ""));
+  const auto backup = must(a.ask<std::shared_ptr<Backup>>(*a.operator->(), &Store::backup));
+  for (int i = 0; i < 100; ++i) {
+    a.run(put("hot", std::string(10'000, 'v')));
+  }
+  const DiskFacts disk{.usage = {.log_bytes = 1'000'000}};
+  a->storage().plan({}, disk);
+  a.pass(200ms);
+  EXPECT_GE(retained(a), 100);
+
+  a->storage().plan({.quota_bytes = 1'200'000}, disk);
+  a.pass(200ms);
+  EXPECT_GT(retained(a), 20);
+  EXPECT_LT(retained(a), 50);
+  EXPECT_TRUE(fails_with(backup->next(), "read too slowly"));
+}
+
+TEST(Backup, ComesInSlicesThatAnyClientTakes) {
+  TestStore store(0, {.settings = {.limits = {.max_request_bytes = 15 << 20}}});
+  store.run(put("k", Random(1).bytes(5 << 20)));
+  const auto backup = must(store.ask<std::shared_ptr<Backup>>(*store.operator->(), &Store::backup));
+  std::string file;
+  for (std::string slice; !(slice = must(backup->next())).empty(); file += slice) {
+    EXPECT_LE(slice.size(), 1 << 20);
+  }
+  EXPECT_GT(file.size(), 5 << 20);
+  must(Backup::read(file, [](std::string_view) { return Status(); }));
 }
 
 TEST(StateMerge, TellsWatchersWhatChanged) {
