@@ -9,6 +9,7 @@
 #include <fstream>
 #include <map>
 #include <optional>
+#include <ranges>
 #include <regex>
 #include <string>
 #include <string_view>
@@ -79,8 +80,9 @@ class Layering : public testing::Test {
   }
 
   // A row names folders, without their subfolders, or the starts of files' paths.
+  // A file's own row goes before its folder's.
   std::optional<std::size_t> row_of(const std::string& file) const {
-    for (const auto& [place, row] : rows) {
+    for (const auto& [place, row] : std::views::reverse(rows)) {
       if (file.starts_with(place) && file.find('/', place.size()) == std::string::npos) {
         return row;
       }
