@@ -20,7 +20,7 @@ Verdict erase_all(std::span<const std::string> keys, Replica& replica) {
   for (const std::string& key : keys) {
     bytes += bytes_to_erase(key);
   }
-  if (bytes <= kMaxErasedBytes || keys.size() == 1) {
+  if (bytes <= replica.plan().erase_bytes || keys.size() == 1) {
     Edit edit(replica);
     for (const std::string& key : keys) {
       edit.erase(key);

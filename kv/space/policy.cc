@@ -7,6 +7,8 @@ namespace {
 
 using Bytes = std::uint64_t;
 
+constexpr Bytes kLeastErasedBytes = Bytes{64} << 10;
+
 Bytes less(Bytes from, Bytes taken) { return from - std::min(from, taken); }
 
 // `bytes` times `over` by `under`.
@@ -40,6 +42,10 @@ class Planner {
     plan.merge_room = {std::min(less(spare(), reserve / 2), memory_for_merges),
                        std::min(less(disk_.usage.room_bytes, reserve / 4),
                                 memory_for_merges + usable_memory() / 8)};
+    // While a change is made, each of its deletes takes up to 24 times its size in memory.
+    plan.erase_bytes =
+        std::clamp<Bytes>(std::max(less(usable_memory(), memory()), usable_memory() / 8) / 24,
+                          kLeastErasedBytes, kMaxErasedBytes);
     plan.held_weight = held_weight();
     plan.checkpoint =
         !disk_.is_checkpointing && is_checkpoint_due(plan.alarm) &&

@@ -5,9 +5,11 @@
 // It keeps a way out. There is always room for a checkpoint of the live data, and for the deletes
 // that come before it, so that deleting and compacting ends any alarm.
 
+#include <cstddef>
 #include <cstdint>
 
 #include "crdt/transfer/state_transfer.h"
+#include "kv/api/limits.h"
 #include "persist/persister.h"
 
 namespace skerry::kv {
@@ -59,6 +61,8 @@ struct SpacePlan {
   std::uint64_t put_bytes = UINT64_MAX;
   std::uint64_t largest_put_bytes = UINT64_MAX;
   crdt::Room merge_room{};
+  // A delete of more than this, by bytes_to_erase(), is made as several changes.
+  std::size_t erase_bytes = kMaxErasedBytes;
   // The most history that is kept only for peers, backups and transfers.
   std::uint64_t held_weight = UINT64_MAX;
   bool checkpoint = false;  // One is due, and would fit.

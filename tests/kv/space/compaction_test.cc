@@ -2,6 +2,7 @@
 
 #include <chrono>
 #include <cstddef>
+#include <cstdint>
 #include <memory>
 #include <optional>
 #include <string>
@@ -164,6 +165,20 @@ TEST_P(Compaction, UnderPressureHistoryHeldForPeersAndBackupsGoes) {
   EXPECT_GT(retained(a), 20);
   EXPECT_LT(retained(a), 50);
   EXPECT_TRUE(fails_with(backup->next(), "read too slowly"));
+}
+
+TEST_P(Compaction, ADeleteOfManyKeysIsOneRevisionUnlessMemoryIsShort) {
+  for (const std::uint64_t memory : {UINT64_MAX, std::uint64_t{1}}) {
+    a->storage().plan({}, {});
+    for (int i = 0; i < 3000; ++i) {
+      a.submit(put("k" + std::to_string(i), ""));
+    }
+    a.flush();
+    a->storage().plan({.memory_bytes = memory}, {});
+    const Revision before = a->header().revision;
+    EXPECT_EQ(a.run({DeleteRequest{{"k", std::nullopt}}}).revision - before, memory == 1 ? 2 : 1);
+    EXPECT_EQ(a->key_count(), 0);
+  }
 }
 
 TEST(Backup, ComesInSlicesThatAnyClientTakes) {
