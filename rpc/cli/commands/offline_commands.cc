@@ -179,7 +179,7 @@ Exit restore(const std::string& path, ServeFlags& flags, const CLI::App& app) {
       net::printable(identity.name), net::printable(flags.data_dir), kv::name_of(identity.model),
       flags.persister);
   if (restored.rejoins) {
-    std::cerr << fmt::format(
+    std::cout << fmt::format(
         "note: this is the member {} again. It will rejoin its cluster, and all that is written to "
         "it will reach the other members. For a copy that stands alone, restore with a new token, "
         "such as --initial-cluster-token copy\n",

@@ -145,7 +145,7 @@ class Copy : public testing::Test {
 };
 
 TEST_F(Copy, ARestoredNodeStartedWithOtherMembersStops) {
-  EXPECT_CONTAINS(restore().err, "will rejoin its cluster");
+  EXPECT_CONTAINS(restore().out, "will rejoin its cluster");
   for (const Arguments& flags : {cluster_of({&copy}), Arguments{"--initial-cluster-token=other"}}) {
     const Finished stopped = run(copy.command(flags));
     EXPECT_NE(stopped.code, 0);
@@ -154,7 +154,7 @@ TEST_F(Copy, ARestoredNodeStartedWithOtherMembersStops) {
 }
 
 TEST_F(Copy, OneRestoredWithANewTokenStandsAlone) {
-  EXPECT_EQ(restore({"--initial-cluster-token=copy"}).err, "");
+  EXPECT_EQ(restore({"--initial-cluster-token=copy"}).out.find("rejoin"), std::string::npos);
   copy.start();
   EXPECT_EQ(contents_of(copy), (Contents{{"k", "live"}}));
   EXPECT_TRUE(node_status(copy).peers.empty());
