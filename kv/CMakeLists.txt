@@ -14,7 +14,8 @@ skerry_library(skerry_kv
   space/compactor.cc space/policy.cc space/sweeper.cc
   cluster/meeting.cc cluster/members.cc cluster/news_session.cc cluster/peer_progress.cc
   cluster/reach.cc cluster/waits.cc
-  auth/access_control.cc auth/accounts.cc auth/auth.cc auth/passwords.cc auth/rights.cc
+  auth/access_control.cc auth/account_edit.cc auth/account_edit_switch.cc auth/account_index.cc
+  auth/accounts.cc auth/auth.cc auth/auth_switch.cc auth/mark.cc auth/passwords.cc auth/rights.cc
   typed/json.cc typed/list_diff.cc typed/list_position.cc typed/parts.cc typed/parts_writer.cc
   typed/type_registry.cc)
 target_link_libraries(skerry_kv

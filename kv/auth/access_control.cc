@@ -12,41 +12,36 @@ constexpr std::size_t kMaxTokens = 100'000;
 AccessControl::AccessControl(Replica& replica) : replica_(&replica) { replica.subscribe(*this); }
 
 void AccessControl::on_register(std::string_view name) {
-  if (tag_of(name) == tag::kAuth) {
-    accounts_.reset();
+  if (tag_of(name) == tag::kAuth && accounts_) {
+    accounts_->update(name);
   }
 }
 
-const Accounts& AccessControl::accounts() {
-  if (!accounts_) {
-    accounts_ = Accounts::read(replica_->document());
-  }
-  return *accounts_;
+Accounts& AccessControl::accounts() {
+  return accounts_ ? *accounts_ : accounts_.emplace(replica_->document());
 }
 
-Outcome<const std::pair<const std::string, Accounts::User>*> AccessControl::identify(
-    const Caller& caller) {
-  const Accounts& all = accounts();
-  if (!all.enabled) {
+Outcome<const Accounts::User*> AccessControl::identify(const Caller& caller) {
+  if (!accounts().enabled()) {
     return nullptr;
   }
   if (caller.login || !caller.token.empty()) {
     const std::shared_ptr<const Login> login = caller.login ? caller.login : redeem(caller.token);
-    const auto user = login ? all.users.find(login->user) : all.users.end();
-    if (user == all.users.end() || user->second.birth != login->birth ||
-        user->second.password_hash != login->password_hash) {
+    const Accounts::User* const user = login ? accounts().user(login->user) : nullptr;
+    if (user == nullptr || user->birth != login->birth ||
+        user->password_hash != login->password_hash) {
       return Refusal::kBadToken;
     }
-    return &*user;
+    return user;
   }
   if (caller.certified_name.empty()) {
     return Refusal::kNoUser;
   }
-  const auto user = all.users.find(caller.certified_name);
-  if (user == all.users.end()) {
+  const Accounts::User* const user = accounts().user(caller.certified_name);
+  if (user == nullptr) {
     return Refusal::kDenied;
   }
-  return &*user;
+  return user;
 }
 
 Verdict AccessControl::authorize(const Caller& caller, const Right& right) {
@@ -54,12 +49,12 @@ Verdict AccessControl::authorize(const Caller& caller, const Right& right) {
   if (!user) {
     return user.error();
   }
-  return *user == nullptr || right((*user)->second) ? Verdict() : Refusal::kDenied;
+  return *user == nullptr || right(**user) ? Verdict() : Refusal::kDenied;
 }
 
 Verdict AccessControl::authorize(const Caller& caller, const Request& request,
                                  const LeaseKeys& lease_keys) {
-  if (!accounts().enabled) {
+  if (!accounts().enabled()) {
     return {};
   }
   return authorize(caller,

@@ -26,8 +26,8 @@ class AccessControl final : private Replica::Subscriber {
   std::function<bool()> standing_right_to_read(const Caller& caller, KeyRange range);
 
   // Null while authentication is off.
-  Outcome<const std::pair<const std::string, Accounts::User>*> identify(const Caller& caller);
-  const Accounts& accounts();
+  Outcome<const Accounts::User*> identify(const Caller& caller);
+  Accounts& accounts();
 
   // A token is good on this node only, until it has gone unused for a while.
   std::string issue_token(std::shared_ptr<const Login> login);
@@ -43,7 +43,7 @@ class AccessControl final : private Replica::Subscriber {
   std::shared_ptr<const Login> redeem(const std::string& token);
 
   Replica* replica_;
-  std::optional<Accounts> accounts_;  // None when they must be read afresh.
+  std::optional<Accounts> accounts_;  // From their first use.
   // By the token's hash, so that the time a search takes tells nothing of other tokens.
   std::map<std::string, Token> tokens_;
   std::list<std::pair<Instant, std::string>> last_uses_;  // Oldest first.

@@ -1,30 +1,14 @@
 #include "kv/auth/accounts.h"
 
 #include <algorithm>
-#include <optional>
 #include <utility>
 
-#include "kv/format/names.h"
+#include "kv/auth/account_names.h"
 
 namespace skerry::kv {
 namespace {
 
-Accounts::Role read_role(const crdt::Document& document, std::uint64_t birth) {
-  Accounts::Role role{birth};
-  const std::string prefix = Accounts::permissions_prefix(birth);
-  document.scan(KeyRange::prefixed(prefix), [&](std::string_view name, std::string_view value) {
-    ByteReader in(name.substr(prefix.size()));
-    const std::uint64_t born = word_at(value, 0);
-    const std::uint64_t mode = word_at(document.get(Accounts::mode_register(born)).value_or(""), 0);
-    role.permissions.push_back(
-        {{static_cast<Permission::Mode>(mode % 3), std::string(in.sized()), std::string(in.rest())},
-         born});
-    return true;
-  });
-  std::ranges::stable_sort(role.permissions, {},
-                           [](const Accounts::Granted& granted) { return granted.permission.key; });
-  return role;
-}
+namespace names = account_names;
 
 void join_up(std::vector<KeyRange>& ranges) {
   std::ranges::sort(ranges, {}, &KeyRange::begin);
@@ -39,28 +23,10 @@ void join_up(std::vector<KeyRange>& ranges) {
   ranges = std::move(joined);
 }
 
-Accounts::User read_user(const crdt::Document& document, std::uint64_t birth,
-                         const Accounts& accounts) {
-  Accounts::User user{birth,
-                      std::string(document.get(Accounts::password_register(birth)).value_or(""))};
-  if (document.get(Accounts::grant_register(birth, 0))) {
-    user.roles.emplace(kRoot);
-  }
-  for (const auto& [name, role] : accounts.roles) {
-    if (!document.get(Accounts::grant_register(birth, role.birth))) {
-      continue;
-    }
-    user.roles.insert(name);
-    for (const auto& [permission, born] : role.permissions) {
-      for (const Permission::Mode mode : {Permission::kRead, Permission::kWrite}) {
-        if (permission.mode == mode || permission.mode == Permission::kReadWrite) {
-          user.rights[mode].push_back(permission.range());
-        }
-      }
-    }
-  }
-  std::ranges::for_each(user.rights, join_up);
-  return user;
+void sort_latest_first(std::vector<MarkedPut>& puts) {
+  std::ranges::stable_sort(puts, std::greater(), [](const MarkedPut& put) {
+    return std::pair(put.mark.made, !put.has_mark);
+  });
 }
 
 }  // namespace
@@ -75,47 +41,222 @@ KeyRange Permission::range() const {
 }
 
 bool Accounts::User::may(Permission::Mode mode, const KeyRange& range) const {
-  return roles.contains(kRoot) || std::ranges::any_of(rights[mode], [&](const KeyRange& right) {
+  return is_root || std::ranges::any_of(rights[mode], [&](const KeyRange& right) {
            return right.contains(range.begin) &&
                   (!right.end || (range.end && *range.end <= *right.end));
          });
 }
 
-Accounts Accounts::read(const crdt::Document& document) {
-  Accounts accounts{document.get(enabled_register()).has_value()};
-  document.registers().scan(KeyRange::prefixed({&tag::kAuth, 1}), [&](crdt::KeyId key) {
-    accounts.revision = std::max(accounts.revision, document.registers()[key].stamp().time + 1);
+Accounts::Accounts(const crdt::Document& document) : document_(&document), index_(document) {
+  read_switch();
+}
+
+void Accounts::update(std::string_view name) {
+  index_.update(name);
+  if (name == names::kEnabled || name == names::kDisabled) {
+    read_switch();
+  }
+  revision_.reset();
+  users_.clear();
+}
+
+void Accounts::read_switch() {
+  const auto read = [this](std::string_view name) {
+    for (const MarkedPut& put : live_puts(*document_, name)) {
+      if (std::optional<AuthSwitch> record = AuthSwitch::decode(put.value)) {
+        switches_.push_back(std::move(*record));
+      }
+    }
+  };
+  enabled_ = document_->get(names::kEnabled).has_value();
+  switches_.clear();
+  read(names::kEnabled);
+  // Release 0.1.0 enables authentication without a record, and leaves that of the last disable.
+  if (!switches_.empty() || !enabled_) {
+    read(names::kDisabled);
+  }
+  switch_ =
+      switches_.empty() ? std::nullopt : std::optional(AuthSwitch::merge(switches_, enabled_));
+}
+
+std::uint64_t Accounts::revision() {
+  if (!revision_) {
+    revision_ = 1;
+    document_->registers().scan(KeyRange::prefixed({&tag::kAuth, 1}), [&](crdt::KeyId key) {
+      revision_ = std::max(*revision_, document_->registers()[key].stamp().time + 1);
+      return true;
+    });
+  }
+  return *revision_;
+}
+
+std::uint64_t Accounts::latest_time() const {
+  std::uint64_t latest = index_.latest_mark();
+  for (const AuthSwitch& record : switches_) {
+    latest = std::max({latest, record.enabled_at, record.off.back().disabled.made});
+  }
+  return latest;
+}
+
+std::vector<MarkedPut> Accounts::valid_puts(std::string_view name) const {
+  std::vector<MarkedPut> valid;
+  bool has_unmarked = false;
+  for (MarkedPut& put : live_puts(*document_, name)) {
+    // Among its own puts, release 0.1.0 counts only the engine's winner.
+    if (put.has_mark ? !switch_ || switch_->trusts(put.mark) : !std::exchange(has_unmarked, true)) {
+      valid.push_back(std::move(put));
+    }
+  }
+  sort_latest_first(valid);
+  return valid;
+}
+
+std::optional<MarkedPut> Accounts::latest_put(std::string_view name) const {
+  std::vector<MarkedPut> puts = valid_puts(name);
+  return puts.empty() ? std::nullopt : std::optional(std::move(puts.front()));
+}
+
+std::optional<Accounts::Credentials> Accounts::credentials(std::string_view name) const {
+  if (name == kRoot && enabled_ && switch_) {
+    return root_credentials();
+  }
+  const std::optional<MarkedPut> birth = latest_put(names::user(name));
+  if (!birth) {
+    return std::nullopt;
+  }
+  return Credentials{*birth, latest_put(names::password(birth->word()))};
+}
+
+// Root is the user for whom authentication was enabled, unless that one had been deleted by then
+// and another made.
+Accounts::Credentials Accounts::root_credentials() const {
+  const std::uint64_t enabled_for = switch_->root_birth;
+  const bool deleted = !document_->get(names::password(enabled_for));
+  Credentials root{{word_bytes(enabled_for), switch_->root_password.mark},
+                   root_password(enabled_for)};
+  for (const MarkedPut& birth : valid_puts(names::user(kRoot))) {
+    if (birth.word() == enabled_for) {
+      root.birth = birth;
+    } else if (const auto password = root_password(birth.word());
+               deleted && password && !password->value.empty()) {
+      return {birth, password};
+    }
+  }
+  return root;
+}
+
+std::optional<MarkedPut> Accounts::root_password(std::uint64_t birth) const {
+  std::vector<MarkedPut> puts = valid_puts(names::password(birth));
+  // A put without a mark has no time, and may be later than any copy.
+  if (std::ranges::all_of(puts, &MarkedPut::has_mark)) {
+    for (const AuthSwitch& record : switches_) {
+      if (record.root_birth == birth && switch_->trusts(record.root_password.mark)) {
+        puts.push_back(record.root_password);
+      }
+    }
+    sort_latest_first(puts);
+  }
+  return puts.empty() ? std::nullopt : std::optional(std::move(puts.front()));
+}
+
+const Accounts::User* Accounts::user(std::string_view name) {
+  if (const auto known = users_.find(name); known != users_.end()) {
+    return &known->second;
+  }
+  const std::optional<Credentials> found = credentials(name);
+  if (!found) {
+    return nullptr;
+  }
+  User user{std::string(name), found->birth.word(), found->password ? found->password->value : "",
+            has_role(name, kRoot)};
+  for (const std::string& role : user.is_root ? std::set<std::string>() : roles_of(user)) {
+    for (const Permission& permission : permissions_of(role_birth(role).value_or(kRootRole))) {
+      for (const Permission::Mode mode : {Permission::kRead, Permission::kWrite}) {
+        if (permission.mode == mode || permission.mode == Permission::kReadWrite) {
+          user.rights[mode].push_back(permission.range());
+        }
+      }
+    }
+  }
+  std::ranges::for_each(user.rights, join_up);
+  return &users_.emplace(name, std::move(user)).first->second;
+}
+
+std::optional<std::uint64_t> Accounts::role_birth(std::string_view name) const {
+  const std::optional<MarkedPut> birth = latest_put(names::role(name));
+  return birth ? std::optional(birth->word()) : std::nullopt;
+}
+
+std::vector<std::string> Accounts::names_under(std::string_view prefix) const {
+  std::vector<std::string> found;
+  document_->scan(KeyRange::prefixed(prefix), [&](std::string_view name, std::string_view) {
+    if (latest_put(name)) {
+      found.emplace_back(name.substr(prefix.size()));
+    }
     return true;
   });
-  document.scan(KeyRange::prefixed(role_register("")),
-                [&](std::string_view name, std::string_view value) {
-                  accounts.roles.emplace(name.substr(2), read_role(document, word_at(value, 0)));
-                  return true;
-                });
-  document.scan(
-      KeyRange::prefixed(user_register("")), [&](std::string_view name, std::string_view value) {
-        accounts.users.emplace(name.substr(2), read_user(document, word_at(value, 0), accounts));
-        return true;
-      });
-  return accounts;
+  return found;
 }
 
-std::string Accounts::password_register(std::uint64_t user) { return "ap" + word_bytes(user); }
-std::string Accounts::grants_prefix(std::uint64_t user) { return "ag" + word_bytes(user); }
-std::string Accounts::grant_register(std::uint64_t user, std::uint64_t role) {
-  return grants_prefix(user) + word_bytes(role);
-}
-std::string Accounts::permissions_prefix(std::uint64_t role) { return "ak" + word_bytes(role); }
-std::string Accounts::mode_register(std::uint64_t permission) {
-  return "am" + word_bytes(permission);
+std::vector<std::string> Accounts::user_names() const {
+  std::vector<std::string> found = names_under(names::kUsers);
+  const auto place = std::ranges::lower_bound(found, kRoot);
+  if ((place == found.end() || *place != kRoot) && credentials(kRoot)) {
+    found.emplace(place, kRoot);
+  }
+  return found;
 }
 
-std::string Accounts::permission_register(std::uint64_t role, const Permission& permission) {
-  ByteWriter out;
-  out.raw(permissions_prefix(role));
-  out.sized(permission.key);
-  out.raw(permission.end);
-  return out.take();
+std::vector<std::string> Accounts::role_names() const { return names_under(names::kRoles); }
+
+bool Accounts::has_role(std::string_view user, std::string_view role) const {
+  const std::optional<Credentials> holder = credentials(user);
+  const std::optional<std::uint64_t> birth = role == kRoot ? kRootRole : role_birth(role);
+  return holder && birth &&
+         ((enabled_ && user == kRoot && role == kRoot) ||
+          latest_put(names::grant(holder->birth.word(), *birth)));
+}
+
+std::set<std::string> Accounts::roles_of(const User& user) const {
+  std::set<std::string> roles;
+  if (user.is_root) {
+    roles.emplace(kRoot);
+  }
+  for (const std::string& granted : names_under(names::grants(user.birth))) {
+    const std::uint64_t birth = word_at(granted, 0);
+    if (const auto name = index_.role_name(birth); name && role_birth(*name) == birth) {
+      roles.emplace(*name);
+    }
+  }
+  return roles;
+}
+
+std::vector<Permission> Accounts::permissions_of(std::uint64_t role) const {
+  std::vector<Permission> permissions;
+  const std::string prefix = names::permissions(role);
+  for (const std::string& keys : names_under(prefix)) {
+    if (const std::optional<Permission::Mode> mode = mode_of(prefix + keys)) {
+      ByteReader in(keys);
+      permissions.push_back({*mode, std::string(in.sized()), std::string(in.rest())});
+    }
+  }
+  std::ranges::stable_sort(permissions, {}, &Permission::key);
+  return permissions;
+}
+
+std::optional<Permission::Mode> Accounts::mode_of(std::string_view permission) const {
+  // One more than a mode has a bit for reading and a bit for writing.
+  constexpr std::uint64_t kBoth = Permission::kReadWrite + 1;
+  const std::vector<MarkedPut> births = valid_puts(permission);
+  std::uint64_t allowed = births.empty() ? 0 : kBoth;
+  for (const MarkedPut& birth : births) {
+    const std::vector<MarkedPut> modes = valid_puts(names::mode(birth.word()));
+    allowed = modes.empty() ? 0 : allowed;
+    for (const MarkedPut& mode : modes) {
+      allowed &= mode.word() % kBoth + 1;
+    }
+  }
+  return allowed == 0 ? std::nullopt : std::optional(static_cast<Permission::Mode>(allowed - 1));
 }
 
 }  // namespace skerry::kv

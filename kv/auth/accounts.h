@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <functional>
 #include <map>
+#include <optional>
 #include <set>
 #include <string>
 #include <string_view>
@@ -11,14 +12,11 @@
 
 #include "crdt/document.h"
 #include "kv/api/request.h"
+#include "kv/auth/account_index.h"
+#include "kv/auth/auth_switch.h"
+#include "kv/auth/mark.h"
 
 namespace skerry::kv {
-
-// Users and roles, and how they lie in the document. See docs/formats.md.
-//
-// Each user, role and permission has a register that is put only when it is made, and holds a new
-// random number, its birth. Edits go in other registers, named by that birth. So a removal beats a
-// concurrent edit, and one that is made again inherits nothing.
 
 inline constexpr std::string_view kRoot = "root";
 
@@ -32,41 +30,78 @@ struct Permission {
   std::string end;  // As etcd spells it: empty for the one key, and a zero byte for all from it on.
 };
 
-struct Accounts {
-  struct Granted {
-    Permission permission;
-    std::uint64_t birth;
+// Reads users and roles from the document, a name at a time. Every answer follows from the live
+// puts alone, so nodes with equal heads agree. Void puts (see AuthSwitch) do not count; of rival
+// births and passwords the latest does.
+class Accounts {
+ public:
+  // The role root can be granted before it is made.
+  static constexpr std::uint64_t kRootRole = 0;
+
+  struct Credentials {
+    MarkedPut birth;
+    // Empty for a user who was made without one. None if it is void.
+    std::optional<MarkedPut> password;
   };
-  struct Role {
-    std::uint64_t birth = 0;             // 0 for root, which can be granted before it is made.
-    std::vector<Granted> permissions{};  // In order of key.
-  };
+  // What the check of a request needs.
   struct User {
     bool may(Permission::Mode mode, const KeyRange& range) const;
 
+    std::string name;
     std::uint64_t birth = 0;
-    std::string password_hash{};  // Empty if the user has no password.
-    std::set<std::string, std::less<>> roles{};
+    std::string password_hash{};  // Empty if no password matches.
+    bool is_root = false;
     std::array<std::vector<KeyRange>, 2> rights{};  // For reading and for writing, joined up.
   };
 
-  static Accounts read(const crdt::Document& document);
+  // The document must outlive it.
+  explicit Accounts(const crdt::Document& document);
+  // Call it for each account register that has changed.
+  void update(std::string_view name);
 
-  // The names of the registers.
-  static std::string enabled_register() { return "ae"; }
-  static std::string user_register(std::string_view name) { return "au" + std::string(name); }
-  static std::string role_register(std::string_view name) { return "ar" + std::string(name); }
-  static std::string password_register(std::uint64_t user);
-  static std::string grants_prefix(std::uint64_t user);
-  static std::string grant_register(std::uint64_t user, std::uint64_t role);
-  static std::string permissions_prefix(std::uint64_t role);
-  static std::string permission_register(std::uint64_t role, const Permission& permission);
-  static std::string mode_register(std::uint64_t permission);
+  bool enabled() const { return enabled_; }
+  // None until authentication is first enabled, and if release 0.1.0 last did so or undid it.
+  const std::optional<AuthSwitch>& auth_switch() const { return switch_; }
+  // The latest Lamport time among the registers, plus one.
+  std::uint64_t revision();
+  // The latest time by a wall clock in any of them.
+  std::uint64_t latest_time() const;
 
-  bool enabled = false;
-  std::uint64_t revision = 1;  // The latest Lamport time among the registers, plus one.
-  std::map<std::string, User, std::less<>> users;
-  std::map<std::string, Role, std::less<>> roles;
+  // Null if there is none. Valid until the next update().
+  const User* user(std::string_view name);
+  // While authentication is on, root has some, whatever was deleted concurrently.
+  std::optional<Credentials> credentials(std::string_view name) const;
+  std::optional<std::uint64_t> role_birth(std::string_view name) const;
+  std::vector<std::string> user_names() const;
+  std::vector<std::string> role_names() const;
+
+  bool has_role(std::string_view user, std::string_view role) const;
+  std::set<std::string> roles_of(const User& user) const;
+  // In order of key.
+  std::vector<Permission> permissions_of(std::uint64_t role) const;
+  // What all rival modes in a permission's register allow. None if that is nothing.
+  std::optional<Permission::Mode> mode_of(std::string_view permission) const;
+
+  // The puts of a register that are not void, the latest first.
+  std::vector<MarkedPut> valid_puts(std::string_view name) const;
+  const AccountIndex& index() const { return index_; }
+  const crdt::Document& document() const { return *document_; }
+
+ private:
+  void read_switch();
+  std::optional<MarkedPut> latest_put(std::string_view name) const;
+  std::vector<std::string> names_under(std::string_view prefix) const;
+  Credentials root_credentials() const;
+  std::optional<MarkedPut> root_password(std::uint64_t birth) const;
+
+  const crdt::Document* document_;
+  AccountIndex index_;
+  bool enabled_ = false;
+  std::vector<AuthSwitch> switches_;  // All that are live.
+  std::optional<AuthSwitch> switch_;  // Those, merged.
+  // These two are forgotten at each update.
+  std::optional<std::uint64_t> revision_;
+  std::map<std::string, User, std::less<>> users_;
 };
 
 }  // namespace skerry::kv

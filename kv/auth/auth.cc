@@ -1,35 +1,19 @@
 #include "kv/auth/auth.h"
 
-#include <algorithm>
-#include <iterator>
-#include <ranges>
+#include <set>
 #include <utility>
 
+#include "kv/auth/account_edit.h"
 #include "kv/auth/passwords.h"
 
 namespace skerry::kv {
 namespace {
 
-constexpr std::size_t kMaxHashing = 64;
-constexpr std::size_t kMaxAccountNameBytes = 1024;
+using Room = Replica::Room;
 
-template <typename Map>
-Auth::NameList names_in(const Map& map) {
-  const auto names = std::views::keys(map);
-  return {names.begin(), names.end()};
-}
+constexpr std::size_t kMaxHashing = 64;
 
 }  // namespace
-
-const Accounts::User* Auth::user(std::string_view name) {
-  const auto found = accounts().users.find(name);
-  return found == accounts().users.end() ? nullptr : &found->second;
-}
-
-const Accounts::Role* Auth::role(std::string_view name) {
-  const auto found = accounts().roles.find(name);
-  return found == accounts().roles.end() ? nullptr : &found->second;
-}
 
 bool Auth::hash_off_loop(std::function<void()> work, std::function<void()> done) {
   if (hashing_ == kMaxHashing) {
@@ -43,50 +27,50 @@ bool Auth::hash_off_loop(std::function<void()> work, std::function<void()> done)
   return true;
 }
 
-void Auth::administer(const Caller& caller, Then<> then,
-                      const std::function<Verdict(Registers&)>& change) {
-  write(caller, root_only, std::move(then), [&](Edit& edit) { return change(edit.registers()); });
+void Auth::administer(const Caller& caller, Room room, Then<> then,
+                      const std::function<Verdict(AccountEdit&)>& change) {
+  const auto edit_accounts = [&](Edit& edit) {
+    AccountEdit account_edit(accounts(), edit.registers(), replica_->environment(),
+                             *access_->identify(caller), caller.login || !caller.token.empty());
+    return change(account_edit);
+  };
+  write(caller, root_only, std::move(then), edit_accounts, room);
 }
 
-void Auth::administer(const Caller& caller, const Password& password, Then<> then,
-                      std::function<Verdict(Registers&, const std::string& hash)> change) {
-  const auto hash = std::make_shared<std::string>(password.none ? "" : password.hashed);
-  const auto finish = [this, caller, then, change = std::move(change), hash] {
-    administer(caller, then, [&](Registers& registers) { return change(registers, *hash); });
+void Auth::hash_and_administer(const Caller& caller, const Password& password,
+                               const std::string& old_hash, Room room, Then<> then,
+                               std::function<Verdict(AccountEdit&, const Hashed&)> change) {
+  const auto hashed = std::make_shared<Hashed>(Hashed{password.none ? "" : password.hashed});
+  const std::string& hash = hashed->hash;
+  const auto finish = [this, caller, room, then, change = std::move(change), hashed] {
+    administer(caller, room, then, [&](AccountEdit& edit) { return change(edit, *hashed); });
   };
-  const auto work = [hash, clear = password.clear, cost = replica_->settings().bcrypt_cost,
+  const auto work = [hashed, old_hash, clear = password.clear,
+                     cost = replica_->settings().bcrypt_cost,
                      salt = word_bytes(replica_->environment().random()) +
                             word_bytes(replica_->environment().random())] {
-    *hash = hash_password(clear, cost, salt);
+    *hashed = {hash_password(clear, cost, salt), is_password(clear, old_hash) ? old_hash : ""};
   };
   if (const Verdict admitted = access_->authorize(caller, root_only); !admitted) {
     then({replica_->header(), admitted});
-  } else if (!is_hashable(password.clear) || !(hash->empty() || is_password_hash(*hash))) {
+  } else if (!is_hashable(password.clear) || !(hash.empty() || is_password_hash(hash))) {
     then({replica_->header(), Refusal{Refusal::kBadAuthChange,
                                       "a password has at most 72 bytes and no zero byte; a hashed "
                                       "one is bcrypt's, at a cost up to 16"}});
-  } else if (password.none || !hash->empty()) {
+  } else if (password.none || !hash.empty()) {
     finish();
   } else if (!hash_off_loop(work, finish)) {
     then({replica_->header(), Refusal::kBusy});
   }
 }
 
-void Auth::erase_all(Registers& registers, const std::string& prefix) const {
-  replica_->document().scan(KeyRange::prefixed(prefix),
-                            [&](std::string_view name, std::string_view) {
-                              registers.erase(name);
-                              return true;
-                            });
-}
-
 void Auth::login(const std::string& name, const std::string& password,
                  Then<std::shared_ptr<const Login>> then) {
-  if (!accounts().enabled) {
+  if (!accounts().enabled()) {
     then({replica_->header(), Refusal::kAuthDisabled});
     return;
   }
-  const Accounts::User* const known = user(name);
+  const Accounts::User* const known = accounts().user(name);
   const auto login = std::make_shared<const Login>(
       known != nullptr ? Login{name, known->birth, known->password_hash} : Login());
   const auto right = std::make_shared<bool>();
@@ -108,223 +92,108 @@ void Auth::login(const std::string& name, const std::string& password,
 
 void Auth::state(const Caller& caller, Then<State> then) {
   read_no_keys(caller, any_user, std::move(then),
-               [&] { return State{accounts().enabled, accounts().revision}; });
+               [&] { return State{accounts().enabled(), accounts().revision()}; });
 }
 
 void Auth::enable(const Caller& caller, Then<> then) {
-  administer(caller, std::move(then), [&](Registers& registers) -> Verdict {
-    const Accounts::User* const root = user(kRoot);
-    if (root == nullptr || !root->roles.contains(kRoot)) {
-      return root == nullptr ? Refusal::kNoRootUser : Refusal::kNoRootRole;
-    }
-    // Put again, so that they outlive a removal at a node where authentication is still off.
-    for (const std::string& name :
-         {Accounts::user_register(kRoot), Accounts::password_register(root->birth),
-          Accounts::grant_register(root->birth, 0), Accounts::enabled_register()}) {
-      registers.put(name, registers.get(name).value_or(""));
-    }
-    return {};
-  });
+  administer(caller, Room::kNeeded, std::move(then), &AccountEdit::enable);
 }
 
 void Auth::disable(const Caller& caller, Then<> then) {
-  administer(caller, std::move(then), [](Registers& registers) {
-    registers.erase(Accounts::enabled_register());
-    return Verdict();
-  });
+  administer(caller, Room::kNotNeeded, std::move(then), &AccountEdit::disable);
 }
 
 void Auth::add_user(const Caller& caller, const std::string& name, const Password& password,
                     Then<> then) {
-  administer(caller, password, std::move(then),
-             [this, name](Registers& registers, const std::string& hash) -> Verdict {
-               if (name.empty() || name.size() > kMaxAccountNameBytes) {
-                 return name.empty() ? Refusal::kNoUser : Refusal::kTooLarge;
-               }
-               if (user(name) != nullptr) {
-                 return Refusal::kUserExists;
-               }
-               const std::uint64_t birth = new_birth();
-               registers.put(Accounts::user_register(name), word_bytes(birth));
-               registers.put(Accounts::password_register(birth), hash);
-               return {};
-             });
+  hash_and_administer(
+      caller, password, "", Room::kNeeded, std::move(then),
+      [name](AccountEdit& edit, const Hashed& hashed) { return edit.add_user(name, hashed.hash); });
 }
 
 void Auth::change_password(const Caller& caller, const std::string& name, const Password& password,
                            Then<> then) {
-  administer(caller, password, std::move(then),
-             [this, name](Registers& registers, const std::string& hash) -> Verdict {
-               const Accounts::User* const known = user(name);
-               if (known == nullptr) {
-                 return Refusal::kUserNotFound;
-               }
-               registers.put(Accounts::password_register(known->birth),
-                             known->password_hash.empty() ? "" : hash);
-               return {};
-             });
+  const std::optional<Accounts::Credentials> known = accounts().credentials(name);
+  hash_and_administer(caller, password, known && known->password ? known->password->value : "",
+                      Room::kNotNeeded, std::move(then),
+                      [name](AccountEdit& edit, const Hashed& hashed) {
+                        return edit.change_password(name, hashed.hash, hashed.same_as);
+                      });
 }
 
 void Auth::delete_user(const Caller& caller, const std::string& name, Then<> then) {
-  administer(caller, std::move(then), [&](Registers& registers) -> Verdict {
-    const Accounts::User* const known = user(name);
-    if (known == nullptr || (accounts().enabled && name == kRoot)) {
-      return known == nullptr ? Refusal::kUserNotFound : Refusal::kBadAuthChange;
-    }
-    registers.erase(Accounts::user_register(name));
-    registers.erase(Accounts::password_register(known->birth));
-    erase_all(registers, Accounts::grants_prefix(known->birth));
-    return {};
-  });
+  administer(caller, Room::kNotNeeded, std::move(then),
+             [&](AccountEdit& edit) { return edit.delete_user(name); });
 }
 
-void Auth::grant_role(const Caller& caller, const std::string& user_name,
-                      const std::string& role_name, Then<> then) {
-  administer(caller, std::move(then), [&](Registers& registers) -> Verdict {
-    const Accounts::User* const known = user(user_name);
-    if (known == nullptr || (role_name != kRoot && role(role_name) == nullptr)) {
-      return known == nullptr ? Refusal::kUserNotFound : Refusal::kRoleNotFound;
-    }
-    if (!known->roles.contains(role_name)) {
-      registers.put(
-          Accounts::grant_register(known->birth, role_name == kRoot ? 0 : role(role_name)->birth),
-          "");
-    }
-    return {};
-  });
+void Auth::grant_role(const Caller& caller, const std::string& user, const std::string& role,
+                      Then<> then) {
+  administer(caller, Room::kNeeded, std::move(then),
+             [&](AccountEdit& edit) { return edit.grant_role(user, role); });
 }
 
-void Auth::revoke_role(const Caller& caller, const std::string& user_name,
-                       const std::string& role_name, Then<> then) {
-  administer(caller, std::move(then), [&](Registers& registers) -> Verdict {
-    if (accounts().enabled && user_name == kRoot && role_name == kRoot) {
-      return Refusal::kBadAuthChange;
-    }
-    const Accounts::User* const known = user(user_name);
-    if (known == nullptr || !known->roles.contains(role_name)) {
-      return known == nullptr ? Refusal::kUserNotFound : Refusal::kRoleNotGranted;
-    }
-    registers.erase(
-        Accounts::grant_register(known->birth, role_name == kRoot ? 0 : role(role_name)->birth));
-    return {};
-  });
+void Auth::revoke_role(const Caller& caller, const std::string& user, const std::string& role,
+                       Then<> then) {
+  administer(caller, Room::kNotNeeded, std::move(then),
+             [&](AccountEdit& edit) { return edit.revoke_role(user, role); });
 }
 
 void Auth::users(const Caller& caller, Then<NameList> then) {
-  read_no_keys(caller, root_only, std::move(then), [&] { return names_in(accounts().users); });
+  read_no_keys(caller, root_only, std::move(then), [&] { return accounts().user_names(); });
 }
 
 void Auth::roles_of(const Caller& caller, const std::string& name, Then<NameList> then) {
-  const auto asker = access_->identify(caller);
-  const bool own = asker && *asker != nullptr && (*asker)->first == name;
-  read_no_keys(caller, own ? any_user : root_only, std::move(then), [&]() -> Outcome<NameList> {
-    const Accounts::User* const known = user(name);
+  const auto own = [&](const Accounts::User& user) { return user.is_root || user.name == name; };
+  read_no_keys(caller, own, std::move(then), [&]() -> Outcome<NameList> {
+    const Accounts::User* const known = accounts().user(name);
     if (known == nullptr) {
       return Refusal::kUserNotFound;
     }
-    return NameList(known->roles.begin(), known->roles.end());
+    const std::set<std::string> roles = accounts().roles_of(*known);
+    return NameList(roles.begin(), roles.end());
   });
 }
 
 void Auth::add_role(const Caller& caller, const std::string& name, Then<> then) {
-  administer(caller, std::move(then), [&](Registers& registers) -> Verdict {
-    if (name.empty() || name.size() > kMaxAccountNameBytes) {
-      return name.empty() ? Refusal::kEmptyRole : Refusal::kTooLarge;
-    }
-    if (role(name) != nullptr) {
-      return Refusal::kRoleExists;
-    }
-    registers.put(Accounts::role_register(name), word_bytes(name == kRoot ? 0 : new_birth()));
-    return {};
-  });
+  administer(caller, Room::kNeeded, std::move(then),
+             [&](AccountEdit& edit) { return edit.add_role(name); });
 }
 
 void Auth::delete_role(const Caller& caller, const std::string& name, Then<> then) {
-  administer(caller, std::move(then), [&](Registers& registers) -> Verdict {
-    if (accounts().enabled && name == kRoot) {
-      return Refusal::kBadAuthChange;
-    }
-    const Accounts::Role* const known = role(name);
-    if (known == nullptr) {
-      return Refusal::kRoleNotFound;
-    }
-    registers.erase(Accounts::role_register(name));
-    erase_all(registers, Accounts::permissions_prefix(known->birth));
-    for (const Accounts::Granted& granted : known->permissions) {
-      registers.erase(Accounts::mode_register(granted.birth));
-    }
-    for (const auto& [holder, account] : accounts().users) {
-      registers.erase(Accounts::grant_register(account.birth, known->birth));
-    }
-    return {};
-  });
+  administer(caller, Room::kNotNeeded, std::move(then),
+             [&](AccountEdit& edit) { return edit.delete_role(name); });
 }
 
-void Auth::grant(const Caller& caller, const std::string& role_name,
+void Auth::grant(const Caller& caller, const std::string& role,
                  const std::optional<Permission>& permission, Then<> then) {
-  administer(caller, std::move(then), [&](Registers& registers) -> Verdict {
-    if (!permission) {
-      return Refusal::kNoPermissionGiven;
-    }
-    if (permission->key.empty() || permission->range().empty() ||
-        permission->mode > Permission::kReadWrite) {
-      return Refusal::kBadAuthChange;
-    }
-    const Accounts::Role* const known = role(role_name);
-    if (known == nullptr) {
-      return Refusal::kRoleNotFound;
-    }
-    const std::string name = Accounts::permission_register(known->birth, *permission);
-    std::optional<std::string> birth = registers.get(name);
-    if (!birth) {
-      registers.put(name, birth.emplace(word_bytes(new_birth())));
-    }
-    registers.put(Accounts::mode_register(word_at(*birth, 0)), word_bytes(permission->mode));
-    return {};
-  });
+  administer(caller, Room::kNeeded, std::move(then),
+             [&](AccountEdit& edit) { return edit.grant(role, permission); });
 }
 
-void Auth::revoke(const Caller& caller, const std::string& role_name, const Permission& permission,
+void Auth::revoke(const Caller& caller, const std::string& role, const Permission& permission,
                   Then<> then) {
-  administer(caller, std::move(then), [&](Registers& registers) -> Verdict {
-    const Accounts::Role* const known = role(role_name);
-    if (known == nullptr) {
-      return Refusal::kRoleNotFound;
-    }
-    const std::string name = Accounts::permission_register(known->birth, permission);
-    const std::optional<std::string> birth = registers.get(name);
-    if (!birth) {
-      return Refusal::kPermissionNotGranted;
-    }
-    registers.erase(name);
-    registers.erase(Accounts::mode_register(word_at(*birth, 0)));
-    return {};
-  });
+  administer(caller, Room::kNotNeeded, std::move(then),
+             [&](AccountEdit& edit) { return edit.revoke(role, permission); });
 }
 
 void Auth::roles(const Caller& caller, Then<NameList> then) {
-  read_no_keys(caller, root_only, std::move(then), [&] { return names_in(accounts().roles); });
+  read_no_keys(caller, root_only, std::move(then), [&] { return accounts().role_names(); });
 }
 
 void Auth::permissions_of(const Caller& caller, const std::string& name,
                           Then<std::vector<Permission>> then) {
-  const auto asker = access_->identify(caller);
-  const bool own = asker && *asker != nullptr && (*asker)->second.roles.contains(name);
-  read_no_keys(
-      caller, own ? any_user : root_only, std::move(then),
-      [&]() -> Outcome<std::vector<Permission>> {
-        const Accounts::Role* const known = role(name);
-        if (known == nullptr) {
-          return Refusal::kRoleNotFound;
-        }
-        if (name == kRoot) {
-          return std::vector<Permission>{{Permission::kReadWrite, "", std::string(1, '\0')}};
-        }
-        std::vector<Permission> permissions;
-        std::ranges::transform(known->permissions, std::back_inserter(permissions),
-                               &Accounts::Granted::permission);
-        return permissions;
-      });
+  const auto own = [&](const Accounts::User& user) {
+    return user.is_root || accounts().has_role(user.name, name);
+  };
+  read_no_keys(caller, own, std::move(then), [&]() -> Outcome<std::vector<Permission>> {
+    const std::optional<std::uint64_t> birth = accounts().role_birth(name);
+    if (!birth) {
+      return Refusal::kRoleNotFound;
+    }
+    if (name == kRoot) {
+      return std::vector<Permission>{{Permission::kReadWrite, "", std::string(1, '\0')}};
+    }
+    return accounts().permissions_of(*birth);
+  });
 }
 
 }  // namespace skerry::kv

@@ -6,12 +6,13 @@
 #include <memory>
 #include <optional>
 #include <string>
-#include <string_view>
 #include <vector>
 
 #include "kv/auth/service.h"
 
 namespace skerry::kv {
+
+class AccountEdit;
 
 // Manages users and roles, as etcd's Auth service does. All but login() is for root, except that
 // users may look at themselves and their own roles.
@@ -60,20 +61,21 @@ class Auth : Service {
                       Then<std::vector<Permission>> then);
 
  private:
-  using Registers = crdt::Transaction;
+  struct Hashed {
+    std::string hash;
+    std::string same_as{};  // The user's present hash, if that is of the same password.
+  };
 
-  const Accounts& accounts() { return access_->accounts(); }
-  const Accounts::User* user(std::string_view name);
-  const Accounts::Role* role(std::string_view name);
-  std::uint64_t new_birth() const { return replica_->environment().random() | 1; }
-  void administer(const Caller& caller, Then<> then,
-                  const std::function<Verdict(Registers&)>& change);
-  // As administer(), once the password has been hashed.
-  void administer(const Caller& caller, const Password& password, Then<> then,
-                  std::function<Verdict(Registers&, const std::string& hash)> change);
+  Accounts& accounts() { return access_->accounts(); }
+  // Every change of accounts goes through here.
+  void administer(const Caller& caller, Replica::Room room, Then<> then,
+                  const std::function<Verdict(AccountEdit&)>& change);
+  // Calls administer() once the password has been hashed, and compared with `old_hash`.
+  void hash_and_administer(const Caller& caller, const Password& password,
+                           const std::string& old_hash, Replica::Room room, Then<> then,
+                           std::function<Verdict(AccountEdit&, const Hashed&)> change);
   // False if too much of that work is waiting already.
   bool hash_off_loop(std::function<void()> work, std::function<void()> done);
-  void erase_all(Registers& registers, const std::string& prefix) const;
 
   std::size_t hashing_ = 0;
 };

@@ -8,7 +8,7 @@ namespace skerry::kv {
 
 bool any_user(const Accounts::User& /*user*/) { return true; }
 
-bool root_only(const Accounts::User& user) { return user.roles.contains(kRoot); }
+bool root_only(const Accounts::User& user) { return user.is_root; }
 
 Right right_to(Permission::Mode mode, const KeyRange& range) {
   return [mode, &range](const Accounts::User& user) { return user.may(mode, range); };

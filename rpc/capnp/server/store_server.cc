@@ -187,7 +187,7 @@ class StoreServer final : public api::Store::Server {
     using Login = std::shared_ptr<const kv::Login>;
     const auto ask = [in = context.getParams()](kv::Store& store, const kv::Caller&,
                                                 const kv::Then<Login>& then) {
-      if (store.access().accounts().enabled) {
+      if (store.access().accounts().enabled()) {
         store.auth().login(in.getUser(), in.getPassword(), then);
       } else {
         then({store.header(), nullptr});

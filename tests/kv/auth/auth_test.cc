@@ -16,6 +16,7 @@ using namespace kv;
 class Access : public testing::Test {
  protected:
   Access() {
+    exchange(a, b);
     Auth& auth = a->auth();
     for (const char* name : {"root", "alice"}) {
       must(a.ask(auth, &Auth::add_user, name, Auth::Password{"secret"}));
