@@ -100,20 +100,22 @@ AuthSwitch AuthSwitch::merge(std::span<const AuthSwitch> records, bool enabled) 
   return merged;
 }
 
-bool AuthSwitch::trusts(std::uint64_t source) const {
+bool AuthSwitch::trusts(const Mark& mark, std::uint64_t source) const {
   return std::ranges::any_of(off, [&](const Period& period) {
-    return (period.disabled.made <= source && source < period.end) ||
+    // A period with no end yet spans the random sources too, but not for puts from before it.
+    return (period.disabled.made <= std::min(source, mark.made) && source < period.end) ||
            period.accepted.contains(source);
   });
 }
 
 bool AuthSwitch::trusts(const Mark& mark) const {
-  return std::ranges::all_of(mark.sources, [this](std::uint64_t source) { return trusts(source); });
+  return std::ranges::all_of(mark.sources,
+                             [&](std::uint64_t source) { return trusts(mark, source); });
 }
 
 void AuthSwitch::accept(const Mark& mark) {
   for (const std::uint64_t source : mark.sources) {
-    if (!trusts(source)) {
+    if (!trusts(mark, source)) {
       off.back().accepted.insert(source);
     }
   }

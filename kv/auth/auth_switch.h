@@ -39,7 +39,7 @@ struct AuthSwitch {
   static AuthSwitch merge(std::span<const AuthSwitch> records, bool enabled);
 
   bool is_off() const { return off.back().end == kNever; }
-  bool trusts(std::uint64_t source) const;
+  bool trusts(const Mark& mark, std::uint64_t source) const;
   bool trusts(const Mark& mark) const;
   // Makes it trust the mark.
   void accept(const Mark& mark);

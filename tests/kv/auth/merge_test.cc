@@ -158,6 +158,22 @@ TEST_F(AccountMerge, AClockThatIsPlainlyBehindLetsNobodyInAndLosesNothingSeen) {
   expect_all("alice(staff) root(root) | seen() staff(k:rw)", "new");
 }
 
+TEST_F(AccountMerge, DisablingRevivesNoVoidRivalWhateverItsClockSaid) {
+  b.wall_time = WallTime();
+  c.wall_time += std::chrono::years(1);
+  run(a, &Auth::add_user, "bob", Auth::Password{"p"});
+  run(a, &Auth::enable);
+  for (TestStore* site : {&b, &c}) {
+    run(*site, &Auth::add_role, "mine");
+    add_admin(*site, "bob", "x");
+  }
+  heal();
+  run(a, &Auth::disable);
+  run(a, &Auth::enable);
+  expect_all("alice(staff) bob() root(root) | staff(k:rw)", "old");
+  EXPECT_TRUE(logs_in(a, "bob", "p"));
+}
+
 TEST_F(AccountMerge, AClockThatOnceRanAheadLetsNobodyIn) {
   c.wall_time += std::chrono::years(1);
   set_password(c, "root", "new");
