@@ -29,7 +29,13 @@ bool Auth::hash_off_loop(std::function<void()> work, std::function<void()> done)
 
 void Auth::administer(const Caller& caller, Room room, Then<> then,
                       const std::function<Verdict(AccountEdit&)>& change) {
-  const auto edit_accounts = [&](Edit& edit) {
+  const auto edit_accounts = [&](Edit& edit) -> Verdict {
+    // It may have been wiped, and its cluster may have authentication on.
+    if (!replica_->standing().met) {
+      return Refusal{Refusal::kStopping,
+                     "this node has not yet caught up with another member, and changes no users or "
+                     "roles until it has: see `skerry status`"};
+    }
     AccountEdit account_edit(accounts(), edit.registers(), replica_->environment(),
                              *access_->identify(caller), caller.login || !caller.token.empty());
     return change(account_edit);

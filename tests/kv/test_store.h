@@ -179,6 +179,18 @@ inline void exchange(TestStore& a, TestStore& b) {
   a.merge(b);
 }
 
+// Each catches up with the other over a link, which then ends without a trace.
+inline void meet(TestStore& a, TestStore& b) {
+  exchange(a, b);
+  for (const auto& [self, other] : {std::pair(&a, &b), std::pair(&b, &a)}) {
+    const kv::Process peer{(*other)->identity().member, other->document().actor()};
+    must(kv::PeerSession((*self)->replication(), {peer})
+             .receive(crdt::SyncMessage{1, 0, other->heads(), {}, {}, {}}));
+    (*self)->replication().forget_peer(peer.member);
+    self->flush();
+  }
+}
+
 // All that a watch has to say for now, as one batch.
 inline kv::WatchBatch drain(kv::Watch& watch) {
   kv::WatchBatch all;

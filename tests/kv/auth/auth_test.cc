@@ -16,7 +16,7 @@ using namespace kv;
 class Access : public testing::Test {
  protected:
   Access() {
-    exchange(a, b);
+    meet(a, b);
     Auth& auth = a->auth();
     for (const char* name : {"root", "alice"}) {
       must(a.ask(auth, &Auth::add_user, name, Auth::Password{"secret"}));
@@ -102,6 +102,17 @@ TEST_F(Access, PasswordsAreHashedAndNoInquiryShowsTheHash) {
     }
   }
   EXPECT_FALSE(login(a, "alice", std::string("secret\0more", 11)));
+}
+
+TEST(Accounts, ANodeMakesNoneUntilItHasMetItsCluster) {
+  TestStore a(0, 2);
+  TestStore b(1, 2);
+  a.run(put("keys", "are taken"));
+  a.pass(std::chrono::seconds(5));
+  EXPECT_TRUE(fails_with(a.ask(a->auth(), &Auth::add_role, "root"), "not yet caught up"));
+  meet(a, b);
+  a.restart();
+  must(a.ask(a->auth(), &Auth::add_role, "root"));
 }
 
 }  // namespace

@@ -46,9 +46,9 @@ class Sites {
   }
 
   void heal() {
-    exchange(a, b);
-    exchange(a, c);
-    exchange(a, b);
+    meet(a, b);
+    meet(a, c);
+    meet(a, b);
   }
 
   static kv::Accounts& accounts(TestStore& site) { return site->access().accounts(); }
