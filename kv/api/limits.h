@@ -14,7 +14,11 @@ inline constexpr std::size_t kMaxCompoundReplyBytes = std::size_t{16} << 20;
 // A delete of more than this much of keys is made as several changes, to stay within the size of
 // one.
 inline constexpr std::size_t kMaxErasedBytes = std::size_t{32} << 20;
-inline std::size_t bytes_to_erase(std::string_view key) { return key.size() + 32; }
+inline std::size_t bytes_to_erase(std::string_view key, std::size_t rivals = 0) {
+  return key.size() + 32 * (1 + rivals);
+}
+// Beside those, one change erases this much of the parts of typed values.
+inline constexpr std::size_t kMaxErasedPartBytes = std::size_t{16} << 20;
 
 struct Limits {
   std::size_t max_request_bytes = std::size_t{1536} << 10;  // Of keys and values, in a write.

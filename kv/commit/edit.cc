@@ -1,5 +1,6 @@
 #include "kv/commit/edit.h"
 
+#include <algorithm>
 #include <string>
 
 #include "kv/typed/parts_writer.h"
@@ -88,11 +89,25 @@ void Edit::erase(std::string_view key) {
   wrote_ = true;
 }
 
+// Some part is always erased with the key. That tells a peer to sweep, should the rest never come.
 void Edit::drop_parts(std::string_view key) {
   const crdt::Document& document = replica_->document();
-  if (replica_->revisions().has_seen_parts() && document.get(parts_prefix(key))) {
-    PartsWriter::erase_parts(document, registers(), key);
+  if (replica_->revisions().has_seen_parts() && document.get(parts_prefix(key)) &&
+      !PartsWriter::erase_parts(document, registers(), key, parts_budget_)) {
+    with_parts_left_.emplace_back(key);
   }
+}
+
+bool Edit::erase_orphaned_parts(std::string_view key) {
+  const crdt::Document& document = replica_->document();
+  const KeyReader& reader = replica_->revisions().reader();
+  if (const std::optional<crdt::KeyId> id = reader.find(key);
+      id && std::ranges::any_of(document.present().live_ops(*id), [&](crdt::OpIndex op) {
+        return reader.write_at(*id, op).content.typed();
+      })) {
+    return true;
+  }
+  return parts_budget_ > 0 && PartsWriter::erase_parts(document, registers(), key, parts_budget_);
 }
 
 Verdict Edit::commit() {
@@ -100,7 +115,22 @@ Verdict Edit::commit() {
   if (committed && model_->has_batch()) {
     replica_->promise_change();
   }
+  if (committed && !with_parts_left_.empty()) [[unlikely]] {
+    erase_remaining_parts();
+  }
   return committed;
+}
+
+// At once and not by the sweeper, since a merge could bring a new value of the key, and parts that
+// were left would show in it.
+void Edit::erase_remaining_parts() {
+  while (!with_parts_left_.empty()) {
+    Edit more(*replica_);
+    while (!with_parts_left_.empty() && more.erase_orphaned_parts(with_parts_left_.back())) {
+      with_parts_left_.pop_back();
+    }
+    check(bool{more.writes_.commit()}, "parts are erased a bounded number at a time");
+  }
 }
 
 }  // namespace skerry::kv

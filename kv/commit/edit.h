@@ -1,7 +1,10 @@
 #pragma once
 
+#include <cstddef>
 #include <optional>
+#include <string>
 #include <string_view>
+#include <vector>
 
 #include "kv/commit/replica.h"
 
@@ -32,23 +35,32 @@ class Edit {
   // The type that the key's value is stored with: null if it is plain or unknown here.
   const ValueType* stored_type(std::string_view key) const;
 
+  // Erases parts that the key has outlived, as far as this edit has room. Returns whether none is
+  // left.
+  bool erase_orphaned_parts(std::string_view key);
+
   // For registers that are not of keys.
   crdt::Transaction& registers() {
     keys_only_ = false;
     return writes_;
   }
 
+  // Parts of deleted values that do not fit in the change are erased by more changes, which go to
+  // the disk in the same record.
   Verdict commit();
 
  private:
   std::optional<KeyReader::Winner> stored_winner(std::string_view key) const;
   Verdict put_typed(std::string_view key, const Node& value, LeaseId lease, const ValueType& type);
   void drop_parts(std::string_view key);
+  void erase_remaining_parts();
 
   Replica* replica_;
   Model* model_;
   crdt::Transaction writes_;
   Revision start_;
+  std::size_t parts_budget_ = kMaxErasedPartBytes;
+  std::vector<std::string> with_parts_left_;
   bool wrote_ = false;
   bool keys_only_ = true;
   bool whole_ = false;  // Typed values are put in all their parts.

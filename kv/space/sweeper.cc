@@ -3,41 +3,86 @@
 #include <algorithm>
 #include <cstddef>
 #include <optional>
-#include <set>
-#include <string>
+#include <string_view>
 #include <tuple>
 
-#include "kv/typed/parts_writer.h"
-
 namespace skerry::kv {
+namespace {
+
+constexpr std::size_t kMaxKeysInSweep = 10'000;
+constexpr std::size_t kMaxTombstoneBytes = std::size_t{4} << 20;
+
+// The key of the first live part at or after the register `from`.
+std::optional<std::string> next_owner(const crdt::Document& document, std::string from) {
+  std::optional<std::string> owner;
+  document.scan({std::move(from), std::string(1, tag::kPart + 1)},
+                [&](std::string_view name, std::string_view) {
+                  ByteReader in(name.substr(1));
+                  if (const std::string_view key = in.sized(); in.ok()) {
+                    owner = key;
+                  }
+                  return !owner;
+                });
+  return owner;
+}
+
+}  // namespace
+
+// A checkpoint does not say which parts were still to be swept.
+Sweeper::Sweeper(Replica& replica, AccessControl& access) : Service(replica, access) {
+  const crdt::Document& document = replica.document();
+  const KeyReader& reader = replica.revisions().reader();
+  std::optional<std::string> key = next_owner(document, {tag::kPart});
+  while (key) {
+    const std::optional<crdt::KeyId> id = reader.find(*key);
+    if (const auto root = id ? reader.winner(document.present(), *id) : std::nullopt;
+        !root || !root->write.content.typed()) {
+      suspects_.insert(*key);
+    }
+    key = next_owner(document, KeyRange::prefixed(parts_prefix(*key)).end.value_or("q"));
+  }
+}
 
 void Sweeper::sweep(bool is_cutting) {
-  constexpr std::size_t kMaxTombstones = 10'000;
-  RevisionIndex& revisions = replica_->revisions();
-  const crdt::Document& document = replica_->document();
-  const std::set<std::string> orphaned_parts = revisions.take_orphaned_parts();
-  if (orphaned_parts.empty() && (swept_at_ == document.graph().first() || is_cutting)) {
+  suspects_.merge(replica_->revisions().take_orphaned_parts());
+  const bool has_tombstones = swept_at_ != replica_->document().graph().first() && !is_cutting;
+  if (suspects_.empty() && !has_tombstones) {
     return;
   }
-
   std::ignore = apply([&](Edit& edit) {
-    for (const std::string& key : orphaned_parts) {
-      const std::optional<crdt::KeyId> id = revisions.reader().find(key);
-      const auto is_typed = [&](crdt::OpIndex op) {
-        return revisions.reader().write_at(*id, op).content.typed();
-      };
-      if (!id || std::ranges::none_of(document.present().live_ops(*id), is_typed)) {
-        PartsWriter::erase_parts(document, edit.registers(), key);
-      }
+    for (std::size_t done = 0; done < kMaxKeysInSweep && !suspects_.empty() &&
+                               edit.erase_orphaned_parts(*suspects_.begin());
+         ++done) {
+      suspects_.erase(suspects_.begin());
     }
-    std::size_t erased = 0;
-    replica_->model().scan_old_tombstones([&](crdt::KeyId key) {
-      edit.registers().erase(document.registers()[key].key());
-      return ++erased < kMaxTombstones;
-    });
-    swept_at_ = erased < kMaxTombstones ? document.graph().first() : swept_at_;
+    if (has_tombstones) {
+      sweep_tombstones(edit);
+    }
     return Verdict();
   });
+}
+
+void Sweeper::sweep_tombstones(Edit& edit) {
+  const crdt::Registers& registers = replica_->document().registers();
+  std::size_t keys = 0;
+  std::size_t bytes = 0;
+  bool all = true;
+  replica_->model().scan_old_tombstones([&](crdt::KeyId key) {
+    const std::string_view name = registers[key].key();
+    const std::size_t rivals = registers.losers(key).size();
+    bytes += bytes_to_erase(name, rivals);
+    all = keys == 0 || (keys < kMaxKeysInSweep && bytes <= kMaxTombstoneBytes);
+    if (all) {
+      ++keys;
+      edit.registers().erase(name);
+      // A typed put that lost to the tombstone goes with it, and leaves its parts.
+      if (rivals > 0) {
+        suspects_.emplace(KeyNames::key_of(name));
+      }
+    }
+    return all;
+  });
+  swept_at_ = all ? replica_->document().graph().first() : swept_at_;
 }
 
 }  // namespace skerry::kv

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <set>
+#include <string>
+
 #include "kv/auth/service.h"
 
 namespace skerry::kv {
@@ -7,12 +10,16 @@ namespace skerry::kv {
 // Erases what deletes leave behind: parts whose key is gone, and tombstones that no read can need.
 class Sweeper : Service {
  public:
-  Sweeper(Replica& replica, AccessControl& access) : Service(replica, access) {}
+  Sweeper(Replica& replica, AccessControl& access);
 
-  // Tombstones are left until the cut has come to rest.
+  // Makes at most one change, of bounded size. The next call goes on from there. Tombstones are
+  // left until the cut has come to rest.
   void sweep(bool is_cutting);
 
  private:
+  void sweep_tombstones(Edit& edit);
+
+  std::set<std::string> suspects_;  // Keys whose parts may have outlived them.
   crdt::Position swept_at_ = 0;
 };
 

@@ -1,6 +1,7 @@
 #include "kv/typed/parts_writer.h"
 
 #include <algorithm>
+#include <utility>
 #include <vector>
 
 #include "crdt/base/column.h"
@@ -70,13 +71,24 @@ Outcome<std::string> PartsWriter::write(const Part* before, const Node& after,
   return root.stored();
 }
 
-void PartsWriter::erase_parts(const crdt::Document& document, crdt::Transaction& writes,
-                              std::string_view key) {
-  document.scan(KeyRange::prefixed(parts_prefix(key)),
-                [&](std::string_view name, std::string_view) {
-                  writes.erase(name);
-                  return true;
-                });
+bool PartsWriter::erase_parts(const crdt::Document& document, crdt::Transaction& writes,
+                              std::string_view key, std::size_t& budget) {
+  const crdt::Registers& registers = document.registers();
+  bool first = true;
+  bool all = true;
+  registers.scan(KeyRange::prefixed(parts_prefix(key)), [&](crdt::KeyId part) {
+    if (!registers[part].live()) {
+      return true;
+    }
+    const std::size_t bytes = bytes_to_erase(registers[part].key(), registers.losers(part).size());
+    all = std::exchange(first, false) || bytes <= budget;
+    if (all) {
+      writes.erase(registers[part].key());
+    }
+    budget -= std::min(budget, bytes);
+    return all;
+  });
+  return all;
 }
 
 void PartsWriter::keep(const std::string& name, std::string_view value, bool changed) {

@@ -22,8 +22,10 @@ class PartsWriter {
   // edit puts. Returns the outermost part, for the key's own register.
   Outcome<std::string> write(const Part* before, const Node& after, std::string_view edit_note);
 
-  static void erase_parts(const crdt::Document& document, crdt::Transaction& writes,
-                          std::string_view key);
+  // Erases the key's first part, and as many more as fit in `budget` bytes of a change, which it
+  // lowers. Returns whether that was all of them.
+  static bool erase_parts(const crdt::Document& document, crdt::Transaction& writes,
+                          std::string_view key, std::size_t& budget);
 
  private:
   Part write_inside(const std::string& name, const Part* before, const Node& after,
