@@ -159,6 +159,9 @@ void Document::admit_released(std::vector<WaitingChanges::Released> ready) {
     keys_.push_back(registers_.find(op.key));
   }
   integrate(arrived_, hashed);
+  if (observer_ != nullptr) {
+    observer_->after_merge();
+  }
   return Arrival::kApplied;
 }
 

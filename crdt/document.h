@@ -66,8 +66,12 @@ class Observer {
   // A saved document has a put from before its cut, with this note.
   virtual void on_restored(KeyId /*key*/, std::string_view /*note*/) {}
   // Another replica's change is about to apply. This one may commit first, and what it writes is
-  // then concurrent with that change. Before a state merge it is shown an empty change.
+  // then concurrent with that change.
   virtual void before_merge(const Change& /*change*/) {}
+  // The same for a state. Unless this is overridden, before_merge() is shown an empty change.
+  virtual void before_state_merge(const StateDiff& /*diff*/) { before_merge({}); }
+  // Either has been applied, and this replica may commit before it takes the next.
+  virtual void after_merge() {}
   // Called once for a change that can never apply, however often it arrives.
   virtual void on_refused(const Hash& change, const Error& why) = 0;
 };

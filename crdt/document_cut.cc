@@ -124,7 +124,7 @@ Status Document::merge_state(const StateDiff& diff) {
     return valid;
   }
   if (observer_ != nullptr) {
-    observer_->before_merge({});
+    observer_->before_state_merge(diff);
   }
   const Version before = graph_.version();
   const Position begin = graph_.size();
@@ -152,6 +152,7 @@ Status Document::merge_state(const StateDiff& diff) {
   });
   if (observer_ != nullptr) {
     observer_->on_state_merge(diff, effects_);
+    observer_->after_merge();
   }
   effects_ = std::vector<Observer::Effect>();
   admit_released(waiting_.release_all());

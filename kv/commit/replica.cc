@@ -139,7 +139,12 @@ void Replica::record(std::span<const Effect> effects, bool is_state_merge) {
   for (const Effect& effect : effects) {
     const std::string_view name = document_.registers()[effect.key].key();
     if (tag_of(name) == tag::kKey) {
-      counts_.conflicts += own || document_.registers().losers(effect.key).empty() ? 0U : 1U;
+      if ((!own || is_state_merge) && !document_.registers().losers(effect.key).empty()) {
+        ++counts_.conflicts;
+        for (Subscriber* subscriber : subscribers_) {
+          subscriber->on_conflict(effect.key);
+        }
+      }
     } else if (tag_of(name) != tag::kPart) {
       for (Subscriber* subscriber : subscribers_) {
         subscriber->on_register(name);
@@ -159,6 +164,20 @@ void Replica::before_merge(const crdt::Change& change) {
     subscriber->before_merge(change);
   }
   close_batch();
+}
+
+void Replica::before_state_merge(const crdt::StateDiff& diff) {
+  close_batch();
+  for (Subscriber* subscriber : subscribers_) {
+    subscriber->before_state_merge(diff);
+  }
+  close_batch();
+}
+
+void Replica::after_merge() {
+  for (Subscriber* subscriber : subscribers_) {
+    subscriber->after_merge();
+  }
 }
 
 void Replica::save(EntryKind kind, std::string_view content) {

@@ -27,14 +27,19 @@ namespace skerry::kv {
 // write through it with an Edit, and answer through it once what they saw is on disk.
 class Replica final : private crdt::Observer {
  public:
-  // Hears of changes once the replica is open. Only before_merge() may write.
+  // Hears of changes once the replica is open. Only the calls before and after a merge may write,
+  // and what they write goes to the disk in one record with it.
   class Subscriber {
    public:
     virtual ~Subscriber() = default;
     // For a register that is not of a key or its parts.
     virtual void on_register(std::string_view name) = 0;
     virtual void on_event(const Event& /*event*/) {}
+    // A merge has left the key's register with rival puts.
+    virtual void on_conflict(crdt::KeyId /*key*/) {}
     virtual void before_merge(const crdt::Change& /*change*/) {}
+    virtual void before_state_merge(const crdt::StateDiff& /*diff*/) {}
+    virtual void after_merge() {}
   };
 
   // A write that needs no room, such as a delete, may go on when the store is full.
@@ -147,6 +152,8 @@ class Replica final : private crdt::Observer {
     revisions().restore(key, note);
   }
   void before_merge(const crdt::Change& change) override;
+  void before_state_merge(const crdt::StateDiff& diff) override;
+  void after_merge() override;
   void on_refused(const crdt::Hash& change, const Error& why) override {
     environment_.on_refused(change, why);
   }
