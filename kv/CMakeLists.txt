@@ -10,7 +10,9 @@ skerry_library(skerry_kv
   api/refusal.cc api/request_checks.cc
   watch/watch.cc watch/watch_index.cc
   keys/history_queries.cc
-  lease/leases.cc
+  lease/attached_keys.cc lease/endings.cc lease/key_copy.cc lease/leases.cc lease/merge_preview.cc
+  lease/repairs.cc lease/settlement.cc lease/timers.cc
+  format/lease_registers.cc revisions/displaced_put.cc
   space/compactor.cc space/policy.cc space/sweeper.cc
   cluster/meeting.cc cluster/members.cc cluster/news_session.cc cluster/peer_progress.cc
   cluster/reach.cc cluster/waits.cc

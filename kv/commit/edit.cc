@@ -33,10 +33,16 @@ Verdict Edit::put(std::string_view key, std::string_view value, LeaseId lease,
   return {};
 }
 
-Verdict Edit::put_again(std::string_view key) {
-  whole_ = true;
-  const std::optional<KeyValue> kv = view().get(key, {});
-  return kv ? put(key, kv->value, kv->lease, stored_type(key)) : Verdict();
+void Edit::put_content(std::string_view key, const Content& content) {
+  crdt::Transaction& writes = registers();
+  if (content.typed()) {
+    writes.put(parts_prefix(key), model_->edit_note(key));
+  } else {
+    drop_parts(key);
+  }
+  // Nothing reads the value from the edit, which is a change as soon as it is committed.
+  model_->put(writes, {key, content.lease, &content, [] { return std::string(); }});
+  wrote_ = true;
 }
 
 std::optional<KeyReader::Winner> Edit::stored_winner(std::string_view key) const {
@@ -67,7 +73,7 @@ Verdict Edit::put_typed(std::string_view key, const Node& value, LeaseId lease,
     rewrite =
         old.lease != content.lease || old.type != content.type || old.schema != content.schema;
     before = reader.parts(replica_->document().present(), reader.find(key).value_or(0), *root);
-    rewrite |= whole_ || before->kind != value.kind || value.kind == Node::Kind::kScalar;
+    rewrite |= before->kind != value.kind || value.kind == Node::Kind::kScalar;
   }
 
   const Outcome<std::string> outermost =
@@ -83,9 +89,9 @@ Verdict Edit::put_typed(std::string_view key, const Node& value, LeaseId lease,
   return {};
 }
 
-void Edit::erase(std::string_view key) {
+void Edit::erase(std::string_view key, bool by_store) {
   drop_parts(key);
-  model_->erase(writes_, key);
+  model_->erase(writes_, key, by_store);
   wrote_ = true;
 }
 

@@ -28,10 +28,10 @@ class Edit {
 
   // `type` is null for plain bytes.
   Verdict put(std::string_view key, std::string_view value, LeaseId lease, const ValueType* type);
-  // Puts what is there, whole, so that it outlives a concurrent delete.
-  Verdict put_again(std::string_view key);
+  // Puts the key's own register as given. The caller writes a typed value's parts.
+  void put_content(std::string_view key, const Content& content);
   // The key must exist.
-  void erase(std::string_view key);
+  void erase(std::string_view key, bool by_store = false);
   // The type that the key's value is stored with: null if it is plain or unknown here.
   const ValueType* stored_type(std::string_view key) const;
 
@@ -63,7 +63,6 @@ class Edit {
   std::vector<std::string> with_parts_left_;
   bool wrote_ = false;
   bool keys_only_ = true;
-  bool whole_ = false;  // Typed values are put in all their parts.
 };
 
 }  // namespace skerry::kv

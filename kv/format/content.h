@@ -21,12 +21,14 @@ struct Content {
   static constexpr std::uint8_t kHasLease = 1;
   static constexpr std::uint8_t kTyped = 2;
   static constexpr std::uint8_t kTombstone = 4;
+  static constexpr std::uint8_t kByStore = 8;
 
   static Content read(std::string_view stored) {
     ByteReader in(stored);
     const std::uint8_t flags = in.byte();
     Content content{.lease = (flags & kHasLease) != 0 ? static_cast<LeaseId>(in.word()) : 0,
-                    .tombstone = (flags & kTombstone) != 0};
+                    .tombstone = (flags & kTombstone) != 0,
+                    .by_store = (flags & kByStore) != 0};
     if ((flags & kTyped) != 0) {
       content.type = in.sized();
       content.schema = in.varint();
@@ -37,7 +39,7 @@ struct Content {
 
   void write(ByteWriter& out) const {
     out.byte(static_cast<std::uint8_t>((lease != 0 ? kHasLease : 0) | (typed() ? kTyped : 0) |
-                                       (tombstone ? kTombstone : 0)));
+                                       (tombstone ? kTombstone : 0) | (by_store ? kByStore : 0)));
     if (lease != 0) {
       out.word(static_cast<std::uint64_t>(lease));
     }
@@ -55,6 +57,7 @@ struct Content {
   std::string_view type{};
   std::uint64_t schema = 0;
   bool tombstone = false;  // Only in the mergeable model, where a delete has a revision to keep.
+  bool by_store = false;   // No client wrote it: a lease ended, or the key was restored.
 };
 
 // In the mergeable model a register holds one of these for each write of a batch, oldest first.

@@ -18,6 +18,8 @@ namespace skerry::kv {
 // The first byte of a register's name says what it is for.
 namespace tag {
 inline constexpr char kAuth = 'a';
+inline constexpr char kGrant = 'b';
+inline constexpr char kExpired = 'e';
 inline constexpr char kGoneMember = 'g';
 inline constexpr char kKey = 'k';
 inline constexpr char kLease = 'l';

@@ -9,7 +9,7 @@
 #include <variant>
 
 #include "kv/api/request_checks.h"
-#include "kv/lease/leases.h"
+#include "kv/format/lease_registers.h"
 
 namespace skerry::kv {
 namespace {
@@ -128,7 +128,7 @@ Outcome<Response> Execution::run(const PutRequest& request) {
   if (!previous && (request.keep_value || request.keep_lease)) {
     return Refusal::kKeyNotFound;
   }
-  if (request.lease != 0 && !Leases::exists(replica_->document(), request.lease)) {
+  if (request.lease != 0 && !find_lease(replica_->document(), request.lease)) {
     return Refusal::kLeaseNotFound;
   }
 

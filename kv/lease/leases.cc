@@ -2,150 +2,107 @@
 
 #include <algorithm>
 #include <chrono>
-#include <iterator>
 #include <optional>
 #include <ranges>
-#include <tuple>
-
-#include "kv/api/limits.h"
+#include <utility>
 
 namespace skerry::kv {
 namespace {
 
-constexpr std::int64_t kMinLeaseSeconds = 2;
-constexpr std::int64_t kMaxLeaseSeconds = 9'000'000'000;
-// Clients cannot refresh at a node that is stalled, so a stall counts for no more than this.
-constexpr Duration kLongestTick{500};
 constexpr Duration kEarlyPatience{500};
 constexpr std::size_t kMaxEarly = 1024;
 constexpr std::size_t kMaxExpiriesInTick = 1000;
 
-std::string lease_register(LeaseId id) {
-  return tag::kLease + word_bytes(static_cast<std::uint64_t>(id));
-}
-
 }  // namespace
 
 Leases::Leases(Replica& replica, AccessControl& access, const Members& members,
-               const PeerProgress& peer_progress)
-    : Service(replica, access),
-      members_(&members),
-      peer_progress_(&peer_progress),
-      ticked_(replica.environment().now()) {
+               PeerProgress& peer_progress)
+    : Service(replica, access), members_(&members), peer_progress_(&peer_progress) {
   replica.subscribe(*this);
-  replica.document().scan(KeyRange::prefixed({&tag::kLease, 1}),
-                          [this](std::string_view name, std::string_view) {
-                            on_register(name);
-                            return true;
-                          });
-  const RevisionIndex& revisions = replica.revisions();
-  for (crdt::KeyId key = 0; key < replica.document().registers().slots().size(); ++key) {
-    if (const Event* event = revisions.find(key, revisions.latest());
-        event != nullptr && event->leased) {
-      on_event(*event);
+  peer_progress.leases_in_use = [this] { return timers_.wanted(); };
+  for (const char space : {tag::kLease, tag::kGrant, tag::kExpired}) {
+    replica.document().scan(KeyRange::prefixed({&space, 1}),
+                            [this](std::string_view name, std::string_view) {
+                              on_register(name);
+                              return true;
+                            });
+  }
+  for (const LeaseId id : std::views::keys(keys_.all())) {
+    if (has_leftovers(id)) {
+      ended_.insert(id);
     }
   }
 }
 
-bool Leases::exists(const crdt::Document& document, LeaseId id) {
-  return document.get(lease_register(id)).has_value();
+void Leases::on_register(std::string_view name) {
+  const std::optional<LeaseId> id = lease_named_by(name);
+  if (!id) {
+    return;
+  }
+  if (tag_of(name) != tag::kExpired) {
+    timers_.follow(*id);
+    if (has_leftovers(*id)) {
+      ended_.insert(*id);
+    }
+  }
+  repairs_.follow(*id);
+  settlement_.follow(*id);
 }
 
-const std::set<std::string>& Leases::keys_of(LeaseId id) const {
-  static const std::set<std::string> none;
-  const auto found = keys_.find(id);
-  return found == keys_.end() ? none : found->second;
+void Leases::on_event(const Event& event) {
+  if (const LeaseId id = keys_.follow(event); id != 0 && timers_.find(id) == nullptr) {
+    ended_.insert(id);
+  }
 }
 
 Right Leases::right_to_keys(Permission::Mode mode, LeaseId id) const {
   return [this, mode, id](const Accounts::User& user) { return may_all(user, mode, keys_of(id)); };
 }
 
-Duration Leases::now() const {
-  return clock_ + std::clamp(std::chrono::floor<Duration>(replica_->environment().now() - ticked_),
-                             Duration(), kLongestTick);
-}
-
-void Leases::on_register(std::string_view name) {
-  if (tag_of(name) != tag::kLease) {
-    return;
-  }
-  const auto id = static_cast<LeaseId>(word_at(name, 1));
-  if (const std::optional<std::string_view> stored = replica_->document().get(lease_register(id))) {
-    Timer& timer = timers_[id];
-    timer.seconds = std::clamp(static_cast<std::int64_t>(word_at(*stored, 0)), kMinLeaseSeconds,
-                               kMaxLeaseSeconds);
-    timer.keeper = MemberId{word_at(*stored, 8)};
-    timer.keeper_was_gone = false;
-    arm(id, timer);
-  } else if (const auto timer = timers_.find(id); timer != timers_.end()) {
-    by_due_.erase({timer->second.due, id});
-    timers_.erase(timer);
-    orphans_.insert(id);
+// `change` commits the edit, or refuses before it writes.
+template <typename T, typename Change>
+void Leases::write_long(const Caller& caller, const Right& right, Replica::Room room, Then<T> then,
+                        const Change& change) {
+  LongEdit edit(*replica_);
+  Verdict allowed = admit(caller, right);
+  allowed = allowed ? replica_->check_writable(room) : allowed;
+  if (allowed) {
+    replica_->answer<T>(change(edit), std::move(then));
+  } else {
+    then({replica_->header(), allowed.error()});
   }
 }
 
-void Leases::on_event(const Event& event) {
-  if (!event.superseded && (event.leased || !lease_of_.empty())) {
-    attach(event.key, event.leased ? replica_->revisions().read(event, {.value = false}).lease : 0);
-  }
-}
-
-void Leases::attach(crdt::KeyId key, LeaseId lease) {
-  const auto old = lease_of_.find(key);
-  if (lease == (old == lease_of_.end() ? 0 : old->second)) {
-    return;
-  }
-  const std::string name(replica_->revisions().reader().key_of(key));
-  if (old != lease_of_.end()) {
-    const auto keys = keys_.find(old->second);
-    keys->second.erase(name);
-    if (keys->second.empty()) {
-      keys_.erase(keys);
-    }
-    lease_of_.erase(old);
-  }
-  if (lease != 0) {
-    lease_of_[key] = lease;
-    keys_[lease].insert(name);
-    if (!timers_.contains(lease)) {
-      orphans_.insert(lease);
-    }
-  }
-}
-
-void Leases::arm(LeaseId id, Timer& timer) {
-  by_due_.erase({timer.due, id});
-  timer.due = now() + std::chrono::seconds(timer.seconds);
-  by_due_.emplace(timer.due, id);
-}
-
-void Leases::keep(Edit& edit, LeaseId id, std::int64_t seconds) const {
-  edit.registers().put(lease_register(id),
-                       word_bytes(static_cast<std::uint64_t>(seconds)) +
-                           word_bytes(static_cast<std::uint64_t>(replica_->identity().member)));
+void Leases::keep(LeaseId id, LeaseTerms terms, LongEdit& edit) {
+  terms.keeper = replica_->identity().member;
+  edit.add().registers().put(terms_register(id), terms.stored());
+  edit.commit();
+  timers_.want(id);
+  timers_.find(id)->departures = peer_progress_->departures();
+  repairs_.restore_kept();
 }
 
 void Leases::grant(const Caller& caller, LeaseId id, std::int64_t seconds, Then<Lease> then) {
-  const auto change = [&](Edit& edit) -> Outcome<Lease> {
+  const auto change = [&](LongEdit& edit) -> Outcome<Lease> {
     while (id == 0) {
       id = static_cast<LeaseId>(replica_->environment().random() >> 1);
     }
-    if (seconds > kMaxLeaseSeconds || timers_.contains(id)) {
+    if (seconds > kMaxLeaseSeconds || timers_.find(id) != nullptr) {
       return seconds > kMaxLeaseSeconds ? Refusal::kLeaseTooLong : Refusal::kLeaseExists;
     }
     seconds = std::max(seconds, kMinLeaseSeconds);
-    // Keys that an earlier lease of this id has left behind must not pass to the new one.
-    std::ignore = end(edit, id);
-    keep(edit, id, seconds);
+    // What an earlier lease of this id has left behind must not pass to the new one.
+    endings_.revoke(id, edit);
+    edit.add().registers().put(grant_register(id), "");
+    keep(id, {seconds}, edit);
     return Lease{id, seconds, seconds};
   };
-  write(caller, any_user, std::move(then), change, Replica::Room::kNeeded);
+  write_long(caller, any_user, Replica::Room::kNeeded, std::move(then), change);
 }
 
 void Leases::keep_alive(const Caller& caller, LeaseId id, Then<Lease> then) {
-  if (!timers_.contains(id) && peer_progress_->any_linked() && early_.size() < kMaxEarly) {
-    early_.push_back({now() + kEarlyPatience, caller, id, std::move(then)});
+  if (timers_.find(id) == nullptr && peer_progress_->any_linked() && early_.size() < kMaxEarly) {
+    early_.push_back({timers_.now() + kEarlyPatience, caller, id, std::move(then)});
   } else {
     refresh(caller, id, std::move(then));
   }
@@ -153,35 +110,51 @@ void Leases::keep_alive(const Caller& caller, LeaseId id, Then<Lease> then) {
 
 void Leases::refresh(const Caller& caller, LeaseId id, Then<Lease> then) {
   const Right right = right_to_keys(Permission::kWrite, id);
-  const auto found = timers_.find(id);
-  if (found == timers_.end()) {
+  LeaseTimers::Timer* timer = timers_.find(id);
+  // A node whose disk has failed merges nothing, so it would not learn of a takeover.
+  if (timer == nullptr || (replica_->failed() && timer->due < timers_.now() &&
+                           replica_->settings().lease_takeover > Duration() &&
+                           timer->terms.keeper == replica_->identity().member)) {
     read_no_keys(caller, right, std::move(then), [] { return Refusal::kLeaseNotFound; });
     return;
   }
-  Timer& timer = found->second;
-  Lease lease{id, timer.seconds, timer.seconds};
-  const auto renew = [&] {
-    arm(id, timer);
-    timer.wanted_until = timer.due;
-    return lease;
-  };
-  if (timer.keeper == replica_->identity().member) {
-    read_no_keys(caller, right, std::move(then), renew);
+  if (const Verdict allowed = admit(caller, right); !allowed) {
+    then({replica_->header(), allowed.error()});
     return;
   }
   // The lease is in use here, even if this node cannot write now to become its keeper.
-  if (access_->authorize(caller, right)) {
-    renew();
+  timers_.want(id);
+  const Lease lease{id, timer->terms.seconds, timer->terms.seconds};
+  if (must_write_terms(*timer)) {
+    write_long(caller, right, Replica::Room::kNotNeeded, std::move(then), [&](LongEdit& edit) {
+      keep(id, timer->terms, edit);
+      return lease;
+    });
+    return;
   }
-  write(caller, right, std::move(then), [&](Edit& edit) {
-    keep(edit, id, lease.granted_seconds);
-    return lease;
-  });
+  const bool is_durable = replica_->is_durable({timer->change});
+  timer->kept_durably |= is_durable;
+  if (is_durable || (timer->kept_durably && !can_write())) {
+    then({replica_->header(), lease});
+  } else {
+    replica_->answer<Lease>(lease, std::move(then));
+  }
+}
+
+// A member that is out of reach may take the lease over, or keep it for a while and then expire it.
+// Terms that it has not seen outlive that, even if this node restarts before they meet again.
+bool Leases::must_write_terms(const LeaseTimers::Timer& timer) const {
+  if (timer.terms.keeper != replica_->identity().member) {
+    return true;
+  }
+  const bool are_new = timer.change.stamp.actor == replica_->document().actor() &&
+                       timer.departures == peer_progress_->departures();
+  return !are_new && can_write() && members_->all().size() > 1;
 }
 
 void Leases::answer_early_keep_alives() {
   for (Early& early : std::exchange(early_, {})) {
-    if (timers_.contains(early.id) || early.until <= now()) {
+    if (timers_.find(early.id) != nullptr || early.until <= timers_.now()) {
       refresh(early.caller, early.id, std::move(early.then));
     } else {
       early_.push_back(std::move(early));
@@ -189,162 +162,98 @@ void Leases::answer_early_keep_alives() {
   }
 }
 
-// Keys past what one change can delete are left as orphans, for the next ticks.
-Verdict Leases::end(Edit& edit, LeaseId id) const {
-  std::size_t bytes = 0;
-  for (const std::string& key : keys_of(id)) {
-    if ((bytes += bytes_to_erase(key)) > kMaxErasedBytes) {
-      break;
-    }
-    edit.erase(key);
-  }
-  edit.registers().erase(lease_register(id));
-  return {};
-}
-
 void Leases::revoke(const Caller& caller, LeaseId id, Then<> then) {
-  write(caller, right_to_keys(Permission::kWrite, id), std::move(then),
-        [&](Edit& edit) { return timers_.contains(id) ? end(edit, id) : Refusal::kLeaseNotFound; });
+  write_long(caller, right_to_keys(Permission::kWrite, id), Replica::Room::kNotNeeded,
+             std::move(then), [&](LongEdit& edit) -> Verdict {
+               if (timers_.find(id) == nullptr) {
+                 return Refusal::kLeaseNotFound;
+               }
+               endings_.revoke(id, edit);
+               edit.commit();
+               return {};
+             });
 }
 
 void Leases::inspect(const Caller& caller, LeaseId id, bool with_keys, Then<Lease> then) {
   read(caller, with_keys ? right_to_keys(Permission::kRead, id) : any_user, std::move(then),
        [&]() -> Outcome<Lease> {
-         const auto found = timers_.find(id);
-         if (found == timers_.end()) {
+         const LeaseTimers::Timer* timer = timers_.find(id);
+         if (timer == nullptr) {
            return Refusal::kLeaseNotFound;
          }
          const std::set<std::string>& keys = keys_of(with_keys ? id : 0);
-         const Timer& timer = found->second;
-         const Duration left = std::max(timer.due - now() - Duration(1), Duration());
-         const bool kept_here = timer.keeper == replica_->identity().member;
-         return Lease{
-             id,
-             timer.seconds,
-             kept_here ? std::chrono::floor<std::chrono::seconds>(left).count() : timer.seconds,
-             {keys.begin(), keys.end()}};
+         const std::int64_t seconds = timer->terms.seconds;
+         const Duration left = std::max(timer->due - timers_.now() - Duration(1), Duration());
+         const bool kept_here = timer->terms.keeper == replica_->identity().member;
+         return Lease{id,
+                      seconds,
+                      kept_here ? std::chrono::floor<std::chrono::seconds>(left).count() : seconds,
+                      {keys.begin(), keys.end()}};
        });
 }
 
 void Leases::list(const Caller& caller, Then<std::vector<LeaseId>> then) {
-  read_no_keys(caller, any_user, std::move(then), [this] {
-    std::vector<LeaseId> ids;
-    std::ranges::copy(std::views::values(by_due_), std::back_inserter(ids));
-    return ids;
-  });
+  read_no_keys(caller, any_user, std::move(then), [this] { return timers_.in_order_of_due(); });
 }
 
+// What cannot be written now stays due, and is tried again.
 void Leases::tick() {
-  const Duration before = std::exchange(clock_, now());
-  ticked_ =
-      clock_ - before == kLongestTick ? replica_->environment().now() : ticked_ + (clock_ - before);
+  timers_.tick();
   answer_early_keep_alives();
-  // What cannot be written now stays due, and is tried again.
-  for (std::size_t done = 0; done < kMaxExpiriesInTick && replica_->check_writable(); ++done) {
-    if (!orphans_.empty()) {
-      if (const LeaseId id = orphans_.extract(orphans_.begin()).value();
-          !timers_.contains(id) && keys_.contains(id)) {
+  if (can_write()) {
+    repairs_.restore_kept();
+    repairs_.reinstate_displaced();
+  }
+  for (std::size_t done = 0; done < kMaxExpiriesInTick && can_write(); ++done) {
+    if (!ended_.empty()) {
+      if (const LeaseId id = ended_.extract(ended_.begin()).value(); has_leftovers(id)) {
         expire(id);
       }
-    } else if (!by_due_.empty() && by_due_.begin()->first <= clock_) {
-      const LeaseId id = by_due_.begin()->second;
-      on_due(id, timers_.at(id));
+    } else if (const std::optional<LeaseId> id = timers_.first_overdue()) {
+      on_due(*id);
     } else {
       break;
     }
   }
+  if (can_write()) {
+    settlement_.tick();
+  }
 }
 
 // A lease whose keeper is gone gets one more term, for its client to find another node.
-void Leases::on_due(LeaseId id, Timer& timer) {
-  arm(id, timer);
-  const bool gone = is_gone(timer.keeper);
-  if (timer.keeper == replica_->identity().member ||
-      (std::exchange(timer.keeper_was_gone, gone) && gone)) {
+void Leases::on_due(LeaseId id) {
+  timers_.arm(id);
+  LeaseTimers::Timer& timer = *timers_.find(id);
+  const MemberId keeper = timer.terms.keeper;
+  const bool in_use = peer_progress_->is_lease_used_by_any(id);
+  if (keeper == replica_->identity().member) {
+    if (!in_use) {
+      expire(id);
+    }
+  } else if (const bool gone = !in_use && is_gone(keeper, id);
+             std::exchange(timer.keeper_was_gone, gone) && gone) {
     expire(id);
   }
 }
 
-bool Leases::is_gone(MemberId keeper) const {
+bool Leases::is_gone(MemberId keeper, LeaseId id) const {
   const Duration patience = replica_->settings().lease_takeover;
-  const Members::List members =
-      keeper == replica_->identity().member ? Members::List{{keeper}} : members_->all();
-  return std::ranges::count(members, keeper, &Member::id) == 0 ||
-         (patience > Duration() && peer_progress_->absence(keeper) > patience);
+  return std::ranges::count(members_->all(), keeper, &Member::id) == 0 ||
+         (patience > Duration() &&
+          (peer_progress_->absence(keeper) > patience ||
+           (peer_progress_->cannot_write(keeper) && !peer_progress_->uses_lease(keeper, id))));
 }
 
-// The expiry register tells an expiry from a client's revoke, for a node where the lease is still
-// in use.
+bool Leases::has_leftovers(LeaseId id) const {
+  return timers_.find(id) == nullptr &&
+         (!keys_of(id).empty() || replica_->document().get(terms_register(id)));
+}
+
+// Keys past what one change can delete are left for the next.
 void Leases::expire(LeaseId id) {
-  std::size_t had = 0;
-  std::ignore = apply([&](Edit& edit) {
-    had = keys_of(id).size();
-    edit.registers().put(
-        tag::kExpiry + word_bytes(static_cast<std::uint64_t>(replica_->identity().member)), "");
-    return end(edit, id);
-  });
-  if (keys_of(id).size() < had) {
-    orphans_.insert(id);
-  }
-}
-
-void Leases::before_merge(const crdt::Change& change) {
-  if (timers_.empty() || replica_->failed()) {
-    return;
-  }
-  if (std::ranges::any_of(change.ops,
-                          [](const crdt::Op& op) { return tag_of(op.key) == tag::kExpiry; })) {
-    outlive_expiry(change);
-    return;
-  }
-  for (const crdt::Op& op : change.ops) {
-    if (tag_of(op.key) == tag::kLease && !op.value) {
-      join_revocation(op);
-    }
-  }
-}
-
-// Another node has expired a lease that a client keeps alive here. Puts made now are concurrent
-// with its deletes, and so outlive them.
-void Leases::outlive_expiry(const crdt::Change& change) {
-  std::map<LeaseId, std::vector<std::string>> threatened;
-  for (const crdt::Op& op : change.ops) {
-    const std::optional<crdt::KeyId> key = replica_->document().registers().find(op.key);
-    if (tag_of(op.key) == tag::kLease) {
-      threatened.try_emplace(static_cast<LeaseId>(word_at(op.key, 1)));
-    } else if (key && lease_of_.contains(*key)) {
-      threatened[lease_of_.at(*key)].emplace_back(KeyNames::key_of(op.key));
-    }
-  }
-  for (const auto& entry : threatened) {
-    const auto timer = timers_.find(entry.first);
-    if (timer == timers_.end() || timer->second.wanted_until < now()) {
-      continue;
-    }
-    std::ignore = apply([&](Edit& edit) {
-      keep(edit, entry.first, timer->second.seconds);
-      Verdict verdict;
-      for (auto key = entry.second.begin(); key != entry.second.end() && verdict; ++key) {
-        verdict = edit.put_again(*key);
-      }
-      return verdict;
-    });
-  }
-}
-
-// A client's revoke is final, even where a concurrent keep-alive would outlive it.
-void Leases::join_revocation(const crdt::Op& op) {
-  crdt::Stamps live;
-  if (const std::optional<crdt::KeyId> key = replica_->document().registers().find(op.key)) {
-    replica_->document().registers().append_stamps(*key, live);
-  }
-  const auto own = [this](crdt::Stamp stamp) {
-    return stamp.actor == replica_->document().actor();
-  };
-  if (const auto put = std::ranges::find_if(live, own);
-      put != live.end() && std::ranges::count(op.replaces, *put) == 0) {
-    std::ignore =
-        apply([&](Edit& edit) { return end(edit, static_cast<LeaseId>(word_at(op.key, 1))); });
+  endings_.expire(id);
+  if (has_leftovers(id)) {
+    ended_.insert(id);
   }
 }
 

@@ -74,7 +74,7 @@ void Dismerge::put(crdt::Transaction& writes, const Put& put) {
   }
 }
 
-void Dismerge::erase(crdt::Transaction& writes, std::string_view key) {
+void Dismerge::erase(crdt::Transaction& writes, std::string_view key, bool /*by_store*/) {
   writes.erase(reader().names().register_of(key));
   if (readable_) {
     written_.insert_or_assign(std::string(key), Written());

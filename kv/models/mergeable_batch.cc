@@ -18,8 +18,8 @@ void Mergeable::put(crdt::Transaction& /*writes*/, const Put& put) {
   add_to_batch(put.key, std::move(kv), put.content);
 }
 
-void Mergeable::erase(crdt::Transaction& /*writes*/, std::string_view key) {
-  const Content tombstone{.tombstone = true};
+void Mergeable::erase(crdt::Transaction& /*writes*/, std::string_view key, bool by_store) {
+  const Content tombstone{.tombstone = true, .by_store = by_store};
   add_to_batch(key, std::nullopt, &tombstone);
 }
 

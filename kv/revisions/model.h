@@ -69,7 +69,7 @@ class Model {
   // Only a `readable` edit is sure to show in view().
   virtual void begin_edit(bool readable) = 0;
   virtual void put(crdt::Transaction& writes, const Put& put) = 0;
-  virtual void erase(crdt::Transaction& writes, std::string_view key) = 0;
+  virtual void erase(crdt::Transaction& writes, std::string_view key, bool by_store) = 0;
   // What goes in the register that each edit of a typed value puts.
   virtual std::string edit_note(std::string_view key) const = 0;
   // `keys_only` says that `writes` holds nothing but what put() and erase() have added.

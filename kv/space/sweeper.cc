@@ -6,6 +6,8 @@
 #include <string_view>
 #include <tuple>
 
+#include "kv/revisions/displaced_put.h"
+
 namespace skerry::kv {
 namespace {
 
@@ -24,6 +26,17 @@ std::optional<std::string> next_owner(const crdt::Document& document, std::strin
                   return !owner;
                 });
   return owner;
+}
+
+// The keeper of that put's lease is about to put it again.
+bool hides_leased_put(const Replica& replica, crdt::KeyId key) {
+  const crdt::Document& document = replica.document();
+  const KeyReader& reader = replica.revisions().reader();
+  if (document.registers().losers(key).empty()) {
+    return false;
+  }
+  const std::optional<KeyReader::Winner> rival = displaced_put(reader, key);
+  return rival && rival->write.content.lease != 0;
 }
 
 }  // namespace
@@ -68,6 +81,9 @@ void Sweeper::sweep_tombstones(Edit& edit) {
   std::size_t bytes = 0;
   bool all = true;
   replica_->model().scan_old_tombstones([&](crdt::KeyId key) {
+    if (hides_leased_put(*replica_, key)) {
+      return true;
+    }
     const std::string_view name = registers[key].key();
     const std::size_t rivals = registers.losers(key).size();
     bytes += bytes_to_erase(name, rivals);

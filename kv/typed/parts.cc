@@ -60,6 +60,19 @@ void add_part(Part& root, std::string_view path, const std::vector<std::string>&
   }
 }
 
+void add_stored(const Part& part, const std::string& path,
+                std::map<std::string, std::string>& stored) {
+  for (const auto& [label, share] : part.shares) {
+    stored[path + path_step(step::kShare, label)] = share.stored();
+  }
+  const char kind = part.kind == Node::Kind::kList ? step::kItem : step::kMember;
+  for (const auto& [label, child] : part.children) {
+    const std::string inner = path + path_step(kind, label);
+    stored[inner] = child.stored();
+    add_stored(child, inner, stored);
+  }
+}
+
 }  // namespace
 
 std::string path_step(char kind, std::string_view label) {
@@ -112,6 +125,13 @@ std::string Part::stored() const {
   return out.take();
 }
 
+std::string Part::Share::stored() const {
+  ByteWriter out;
+  out.varint(time);
+  out.varint(crdt::zigzag(total));
+  return out.take();
+}
+
 std::uint64_t Part::total() const {
   std::uint64_t sum = base;
   for (const auto& [label, share] : shares) {
@@ -130,6 +150,12 @@ Node Part::value() const {
     }
   }
   return node;
+}
+
+std::map<std::string, std::string> stored_parts(const Part& root) {
+  std::map<std::string, std::string> stored;
+  add_stored(root, "", stored);
+  return stored;
 }
 
 // A container's name starts those of its parts, so the scan meets it first.

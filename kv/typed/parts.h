@@ -28,6 +28,8 @@ std::string describe_path(std::string_view path);
 
 struct Part {
   struct Share {
+    std::string stored() const;
+
     std::uint64_t time = 0;  // Of two puts of one share, the later counts.
     std::uint64_t total = 0;
   };
@@ -48,6 +50,9 @@ struct Part {
   std::vector<std::uint64_t> births{};
   std::map<std::string, Share> shares{};  // By birth and actor.
 };
+
+// What the registers of all the parts inside `root` hold, by path.
+std::map<std::string, std::string> stored_parts(const Part& root);
 
 // Parts whose container is gone or of another kind are left out. `roots` are the outermost parts in
 // the live puts of the key's own register, winner first.

@@ -4,7 +4,6 @@
 #include <utility>
 #include <vector>
 
-#include "crdt/base/column.h"
 #include "kv/format/names.h"
 #include "kv/typed/list_diff.h"
 #include "kv/typed/list_position.h"
@@ -176,10 +175,7 @@ Part PartsWriter::write_counter(const std::string& name, const Part* before, std
     share = {time_, share.total + difference};
   }
   for (const auto& [label, share] : counter.shares) {
-    ByteWriter out;
-    out.varint(share.time);
-    out.varint(crdt::zigzag(share.total));
-    keep(name + path_step(step::kShare, label), out.view(), label == own && difference != 0);
+    keep(name + path_step(step::kShare, label), share.stored(), label == own && difference != 0);
   }
   return counter;
 }
