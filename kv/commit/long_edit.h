@@ -8,13 +8,16 @@
 namespace skerry::kv {
 
 // Writes of the store's own that may be more than one change holds. They become as few changes as
-// their sizes allow, and go to the disk in one record. No Edit may be open beside it.
+// their sizes and the memory allow, and go to the disk in one record. No Edit may be open beside
+// it.
 class LongEdit {
  public:
   explicit LongEdit(Replica& replica) : replica_(&replica) { replica.close_batch(); }
 
   // Whether writes of this size can join the change that is under way.
-  bool fits(std::size_t bytes) const { return bytes_ == 0 || bytes_ + bytes <= kMaxErasedBytes; }
+  bool fits(std::size_t bytes) const {
+    return bytes_ == 0 || bytes_ + bytes <= replica_->plan().erase_bytes;
+  }
   // The edit for writes of this size, which is at most kMaxErasedBytes. It may commit those before.
   Edit& add(std::size_t bytes = 0) {
     make_room(bytes);

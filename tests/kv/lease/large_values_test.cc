@@ -47,6 +47,18 @@ TEST_P(LongPaths, SoDoesAnExpiry) {
   expect_nothing_left();
 }
 
+TEST_P(LongPaths, WhenMemoryIsShortALeaseEndsInSmallerChanges) {
+  grant(a, kLease, 2);
+  for (const char first : {'x', 'y', 'z'}) {
+    a.run({PutRequest{std::string(10'000, first), "", kLease}});
+  }
+  follow_plan(a, {.erase_bytes = 15'000});
+  const Revision before = a->header().revision;
+  must(revoke(a, kLease));
+  EXPECT_EQ(a->header().revision, before + 3);
+  expect_nothing_left();
+}
+
 TEST_P(LongPaths, ADeleteInATransactionTakesThemAll) {
   put_many();
   a.run(txn({{DeleteRequest{KeyRange::prefixed("j")}}}));
