@@ -11,7 +11,7 @@
 #include <utility>
 #include <vector>
 
-#include "tests/sim/history_client.h"
+#include "tests/sim/clients/history.h"
 #include "tests/sim/site.h"
 
 namespace skerry::test {

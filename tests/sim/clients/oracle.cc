@@ -1,4 +1,4 @@
-#include "tests/sim/oracle.h"
+#include "tests/sim/clients/oracle.h"
 
 #include <algorithm>
 #include <iterator>

@@ -5,7 +5,7 @@
 #include <memory>
 #include <utility>
 
-#include "tests/sim/oracle.h"
+#include "tests/sim/clients/oracle.h"
 #include "tests/support/random.h"
 
 namespace skerry::test {

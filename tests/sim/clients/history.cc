@@ -1,4 +1,4 @@
-#include "tests/sim/history_client.h"
+#include "tests/sim/clients/history.h"
 
 #include <algorithm>
 #include <cstddef>
