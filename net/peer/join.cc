@@ -3,10 +3,6 @@
 #include <spdlog/spdlog.h>
 
 #include <chrono>
-#include <cstddef>
-#include <memory>
-#include <string>
-#include <string_view>
 #include <thread>
 #include <utility>
 #include <variant>
@@ -15,60 +11,47 @@
 #include "net/io/printable.h"
 
 namespace skerry::net {
-namespace {
 
-class Joining final : private Connection::Handler {
- public:
-  Joining(Loop& loop, std::unique_ptr<Connection> connection, const Join& request)
-      : loop_(&loop),
-        connection_(std::move(connection)),
-        timeout_(loop.task([this] { end(Error{Fault::kSystem, "no answer"}); })) {
-    write_preface(*connection_);
-    write_peer_message(request, *connection_);
-    connection_->start(*this);
-    timeout_->after(std::chrono::seconds(3));
+Joining::Joining(Loop& loop, std::unique_ptr<Connection> connection, const Join& request, Done done)
+    : connection_(std::move(connection)),
+      timeout_(loop.task([this] { end(Error{Fault::kSystem, "no answer"}); })),
+      done_(std::move(done)) {
+  write_preface(*connection_);
+  write_peer_message(request, *connection_);
+  connection_->start(*this);
+  timeout_->after(std::chrono::seconds(3));
+}
+
+std::size_t Joining::on_data(std::string_view bytes) {
+  constexpr std::size_t kMaxBytes = std::size_t{4} << 20;
+  const std::size_t size = greeted_ ? frame_bytes(bytes) : kPrefaceBytes;
+  if (size > bytes.size()) {
+    return size > kMaxBytes ? end(Error{Fault::kTooLarge, "its answer is too large"}) : 0;
   }
-
-  Result<kv::Identity> outcome;
-
- private:
-  std::size_t on_data(std::string_view bytes) override {
-    constexpr std::size_t kMaxBytes = std::size_t{4} << 20;
-    const std::size_t size = greeted_ ? frame_bytes(bytes) : kPrefaceBytes;
-    if (size > bytes.size()) {
-      return size > kMaxBytes ? end(Error{Fault::kTooLarge, "its answer is too large"}) : 0;
-    }
-    if (!std::exchange(greeted_, true)) {
-      const Status understood = check_preface(bytes);
-      return understood ? size : end(understood.error());
-    }
-    const Result<PeerMessage> message = read_peer_message(bytes.substr(0, size));
-    if (!message) {
-      return end(message.error());
-    }
-    if (const auto* refusal = std::get_if<PeerRefusal>(&*message)) {
-      return end(Error{Fault::kInvalid, refusal->reason});
-    }
-    const auto* welcome = std::get_if<Welcome>(&*message);
-    return welcome != nullptr ? end(welcome->identity) : size;
+  if (!std::exchange(greeted_, true)) {
+    const Status understood = check_preface(bytes);
+    return understood ? size : end(understood.error());
   }
-
-  void on_closed(const std::string& reason) override { end(Error{Fault::kSystem, reason}); }
-
-  std::size_t end(Result<kv::Identity> with) {
-    outcome = std::move(with);
-    connection_.reset();
-    loop_->stop();
-    return 0;
+  const Result<PeerMessage> message = read_peer_message(bytes.substr(0, size));
+  if (!message) {
+    return end(message.error());
   }
+  if (const auto* refusal = std::get_if<PeerRefusal>(&*message)) {
+    return end(Error{Fault::kInvalid, refusal->reason});
+  }
+  const auto* welcome = std::get_if<Welcome>(&*message);
+  return welcome != nullptr ? end(welcome->identity) : size;
+}
 
-  Loop* loop_;
-  std::unique_ptr<Connection> connection_;
-  std::unique_ptr<Task> timeout_;
-  bool greeted_ = false;
-};
+void Joining::on_closed(const std::string& reason) { end(Error{Fault::kSystem, reason}); }
 
-}  // namespace
+std::size_t Joining::end(Result<kv::Identity> outcome) {
+  connection_.reset();
+  if (const Done done = std::exchange(done_, nullptr)) {
+    done(std::move(outcome));
+  }
+  return 0;
+}
 
 Result<kv::Identity> join_cluster(const Join& request, const std::vector<Address>& peers,
                                   const PeerTls& tls, Duration patience) {
@@ -78,12 +61,16 @@ Result<kv::Identity> join_cluster(const Join& request, const std::vector<Address
   for (bool first = true; first || loop->now() < deadline; first = false) {
     problems.clear();
     for (const Address& peer : peers) {
-      const Joining joining(*loop, tls.dial(*loop, peer), request);
+      Result<kv::Identity> outcome;
+      const Joining joining(*loop, tls.dial(*loop, peer), request, [&](Result<kv::Identity> told) {
+        outcome = std::move(told);
+        loop->stop();
+      });
       loop->run();
-      if (joining.outcome) {
-        return joining.outcome;
+      if (outcome) {
+        return outcome;
       }
-      problems += "\n  " + peer.url() + ": " + printable(joining.outcome.error().message);
+      problems += "\n  " + peer.url() + ": " + printable(outcome.error().message);
     }
     if (first) {
       spdlog::warn("waiting for a member to let this node join:{}", problems);
