@@ -54,7 +54,12 @@ const Event* RevisionIndex::find(std::string_view key, RevisionHorizon horizon) 
 }
 
 const Event* RevisionIndex::before(std::size_t index) const {
-  const Event* event = event_or_cut(events_[index].key, earlier(index));
+  // No watch is sent a delete that had lost when it came, so to a watch the key outlived it.
+  std::size_t previous = earlier(index);
+  while (previous != kCut && events_[previous].superseded && events_[previous].is_delete()) {
+    previous = earlier(previous);
+  }
+  const Event* event = event_or_cut(events_[index].key, previous);
   return event == nullptr || event->is_delete() ? nullptr : event;
 }
 

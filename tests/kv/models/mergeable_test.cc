@@ -108,5 +108,19 @@ TEST_F(Mergeable, TheHigherRevisionWinsEvenAsADeleteAndAMergeCanChangeThePast) {
   EXPECT_EQ(s1->watch({}, {.from = s1.heads()}, [] {}).error(), Refusal::kWrongModel);
 }
 
+TEST_F(Mergeable, AWatchIsSentADeleteThoughAnEarlierOneArrivesBeforeItIsRead) {
+  s1.run(put("k", "0"));
+  s2.merge(s1);
+  const auto watch = s1.watch({.range = KeyRange::only("k"), .start = 3, .want_previous = true});
+  s2.run(erase("k"));
+  s1.run(put("other", "1"));
+  s1.run(erase("k"));
+  s1.merge(s2);
+
+  const WatchBatch batch = drain(*watch);
+  ASSERT_EQ(brief(batch), "-k");
+  EXPECT_EQ(must(batch.events[0].previous).value, "0");
+}
+
 }  // namespace
 }  // namespace skerry::test
