@@ -115,6 +115,11 @@ class Planner {
     const Bytes weight = store_.weight();
     const Bytes log = disk_.usage.log_bytes;
     const Bytes least = std::min(limits_.least_log_bytes, limits_.quota_bytes / 8);
+    // Under pressure one is due at every step of the cut, and they must not take all the disk's
+    // time. One that would free most of what is stored is worth it.
+    if (disk_.has_just_checkpointed && weight >= std::max(stored_, store_.weight_then) / 2) {
+      return false;
+    }
     if (alarm == Alarm::kQuota || alarm == Alarm::kDisk) {
       return store_.has_cut_since || log > std::max(least, std::min(weight, stored_) / 10);
     }

@@ -33,6 +33,7 @@ struct DiskFacts {
   bool waits_for_room = false;  // A record did not fit.
   bool is_slow = false;         // A record is taking very long.
   bool is_checkpointing = false;
+  bool has_just_checkpointed = false;  // Under an alarm, and for how long that took.
 };
 
 // What the store knows. A weight is bytes before compression.

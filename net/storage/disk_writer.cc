@@ -109,9 +109,7 @@ void DiskWriter::end_checkpoint(const Status& outcome) {
   records_.reset();
   if (outcome) {
     ++checkpoints_;
-    // Under pressure one is due at every step of the cut, and they must not take all the disk's
-    // time.
-    not_before_ =
+    rests_until_ =
         loop_->now() + (plan_.alarm == kv::Alarm::kNone
                             ? Instant::duration()
                             : std::min<Instant::duration>(3 * (loop_->now() - checkpoint_began_),
@@ -163,7 +161,8 @@ void DiskWriter::review_space() {
                               .alarm_raised = alarm_raised_,
                               .waits_for_room = retry_ != nullptr,
                               .is_slow = writing_ && now - began_ > std::chrono::seconds(5),
-                              .is_checkpointing = records_.has_value()});
+                              .is_checkpointing = records_.has_value(),
+                              .has_just_checkpointed = now < rests_until_});
   if (std::exchange(plan_, plan).alarm != plan.alarm) {
     report_alarm(plan.alarm);
   }

@@ -72,7 +72,8 @@ class DiskWriter {
   std::vector<std::function<void(const Status&)>> awaiting_;
   std::uint64_t checkpoints_ = 0;
   Instant checkpoint_began_;
-  Instant not_before_;
+  Instant rests_until_;  // After a checkpoint under an alarm.
+  Instant not_before_;   // After one that failed.
 
   // Last, so that they end before what they use does.
   BackgroundThread checkpointer_;

@@ -99,5 +99,18 @@ TEST(SpacePolicy, WhateverItAllowsThereIsAWayOut) {
   }
 }
 
+TEST(SpacePolicy, OnlyACheckpointThatFreesMostComesRightAfterAnother) {
+  const auto is_due = [](std::uint64_t live, bool has_just_checkpointed) {
+    return plan_space({.quota_bytes = 8 * kMiB},
+                      {.usage = {10 * kMiB, 0, 100 * kMiB, 100 * kMiB},
+                       .has_just_checkpointed = has_just_checkpointed},
+                      {.live_weight = live, .weight_then = 10 * kMiB, .has_cut_since = true})
+        .checkpoint;
+  };
+  EXPECT_TRUE(is_due(9 * kMiB, false));
+  EXPECT_FALSE(is_due(9 * kMiB, true));
+  EXPECT_TRUE(is_due(kMiB, true));
+}
+
 }  // namespace
 }  // namespace skerry::test
