@@ -218,7 +218,8 @@ class Network::Loop final : public net::Loop {
     far->other = near;
     network_->at(network_->now_, network_->always_, [network = network_, near, far] {
       const auto listener = network->listeners_.find(far->host);
-      if (listener == network->listeners_.end()) {
+      if (listener == network->listeners_.end() ||
+          network->apart_.contains({near->host, far->host})) {
         near->close("refused");
       } else {
         listener->second(std::make_unique<Connection>(far));

@@ -38,6 +38,11 @@ class Network {
   // In that direction only.
   void cut(const std::string& from, const std::string& to) { cuts_.emplace(from, to); }
   void heal() { cuts_.clear(); }
+  // For good: each refuses the other's connections.
+  void keep_apart(const std::string& a, const std::string& b) {
+    apart_.emplace(a, b);
+    apart_.emplace(b, a);
+  }
 
   Weather weather;
   std::uint64_t bytes_sent = 0;
@@ -61,6 +66,7 @@ class Network {
   std::map<std::string, net::Duration> skews_;
   std::map<std::string, net::Loop::Acceptor> listeners_;
   std::set<std::pair<std::string, std::string>> cuts_;
+  std::set<std::pair<std::string, std::string>> apart_;
   std::shared_ptr<bool> always_ = std::make_shared<bool>();
 };
 

@@ -1,85 +1,81 @@
 #pragma once
 
+#include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
-#include <utility>
 
 #include "net/node.h"
-#include "persist/generations.h"
+#include "net/peer/join.h"
 #include "tests/persist/simulated_disk.h"
+#include "tests/sim/clients/history.h"
 #include "tests/sim/network.h"
 
 namespace skerry::test {
 
-// A real node on a simulated disk and network, through any number of lives.
+// A real node on a simulated disk and network, through any number of lives. World starts and stops
+// it, so that clients hear of that.
 class Site {
  public:
+  // As the operator sees it. A site that is gone is still listed, and never starts again.
+  enum class Standing : std::uint8_t { kMember, kRemoved, kGone };
+
   static kv::Member member_named(const std::string& name) {
     return {{}, name, {"http://" + name + ":1"}};
   }
 
-  Site(Network& network, net::NodeOptions options)
-      : network_(&network), options_(std::move(options)) {
-    options_.peer_listen = {{options_.name, 1}};
-  }
+  Site(Network& network, net::NodeOptions first_options);
   ~Site() { kill(); }
 
-  Status start() {
-    disk.mend();
-    loop_ = network_->make_loop(options_.name);
-    auto persister = persist::open_generations(
-        disk.open(), persist::log_format(options_.random(), [](const std::string&) {}));
-    auto started =
-        persister ? net::Node::start(*loop_, std::make_unique<Tapped>(*this, std::move(*persister)),
-                                     options_)
-                  : persister.error();
-    node_ = started ? std::move(*started) : nullptr;
-    return started.status();
-  }
-
+  // Asks who it is to be, over the peer protocol. If it is told, that becomes `identity`.
+  void ask_to_join(const std::string& member);
+  bool is_asking() const { return asking_; }
+  Status start();
   // Nothing more reaches the disk.
-  void kill() {
-    disk.fail_after(0);
-    node_.reset();
-    loop_.reset();
-  }
+  void kill();
 
-  const std::string& name() const { return options_.name; }
+  const std::string& name() const { return options.name; }
+  bool is_member() const { return standing == Standing::kMember; }
   bool running() const { return node_ != nullptr; }
+  bool filling() { return store().filling(); }
   net::Node& node() { return *node_; }
   kv::Store& store() { return node_->store(); }
 
+  // Of its files, without the reserve that it has set aside.
+  std::size_t stored_bytes();
+  // Something else takes all of the disk but this much, until free_disk().
+  void fill_disk(std::size_t bytes_left);
+  void free_disk();
+  // Whether it has been so at any time since then.
+  bool was_disk_filled(net::Instant since) const { return since <= filled_until_; }
+
+  net::NodeOptions options;
+  std::optional<kv::Identity> identity;  // For an empty disk. Without one it must join.
   SimulatedDisk disk;
+  HistoryClient history;
   // Shown each record that the node is about to append to its log.
   std::function<void(std::string_view)> on_append = [](std::string_view) {};
 
+  Standing standing = Standing::kMember;
+  kv::MemberId id{};  // Once it has started.
+  bool is_founder = false;
+  bool dials_all = true;
+  bool serving = false;
+  bool has_served = false;   // Since its disk was last empty.
+  bool disk_harmed = false;  // Its store may not know yet, but will need a restart.
+  bool has_lost_data = false;
+
  private:
-  class Tapped final : public persist::Persister {
-   public:
-    Tapped(Site& site, std::unique_ptr<Persister> inner) : site_(&site), inner_(std::move(inner)) {}
-
-    Status replay(const Reader& read) override { return inner_->replay(read); }
-    Status append(std::string_view record) override {
-      site_->on_append(record);
-      return inner_->append(record);
-    }
-    Result<std::unique_ptr<persist::Checkpoint>> begin_checkpoint() override {
-      return inner_->begin_checkpoint();
-    }
-    void keep_reserve(std::uint64_t bytes) override { inner_->keep_reserve(bytes); }
-    Usage usage() const override { return inner_->usage(); }
-
-   private:
-    Site* site_;
-    std::unique_ptr<Persister> inner_;
-  };
+  class Tapped;
 
   Network* network_;
-  net::NodeOptions options_;
   std::unique_ptr<net::Loop> loop_;
+  std::unique_ptr<net::Joining> joining_;
   std::unique_ptr<net::Node> node_;
+  bool asking_ = false;
+  net::Instant filled_until_ = net::Instant::min();
 };
 
 }  // namespace skerry::test

@@ -5,29 +5,22 @@
 #include <iterator>
 #include <tuple>
 
-#include "tests/support/requests.h"
+#include "tests/sim/promise.h"
+#include "tests/support/store_internals.h"
 
 namespace skerry::test {
-
-kv::Outcome<Oracle::Contents> read_at(kv::Store& store, kv::Revision revision) {
-  kv::Outcome<Oracle::Contents> contents = kv::Refusal::kTimedOut;
-  store.execute({}, get_all(revision), [&](const kv::Reply& reply) {
-    if (reply.outcome) {
-      contents = contents_of(*reply.outcome);
-    } else {
-      contents = reply.outcome.error();
-    }
-  });
-  return contents;
-}
 
 void HistoryClient::connect(kv::Store& store) {
   store_ = &store;
   merged_states_ = merges_ = 0;
+  revisions_by_changes_.clear();
   past_since_merge_.clear();
+}
+
+void HistoryClient::resume() {
   if (known_.through == 0) {
-    known_.mirror = *read_at(store);
-    known_.through = store.header().revision;
+    known_.mirror = *read_at(*store_);
+    known_.through = store_->header().revision;
   }
   if (is_dismerge()) {
     watch_from_mirror();
@@ -45,7 +38,7 @@ void HistoryClient::disconnect() {
 void HistoryClient::compact() {
   const kv::Revision revision = store_->header().revision;
   known_.may_be_compacted = std::max(known_.may_be_compacted, revision);
-  store_->compactor().compact({}, revision, [this, revision](const kv::Answer<>& answer) {
+  store_->compactor().compact(root(), revision, [this, revision](const kv::Answer<>& answer) {
     known_.is_compacted = std::max(known_.is_compacted, answer.outcome ? revision : 0);
   });
 }
@@ -56,8 +49,19 @@ kv::Revision HistoryClient::oldest_owed() {
       std::exchange(merged_states_, merged) != merged && !is_dismerge()) {
     known_.may_be_compacted = kv::StoreInternals::replica(*store_).revision();
   }
-  return std::max(known_.may_be_compacted,
-                  retained_ > 0 ? store_->header().revision - retained_ : 0);
+  return std::max(known_.may_be_compacted, retained_ > 0 ? oldest_retained() : 0);
+}
+
+// Retention also bounds the count of changes, of which many may make no revision.
+kv::Revision HistoryClient::oldest_retained() {
+  const auto most_changes = static_cast<std::uint64_t>(std::max<kv::Revision>(10 * retained_, 64));
+  const std::uint64_t changes = store_->stats().durable_changes;
+  const kv::Revision revision = store_->header().revision;
+  revisions_by_changes_.emplace(changes, revision);
+  return std::max(revision - retained_,
+                  changes > most_changes
+                      ? revisions_by_changes_.lower_bound(changes - most_changes)->second
+                      : 0);
 }
 
 HistoryClient::Knowledge HistoryClient::knowledge() {
@@ -65,7 +69,7 @@ HistoryClient::Knowledge HistoryClient::knowledge() {
   return known_;
 }
 
-void HistoryClient::check(const Oracle::Contents& now, Random& random, Tally& tally) {
+void HistoryClient::check(const Contents& now, Random& random, Tally& tally) {
   const auto& past = known_.past;
   known_.past.emplace(store_->header().revision, now);
   note_merges(now);
@@ -87,7 +91,7 @@ void HistoryClient::check(const Oracle::Contents& now, Random& random, Tally& ta
   }
 }
 
-void HistoryClient::note_merges(const Oracle::Contents& now) {
+void HistoryClient::note_merges(const Contents& now) {
   const kv::Store::Stats stats = store_->stats();
   const std::uint64_t merges = stats.counts.merged_changes + stats.counts.merged_states;
   if (std::exchange(merges_, merges) != merges) {
@@ -98,9 +102,9 @@ void HistoryClient::note_merges(const Oracle::Contents& now) {
   }
 }
 
-kv::Outcome<Oracle::Contents> HistoryClient::read_checked(kv::Revision revision, Tally& tally) {
-  kv::Outcome<Oracle::Contents> contents = read_at(*store_, revision);
-  ++(contents ? tally.past_reads : tally.refused_reads);
+kv::Outcome<Contents> HistoryClient::read_checked(kv::Revision revision, Tally& tally) {
+  kv::Outcome<Contents> contents = read_at(*store_, revision);
+  tally.add(contents ? Tally::kPastRead : Tally::kRefusedRead);
   if (contents) {
     expect(revision >= known_.is_compacted, "a compacted revision is refused");
     const auto& fixed = is_dismerge() ? known_.past : past_since_merge_;
@@ -118,7 +122,7 @@ void HistoryClient::check_past(kv::Revision revision, Tally& tally) {
 }
 
 void HistoryClient::watch_from_mirror() {
-  watch_ = *store_->watch({}, {.start = known_.through + 1}, [] {});
+  watch_ = *store_->watch(root(), {.start = known_.through + 1}, [] {});
 }
 
 // When it is cancelled, it lists the keys at the oldest revision left and watches on from there.
@@ -126,13 +130,16 @@ void HistoryClient::follow_watch(Tally& tally) {
   while (watch_->ready()) {
     const kv::WatchBatch batch = watch_->next();
     if (batch.compacted != 0) {
-      ++tally.cancelled_watches;
-      expect(known_.through + 1 < batch.compacted && batch.compacted <= oldest_owed(),
+      tally.add(Tally::kCancelledWatch);
+      expect(known_.through + 1 < batch.compacted && batch.compacted <= oldest_owed() + 1,
              "a watch is cancelled only when it is owed what has been compacted");
-      const kv::Outcome<Oracle::Contents> oldest = read_checked(batch.compacted, tally);
+      // Where the compacted revision itself has been cut, it is told the next, which may be to
+      // come.
+      const kv::Revision revision = std::min(batch.compacted, store_->header().revision);
+      const kv::Outcome<Contents> oldest = read_checked(revision, tally);
       expect(bool{oldest}, "a cancelled watch is told a revision that can be read");
       known_.mirror = *oldest;
-      known_.through = batch.compacted;
+      known_.through = revision;
       watch_from_mirror();
       continue;
     }
@@ -145,7 +152,7 @@ void HistoryClient::follow_watch(Tally& tally) {
       expect(known_.mirror.erase(event.kv.key) > 0 || !event.is_delete,
              "a watch deletes only what it has shown");
       if (!event.is_delete) {
-        known_.mirror[event.kv.key] = event.kv.value;
+        known_.mirror[event.kv.key] = value_shown(event.kv);
       }
     }
     expect(batch.revision == known_.through, "a watch says how far it has come");

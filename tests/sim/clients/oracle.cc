@@ -6,6 +6,9 @@
 #include <tuple>
 #include <utility>
 
+#include "tests/sim/promise.h"
+#include "tests/support/store_internals.h"
+
 namespace skerry::test {
 
 std::size_t Oracle::record(const kv::Store& store, Write write) {
@@ -103,7 +106,7 @@ void Oracle::check_key(const kv::Store& store, const std::vector<std::size_t>& h
                  std::to_string(rival->revision) + ", time " + std::to_string(rival->stamp.time) +
                  ")";
     }
-    throw Broken(message);
+    throw Broken("a key has the value of its best write", message);
   }
 }
 
@@ -123,7 +126,7 @@ void Oracle::check(const kv::Store& store, const Contents& contents) const {
                       std::inserter(fields, fields.end()));
     if (!std::ranges::equal(records_[write].seen, is_held | std::views::take(write),
                             [](bool seen, bool has) { return has || !seen; })) {
-      throw Broken("a write is there without one that it had seen");
+      throw Broken("a write comes only after all that it had seen");
     }
   }
 
@@ -141,7 +144,8 @@ void Oracle::check(const kv::Store& store, const Contents& contents) const {
        {std::tuple{kCounter, "0", std::to_string(total)}, {kObject, "{}", object.to_json()}}) {
     if (const std::string found = contents.contains(key) ? contents.at(key) : none;
         found != expected) {
-      throw Broken(std::string(key) + " is " + found + ", and should be " + expected);
+      throw Broken("concurrent increments and edits of different members all stay",
+                   std::string(key) + " is " + found + ", and should be " + expected);
     }
   }
 }

@@ -6,11 +6,10 @@
 #include <map>
 #include <optional>
 #include <set>
-#include <stdexcept>
 #include <string>
 #include <vector>
 
-#include "tests/support/store_internals.h"
+#include "tests/sim/reads.h"
 
 namespace skerry::test {
 
@@ -18,12 +17,6 @@ namespace skerry::test {
 // that it asks of a node is how many changes of each actor it has, and when it forgets a delete.
 class Oracle {
  public:
-  // Thrown when a promise is broken.
-  struct Broken : std::runtime_error {
-    using std::runtime_error::runtime_error;
-  };
-  using Contents = std::map<std::string, std::string>;
-
   static constexpr const char* kCounter = "counter";
   static constexpr const char* kObject = "json";
 
@@ -35,6 +28,8 @@ class Oracle {
 
   // Call it just before the store runs the write. Returns its number.
   std::size_t record(const kv::Store& store, Write write);
+  // The store refused the last write without running it.
+  void retract() { records_.pop_back(); }
   // In the mergeable model, `op` has erased a key's register, at a node that still owed its clients
   // the revisions from `oldest_owed` on.
   void record_sweep(const crdt::Change& change, const crdt::Op& op, kv::Revision oldest_owed);
@@ -69,11 +64,5 @@ class Oracle {
   std::set<std::string> keys_;
   std::map<std::string, std::vector<Sweep>> sweeps_;  // By key.
 };
-
-inline void expect(bool holds, const std::string& promise) {
-  if (!holds) {
-    throw Oracle::Broken(promise);
-  }
-}
 
 }  // namespace skerry::test
