@@ -64,8 +64,8 @@ class FillingClient final : public Client {
 
   std::map<const Site*, std::vector<crdt::Heads>> sources_;  // Of those that are filling.
   std::map<const Site*, crdt::Heads> last_heads_;
-  bool has_empty_founder_ =
-      false;  // One that was wiped serves at once, and others may fill from it.
+  // One that was wiped serves at once, and others may fill from it.
+  bool has_empty_founder_ = false;
 };
 
 }  // namespace

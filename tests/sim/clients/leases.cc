@@ -11,6 +11,7 @@
 #include <string>
 #include <utility>
 
+#include "kv/format/lease_registers.h"
 #include "tests/sim/clients/clients.h"
 #include "tests/support/store_internals.h"
 
@@ -190,7 +191,7 @@ class LeasesClient final : public Client {
   }
 
   static bool has(Site& site, const Lease& lease) {
-    return kv::Leases::exists(kv::StoreInternals::document(site.store()), lease.id);
+    return kv::find_lease(kv::StoreInternals::document(site.store()), lease.id).has_value();
   }
 
   void check_kept() {
