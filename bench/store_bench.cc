@@ -16,7 +16,7 @@
 
 #include "bench/bench_store.h"
 #include "bench/measure.h"
-#include "tests/sim/site.h"
+#include "tests/sim/simulated_node.h"
 
 namespace skerry::bench {
 namespace {
@@ -99,10 +99,10 @@ void mesh(benchmark::State& state) {
   network.weather = {net::Duration(10), net::Duration(10)};
   std::vector<kv::Member> founders;
   for (std::size_t i = 0; i < size; ++i) {
-    founders.push_back(test::Site::member_named("n" + std::to_string(i)));
+    founders.push_back(test::SimulatedNode::member_named("n" + std::to_string(i)));
   }
   kv::Identity identity = kv::Identity::found("mesh", founders, "n0", kv::ModelKind::kDismerge, 1);
-  std::deque<test::Site> sites;
+  std::deque<test::SimulatedNode> sites;
   for (std::size_t i = 0; i < size; ++i) {
     identity.member = identity.founders[i].id;
     identity.name = identity.founders[i].name;
@@ -125,8 +125,8 @@ void mesh(benchmark::State& state) {
       random.pick(sites).store().execute(
           {}, {kv::PutRequest{std::to_string(writer), random.bytes(32)}}, [](const kv::Reply&) {});
     }
-    while (std::ranges::any_of(sites,
-                               [](test::Site& site) { return site.store().key_count() < 20; })) {
+    while (std::ranges::any_of(
+        sites, [](test::SimulatedNode& site) { return site.store().key_count() < 20; })) {
       network.run_for(net::Duration(10));
     }
     state.counters = {

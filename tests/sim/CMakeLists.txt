@@ -1,4 +1,4 @@
-skerry_library(skerry_simulation network.cc)
+skerry_library(skerry_simulation network.cc simulated_node.cc)
 target_link_libraries(skerry_simulation PUBLIC skerry_net)
 
 add_executable(simulate

@@ -3,44 +3,20 @@
 #include <algorithm>
 #include <utility>
 
-#include "persist/generations.h"
-
 namespace skerry::test {
 
-class Site::Tapped final : public persist::Persister {
- public:
-  Tapped(Site& site, std::unique_ptr<Persister> inner) : site_(&site), inner_(std::move(inner)) {}
-
-  Status replay(const Reader& read) override { return inner_->replay(read); }
-  Status append(std::string_view record) override {
-    site_->on_append(record);
-    return inner_->append(record);
-  }
-  Result<std::unique_ptr<persist::Checkpoint>> begin_checkpoint() override {
-    return inner_->begin_checkpoint();
-  }
-  void keep_reserve(std::uint64_t bytes) override { inner_->keep_reserve(bytes); }
-  Usage usage() const override { return inner_->usage(); }
-
- private:
-  Site* site_;
-  std::unique_ptr<Persister> inner_;
-};
-
 Site::Site(Network& network, net::NodeOptions first_options)
-    : options(std::move(first_options)),
-      history(options.settings.retention.revisions),
-      network_(&network) {
-  options.peer_listen = {{options.name, 1}};
+    : SimulatedNode(network, std::move(first_options)),
+      history(options.settings.retention.revisions) {
   options.first_identity = [this] { return identity.value(); };
   disk.capacity = std::size_t{1} << 40;
 }
 
 void Site::ask_to_join(const std::string& member) {
-  kill();
-  loop_ = network_->make_loop(name());
+  shut_down();
+  joining_loop_ = network_->make_loop(name());
   asking_ = true;
-  joining_ = std::make_unique<net::Joining>(*loop_, loop_->dial({member, 1}),
+  joining_ = std::make_unique<net::Joining>(*joining_loop_, joining_loop_->dial({member, 1}),
                                             net::Join{name(), member_named(name()).peer_urls},
                                             [this](Result<kv::Identity> told) {
                                               asking_ = false;
@@ -51,31 +27,22 @@ void Site::ask_to_join(const std::string& member) {
                                             });
 }
 
-Status Site::start() {
-  kill();
-  disk.mend();
+Status Site::boot() {
+  shut_down();
   disk_harmed = false;
-  loop_ = network_->make_loop(name());
-  auto persister = persist::open_generations(
-      disk.open(), persist::log_format(options.random(), [](const std::string&) {}));
-  auto started = persister
-                     ? net::Node::start(
-                           *loop_, std::make_unique<Tapped>(*this, std::move(*persister)), options)
-                     : persister.error();
+  Status started = start();
   if (started) {
-    node_ = std::move(*started);
     id = store().identity().member;
     history.connect(store());
   }
-  return started.status();
+  return started;
 }
 
-void Site::kill() {
+void Site::shut_down() {
   history.disconnect();
-  disk.fail_after(0);
-  node_.reset();
+  kill();
   joining_.reset();
-  loop_.reset();
+  joining_loop_.reset();
   serving = asking_ = false;
 }
 

@@ -84,7 +84,7 @@ void World::start(Site& site) {
     }
     return;
   }
-  const Status started = site.start();
+  const Status started = site.boot();
   expect(bool{started}, "a node starts after any crash", started ? "" : started.error().message);
   tell(&Client::on_started, site);
   follow(site);
@@ -97,7 +97,7 @@ void World::stop(Site& site) {
     tally->add(Tally::kStateMerge, site.store().stats().counts.merged_states);
     tell(&Client::on_stopping, site);
   }
-  site.kill();
+  site.shut_down();
 }
 
 void World::follow(Site& site) {
