@@ -11,7 +11,8 @@ Edit::Edit(Replica& replica, bool readable)
     : replica_(&replica),
       model_(replica.model_.get()),
       writes_(replica.document_.begin()),
-      start_(model_->revision()) {
+      start_(model_->revision()),
+      parts_budget_(std::min(kMaxErasedPartBytes, replica.plan().erase_bytes)) {
   model_->begin_edit(readable);
 }
 
@@ -76,11 +77,16 @@ Verdict Edit::put_typed(std::string_view key, const Node& value, LeaseId lease,
     rewrite |= before->kind != value.kind || value.kind == Node::Kind::kScalar;
   }
 
+  PartsWriter parts(replica_->document(), registers(), key, rewrite);
   const Outcome<std::string> outermost =
-      PartsWriter(replica_->document(), registers(), key, rewrite)
-          .write(before ? &*before : nullptr, value, model_->edit_note(key));
+      parts.write(before ? &*before : nullptr, value, model_->edit_note(key));
   if (!outermost) {
     return outermost.error();
+  }
+  put_part_bytes_ += parts.put_bytes();
+  if (put_part_bytes_ > replica_->plan().part_bytes) {
+    return Refusal{Refusal::kNoSpace,
+                   "the value has more parts, or longer paths, than this node has room for"};
   }
   content.value = *outermost;
   model_->put(writes_,

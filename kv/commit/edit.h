@@ -59,7 +59,8 @@ class Edit {
   Model* model_;
   crdt::Transaction writes_;
   Revision start_;
-  std::size_t parts_budget_ = kMaxErasedPartBytes;
+  std::size_t parts_budget_;  // For erasing.
+  std::size_t put_part_bytes_ = 0;
   std::vector<std::string> with_parts_left_;
   bool wrote_ = false;
   bool keys_only_ = true;

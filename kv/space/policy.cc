@@ -7,7 +7,7 @@ namespace {
 
 using Bytes = std::uint64_t;
 
-constexpr Bytes kLeastErasedBytes = Bytes{64} << 10;
+constexpr Bytes kLeastChangeBytes = Bytes{64} << 10;
 
 Bytes less(Bytes from, Bytes taken) { return from - std::min(from, taken); }
 
@@ -42,10 +42,11 @@ class Planner {
     plan.merge_room = {std::min(less(spare(), reserve / 2), memory_for_merges),
                        std::min(less(disk_.usage.room_bytes, reserve / 4),
                                 memory_for_merges + usable_memory() / 8)};
-    // While a change is made, each of its deletes takes up to 24 times its size in memory.
-    plan.erase_bytes =
-        std::clamp<Bytes>(std::max(less(usable_memory(), memory()), usable_memory() / 8) / 24,
-                          kLeastErasedBytes, kMaxErasedBytes);
+    // While a change is made, each of its ops takes up to 24 times its size in memory.
+    const Bytes change_bytes = std::max(
+        std::max(less(usable_memory(), memory()), usable_memory() / 8) / 24, kLeastChangeBytes);
+    plan.part_bytes = std::min(change_bytes, plan.largest_put_bytes);
+    plan.erase_bytes = std::min<Bytes>(change_bytes, kMaxErasedBytes);
     plan.held_weight = held_weight();
     plan.checkpoint =
         !disk_.is_checkpointing && is_checkpoint_due(plan.alarm) &&

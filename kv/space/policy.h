@@ -61,6 +61,8 @@ struct SpacePlan {
   // within the second.
   std::uint64_t put_bytes = UINT64_MAX;
   std::uint64_t largest_put_bytes = UINT64_MAX;
+  // The most that the typed values of one request may come to as parts, by bytes_to_erase().
+  std::uint64_t part_bytes = UINT64_MAX;
   crdt::Room merge_room{};
   // A delete of more than this, by bytes_to_erase(), is made as several changes.
   std::size_t erase_bytes = kMaxErasedBytes;

@@ -96,6 +96,7 @@ void PartsWriter::keep(const std::string& name, std::string_view value, bool cha
   kept_.insert(name);
   if (changed || rewrite_) {
     writes_->put(name, value);
+    put_bytes_ += bytes_to_erase(name);
   }
 }
 

@@ -21,6 +21,8 @@ class PartsWriter {
   // `before` is null if the key has no typed value. `edit_note` goes in the register that every
   // edit puts. Returns the outermost part, for the key's own register.
   Outcome<std::string> write(const Part* before, const Node& after, std::string_view edit_note);
+  // Of the parts that it has put, by bytes_to_erase().
+  std::size_t put_bytes() const { return put_bytes_; }
 
   // Erases the key's first part, and as many more as fit in `budget` bytes of a change, which it
   // lowers. Returns whether that was all of them.
@@ -46,6 +48,7 @@ class PartsWriter {
   std::uint64_t time_ = 0;  // Of the change being made.
   boost::unordered_flat_set<std::string> kept_;
   std::size_t name_bytes_ = 0;
+  std::size_t put_bytes_ = 0;
   bool too_large_ = false;
 };
 

@@ -59,6 +59,25 @@ TEST_P(LongPaths, WhenMemoryIsShortALeaseEndsInSmallerChanges) {
   expect_nothing_left();
 }
 
+TEST_P(LongPaths, WhenMemoryIsShortPartsAreErasedInSmallerChanges) {
+  a.run(put("j", with_long_paths(2)));
+  follow_plan(a, {.erase_bytes = 1 << 19});
+  const std::uint64_t before = a->stats().counts.commits;
+  a.run({DeleteRequest{KeyRange::only("j")}});
+  EXPECT_GE(a->stats().counts.commits, before + 4);
+  expect_nothing_left();
+}
+
+TEST_P(LongPaths, APutIsRefusedIfItsPartsOutgrowTheRoomThoughItsTextFits) {
+  const std::string value = with_long_paths(2);
+  ASSERT_LT(2 * value.size(), 1 << 20);
+  follow_plan(a, {.part_bytes = 3 << 20});
+  EXPECT_EQ(a.attempt(txn({put("j0", value), put("j1", value)})).error(), Refusal::kNoSpace);
+  expect_nothing_left();
+  a.run(put("j0", value));
+  EXPECT_EQ(a->key_count(), 1);
+}
+
 TEST_P(LongPaths, ADeleteInATransactionTakesThemAll) {
   put_many();
   a.run(txn({{DeleteRequest{KeyRange::prefixed("j")}}}));
