@@ -111,10 +111,7 @@ void Leases::keep_alive(const Caller& caller, LeaseId id, Then<Lease> then) {
 void Leases::refresh(const Caller& caller, LeaseId id, Then<Lease> then) {
   const Right right = right_to_keys(Permission::kWrite, id);
   LeaseTimers::Timer* timer = timers_.find(id);
-  // A node whose disk has failed merges nothing, so it would not learn of a takeover.
-  if (timer == nullptr || (replica_->failed() && timer->due < timers_.now() &&
-                           replica_->settings().lease_takeover > Duration() &&
-                           timer->terms.keeper == replica_->identity().member)) {
+  if (timer == nullptr) {
     read_no_keys(caller, right, std::move(then), [] { return Refusal::kLeaseNotFound; });
     return;
   }
@@ -142,14 +139,15 @@ void Leases::refresh(const Caller& caller, LeaseId id, Then<Lease> then) {
 }
 
 // A member that is out of reach may take the lease over, or keep it for a while and then expire it.
-// Terms that it has not seen outlive that, even if this node restarts before they meet again.
+// Terms that it has not seen outlive that, even if this node restarts before they meet again. A
+// node whose disk has failed merges nothing, so it cannot tell whether it is still the keeper.
 bool Leases::must_write_terms(const LeaseTimers::Timer& timer) const {
   if (timer.terms.keeper != replica_->identity().member) {
     return true;
   }
   const bool are_new = timer.change.stamp.actor == replica_->document().actor() &&
                        timer.departures == peer_progress_->departures();
-  return !are_new && can_write() && members_->all().size() > 1;
+  return (replica_->failed() || (!are_new && can_write())) && members_->all().size() > 1;
 }
 
 void Leases::answer_early_keep_alives() {

@@ -145,11 +145,21 @@ TEST_P(LeaseAtHub, AKeeperThatWasDownDoesNot) {
 
 TEST_P(LeaseAtHub, AKeeperThatCannotWriteKeepsTheLeasesInUseAndLosesTheRest) {
   fail_disk(a);
+  for (int i = 0; i < 20; ++i) {
+    EXPECT_FALSE(keep_alive(a, kLease));
+    pass(500ms);
+  }
+  EXPECT_EQ(c.contents(), (Contents{{"k", "1"}}));
+  pass(8s);
+  EXPECT_EQ(c.contents(), Contents());
+}
+
+TEST_P(LeaseAtHub, AKeeperWithAFullDiskAnswersKeepAlives) {
+  follow_plan(a, {.alarm = Alarm::kDisk, .stalled = true});
   pass(10s, &a);
   EXPECT_EQ(c.contents(), (Contents{{"k", "1"}}));
   pass(8s);
   EXPECT_EQ(c.contents(), Contents());
-  EXPECT_FALSE(keep_alive(a, kLease));
 }
 
 TEST_P(LeaseAtHub, ALeaseInUseAtAnotherMemberThatCannotWriteIsKept) {
