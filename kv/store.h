@@ -104,12 +104,12 @@ class Store {
   std::unique_ptr<Replica> replica_;
   AccessControl access_{*replica_};
   PeerProgress peer_progress_{*replica_};
-  Auth auth_{*replica_, access_};
   Members members_{*replica_, access_};
   Meeting meeting_{*replica_, members_, peer_progress_};
   Leases leases_{*replica_, access_, members_, peer_progress_};
   HistoryQueries history_queries_{*replica_, access_};
   Waits waits_{*replica_, access_, peer_progress_};
+  Auth auth_{*replica_, access_, std::bind_front(&Waits::for_meeting, &waits_)};
   Compactor compactor_{*replica_, access_, peer_progress_};
   StorageInterface storage_{*replica_, compactor_, waits_};
   ReplicationInterface replication_{*replica_, members_, peer_progress_, meeting_, waits_};

@@ -29,13 +29,19 @@ bool Auth::hash_off_loop(std::function<void()> work, std::function<void()> done)
 
 void Auth::administer(const Caller& caller, Room room, Then<> then,
                       const std::function<Verdict(AccountEdit&)>& change) {
+  // It may have been wiped, and its cluster may have authentication on. Founders meet within
+  // moments of their start, so a script that sets them up need not know.
+  if (!replica_->check_met() && access_->authorize(caller, root_only)) {
+    wait_for_meeting_([=, this, then = std::move(then)](const Verdict& met) {
+      if (met) {
+        administer(caller, room, then, change);
+      } else {
+        then({replica_->header(), met});
+      }
+    });
+    return;
+  }
   const auto edit_accounts = [&](Edit& edit) -> Verdict {
-    // It may have been wiped, and its cluster may have authentication on.
-    if (!replica_->standing().met) {
-      return Refusal{Refusal::kStopping,
-                     "this node has not yet caught up with another member, and changes no users or "
-                     "roles until it has: see `skerry status`"};
-    }
     AccountEdit account_edit(accounts(), edit.registers(), replica_->environment(),
                              *access_->identify(caller), caller.login || !caller.token.empty());
     return change(account_edit);
@@ -49,7 +55,8 @@ void Auth::hash_and_administer(const Caller& caller, const Password& password,
   const auto hashed = std::make_shared<Hashed>(Hashed{password.none ? "" : password.hashed});
   const std::string& hash = hashed->hash;
   const auto finish = [this, caller, room, then, change = std::move(change), hashed] {
-    administer(caller, room, then, [&](AccountEdit& edit) { return change(edit, *hashed); });
+    administer(caller, room, then,
+               [change, hashed](AccountEdit& edit) { return change(edit, *hashed); });
   };
   const auto work = [hashed, old_hash, clear = password.clear,
                      cost = replica_->settings().bcrypt_cost,
@@ -128,19 +135,19 @@ void Auth::change_password(const Caller& caller, const std::string& name, const 
 
 void Auth::delete_user(const Caller& caller, const std::string& name, Then<> then) {
   administer(caller, Room::kNotNeeded, std::move(then),
-             [&](AccountEdit& edit) { return edit.delete_user(name); });
+             [=](AccountEdit& edit) { return edit.delete_user(name); });
 }
 
 void Auth::grant_role(const Caller& caller, const std::string& user, const std::string& role,
                       Then<> then) {
   administer(caller, Room::kNeeded, std::move(then),
-             [&](AccountEdit& edit) { return edit.grant_role(user, role); });
+             [=](AccountEdit& edit) { return edit.grant_role(user, role); });
 }
 
 void Auth::revoke_role(const Caller& caller, const std::string& user, const std::string& role,
                        Then<> then) {
   administer(caller, Room::kNotNeeded, std::move(then),
-             [&](AccountEdit& edit) { return edit.revoke_role(user, role); });
+             [=](AccountEdit& edit) { return edit.revoke_role(user, role); });
 }
 
 void Auth::users(const Caller& caller, Then<NameList> then) {
@@ -161,24 +168,24 @@ void Auth::roles_of(const Caller& caller, const std::string& name, Then<NameList
 
 void Auth::add_role(const Caller& caller, const std::string& name, Then<> then) {
   administer(caller, Room::kNeeded, std::move(then),
-             [&](AccountEdit& edit) { return edit.add_role(name); });
+             [=](AccountEdit& edit) { return edit.add_role(name); });
 }
 
 void Auth::delete_role(const Caller& caller, const std::string& name, Then<> then) {
   administer(caller, Room::kNotNeeded, std::move(then),
-             [&](AccountEdit& edit) { return edit.delete_role(name); });
+             [=](AccountEdit& edit) { return edit.delete_role(name); });
 }
 
 void Auth::grant(const Caller& caller, const std::string& role,
                  const std::optional<Permission>& permission, Then<> then) {
   administer(caller, Room::kNeeded, std::move(then),
-             [&](AccountEdit& edit) { return edit.grant(role, permission); });
+             [=](AccountEdit& edit) { return edit.grant(role, permission); });
 }
 
 void Auth::revoke(const Caller& caller, const std::string& role, const Permission& permission,
                   Then<> then) {
   administer(caller, Room::kNotNeeded, std::move(then),
-             [&](AccountEdit& edit) { return edit.revoke(role, permission); });
+             [=](AccountEdit& edit) { return edit.revoke(role, permission); });
 }
 
 void Auth::roles(const Caller& caller, Then<NameList> then) {

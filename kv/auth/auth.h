@@ -6,6 +6,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "kv/auth/service.h"
@@ -29,8 +30,11 @@ class Auth : Service {
     bool none = false;     // The user logs in only by certificate.
   };
   using NameList = std::vector<std::string>;
+  // Calls its argument once the node has met its cluster, or has waited long enough.
+  using Wait = std::function<void(std::function<void(const Verdict&)>)>;
 
-  Auth(Replica& replica, AccessControl& access) : Service(replica, access) {}
+  Auth(Replica& replica, AccessControl& access, Wait wait_for_meeting)
+      : Service(replica, access), wait_for_meeting_(std::move(wait_for_meeting)) {}
 
   void login(const std::string& name, const std::string& password,
              Then<std::shared_ptr<const Login>> then);
@@ -67,7 +71,7 @@ class Auth : Service {
   };
 
   Accounts& accounts() { return access_->accounts(); }
-  // Every change of accounts goes through here.
+  // Every change of accounts goes through here. `change` may be kept for later.
   void administer(const Caller& caller, Replica::Room room, Then<> then,
                   const std::function<Verdict(AccountEdit&)>& change);
   // Calls administer() once the password has been hashed, and compared with `old_hash`.
@@ -77,6 +81,7 @@ class Auth : Service {
   // False if too much of that work is waiting already.
   bool hash_off_loop(std::function<void()> work, std::function<void()> done);
 
+  Wait wait_for_meeting_;
   std::size_t hashing_ = 0;
 };
 

@@ -28,22 +28,32 @@ Verdict Waits::add(const Caller& caller, Duration timeout,
   return {};
 }
 
-void Waits::for_filling(std::size_t bytes, std::function<void(const Verdict&)> then) {
+void Waits::hold(Verdict (Replica::*check)() const, Duration patience, std::size_t bytes,
+                 std::function<void(const Verdict&)> then) {
   constexpr std::size_t kMaxHeldBytes = std::size_t{16} << 20;
   if (waits_.size() >= kMaxWaits || held_bytes_ + bytes > kMaxHeldBytes) {
-    then(replica_->check_filled());
+    then((replica_->*check)());
     return;
   }
   held_bytes_ += bytes;
-  waits_.push_back({replica_->environment().now() + std::chrono::seconds(10),
-                    [this, bytes, then = std::move(then)](bool overdue) {
-                      const Verdict filled = replica_->check_filled();
-                      if (filled || overdue) {
+  waits_.push_back({replica_->environment().now() + patience,
+                    [this, check, bytes, then = std::move(then)](bool overdue) {
+                      const Verdict verdict = (replica_->*check)();
+                      if (verdict || overdue) {
                         held_bytes_ -= bytes;
-                        then(filled);
+                        then(verdict);
                       }
-                      return filled || overdue;
+                      return verdict || overdue;
                     }});
+}
+
+void Waits::for_filling(std::size_t bytes, std::function<void(const Verdict&)> then) {
+  hold(&Replica::check_filled, std::chrono::seconds(10), bytes, std::move(then));
+}
+
+void Waits::for_meeting(std::function<void(const Verdict&)> then) {
+  constexpr std::size_t kBytesOfChange = std::size_t{256} << 10;  // So that only a few are held.
+  hold(&Replica::check_met, std::chrono::seconds(3), kBytesOfChange, std::move(then));
 }
 
 void Waits::review() {

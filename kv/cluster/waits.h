@@ -30,6 +30,8 @@ class Waits : Service {
 
   // Until this node has filled, or for 10 seconds. `bytes` are held meanwhile.
   void for_filling(std::size_t bytes, std::function<void(const Verdict&)> then);
+  // Until this node has met its cluster, or for less long than etcdctl waits for an answer.
+  void for_meeting(std::function<void(const Verdict&)> then);
 
   // Call when time has passed, the store has flushed or a peer has reported.
   void review();
@@ -42,6 +44,9 @@ class Waits : Service {
   };
 
   Verdict add(const Caller& caller, Duration timeout, std::function<bool(bool overdue)> attempt);
+  // Until `check` passes. `then` is given its last verdict.
+  void hold(Verdict (Replica::*check)() const, Duration patience, std::size_t bytes,
+            std::function<void(const Verdict&)> then);
 
   const PeerProgress* peer_progress_;
   std::vector<Wait> waits_;

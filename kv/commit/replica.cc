@@ -263,6 +263,15 @@ Verdict Replica::check_filled() const {
                  "from a peer: see `skerry status`"};
 }
 
+Verdict Replica::check_met() const {
+  if (local_.standing.met) {
+    return {};
+  }
+  return Refusal{Refusal::kStopping,
+                 "this node has not yet caught up with another member, and changes no users or "
+                 "roles until it has: see `skerry status`"};
+}
+
 Verdict Replica::check_writable(Room room) const {
   if (failed()) {
     return Refusal::kDiskFailed;

@@ -84,6 +84,7 @@ class Replica final : private crdt::Observer {
   View view() const { return model_->view(); }
 
   Verdict check_filled() const;
+  Verdict check_met() const;
   Verdict check_writable(Room room = Room::kNotNeeded) const;
   void stop_writes(Refusal why) { running_ = std::move(why); }
   // A reply of this size is about to wait for the disk.

@@ -108,9 +108,23 @@ TEST(Accounts, ANodeMakesNoneUntilItHasMetItsCluster) {
   TestStore a(0, 2);
   TestStore b(1, 2);
   a.run(put("keys", "are taken"));
-  a.pass(std::chrono::seconds(5));
-  EXPECT_TRUE(fails_with(a.ask(a->auth(), &Auth::add_role, "root"), "not yet caught up"));
+  std::vector<Verdict> answers;
+  const auto add_role = [&](const std::string& name) {
+    a->auth().add_role({}, name,
+                       [&](const Answer<>& answer) { answers.push_back(answer.outcome); });
+  };
+  add_role("early");
+  a.pass(std::chrono::seconds(4));
+  ASSERT_EQ(answers.size(), 1);
+  EXPECT_TRUE(fails_with(answers[0], "not yet caught up"));
+
+  add_role("in time");
+  a.pass(std::chrono::seconds(1));
   meet(a, b);
+  a.flush();
+  ASSERT_EQ(answers.size(), 2);
+  EXPECT_TRUE(answers[1]);
+  EXPECT_EQ(a->access().accounts().role_names(), std::vector<std::string>{"in time"});
   a.restart();
   must(a.ask(a->auth(), &Auth::add_role, "root"));
 }
