@@ -142,11 +142,15 @@ Verdict AccountEdit::change_password(const std::string& name, const std::string&
 }
 
 Verdict AccountEdit::delete_user(const std::string& name) {
-  if (!accounts_->credentials(name)) {
+  const std::optional<Accounts::Credentials> known = accounts_->credentials(name);
+  if (!known) {
     return Refusal::kUserNotFound;
   }
-  if (accounts_->enabled() && name == kRoot) {
-    return Refusal::kBadAuthChange;
+  if (name == kRoot) {
+    if (accounts_->enabled()) {
+      return Refusal::kBadAuthChange;
+    }
+    keep_last_password(*known);
   }
   erase_user(name);
   return {};

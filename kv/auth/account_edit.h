@@ -54,6 +54,7 @@ class AccountEdit {
   void erase_role(const std::string& name);
   void erase_permission(std::string_view name);
 
+  void keep_last_password(const Accounts::Credentials& root);
   AuthSwitch current_switch() const;
   void settle_accounts(AuthSwitch& record);
   void settle_root(AuthSwitch& record, const Accounts::Credentials& root, bool put_again);

@@ -41,10 +41,21 @@ Verdict AccountEdit::disable() {
   if (const std::optional<Accounts::Credentials> root = accounts_->credentials(kRoot)) {
     settle_root(record, *root, false);
   }
-  record.off.push_back({mark_});
+  record.off.push_back(
+      {.disabled = mark_, .root_birth = record.root_birth, .root_password = record.root_password});
   registers_->put(names::kDisabled, record.encode());
   registers_->erase(names::kEnabled);
   return {};
+}
+
+// A concurrent enable brings root back, and knows only an older password.
+void AccountEdit::keep_last_password(const Accounts::Credentials& root) {
+  if (root.password) {
+    AuthSwitch record = current_switch();
+    record.root_birth = root.birth.word();
+    record.root_password = *root.password;
+    registers_->put(names::kDisabled, record.encode());
+  }
 }
 
 AuthSwitch AccountEdit::current_switch() const {

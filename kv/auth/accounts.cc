@@ -149,10 +149,14 @@ std::optional<MarkedPut> Accounts::root_password(std::uint64_t birth) const {
   std::vector<MarkedPut> puts = valid_puts(names::password(birth));
   // A put without a mark has no time, and may be later than any copy.
   if (std::ranges::all_of(puts, &MarkedPut::has_mark)) {
-    for (const AuthSwitch& record : switches_) {
-      if (record.root_birth == birth && switch_->trusts(record.root_password.mark)) {
-        puts.push_back(record.root_password);
+    const auto add_copy_in = [&](const auto& holder) {
+      if (holder.root_birth == birth && switch_->trusts(holder.root_password.mark)) {
+        puts.push_back(holder.root_password);
       }
+    };
+    for (const AuthSwitch& record : switches_) {
+      add_copy_in(record);
+      std::ranges::for_each(record.off, add_copy_in);
     }
     sort_latest_first(puts);
   }

@@ -21,7 +21,11 @@ std::vector<Call> calls_in_order(std::span<const AuthSwitch> records) {
   for (const AuthSwitch& record : records) {
     std::uint64_t last_enable = 0;
     for (const Period& period : record.off) {
-      calls.push_back({period.disabled.made, false, {period.disabled}, &record});
+      calls.push_back(
+          {period.disabled.made,
+           false,
+           {period.disabled, AuthSwitch::kNever, {}, period.root_birth, period.root_password},
+           &record});
       if (period.end != AuthSwitch::kNever) {
         last_enable = std::max(period.end, period.disabled.made);
         calls.push_back({last_enable, true, period, &record});
@@ -37,6 +41,13 @@ std::vector<Call> calls_in_order(std::span<const AuthSwitch> records) {
   return calls;
 }
 
+MarkedPut read_password(ByteReader& in) { return {std::string(in.sized()), Mark::read(in)}; }
+
+void write_password(const MarkedPut& password, ByteWriter& out) {
+  out.sized(password.value);
+  password.mark.write(out);
+}
+
 }  // namespace
 
 std::optional<AuthSwitch> AuthSwitch::decode(std::string_view bytes) {
@@ -44,11 +55,11 @@ std::optional<AuthSwitch> AuthSwitch::decode(std::string_view bytes) {
   AuthSwitch record;
   record.off.resize(in.count(2 * sizeof(std::uint64_t)));
   for (Period& period : record.off) {
-    period = {Mark::read(in), in.word(), read_sources(in)};
+    period = {Mark::read(in), in.word(), read_sources(in), in.word(), read_password(in)};
   }
   record.enabled_at = in.word();
   record.root_birth = in.word();
-  record.root_password = {std::string(in.sized()), Mark::read(in)};
+  record.root_password = read_password(in);
   return in.ok() && !record.off.empty() ? std::optional(record) : std::nullopt;
 }
 
@@ -59,11 +70,12 @@ std::string AuthSwitch::encode() const {
     period.disabled.write(out);
     out.word(period.end);
     write_sources(period.accepted, out);
+    out.word(period.root_birth);
+    write_password(period.root_password, out);
   }
   out.word(enabled_at);
   out.word(root_birth);
-  out.sized(root_password.value);
-  root_password.mark.write(out);
+  write_password(root_password, out);
   return out.take();
 }
 

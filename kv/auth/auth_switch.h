@@ -27,6 +27,9 @@ struct AuthSwitch {
     std::uint64_t end = kNever;
     // Sources that counted where it was ended, though by their clocks they lie in no period.
     std::set<std::uint64_t> accepted{};
+    // Root's when it began, for when all that has replaced that since is void.
+    std::uint64_t root_birth = 0;
+    MarkedPut root_password{};
   };
 
   // None for what release 0.1.0 writes, which is empty.

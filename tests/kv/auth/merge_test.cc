@@ -197,6 +197,23 @@ TEST_F(AccountMerge, RootOutlivesAConcurrentRemoval) {
   expect_all(kAtFirst, "old");
 }
 
+TEST_F(AccountMerge, RootThatOutlivesItsRemovalHasItsLastPassword) {
+  set_password(b, "root", "new");
+  run(b, &Auth::delete_user, "root");
+  run(a, &Auth::enable);
+  expect_all(kAtFirst, "new");
+}
+
+TEST_F(AccountMerge, AVoidPasswordGivesWayToTheLastValidOneThoughItsSiteEnablesAgain) {
+  enable_everywhere();
+  set_password(b, "root", "new");
+  run(b, &Auth::disable);
+  run(a, &Auth::enable);
+  set_password(b, "root", "x");
+  run(b, &Auth::enable);
+  expect_all(kAtFirst, "new");
+}
+
 TEST_F(AccountMerge, RootThatWasMadeAgainBeforeTheEnableHasItsNewPassword) {
   run(b, &Auth::delete_user, "root");
   add_admin(b, "root", "new");
@@ -299,11 +316,12 @@ TEST_F(AccountMerge, AFullNodeTakesAwayButDoesNotAdd) {
   EXPECT_EQ(listing(a), "root(root) |");
 }
 
-TEST_F(AccountMerge, RemovalsLeaveNoRegisters) {
+TEST_F(AccountMerge, RemovalsLeaveOnlyRootsLastPassword) {
   run(a, &Auth::delete_role, "staff");
   run(a, &Auth::delete_user, "alice");
   run(a, &Auth::delete_user, "root");
-  EXPECT_EQ(a.document().count(KeyRange::prefixed("a")), 0U);
+  EXPECT_EQ(a.document().count(KeyRange::prefixed("a")), 1U);
+  EXPECT_TRUE(a.document().get("ad"));
 }
 
 }  // namespace
