@@ -42,6 +42,7 @@ void Replicator::on_removed() {
 }
 
 void Replicator::start_rounds() {
+  rounds_time_ += options_.sync_interval;
   follow_members();
   for (auto& [id, peer] : peers_) {
     for (Link* link : peer.links) {
@@ -55,7 +56,7 @@ void Replicator::start_rounds() {
     }
     dial(peer);
   }
-  for (const kv::MemberId member : twins_.review(store_->processes_in_reach(), loop_->now())) {
+  for (const kv::MemberId member : twins_.review(store_->processes_in_reach(), rounds_time_)) {
     spdlog::error(
         "two processes are running as the member {}: stop one, such as a restored or copied node. "
         "Until then its leases and the count of copies cannot be trusted",
@@ -132,12 +133,12 @@ PeerVerdict Replicator::check_process(const Hello& hello) {
   const kv::Process process{hello.member, hello.incarnation};
   const std::string name = printable(hello.name);
   if (hello.member == store_->identity().member) {
-    twins_.note_refused(process, loop_->now());
+    twins_.note_refused(process, rounds_time_);
     return PeerRefusal{"both ends are " + name + ": each node needs its own name and peer URL"};
   }
   if (is_unproven(own_hello(), hello) && store_->is_in_reach(hello.member) &&
       !store_->processes_in_reach().contains(process)) {
-    twins_.note_refused(process, loop_->now());
+    twins_.note_refused(process, rounds_time_);
     return PeerRefusal{"two processes are running as the member " + name +
                        ", and this one has another data directory: stop one"};
   }
@@ -162,7 +163,9 @@ PeerVerdict Replicator::make_way(Link& link, const Hello& hello, Peer& peer) {
   } else if (peer.links.size() >= kMaxLinksToMember) {
     old = peer.links.begin();
   } else {
-    spdlog::info("linked to {} ({})", printable(hello.name), link.remote());
+    // A removed node is about to be turned away, as it is each time that it dials.
+    spdlog::log(removed_ ? spdlog::level::debug : spdlog::level::info, "linked to {} ({})",
+                printable(hello.name), link.remote());
     return {};
   }
   (*old)->refuse({std::string(kSpareLink)});

@@ -110,6 +110,8 @@ class Replicator final : private Link::Owner {
   std::map<kv::MemberId, Peer> peers_;
   std::list<OpenLink> links_;
   Twins twins_;
+  // It stands still while the process does, so that a stall makes no twin of a restarted peer.
+  Instant rounds_time_;
   std::unique_ptr<Task> round_;
   std::optional<Instant> stranger_reported_;
   bool removed_ = false;
