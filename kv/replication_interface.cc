@@ -9,9 +9,9 @@ namespace skerry::kv {
 
 PeerSession::PeerSession(ReplicationInterface& store, Greeting greeting)
     : store_(&store),
-      greeting_(greeting),
+      greeting_(std::move(greeting)),
       session_(store.replica_->document()),
-      news_(store.peer_progress_->reach(), store.standing().origins, greeting.peer) {
+      news_(store.peer_progress_->reach(), store.standing().origins, greeting_.peer) {
   store_->peer_progress_->set_linked(greeting_.peer, true);
 }
 
@@ -31,6 +31,10 @@ std::optional<News> PeerSession::poll_news() {
 }
 
 Status PeerSession::receive(const crdt::SyncMessage& message) {
+  // Ahead of its data, so that no node holds a cluster's data and is a stranger to it.
+  if (!greeting_.origins.empty()) {
+    store_->meeting_->on_origins(std::exchange(greeting_.origins, {}));
+  }
   if (Status merged = session_.receive(message, store_->replica_->room_to_merge()); !merged) {
     return merged;
   }

@@ -27,6 +27,7 @@ class PeerSession {
     Process peer;
     bool filling = false;
     bool takes_news = false;
+    Origins origins{};
   };
 
   PeerSession(ReplicationInterface& store, Greeting greeting);

@@ -84,13 +84,12 @@ void Members::announce_self() {
     return;
   }
   const Identity& self = replica_->identity();
-  const std::optional<std::string_view> stored =
-      replica_->document().get(register_of(tag::kMember, self.member));
-  ByteReader in(stored.value_or(""));
-  if (Member member = Member::read(in); in.ok() && member.name.empty()) {
-    member.name = self.name;
+  List members = all();
+  const auto member = std::ranges::find(members, self.member, &Member::id);
+  if (member != members.end() && member->name.empty()) {
+    member->name = self.name;
     std::ignore = apply([&](Edit& edit) {
-      store(edit, member);
+      store(edit, *member);
       return Verdict();
     });
   }

@@ -26,7 +26,8 @@ class Members final : Service, private Replica::Subscriber {
   bool is_removed(MemberId id) const;
   // Counts the changes to all this since the store was opened.
   std::uint64_t generation() const { return generation_; }
-  // A member is added without a name, and gives it when it first starts.
+  // A member is added without a name, and gives it when it first starts. That lists it even if
+  // its addition has been lost since.
   void announce_self();
   // A peer says that this node has been removed, and will not sync to show it.
   void remove_self();

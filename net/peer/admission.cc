@@ -96,7 +96,7 @@ PeerMessage answer_join(const Join& join, const Credentials* credentials, kv::Id
     return certified.error();
   }
   identity.member = member->id;
-  identity.name = member->name = join.name;
+  identity.name = join.name;
   identity.founders = std::move(members);
   return Welcome{std::move(identity)};
 }

@@ -80,9 +80,10 @@ void Link::handle_greeting(const PeerMessage& message) {
     refuse(welcome.error());
   } else {
     stage_ = Stage::kSync;
-    session_.emplace(*store_,
-                     kv::PeerSession::Greeting{
-                         {hello->member, hello->incarnation}, hello->filling, hello->takes_news});
+    session_.emplace(*store_, kv::PeerSession::Greeting{{hello->member, hello->incarnation},
+                                                        hello->filling,
+                                                        hello->takes_news,
+                                                        hello->origins});
     pump_->soon();
   }
 }

@@ -51,6 +51,10 @@ class TestStore {
                                     (index + 1) * 0x9e3779b97f4a7c15);
     restart();
   }
+  TestStore(std::size_t index, kv::Identity identity)
+      : identity_(std::move(identity)), next_actor_(index + 1), random_(index) {
+    restart();
+  }
 
   kv::Store* operator->() { return store_.get(); }
   crdt::Document& document() { return kv::StoreInternals::document(*store_); }
