@@ -63,6 +63,7 @@ class Faults final : public Client {
     }
     world_->tally->add(Tally::kRollback);
     world_->stop(site);
+    world_->log(site, "is rolled back");
     site.disk = copy->second.disk.copy();
     site.free_disk();
     site.history.roll_back(copy->second.knowledge);

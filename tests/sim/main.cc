@@ -65,6 +65,7 @@ int main(int argc, char** argv) {
     return 2;
   }
   try {
+    spdlog::set_pattern("%v");
     spdlog::set_level(option == "--log" ? spdlog::level::info : spdlog::level::off);
     return skerry::test::simulate(std::strtoull(argv[1], nullptr, 10),
                                   std::strtoull(argv[2], nullptr, 10), option == "--keep-going");

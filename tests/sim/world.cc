@@ -1,5 +1,7 @@
 #include "tests/sim/world.h"
 
+#include <spdlog/spdlog.h>
+
 #include <algorithm>
 #include <sstream>
 #include <utility>
@@ -84,6 +86,7 @@ void World::start(Site& site) {
     }
     return;
   }
+  log(site, "starts");
   const Status started = site.boot();
   expect(bool{started}, "a node starts after any crash", started ? "" : started.error().message);
   tell(&Client::on_started, site);
@@ -92,6 +95,7 @@ void World::start(Site& site) {
 
 void World::stop(Site& site) {
   if (site.running()) {
+    log(site, "stops");
     tally->add(Tally::kStop);
     tally->add(Tally::kCheckpoint, site.node().disk_writer().checkpoints());
     tally->add(Tally::kStateMerge, site.store().stats().counts.merged_states);
@@ -216,6 +220,10 @@ void World::converge() {
   await("the members converge within a minute of the last fault", 60s,
         [this] { return has_converged(); });
   tell(&Client::check_converged);
+}
+
+void World::log(const Site& site, std::string_view event) const {
+  spdlog::info("at {} ms {} {}", network.now().time_since_epoch() / 1ms, site.name(), event);
 }
 
 std::string World::describe() {

@@ -60,6 +60,9 @@ class World {
   bool has_faults() const { return has_faults_; }
   void converge();
 
+  // For `--log`, with the simulated time.
+  void log(const Site& site, std::string_view event) const;
+
   template <typename... Parameters, typename... Arguments>
   void tell(void (Client::*hear)(Parameters...), Arguments&&... arguments) {
     for (const std::unique_ptr<Client>& client : clients) {

@@ -176,7 +176,10 @@ class LeasesClient final : public Client {
     lease.is_waiting = true;
     lease.next_refresh = sent + 150ms;
     site.store().leases().keep_alive(
-        root(), lease.id, [this, &lease, sent, jumps = world_->clock_jumps](const auto& answer) {
+        root(), lease.id,
+        [this, &site, &lease, sent, jumps = world_->clock_jumps](const auto& answer) {
+          world_->log(site, (answer.outcome ? "refreshes lease " : "refuses lease ") +
+                                std::to_string(lease.id));
           if (answer.outcome && !has_gap(lease) && sent > lease.refreshed) {
             lease.refreshed = sent;
             lease.jumps = jumps;
@@ -225,8 +228,10 @@ class LeasesClient final : public Client {
     while (!kept.empty() && world_->network.now() < end) {
       world_->run_for(20ms);
       for (Site* site : world_->members()) {
-        expect(std::ranges::all_of(kept, [&](const Lease* lease) { return has(*site, *lease); }),
-               "takeover spares a keeper that any path reaches", site->name());
+        for (const Lease* lease : kept) {
+          expect(has(*site, *lease), "takeover spares a keeper that any path reaches",
+                 site->name() + " has ended lease " + std::to_string(lease->id));
+        }
       }
     }
   }

@@ -52,23 +52,24 @@ class MembersClient final : public Client {
     }
   }
 
-  // A removed node that runs may go on sending its writes to a member that has not heard.
+  // A removed node that runs may go on sending its writes to a member that has not heard. One whose
+  // addition was lost is listed again only once it has synced.
   bool is_settled() override {
     return std::ranges::none_of(world_->sites, [this](const Site& site) {
-      return site.standing == Site::Standing::kRemoved &&
-             std::ranges::any_of(world_->members(), [&](Site* at) {
-               return lists(*at, site) ||
-                      (site.serving && at->serving && !at->store().members().is_removed(site.id));
-             });
+      return std::ranges::any_of(world_->members(), [&](Site* at) {
+        if (site.standing != Site::Standing::kRemoved) {
+          return site.is_member() && !site.is_founder && !lists(*at, site);
+        }
+        return lists(*at, site) ||
+               (site.serving && at->serving && !at->store().members().is_removed(site.id));
+      });
     });
   }
 
   void check_converged() override {
     for (const Site& site : world_->sites) {
       for (Site* at : world_->members()) {
-        const std::optional<Mark>& addition = records_[&site].addition;
-        const bool is_known = !addition || (addition->is_in(at->store()) && site.has_served);
-        expect(site.standing == Site::Standing::kRemoved || !is_known || lists_url(*at, site),
+        expect(site.standing == Site::Standing::kRemoved || !site.is_founder || lists(*at, site),
                "a member is listed until it is removed", site.name() + " at " + at->name());
       }
     }
@@ -105,7 +106,6 @@ class MembersClient final : public Client {
 
  private:
   struct Record {
-    std::optional<Mark> addition;
     Site* remover = nullptr;
     std::optional<net::Instant> removal_known;
     bool stays_removed = false;
@@ -145,12 +145,9 @@ class MembersClient final : public Client {
     site.options.settings.joins = true;
   }
 
-  void add(Site& at, const Site& joiner) {
-    const Mark before = Mark::of_last_write(at.store());
+  static void add(Site& at, const Site& joiner) {
     at.store().members().add(root(), Site::member_named(joiner.name()).peer_urls, false,
                              [](const auto&) {});
-    const Mark after = Mark::of_last_write(at.store());
-    records_[&joiner].addition = after != before ? after : Mark{{}, UINT64_MAX};
   }
 
   // A node that has removed the only member that it dials must dial the others.
@@ -162,6 +159,7 @@ class MembersClient final : public Client {
       return;
     }
     world_->tally->add(Tally::kRemoval);
+    world_->log(site, "is removed at " + at.name());
     site.standing = Site::Standing::kRemoved;
     records_[&site].remover = &at;
     at.store().members().remove(root(), site.id, [](const auto&) {});
@@ -183,7 +181,8 @@ class MembersClient final : public Client {
   // A wiped founder and another empty node that meet first are a second cluster, which the first
   // refuses. So there is no other until it has met the rest.
   bool is_refounding() {
-    if (refounder_ != nullptr && refounder_->running() && refounder_->store().standing().met) {
+    if (refounder_ != nullptr && refounder_->running() && refounder_->store().standing().met &&
+        refounder_->store().standing().settled) {
       refounder_ = nullptr;
     }
     return refounder_ != nullptr;
@@ -200,6 +199,7 @@ class MembersClient final : public Client {
       return;
     }
     world_->stop(site);
+    world_->log(site, "is wiped");
     SimulatedDisk empty;
     empty.capacity = site.disk.capacity;
     site.disk = empty;

@@ -76,7 +76,7 @@ class SpaceClient final : public Client {
     for (Site* site : world_->members()) {
       if (site->serving && has_bulk(*site)) {
         site->store().execute(root(), erase(""), expect_room);
-      } else if (site->serving && site->store().full()) {
+      } else if (site->serving && lacks_room(*site)) {
         site->history.compact();
       }
     }
@@ -111,6 +111,13 @@ class SpaceClient final : public Client {
   static bool has_bulk(Site& site) {
     const Contents contents = *read_at(site.store());
     return contents.lower_bound(std::string(kBulkPrefix)) != contents.end();
+  }
+  // As `status` shows it.
+  static bool lacks_room(Site& site) {
+    return site.store().full() ||
+           std::ranges::any_of(site.node().peers(), [](const net::PeerStatus& peer) {
+             return peer.problem.find("no room") != std::string::npos;
+           });
   }
   static kv::Request erase(const std::string& prefix) {
     return {kv::DeleteRequest{kv::KeyRange::prefixed(std::string(kBulkPrefix) + prefix)}};

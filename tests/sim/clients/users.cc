@@ -33,7 +33,8 @@ class UsersClient final : public Client {
 
   void act(Site& site) override {
     Random& random = world_->random;
-    if (!random.percent(20)) {
+    // A node that has not met its cluster would make the change later, if at all.
+    if (!random.percent(20) || !site.store().standing().met) {
       return;
     }
     const std::string user = random.pick(kUsers);
@@ -181,10 +182,13 @@ class UsersClient final : public Client {
     return &a != &b && !a.seen.contains(&b) && !b.seen.contains(&a);
   }
 
-  // No other side turned authentication on meanwhile.
+  // No other side turned authentication on meanwhile, or had asked that it stay on.
   bool is_undisputed(const Change& change) const {
-    return !any(
-        [&](const Change& other) { return other.enables && are_concurrent(change, other); });
+    return !any([&](const Change& other) {
+      return are_concurrent(change, other) &&
+             (other.enables ||
+              (other.keeps_root && change.is_anonymous && other.time < change.time + kClockMargin));
+    });
   }
 
   // Made without a login, at a node that had not heard that authentication was on, as it still is.

@@ -57,6 +57,12 @@ class WaitsClient final : public Client {
     return kv::StoreInternals::replica(site.store()).is_durable(heads);
   }
 
+  // It then cannot tell which of the changes that came as state are on disk.
+  static bool is_saving_state(Site& site) {
+    const kv::Replica& replica = kv::StoreInternals::replica(site.store());
+    return replica.document().graph().state_merges_end() > replica.durable_changes().end;
+  }
+
   net::Duration timeout() { return net::Duration(world_->random.below(600)); }
 
   // Makes a check for when the wait ends. It is told whether that was for lack of time.
@@ -106,7 +112,8 @@ class WaitsClient final : public Client {
     const auto site = std::ranges::find(world_->sites, member, &Site::id);
     if (site != world_->sites.end() && !site->has_lost_data) {
       world_->tally->add(Tally::kCopy);
-      expect(!site->running() || has(*site, heads), "a copy that is counted is on disk");
+      expect(!site->running() || has(*site, heads) || is_saving_state(*site),
+             "a copy that is counted is on disk", site->name());
       owed_[&*site].push_back(heads);
     }
   }
