@@ -72,7 +72,8 @@ void Store::execute(const Caller& caller, const Request& request, Then<Response>
 
 void Store::execute_when_filled(const Caller& caller, const Request& request, Then<Response> then,
                                 Order order) {
-  waits_.for_filling(bytes_in(request), [=, this, then = std::move(then)](const Verdict& filled) {
+  waits_.for_filling(bytes_in(request), [this, caller = caller, request = request, order,
+                                         then = std::move(then)](const Verdict& filled) {
     if (filled) {
       execute(caller, request, then, order);
     } else {

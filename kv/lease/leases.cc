@@ -121,7 +121,7 @@ void Leases::refresh(const Caller& caller, LeaseId id, Then<Lease> then) {
   }
   // The lease is in use here, even if this node cannot write now to become its keeper.
   timers_.want(id);
-  const Lease lease{id, timer->terms.seconds, timer->terms.seconds};
+  Lease lease{id, timer->terms.seconds, timer->terms.seconds};
   if (must_write_terms(*timer)) {
     write_long(caller, right, Replica::Room::kNotNeeded, std::move(then), [&](LongEdit& edit) {
       keep(id, timer->terms, edit);
