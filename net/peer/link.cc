@@ -6,6 +6,7 @@
 #include "crdt/transfer/pack.h"
 #include "net/capnp/frames.h"
 #include "net/io/printable.h"
+#include "net/peer/admission.h"
 
 namespace skerry::net {
 namespace {
@@ -80,6 +81,7 @@ void Link::handle_greeting(const PeerMessage& message) {
     refuse(welcome.error());
   } else {
     stage_ = Stage::kSync;
+    was_unsettled_ = !store_->standing().settled;
     session_.emplace(*store_, kv::PeerSession::Greeting{{hello->member, hello->incarnation},
                                                         hello->filling,
                                                         hello->takes_news,
@@ -88,7 +90,16 @@ void Link::handle_greeting(const PeerMessage& message) {
   }
 }
 
+// A node that has yet to choose its cluster takes any peer, so its links may lead to two. Once one
+// of them has made the choice, the others must greet again.
+void Link::drop_if_outdated() {
+  if (session_ && was_unsettled_ && store_->standing().settled) {
+    refuse({std::string(kSpareLink)});
+  }
+}
+
 void Link::handle(const PeerMessage& message) {
+  drop_if_outdated();
   if (!session_) {
     return;
   }
@@ -105,6 +116,7 @@ void Link::handle(const PeerMessage& message) {
   } else if (!std::holds_alternative<Ping>(message)) {
     hang_up("it greeted twice");
   }
+  was_unsettled_ &= !store_->standing().settled;
 }
 
 void Link::merge(const crdt::SyncMessage& message) {
@@ -128,6 +140,7 @@ void Link::start_round() {
 }
 
 void Link::pump() {
+  drop_if_outdated();
   if (store_->can_merge()) {
     connection_->resume();
   }

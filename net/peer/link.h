@@ -62,6 +62,7 @@ class Link final : private Connection::Handler {
   void on_closed(const std::string& reason) override;
 
   void handle_greeting(const PeerMessage& message);
+  void drop_if_outdated();
   void handle(const PeerMessage& message);
   void merge(const crdt::SyncMessage& message);
   void hang_up(const std::string& reason);
@@ -77,6 +78,7 @@ class Link final : private Connection::Handler {
   Traffic* traffic_;
   Stage stage_ = Stage::kPreface;
   std::optional<kv::PeerSession> session_;
+  bool was_unsettled_ = false;  // This node, when the session began.
   Instant heard_;
   bool spoke_ = false;  // Since the last heartbeat.
   std::unique_ptr<Task> pump_;

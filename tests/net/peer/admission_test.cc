@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 #include <spdlog/fmt/fmt.h>
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <filesystem>
@@ -109,6 +110,29 @@ TEST(Admission, TwoClustersOfTheSameNamesMergeOnlyOnPurpose) {
   EXPECT_TRUE(comes_to_have(live_b, "test"));
   EXPECT_TRUE(comes_to_have(test_a, "live"));
   EXPECT_CONTAINS(run(live_a.command({"--merge-with=yes"})).err, "is not an ID");
+}
+
+TEST(Admission, AWipedNodeThatReachesTwoClustersJoinsOnlyOne) {
+  std::array live{Server("a"), Server("b"), Server("c")};
+  std::array test{Server("a"), Server("b"), Server("c")};
+  for (auto* nodes : {&live, &test}) {
+    auto& [a, b, c] = *nodes;
+    for (Server& node : *nodes) {
+      node.start(cluster_of({&a, &b, &c}));
+    }
+    must(a.client().call(put(nodes == &live ? "live" : "test", ""), 3));
+  }
+  live[0].stop();
+  for (int round = 0; round < 10; ++round) {
+    test[0].stop();
+    std::filesystem::remove_all(test[0].data_dir());
+    test[0].start(cluster_of({&test[0], &test[1], &live[2]}) +
+                  Arguments{"--initial-cluster-state=existing"});
+    ASSERT_TRUE(test[0].process().says("two clusters that were founded apart"));
+    ASSERT_EQ(contents_of(test[0]).size(), 1);
+  }
+  EXPECT_EQ(contents_of(live[2]), (Contents{{"live", ""}}));
+  EXPECT_EQ(contents_of(test[1]), (Contents{{"test", ""}}));
 }
 
 TEST(Admission, FoundersThatFirstMeetInTwoGroupsAreOneCluster) {
