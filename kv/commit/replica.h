@@ -107,6 +107,8 @@ class Replica final : private crdt::Observer {
   // The disk has no room for the record under way, or is taking very long over it.
   bool stalled() const { return plan_.stalled; }
   bool failed() const { return group_commit_.failed(); }
+  // It takes no more writes for as long as it runs.
+  bool is_out() const { return failed() || !running_; }
   // False while peers should wait for the disk. One that will not catch up soon has no room
   // instead.
   bool can_merge() const;

@@ -140,14 +140,16 @@ void Leases::refresh(const Caller& caller, LeaseId id, Then<Lease> then) {
 
 // A member that is out of reach may take the lease over, or keep it for a while and then expire it.
 // Terms that it has not seen outlive that, even if this node restarts before they meet again. A
-// node whose disk has failed merges nothing, so it cannot tell whether it is still the keeper.
+// node that is removed, or whose disk has failed, cannot tell whether it is still the keeper.
 bool Leases::must_write_terms(const LeaseTimers::Timer& timer) const {
-  if (timer.terms.keeper != replica_->identity().member) {
+  const MemberId self = replica_->identity().member;
+  if (timer.terms.keeper != self) {
     return true;
   }
   const bool are_new = timer.change.stamp.actor == replica_->document().actor() &&
                        timer.departures == peer_progress_->departures();
-  return (replica_->failed() || (!are_new && can_write())) && members_->all().size() > 1;
+  return (replica_->is_out() || (!are_new && can_write())) &&
+         std::ranges::any_of(members_->all(), [&](const Member& any) { return any.id != self; });
 }
 
 void Leases::answer_early_keep_alives() {

@@ -154,6 +154,13 @@ TEST_P(LeaseAtHub, AKeeperThatCannotWriteKeepsTheLeasesInUseAndLosesTheRest) {
   EXPECT_EQ(c.contents(), Contents());
 }
 
+TEST_P(LeaseAtHub, ARemovedKeeperRefusesKeepAlives) {
+  EXPECT_TRUE(keep_alive(a, kLease));
+  a->replication().leave(Refusal::kStopping);
+  a.flush();
+  EXPECT_FALSE(keep_alive(a, kLease));
+}
+
 TEST_P(LeaseAtHub, AKeeperWithAFullDiskAnswersKeepAlives) {
   follow_plan(a, {.alarm = Alarm::kDisk, .stalled = true});
   pass(10s, &a);
