@@ -40,6 +40,7 @@ Status PeerSession::receive(const crdt::SyncMessage& message) {
   }
   store_->peer_progress_->report(greeting_.peer.member, session_.peer_clock(),
                                  session_.parts_sent());
+  store_->peer_progress_->set_lacks_room(greeting_.peer.member, session_.lacks_room());
   store_->meeting_->on_heads(greeting_.peer, greeting_.filling, session_.peer_heads());
   store_->waits_->review();
   return {};

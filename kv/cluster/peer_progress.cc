@@ -48,6 +48,12 @@ void PeerProgress::report(MemberId member, const crdt::Clock& clock, std::uint64
   }
 }
 
+void PeerProgress::set_lacks_room(MemberId member, bool lacks) {
+  if (const auto found = peers_.find(member); found != peers_.end()) {
+    found->second.is_unread = lacks;
+  }
+}
+
 void PeerProgress::take(const News& news) {
   reach_.take(news);
   follow_reports();
@@ -113,7 +119,12 @@ Condition PeerProgress::own_condition() const {
                            [this](MemberId member) { return reach_.is_linked(member); })) {
     condition.heads = replica_->durable_changes().heads;
   }
-  if (condition.cannot_write) {
+  condition.lists_leases = condition.cannot_write;
+  for (const auto& [member, peer] : peers_) {
+    condition.lacks_room |= peer.is_unread && reach_.is_linked(member);
+    condition.lists_leases |= all_say(member, &Condition::lacks_room);
+  }
+  if (condition.lists_leases) {
     condition.leases = leases_in_use();
     condition.more_leases = condition.leases.size() > Condition::kMaxLeases;
     condition.leases.resize(condition.more_leases ? 0 : condition.leases.size());
@@ -194,11 +205,19 @@ crdt::Position PeerProgress::first_needed(Duration absent, Duration stuck) {
   return first;
 }
 
-bool PeerProgress::cannot_write(MemberId member) const {
+bool PeerProgress::all_say(MemberId member, bool Condition::* flag) const {
   const std::vector<const Report*> reports = reach_.reports_of(member);
-  return !reports.empty() && std::ranges::all_of(reports, [](const Report* report) {
-    return report->condition.cannot_write;
+  return !reports.empty() && std::ranges::all_of(reports, [&](const Report* report) {
+    return report->condition.*flag;
   });
+}
+
+bool PeerProgress::cannot_write(MemberId member) const {
+  return all_say(member, &Condition::cannot_write);
+}
+
+bool PeerProgress::lists_leases(MemberId member) const {
+  return all_say(member, &Condition::lists_leases);
 }
 
 bool PeerProgress::uses_lease(MemberId member, LeaseId id) const {

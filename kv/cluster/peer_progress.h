@@ -23,6 +23,7 @@ class PeerProgress {
   void set_linked(Process peer, bool linked);
   // `parts_sent` grows while the peer is fetching state.
   void report(MemberId member, const crdt::Clock& clock, std::uint64_t parts_sent);
+  void set_lacks_room(MemberId member, bool lacks);  // For what that member sends.
   void take(const News& news);
   // Brings this node's own report up to date, and stores who is absent.
   void tick();
@@ -45,7 +46,9 @@ class PeerProgress {
 
   // It is in reach, and says that it cannot write.
   bool cannot_write(MemberId member) const;
-  // Such a member lists the leases that clients keep alive there.
+  // Whether a member says which leases clients keep alive there, and whether that one is among
+  // them.
+  bool lists_leases(MemberId member) const;
   bool uses_lease(MemberId member, LeaseId id) const;
   bool is_lease_used_by_any(LeaseId id) const;
   // Asked for this node's own list.
@@ -54,8 +57,9 @@ class PeerProgress {
  private:
   struct Peer {
     crdt::Clock clock{};
-    bool reported = false;  // Since this node started.
-    bool direct = false;    // It is dialed, or has been linked.
+    bool reported = false;   // Since this node started.
+    bool direct = false;     // It is dialed, or has been linked.
+    bool is_unread = false;  // This node has had no room for its writes.
     // From its reports: whose they were, the heads last added to the clock, and the earliest since
     // that this node lacks.
     crdt::ActorId incarnation{};
@@ -67,6 +71,7 @@ class PeerProgress {
     std::optional<Instant> needy_since{};
   };
 
+  bool all_say(MemberId member, bool Condition::* flag) const;
   Condition own_condition() const;
   void follow_reports();
   void follow(const Report& report, Peer& peer) const;

@@ -31,7 +31,10 @@ struct Condition {
   crdt::Heads heads{};  // On its disk. None if it is linked to all, who learn them by sync.
   bool filling = false;
   bool cannot_write = false;
-  // Those that clients keep alive there, while it cannot write that down. In order.
+  bool lacks_room = false;  // For some of what its peers have written.
+  // Those that clients keep alive there, in order. They are listed only while it cannot write that
+  // down, or some member has no room to read it.
+  bool lists_leases = false;
   std::vector<LeaseId> leases{};
   bool more_leases = false;  // There are too many to list, so any may be in use.
 };

@@ -241,7 +241,7 @@ bool Leases::is_gone(MemberId keeper, LeaseId id) const {
   return std::ranges::count(members_->all(), keeper, &Member::id) == 0 ||
          (patience > Duration() &&
           (peer_progress_->absence(keeper) > patience ||
-           (peer_progress_->cannot_write(keeper) && !peer_progress_->uses_lease(keeper, id))));
+           (peer_progress_->lists_leases(keeper) && !peer_progress_->uses_lease(keeper, id))));
 }
 
 bool Leases::has_leftovers(LeaseId id) const {

@@ -29,6 +29,8 @@ void write_report(const kv::Report& report, wire::News::Report::Builder out) {
   write_ids(condition.heads, out.initHeads(length_of(condition.heads)));
   out.setFilling(condition.filling);
   out.setCannotWrite(condition.cannot_write);
+  out.setLacksRoom(condition.lacks_room);
+  out.setListsLeases(condition.lists_leases);
   out.setLeases(kj::arrayPtr(condition.leases.data(), condition.leases.size()));
   out.setMoreLeases(condition.more_leases);
 }
@@ -41,9 +43,11 @@ kv::Report read_report(wire::News::Report::Reader in) {
   for (const auto link : in.getLinks()) {
     report.links.insert(read_process(link));
   }
-  report.condition = {read_ids(in.getHeads()), in.getFilling(), in.getCannotWrite(),
-                      read_list(in.getLeases(), [](kv::LeaseId id) { return id; }),
-                      in.getMoreLeases()};
+  report.condition = {
+      read_ids(in.getHeads()), in.getFilling(),
+      in.getCannotWrite(),     in.getLacksRoom(),
+      in.getListsLeases(),     read_list(in.getLeases(), [](kv::LeaseId id) { return id; }),
+      in.getMoreLeases()};
   std::ranges::sort(report.condition.leases);
   return report;
 }

@@ -93,6 +93,8 @@ struct News {
     cannotWrite @5 :Bool;
     leases @6 :List(Int64);
     moreLeases @7 :Bool;
+    lacksRoom @8 :Bool;
+    listsLeases @9 :Bool;
   }
 
   struct Absence {

@@ -154,6 +154,23 @@ TEST_P(LeaseAtHub, AKeeperThatCannotWriteKeepsTheLeasesInUseAndLosesTheRest) {
   EXPECT_EQ(c.contents(), Contents());
 }
 
+TEST_P(LeaseAtHub, AKeeperWithNoRoomToMergeHearsThatTheLeaseIsInUseElsewhere) {
+  follow_plan(a, {.merge_room = {0, 0}});
+  pass(10s, &c);
+  EXPECT_EQ(a.contents(), (Contents{{"k", "1"}}));
+  pass(5s);
+  EXPECT_EQ(a.contents(), Contents());
+}
+
+TEST_P(LeaseAtHub, ALeaseEndsBeyondAHubWithNoRoomToMerge) {
+  follow_plan(b, {.merge_room = {0, 0}});
+  a.run(put("too much", ""));
+  pass(10s, &a);
+  EXPECT_EQ(c.contents(), (Contents{{"k", "1"}}));
+  pass(8s);
+  EXPECT_EQ(c.contents(), Contents());
+}
+
 TEST_P(LeaseAtHub, ARemovedKeeperRefusesKeepAlives) {
   EXPECT_TRUE(keep_alive(a, kLease));
   a->replication().leave(Refusal::kStopping);
