@@ -57,9 +57,9 @@ Result<kv::Identity> join_cluster(const Join& request, const std::vector<Address
                                   const PeerTls& tls, Duration patience) {
   const std::unique_ptr<Loop> loop = make_loop();
   const Instant deadline = loop->now() + patience;
-  std::string problems;
-  for (bool first = true; first || loop->now() < deadline; first = false) {
-    problems.clear();
+  for (std::string reported;; std::this_thread::sleep_for(Duration(200))) {
+    std::string problems;
+    bool is_refused = false;
     for (const Address& peer : peers) {
       Result<kv::Identity> outcome;
       const Joining joining(*loop, tls.dial(*loop, peer), request, [&](Result<kv::Identity> told) {
@@ -70,14 +70,18 @@ Result<kv::Identity> join_cluster(const Join& request, const std::vector<Address
       if (outcome) {
         return outcome;
       }
+      is_refused |= outcome.error().fault != Fault::kSystem;
       problems += "\n  " + peer.url() + ": " + printable(outcome.error().message);
     }
-    if (first) {
-      spdlog::warn("waiting for a member to let this node join:{}", problems);
+    if (is_refused && loop->now() >= deadline) {
+      return Error{Fault::kSystem, "no member of --initial-cluster let this node join:" + problems};
     }
-    std::this_thread::sleep_for(Duration(200));
+    // What a dead link says varies, so the first is reported, and then each new refusal.
+    if (reported.empty() || (is_refused && problems != reported)) {
+      spdlog::warn("waiting for a member to let this node join:{}", problems);
+      reported = problems;
+    }
   }
-  return Error{Fault::kSystem, "no member of --initial-cluster let this node join:" + problems};
 }
 
 }  // namespace skerry::net

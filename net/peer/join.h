@@ -32,7 +32,7 @@ class Joining final : private Connection::Handler {
 };
 
 // Asks the members at `peers`, in turn, who this node is to be in their cluster. It blocks, on a
-// loop of its own, until one says or `patience` runs out.
+// loop of its own, until one says. It gives up after `patience`, but only on a refusal.
 Result<kv::Identity> join_cluster(const Join& request, const std::vector<Address>& peers,
                                   const PeerTls& tls, Duration patience);
 

@@ -1,11 +1,25 @@
 #include "rpc/server/server.h"
 
 #include <algorithm>
+#include <future>
 #include <iterator>
 #include <optional>
 #include <utility>
 
 namespace skerry::rpc {
+namespace {
+
+// gRPC clients take a 503 for UNAVAILABLE.
+std::shared_ptr<http::Responder> answer_while_joining(const http::Request& request,
+                                                      http::Response& response,
+                                                      const http::Client& /*client*/) {
+  const bool asks_if_alive = request.target.starts_with("/livez");
+  response.reply(asks_if_alive ? 200 : 503, "text/plain; charset=utf-8",
+                 asks_if_alive ? "ok\n" : "this node is waiting for a member to let it join\n");
+  return nullptr;
+}
+
+}  // namespace
 
 Server::Server(net::Loop& loop, const ServerOptions& options)
     : loop_(&loop), options_(options), native_(loop), connections_(loop, options.limits) {}
@@ -21,8 +35,12 @@ Result<std::unique_ptr<Server>> Server::start(net::Loop& loop, const ServerOptio
   listening = listening ? server->listen(options.metrics_listen, Port::kPages) : listening;
   auto persister =
       listening ? open_data_directory(options.data_dir, options.persister) : listening.error();
+  net::NodeOptions node_options = options.node;
+  if (node_options.settings.joins) {
+    node_options.first_identity = std::bind_front(&Server::await_identity, server.get());
+  }
   auto node =
-      persister ? net::Node::start(loop, std::move(*persister), options.node) : persister.error();
+      persister ? net::Node::start(loop, std::move(*persister), node_options) : persister.error();
   if (!node) {
     return node.error();
   }
@@ -35,6 +53,19 @@ Result<std::unique_ptr<Server>> Server::start(net::Loop& loop, const ServerOptio
   server->shim_ =
       std::make_unique<etcd::Shim>(etcd::Backend{&loop, server->node_.get(), std::move(etcd)});
   return server;
+}
+
+// A join takes as long as the site is cut off. If it is slow, clients are told so meanwhile.
+Result<kv::Identity> Server::await_identity() {
+  auto identity = std::async(std::launch::async, options_.node.first_identity);
+  const std::unique_ptr<net::Task> pause = loop_->task([this] { loop_->stop(); });
+  for (auto wait = net::Duration(1000); identity.wait_for(wait) != std::future_status::ready;
+       wait = {}) {
+    pause->after(net::Duration(50));
+    loop_->run();
+  }
+  connections_.clear();
+  return identity.get();
 }
 
 Status Server::listen(const std::vector<net::Address>& addresses, Port port) {
@@ -72,10 +103,12 @@ void Server::accept(std::unique_ptr<net::Connection> connection, Port port) {
 void Server::serve(const ConnectionTable::Admitted& client, Protocol protocol,
                    std::unique_ptr<net::Connection> connection, Port port) {
   const auto on_closed = [this, id = client.id] { connections_.remove(id); };
-  const http::SessionOptions http{loop_,
-                                  port == Port::kClients ? &shim_->router() : &shim_->pages(),
-                                  options_.limits.max_streams};
-  if (protocol == Protocol::kCapnp && port == Port::kClients) {
+  static const http::Router while_joining = answer_while_joining;
+  http::SessionOptions http{loop_, &while_joining, options_.limits.max_streams};
+  if (shim_) {
+    http.router = port == Port::kClients ? &shim_->router() : &shim_->pages();
+  }
+  if (protocol == Protocol::kCapnp && port == Port::kClients && node_) {
     const net::Credentials* const credentials =
         options_.etcd.certificates_name_users ? connection->credentials() : nullptr;
     kv::Caller caller{.certified_name = credentials != nullptr ? credentials->common_name() : ""};

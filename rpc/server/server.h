@@ -44,6 +44,7 @@ class Server {
   Server(net::Loop& loop, const ServerOptions& options);
 
   Status listen(const std::vector<net::Address>& addresses, Port port);
+  Result<kv::Identity> await_identity();
   void accept(std::unique_ptr<net::Connection> connection, Port port);
   void serve(const ConnectionTable::Admitted& client, Protocol protocol,
              std::unique_ptr<net::Connection> connection, Port port);

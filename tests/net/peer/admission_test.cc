@@ -203,6 +203,25 @@ TEST_F(Copy, AFreshNodeOfAMembersNameIsKeptOutWhileThatMemberRuns) {
   EXPECT_EQ(contents_of(b), (Contents{{"k", "live"}}));
 }
 
+TEST(Refill, ANodeThatIsCutOffWaitsAliveAndNotReady) {
+  Server a("a");
+  Server b("b");
+  a.start(cluster_of({&a, &b}));
+  must(b.start(cluster_of({&a, &b})).client().call(put("k", "v"), 2));
+  a.stop();
+  b.stop();
+  std::filesystem::remove_all(b.data_dir());
+
+  Process waiting(b.command(cluster_of({&a, &b}) +
+                            Arguments{"--initial-cluster-state=existing", "--peer-timeout=50ms"}));
+  ASSERT_TRUE(waiting.says("waiting for a member"));
+  EXPECT_EQ(http(b.port(), "/livez").status, 200);
+  EXPECT_EQ(http(b.port(), "/readyz").status, 503);
+  a.start(cluster_of({&a, &b}));
+  ASSERT_TRUE(waiting.says("serving clients"));
+  EXPECT_EQ(contents_of(b), (Contents{{"k", "v"}}));
+}
+
 TEST(Refill, AWipedNodeServesNothingUntilItHasFilled) {
   Server a("a");
   Server b("b");
