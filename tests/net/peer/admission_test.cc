@@ -123,6 +123,7 @@ TEST(Admission, AWipedNodeThatReachesTwoClustersJoinsOnlyOne) {
     must(a.client().call(put(nodes == &live ? "live" : "test", ""), 3));
   }
   live[0].stop();
+  test[2].stop();
   for (int round = 0; round < 10; ++round) {
     test[0].stop();
     std::filesystem::remove_all(test[0].data_dir());
@@ -212,8 +213,7 @@ TEST(Refill, ANodeThatIsCutOffWaitsAliveAndNotReady) {
   b.stop();
   std::filesystem::remove_all(b.data_dir());
 
-  Process waiting(b.command(cluster_of({&a, &b}) +
-                            Arguments{"--initial-cluster-state=existing", "--peer-timeout=50ms"}));
+  Process waiting(b.command(cluster_of({&a, &b}) + Arguments{"--initial-cluster-state=existing"}));
   ASSERT_TRUE(waiting.says("waiting for a member"));
   EXPECT_EQ(http(b.port(), "/livez").status, 200);
   EXPECT_EQ(http(b.port(), "/readyz").status, 503);
