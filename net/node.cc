@@ -48,12 +48,15 @@ Result<std::unique_ptr<Node>> Node::start(Loop& loop, std::unique_ptr<persist::P
   return node;
 }
 
+// The loop may run while the node is still asking who it is. Callers are then hung up on.
 Status Node::listen(const NodeOptions& options) {
   for (const Address& address : options.peer_listen) {
     const std::shared_ptr<Tls> tls = address.tls ? options.replication.tls.accepting : nullptr;
     check(address.tls == (tls != nullptr), "a TLS address comes with a certificate");
     auto listener = loop_->listen(address, [this, tls](std::unique_ptr<Connection> connection) {
-      replicator_->accept(tls ? tls->secure(std::move(connection)) : std::move(connection));
+      if (replicator_) {
+        replicator_->accept(tls ? tls->secure(std::move(connection)) : std::move(connection));
+      }
     });
     if (!listener) {
       return Error{Fault::kSystem, listener.error().message + " (see --listen-peer-urls)"};
