@@ -45,6 +45,10 @@ std::string Members::register_of(char space, std::optional<MemberId> id) const {
          (id ? word_bytes(static_cast<std::uint64_t>(*id)) : "");
 }
 
+bool Members::is_stored(MemberId id) const {
+  return replica_->document().get(register_of(tag::kMember, id)).has_value();
+}
+
 bool Members::is_removed(MemberId id) const {
   return replica_->document().get(register_of(tag::kGoneMember, id)).has_value();
 }
