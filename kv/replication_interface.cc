@@ -69,8 +69,6 @@ bool ReplicationInterface::can_merge() const { return replica_->can_merge(); }
 
 std::vector<Member> ReplicationInterface::members() const { return members_->all(); }
 
-bool ReplicationInterface::is_stored(MemberId member) const { return members_->is_stored(member); }
-
 bool ReplicationInterface::is_removed(MemberId member) const {
   return members_->is_removed(member);
 }

@@ -78,9 +78,8 @@ class ReplicationInterface {
 
   // In order of id.
   std::vector<Member> members() const;
-  bool is_stored(MemberId member) const;
   bool is_removed(MemberId member) const;
-  // It changes whenever those may have.
+  // It changes whenever those two may have.
   std::uint64_t members_generation() const;
   // This node is no longer a member. It stores that, and refuses writes with `why` from now on.
   void leave(Refusal why);

@@ -8,6 +8,8 @@
 #include <tuple>
 #include <utility>
 
+#include "crdt/base/hash.h"
+
 namespace skerry::kv {
 namespace {
 
@@ -30,6 +32,14 @@ Verdict check_urls(const Members::Urls& urls, MemberId owner, const Members::Lis
   return {};
 }
 
+// The id of an added member ends in a hash of its start. Nothing else tells it from a founder, whom
+// every node lists without a register.
+MemberId added_id(std::uint64_t random) {
+  constexpr std::uint64_t kEnd = 0xffffff;
+  const std::uint64_t start = random & ~kEnd;
+  return MemberId{start | (crdt::Hash::of(word_bytes(start)).word(0) & kEnd) | 1};
+}
+
 }  // namespace
 
 Members::Members(Replica& replica, AccessControl& access) : Service(replica, access) {
@@ -43,10 +53,6 @@ void Members::on_register(std::string_view name) {
 std::string Members::register_of(char space, std::optional<MemberId> id) const {
   return space + word_bytes(static_cast<std::uint64_t>(replica_->identity().cluster)) +
          (id ? word_bytes(static_cast<std::uint64_t>(*id)) : "");
-}
-
-bool Members::is_stored(MemberId id) const {
-  return replica_->document().get(register_of(tag::kMember, id)).has_value();
 }
 
 bool Members::is_removed(MemberId id) const {
@@ -90,7 +96,9 @@ void Members::announce_self() {
   const Identity& self = replica_->identity();
   List members = all();
   const auto member = std::ranges::find(members, self.member, &Member::id);
-  if (member != members.end() && member->name.empty()) {
+  const bool is_lost = self.member == added_id(static_cast<std::uint64_t>(self.member)) &&
+                       !replica_->document().get(register_of(tag::kMember, self.member));
+  if (member != members.end() && (member->name.empty() || is_lost)) {
     member->name = self.name;
     std::ignore = apply([&](Edit& edit) {
       store(edit, *member);
@@ -118,8 +126,8 @@ void Members::add(const Caller& caller, const Urls& peer_urls, bool learner, The
     if (const Verdict fine = check_urls(peer_urls, {}, members); !fine) {
       return fine.error();
     }
-    store(edit, members.emplace_back(Member{MemberId{replica_->environment().random() | 1}, "",
-                                            peer_urls, learner}));
+    store(edit, members.emplace_back(
+                    Member{added_id(replica_->environment().random()), "", peer_urls, learner}));
     return members;
   });
 }

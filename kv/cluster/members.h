@@ -23,8 +23,6 @@ class Members final : Service, private Replica::Subscriber {
 
   // In order of id.
   List all() const;
-  // Whether the document lists it, as it must unless the member is a founder.
-  bool is_stored(MemberId id) const;
   bool is_removed(MemberId id) const;
   // Counts the changes to all this since the store was opened.
   std::uint64_t generation() const { return generation_; }

@@ -6,7 +6,6 @@
 #include <chrono>
 #include <cstddef>
 #include <utility>
-#include <variant>
 
 #include "net/io/printable.h"
 #include "net/peer/admission.h"
@@ -147,15 +146,7 @@ PeerVerdict Replicator::check_process(const Hello& hello) {
 }
 
 PeerMessage Replicator::on_join(Link& link, const Join& join) {
-  PeerMessage answer =
-      answer_join(join, credentials_to_check(link), store_->identity(), store_->members());
-  // Without its name it lists itself, should it fill from a peer that this entry never reaches.
-  if (auto* welcome = std::get_if<Welcome>(&answer);
-      welcome != nullptr && store_->is_stored(welcome->identity.member)) {
-    std::ranges::find(welcome->identity.founders, welcome->identity.member, &kv::Member::id)
-        ->name.clear();
-  }
-  return answer;
+  return answer_join(join, credentials_to_check(link), store_->identity(), store_->members());
 }
 
 // When both ends dial at once, both keep the link that the lower member id dialed. Otherwise a new

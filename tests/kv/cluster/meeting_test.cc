@@ -22,11 +22,13 @@ TEST(Meeting, ANodeKnowsItsPeersOriginsBeforeItHasAnyOfItsData) {
 
 TEST(Meeting, AMemberWhoseAdditionWasLostListsItself) {
   TestStore a;
-  Identity told = a->identity();
-  told.member = MemberId{7};
-  told.name = "added";
-  told.founders.push_back({told.member, "", {"http://added:2380"}});
-  TestStore added(1, told);
+  TestStore lost;
+  Identity told = lost->identity();
+  told.founders = must(
+      lost.ask<Members::List>(lost->members(), &Members::add, Members::Urls{"http://b:1"}, false));
+  told.member = told.founders.back().id;
+  told.name = told.founders.back().name = "added";
+  TestStore added(5, told);
   added.pass(Duration(100));
   a.merge(added);
   EXPECT_EQ(std::ranges::count(a->members().all(), "added", &Member::name), 1);
