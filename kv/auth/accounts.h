@@ -60,7 +60,8 @@ class Accounts {
   void update(std::string_view name);
 
   bool enabled() const { return enabled_; }
-  // None until authentication is first enabled, and if release 0.1.0 last did so or undid it.
+  // None until authentication is first enabled or root is deleted, and if release 0.1.0 last did so
+  // or undid it.
   const std::optional<AuthSwitch>& auth_switch() const { return switch_; }
   // The latest Lamport time among the registers, plus one.
   std::uint64_t revision();
