@@ -78,6 +78,11 @@ Members::List Members::all() const {
   return members;
 }
 
+bool Members::has_others() const {
+  return std::ranges::any_of(
+      all(), [this](const Member& member) { return member.id != replica_->identity().member; });
+}
+
 void Members::store(Edit& edit, const Member& member) const {
   ByteWriter out;
   member.write(out);

@@ -23,6 +23,8 @@ class Members final : Service, private Replica::Subscriber {
 
   // In order of id.
   List all() const;
+  // Whether any but this node is listed.
+  bool has_others() const;
   bool is_removed(MemberId id) const;
   // Counts the changes to all this since the store was opened.
   std::uint64_t generation() const { return generation_; }

@@ -136,7 +136,7 @@ Condition PeerProgress::own_condition() const {
 // So that a node which often restarts still comes to the end of its patience.
 void PeerProgress::store_absences() {
   constexpr Duration kSlack = std::chrono::seconds(1);
-  if (replica_->stalled() || !replica_->check_writable()) {
+  if (!replica_->can_write()) {
     return;
   }
   const std::map<MemberId, WallTime> stored = replica_->local_state().absences;

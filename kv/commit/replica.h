@@ -86,6 +86,8 @@ class Replica final : private crdt::Observer {
   Verdict check_filled() const;
   Verdict check_met() const;
   Verdict check_writable(Room room = Room::kNotNeeded) const;
+  // Whether the store may make a write of its own now. A client's would wait out a stall.
+  bool can_write() const { return check_writable() && !stalled(); }
   void stop_writes(Refusal why) { running_ = std::move(why); }
   // A reply of this size is about to wait for the disk.
   void hold(std::size_t bytes) { held_bytes_ += group_commit_.is_settled() ? 0 : bytes; }

@@ -1,6 +1,5 @@
 #include "kv/lease/endings.h"
 
-#include <algorithm>
 #include <optional>
 #include <vector>
 
@@ -88,7 +87,7 @@ void Endings::expire(LeaseId id) {
   const std::optional<std::string_view> earlier = document.get(expiry_register(id));
   const bool may_be_undone =
       (earlier || find_lease(document, id) || document.get(grant_register(id))) &&
-      std::ranges::any_of(members_->all(), [&](const Member& member) { return member.id != self; });
+      members_->has_others();
   bool lacks_copies = earlier == kLacksCopies;
 
   LongEdit edit(*replica_);

@@ -131,7 +131,7 @@ void Leases::refresh(const Caller& caller, LeaseId id, Then<Lease> then) {
   }
   const bool is_durable = replica_->is_durable({timer->change});
   timer->kept_durably |= is_durable;
-  if (is_durable || (timer->kept_durably && !can_write())) {
+  if (is_durable || (timer->kept_durably && !replica_->can_write())) {
     then({replica_->header(), lease});
   } else {
     replica_->answer<Lease>(lease, std::move(then));
@@ -142,14 +142,12 @@ void Leases::refresh(const Caller& caller, LeaseId id, Then<Lease> then) {
 // Terms that it has not seen outlive that, even if this node restarts before they meet again. A
 // node that is removed, or whose disk has failed, cannot tell whether it is still the keeper.
 bool Leases::must_write_terms(const LeaseTimers::Timer& timer) const {
-  const MemberId self = replica_->identity().member;
-  if (timer.terms.keeper != self) {
+  if (timer.terms.keeper != replica_->identity().member) {
     return true;
   }
   const bool are_new = timer.change.stamp.actor == replica_->document().actor() &&
                        timer.departures == peer_progress_->departures();
-  return (replica_->is_out() || (!are_new && can_write())) &&
-         std::ranges::any_of(members_->all(), [&](const Member& any) { return any.id != self; });
+  return (replica_->is_out() || (!are_new && replica_->can_write())) && members_->has_others();
 }
 
 void Leases::answer_early_keep_alives() {
@@ -200,11 +198,11 @@ void Leases::list(const Caller& caller, Then<std::vector<LeaseId>> then) {
 void Leases::tick() {
   timers_.tick();
   answer_early_keep_alives();
-  if (can_write()) {
+  if (replica_->can_write()) {
     repairs_.restore_kept();
     repairs_.reinstate_displaced();
   }
-  for (std::size_t done = 0; done < kMaxExpiriesInTick && can_write(); ++done) {
+  for (std::size_t done = 0; done < kMaxExpiriesInTick && replica_->can_write(); ++done) {
     if (!ended_.empty()) {
       if (const LeaseId id = ended_.extract(ended_.begin()).value(); has_leftovers(id)) {
         expire(id);
@@ -215,7 +213,7 @@ void Leases::tick() {
       break;
     }
   }
-  if (can_write()) {
+  if (replica_->can_write()) {
     settlement_.tick();
   }
 }

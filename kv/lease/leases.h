@@ -53,7 +53,6 @@ class Leases final : Service, private Replica::Subscriber {
   template <typename T, typename Change>
   void write_long(const Caller& caller, const Right& right, Replica::Room room, Then<T> then,
                   const Change& change);
-  bool can_write() const { return replica_->check_writable() && !replica_->stalled(); }
   void keep(LeaseId id, LeaseTerms terms, LongEdit& edit);
   void refresh(const Caller& caller, LeaseId id, Then<Lease> then);
   bool must_write_terms(const LeaseTimers::Timer& timer) const;

@@ -26,7 +26,7 @@ void Compactor::compact(const Caller& caller, Revision revision, Then<> then) {
 }
 
 void Compactor::tick() {
-  if (replica_->check_writable() && !replica_->stalled()) {
+  if (replica_->can_write()) {
     compact_by_itself();
     sweeper_.sweep(has_work());
   }
