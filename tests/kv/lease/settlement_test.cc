@@ -44,6 +44,14 @@ class LeaseAtHub : public testing::TestWithParam<ModelKind> {
     }
   }
 
+  // `tried_at` is sent keep-alives, and refuses each.
+  void pass_refused(Duration time, TestStore& tried_at) {
+    for (; time > Duration(); time -= 500ms) {
+      EXPECT_FALSE(keep_alive(tried_at, kLease));
+      pass(500ms);
+    }
+  }
+
   static void fail_disk(TestStore& store) {
     store.disk().fail_after(0);
     ASSERT_FALSE(store.attempt(put("x", "")));
@@ -145,10 +153,7 @@ TEST_P(LeaseAtHub, AKeeperThatWasDownDoesNot) {
 
 TEST_P(LeaseAtHub, AKeeperThatCannotWriteKeepsTheLeasesInUseAndLosesTheRest) {
   fail_disk(a);
-  for (int i = 0; i < 20; ++i) {
-    EXPECT_FALSE(keep_alive(a, kLease));
-    pass(500ms);
-  }
+  pass_refused(10s, a);
   EXPECT_EQ(c.contents(), (Contents{{"k", "1"}}));
   pass(8s);
   EXPECT_EQ(c.contents(), Contents());
@@ -188,10 +193,7 @@ TEST_P(LeaseAtHub, AKeeperWithAFullDiskAnswersKeepAlives) {
 
 TEST_P(LeaseAtHub, ALeaseInUseAtAnotherMemberThatCannotWriteIsKept) {
   fail_disk(c);
-  for (int i = 0; i < 20; ++i) {
-    EXPECT_FALSE(keep_alive(c, kLease));
-    pass(500ms);
-  }
+  pass_refused(10s, c);
   EXPECT_EQ(a.contents(), (Contents{{"k", "1"}}));
   pass(5s);
   EXPECT_EQ(a.contents(), Contents());

@@ -204,15 +204,22 @@ TEST_F(Copy, AFreshNodeOfAMembersNameIsKeptOutWhileThatMemberRuns) {
   EXPECT_EQ(contents_of(b), (Contents{{"k", "live"}}));
 }
 
-TEST(Refill, ANodeThatIsCutOffWaitsAliveAndNotReady) {
-  Server a("a");
-  Server b("b");
-  a.start(cluster_of({&a, &b}));
-  must(b.start(cluster_of({&a, &b})).client().call(put("k", "v"), 2));
-  a.stop();
-  b.stop();
-  std::filesystem::remove_all(b.data_dir());
+// Of two nodes that hold one key, b has been wiped.
+class Refill : public testing::Test {
+ protected:
+  Refill() {
+    a.start(cluster_of({&a, &b}));
+    must(b.start(cluster_of({&a, &b})).client().call(put("k", "v"), 2));
+    b.stop();
+    std::filesystem::remove_all(b.data_dir());
+  }
 
+  Server a{"a"};
+  Server b{"b"};
+};
+
+TEST_F(Refill, ANodeThatIsCutOffWaitsAliveAndNotReady) {
+  a.stop();
   Process waiting(b.command(cluster_of({&a, &b}) + Arguments{"--initial-cluster-state=existing"}));
   ASSERT_TRUE(waiting.says("waiting for a member"));
   EXPECT_EQ(http(b.port(), "/livez").status, 200);
@@ -222,14 +229,7 @@ TEST(Refill, ANodeThatIsCutOffWaitsAliveAndNotReady) {
   EXPECT_EQ(contents_of(b), (Contents{{"k", "v"}}));
 }
 
-TEST(Refill, AWipedNodeServesNothingUntilItHasFilled) {
-  Server a("a");
-  Server b("b");
-  a.start(cluster_of({&a, &b}));
-  must(b.start(cluster_of({&a, &b})).client().call(put("k", "v"), 2));
-  b.stop();
-  std::filesystem::remove_all(b.data_dir());
-
+TEST_F(Refill, AWipedNodeServesNothingUntilItHasFilled) {
   // It is let in, and then has no room for anything.
   const Arguments refill = cluster_of({&a, &b}) + Arguments{"--initial-cluster-state=existing"};
   for (const Arguments& flags : {refill + Arguments{"--max-memory-bytes=1"},
