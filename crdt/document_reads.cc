@@ -23,10 +23,9 @@ std::optional<std::string_view> Document::get(std::string_view key) const {
 std::vector<Value> Document::get_all(std::string_view key) const { return present().get_all(key); }
 
 void Document::scan(const KeyRange& range, const Visitor& visit) const {
-  registers_.scan(range, [&](KeyId key) {
-    const Slot& slot = registers_[key];
-    return !slot.live() || visit(slot.key(), slot.value());
-  });
+  registers_.scan(
+      range, [&](KeyId key) { return visit(registers_[key].key(), registers_[key].value()); },
+      Keys::kLive);
 }
 
 std::string_view Document::value_of(KeyId key, OpIndex op) const {

@@ -44,7 +44,7 @@ class KeyTree::Subtree {
   virtual std::uint64_t live() const = 0;
   virtual std::uint64_t live_before(const Slots& slots, std::string_view key) const = 0;
   // From the subtree's first key if `from` is none. False once `visit` has said so.
-  virtual bool scan(const Slots& slots, std::optional<std::string_view> from,
+  virtual bool scan(const Slots& slots, std::optional<std::string_view> from, Keys which,
                     const std::function<bool(KeyId)>& visit) const = 0;
 };
 
@@ -128,11 +128,14 @@ class Leaf final : public Subtree {
     return static_cast<std::uint64_t>(std::popcount(below(lower_bound(slots, key))));
   }
 
-  bool scan(const Slots& slots, std::optional<std::string_view> from,
+  bool scan(const Slots& slots, std::optional<std::string_view> from, Keys which,
             const std::function<bool(KeyId)>& visit) const override {
-    return std::all_of(entries_.begin() + (from ? lower_bound(slots, *from) : 0),
-                       entries_.begin() + size_,
-                       [&](const Entry& entry) { return visit(entry.key); });
+    for (std::size_t at = from ? lower_bound(slots, *from) : 0; at < size_; ++at) {
+      if ((which == Keys::kAll || (live_ >> at & 1) != 0) && !visit(entries_[at].key)) {
+        return false;
+      }
+    }
+    return true;
   }
 
  private:
@@ -246,12 +249,14 @@ class Branch final : public Subtree {
     return live_in_first(at) + children_[at].subtree->live_before(slots, key);
   }
 
-  bool scan(const Slots& slots, std::optional<std::string_view> from,
+  bool scan(const Slots& slots, std::optional<std::string_view> from, Keys which,
             const std::function<bool(KeyId)>& visit) const override {
     for (std::size_t at = from ? child_for(*from) : 0; at < children_.size(); ++at) {
-      if (!children_[at].subtree->scan(slots, std::exchange(from, std::nullopt), visit)) {
+      if ((which == Keys::kAll || children_[at].live > 0) &&
+          !children_[at].subtree->scan(slots, from, which, visit)) {
         return false;
       }
+      from.reset();
     }
     return true;
   }
@@ -352,8 +357,8 @@ std::uint64_t KeyTree::count_live(const Slots& slots, const KeyRange& range) con
 }
 
 void KeyTree::scan(const Slots& slots, std::string_view from,
-                   const std::function<bool(KeyId)>& visit) const {
-  root_->scan(slots, from, visit);
+                   const std::function<bool(KeyId)>& visit, Keys which) const {
+  root_->scan(slots, from, which, visit);
 }
 
 }  // namespace skerry::crdt

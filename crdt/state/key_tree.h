@@ -11,6 +11,9 @@
 
 namespace skerry::crdt {
 
+// Which keys a scan visits. One of the live keys costs next to nothing for the others.
+enum class Keys : std::uint8_t { kAll, kLive };
+
 // Keeps keys in order and counts the live ones: a B+ tree whose branches know how many live keys
 // lie under each child, so that counting a range costs two descents however large it is.
 //
@@ -33,9 +36,9 @@ class KeyTree {
   }
   std::uint64_t count_live(const Slots& slots, const KeyRange& range) const;
 
-  // Visits keys from `from` upward, live or not, until `visit` returns false.
-  void scan(const Slots& slots, std::string_view from,
-            const std::function<bool(KeyId)>& visit) const;
+  // Visits keys from `from` upward, until `visit` returns false.
+  void scan(const Slots& slots, std::string_view from, const std::function<bool(KeyId)>& visit,
+            Keys which = Keys::kAll) const;
 
   class Subtree;
 

@@ -127,16 +127,19 @@ void Registers::append_stamps(KeyId key, Stamps& out) const {
   }
 }
 
-void Registers::scan(const KeyRange& range, const std::function<bool(KeyId)>& visit) const {
+void Registers::scan(const KeyRange& range, const std::function<bool(KeyId)>& visit,
+                     Keys which) const {
   if (range.is_one_key()) {
-    if (const std::optional<KeyId> key = find(range.begin)) {
+    if (const std::optional<KeyId> key = find(range.begin);
+        key && (which == Keys::kAll || slots_[*key].live())) {
       visit(*key);
     }
     return;
   }
-  in_order_.scan(slots_, range.begin, [&](KeyId key) {
-    return (!range.end || slots_[key].key() < *range.end) && visit(key);
-  });
+  in_order_.scan(
+      slots_, range.begin,
+      [&](KeyId key) { return (!range.end || slots_[key].key() < *range.end) && visit(key); },
+      which);
 }
 
 }  // namespace skerry::crdt

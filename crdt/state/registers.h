@@ -58,8 +58,9 @@ class Registers {
   // Appends the stamps of all the key's live puts, ascending.
   void append_stamps(KeyId key, Stamps& out) const;
 
-  // Visits the slots in `range` in key order, live or not, until `visit` returns false.
-  void scan(const KeyRange& range, const std::function<bool(KeyId)>& visit) const;
+  // Visits the slots in `range` in key order, until `visit` returns false.
+  void scan(const KeyRange& range, const std::function<bool(KeyId)>& visit,
+            Keys which = Keys::kAll) const;
   std::uint64_t count_live(const KeyRange& range) const {
     return in_order_.count_live(slots_, range);
   }
