@@ -8,18 +8,6 @@
 
 namespace skerry::crdt {
 
-namespace {
-
-std::uint64_t time_after(const Heads& parents) {
-  std::uint64_t latest = 0;
-  for (const ChangeId& parent : parents) {
-    latest = std::max(latest, parent.stamp.time);
-  }
-  return latest + 1;
-}
-
-}  // namespace
-
 ActorId random_actor() {
   std::random_device device;
   return ActorId{std::uniform_int_distribution<std::uint64_t>(1)(device)};
@@ -28,6 +16,7 @@ ActorId random_actor() {
 Document::Document(DocumentOptions options)
     : actor_(options.actor),
       observer_(options.observer),
+      clock_(std::move(options.clock)),
       op_log_(std::move(options.compressor)),
       waiting_(options.max_waiting_bytes) {
   check(actor_ != ActorId{0}, "actor 0 belongs to the first change");
@@ -44,25 +33,17 @@ Transaction Document::begin() {
   own_.ops.clear();
   keys_.clear();
   for (std::size_t i = 0; i < writes_.size(); ++i) {
-    const WriteSet::Write write = writes_[i];
-    const std::optional<KeyId> key = registers_.find(write.key);
-    if (!write.value && !(key && registers_[*key].live())) {
-      continue;
-    }
-    Op& op = own_.ops.emplace_back();
-    op.key = write.key;
-    op.value = write.value;
-    if (key) {
-      registers_.append_stamps(*key, op.replaces);
-    }
-    keys_.push_back(key);
+    add_own_op(writes_[i]);
   }
   if (own_.ops.empty()) {
     return std::nullopt;
   }
+  for (const auto& [key, value] : attachments_) {
+    add_own_op({key, value});
+  }
 
   own_.parents = graph_.heads();
-  own_.stamp = {time_after(own_.parents), actor_};
+  own_.stamp = {std::max(time_after(own_.parents), clock_ ? time_at(clock_()) : 0), actor_};
   own_.sequence = graph_.tip(actor_).sequence + 1;
   encoded_.clear();
   encode(own_, encoded_);
@@ -72,12 +53,28 @@ Transaction Document::begin() {
   }
   const Hash hash = Hash::of(encoded_.view());
   integrate(own_, {hash, encoded_.view()});
+  attachments_.clear();
   return ChangeId{hash, own_.stamp};
+}
+
+void Document::add_own_op(const WriteSet::Write& write) {
+  const std::optional<KeyId> key = registers_.find(write.key);
+  if (!write.value && !(key && registers_[*key].live())) {
+    return;
+  }
+  Op& op = own_.ops.emplace_back();
+  op.key = write.key;
+  op.value = write.value;
+  if (key) {
+    registers_.append_stamps(*key, op.replaces);
+  }
+  keys_.push_back(key);
 }
 
 // The change is known to be valid. Nothing here can fail, so it appears whole.
 void Document::integrate(const Change& change, const HashedChange& hashed) {
   graph_.add({hashed.hash, change.stamp}, change.parents);
+  format_ = std::max(format_, static_cast<std::uint8_t>(hashed.bytes.front()));
   effects_.clear();
   for (std::size_t i = 0; i < change.ops.size(); ++i) {
     effects_.push_back(apply_op(keys_[i], change.ops[i], change.stamp));
@@ -172,7 +169,8 @@ Status Document::check_follows(const Change& change) const {
   if (change.parents.empty() || change.stamp.actor == ActorId{0} || change.ops.empty()) {
     return impossible("the change lacks a parent, an actor or ops");
   }
-  if (change.stamp.time != time_after(change.parents)) {
+  if (const std::uint64_t least = time_after(change.parents);
+      change.stamp.time < least || change.stamp.time > std::max(least, kMaxClockTime)) {
     return impossible("the change's Lamport time does not follow its parents'");
   }
   const Tip tip = graph_.tip(change.stamp.actor);

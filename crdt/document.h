@@ -31,10 +31,12 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "crdt/base/result.h"
 #include "crdt/change/change.h"
+#include "crdt/change/hybrid_time.h"
 #include "crdt/change/write_set.h"
 #include "crdt/history/graph.h"
 #include "crdt/history/history_weight.h"
@@ -85,6 +87,8 @@ struct DocumentOptions {
   std::size_t max_waiting_bytes = std::size_t{32} << 20;
   Executor compressor{};         // Compresses history. If empty, commits do so in passing.
   Observer* observer = nullptr;  // Must outlive the document.
+  // With a clock, the later of two concurrent puts wins. Without, the one with the longer history.
+  WallClock clock{};
 };
 
 // For one thread at a time, const use included. Views that it returns last until its next change.
@@ -135,6 +139,13 @@ class Document {
 
   // What follows is for the layers that index, store and send documents.
 
+  // Puts that go at the end of this replica's next change, whenever it makes one, in place of any
+  // given before. No transaction may write their keys.
+  using Attachments = std::vector<std::pair<std::string, std::string>>;
+  void attach_to_next_change(Attachments puts) { attachments_ = std::move(puts); }
+  // The newest of any change that has been applied.
+  std::uint8_t format() const { return format_; }
+
   // Frees the history before `end`, or as much of it as pins allow, a change at a time until
   // `max_ops` are done. Returns whether it has gone as far as it can.
   bool cut(Position end, std::size_t max_ops = SIZE_MAX);
@@ -180,6 +191,7 @@ class Document {
   friend class Transaction;
 
   Result<std::optional<ChangeId>> commit_writes();
+  void add_own_op(const WriteSet::Write& write);
   Result<Arrival> admit(const HashedChange& hashed);
   void admit_released(std::vector<WaitingChanges::Released> ready);
   Status check_follows(const Change& change) const;
@@ -196,6 +208,8 @@ class Document {
 
   ActorId actor_;
   Observer* observer_;
+  WallClock clock_;
+  std::uint8_t format_ = 1;
   Graph graph_;
   OpLog op_log_;
   HistoryWeight history_weight_;
@@ -208,6 +222,7 @@ class Document {
 
   bool in_transaction_ = false;
   WriteSet writes_;
+  Attachments attachments_;
 
   // The change being integrated. These are members so that their storage is reused.
   Change own_;

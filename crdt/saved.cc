@@ -10,7 +10,7 @@ namespace skerry::crdt {
 namespace {
 
 constexpr std::string_view kMagic = "skerry-doc";
-constexpr std::uint64_t kVersion = 1;
+constexpr std::uint64_t kNewestSavedFormat = 2;
 
 // Release 0.1.0 saved all the rival puts of a key in one chunk, however large they were. So a saved
 // chunk is bounded only by what zstd can make of its bytes.
@@ -135,7 +135,7 @@ Status Loader::load_pack(std::string_view pack) {
 std::string save(const Document& document) {
   ByteWriter out;
   out.raw(kMagic);
-  out.varint(kVersion);
+  out.varint(document.format());
   Saver saver(document);
   while (const std::optional<std::string> piece = saver.next(kMaxPackFillBytes)) {
     out.sized(*piece);
@@ -153,12 +153,12 @@ Result<Document> load(std::string_view saved, DocumentOptions options) {
   const std::string_view body = saved.substr(0, saved.size() - Hash::kBytes);
   ByteReader in(body.substr(kMagic.size()));
   const std::uint64_t version = in.varint();
-  if (version > kVersion) {
+  if (version > kNewestSavedFormat) {
     return Error{Fault::kTooNew, "the document has format " + std::to_string(version) +
-                                     ", and this release reads format 1"};
+                                     ", and this release reads formats 1 and 2"};
   }
   const Error damaged{Fault::kDamaged, "the saved document is damaged or cut short"};
-  if (version != kVersion || Hash::of(body).view() != saved.substr(body.size())) {
+  if (version == 0 || Hash::of(body).view() != saved.substr(body.size())) {
     return damaged;
   }
 

@@ -7,7 +7,7 @@
 namespace skerry::crdt {
 namespace {
 
-constexpr std::uint8_t kFormat = 1;
+constexpr std::uint8_t kNewestFormat = 2;
 constexpr std::size_t kMinOpBytes = 3;
 
 // An earlier stamp is spelled as its age, with its actor only where that is not the change's own.
@@ -62,7 +62,7 @@ bool repeats_a_key(const std::vector<Op>& ops) {
 }  // namespace
 
 void encode(const Change& change, ByteWriter& out) {
-  out.byte(kFormat);
+  out.byte(format_of(change));
   out.word(static_cast<std::uint64_t>(change.stamp.actor));
   out.varint(change.sequence);
   out.varint(change.stamp.time);
@@ -89,9 +89,9 @@ Status decode(std::string_view bytes, Change& change) {
   }
   ByteReader in(bytes);
   const std::uint8_t format = in.byte();
-  if (format > kFormat) {
+  if (format > kNewestFormat) {
     return Error{Fault::kTooNew, "the change has format " + std::to_string(format) +
-                                     ", and this release reads format 1"};
+                                     ", and this release reads formats 1 and 2"};
   }
   change.stamp.actor = ActorId{in.word()};
   change.sequence = in.varint();
@@ -109,7 +109,7 @@ Status decode(std::string_view bytes, Change& change) {
   for (Op& op : change.ops) {
     decode_op(change.stamp, in, op);
   }
-  if (format != kFormat || !in.finished() || !strictly_ascending(change.parents)) {
+  if (format != format_of(change) || !in.finished() || !strictly_ascending(change.parents)) {
     return Error{Fault::kDamaged, "the change is cut short or not in canonical form"};
   }
   if (repeats_a_key(change.ops)) {

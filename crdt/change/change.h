@@ -2,6 +2,7 @@
 
 // A change and its one canonical encoding, of which its hash is taken. See docs/formats.md.
 
+#include <algorithm>
 #include <boost/container/small_vector.hpp>
 #include <cstddef>
 #include <cstdint>
@@ -37,7 +38,7 @@ struct Op {
 // Borrows its keys and values from whatever it was read or built from.
 struct Change {
   Heads parents;
-  Stamp stamp;                 // Its time is one more than the latest parent's.
+  Stamp stamp;                 // Its time is later than every parent's.
   std::uint64_t sequence = 0;  // Counts the actor's changes from 1.
   std::vector<Op> ops;         // In the order written; no two share a key.
 };
@@ -47,6 +48,20 @@ struct HashedChange {
   Hash hash;
   std::string_view bytes;
 };
+
+// The Lamport time of a change with these parents.
+inline std::uint64_t time_after(const Heads& parents) {
+  std::uint64_t latest = 0;
+  for (const ChangeId& parent : parents) {
+    latest = std::max(latest, parent.stamp.time);
+  }
+  return latest + 1;
+}
+
+// Only a change whose time a clock has moved on takes format 2, so all others keep their hashes.
+inline std::uint8_t format_of(const Change& change) {
+  return change.stamp.time > time_after(change.parents) ? 2 : 1;
+}
 
 // Appends the canonical bytes of `change`.
 void encode(const Change& change, ByteWriter& out);

@@ -185,7 +185,8 @@ TEST(Document, RefusesImpossibleChangesWhole) {
     encode(change, bytes);
     return document.apply(bytes.view());
   };
-  EXPECT_TRUE(fails_with(apply([](Change& c) { c.stamp.time = 9; }), "Lamport time"));
+  EXPECT_TRUE(
+      fails_with(apply([](Change& c) { c.stamp.time = kMaxClockTime + 1; }), "Lamport time"));
   EXPECT_TRUE(fails_with(apply([](Change& c) { c.sequence = 2; }), "number 2"));
   EXPECT_TRUE(fails_with(apply([](Change& c) { c.parents.clear(); }), "lacks a parent"));
   EXPECT_TRUE(fails_with(apply([](Change& c) { c.ops[0].key = "k"; }), "two ops for one key"));

@@ -78,7 +78,7 @@ TEST(Saved, RefusesDamageAndLaterFormats) {
     ASSERT_FALSE(load(saved.substr(0, i))) << i;
   }
   std::string later = saved;
-  later["skerry-doc"s.size()] = 2;
+  later["skerry-doc"s.size()] = 3;
   EXPECT_EQ(load(later).error().fault, Fault::kTooNew);
 }
 
