@@ -6,7 +6,7 @@ skerry_library(skerry_kv
   models/dismerge.cc models/mergeable_batch.cc models/mergeable_events.cc
   revisions/key_reader.cc revisions/revision_index.cc revisions/revision_index_cut.cc
   revisions/revision_index_record.cc revisions/view.cc
-  format/entries.cc format/identity.cc format/names.cc format/standing.cc
+  format/entries.cc format/format.cc format/identity.cc format/names.cc format/standing.cc
   api/refusal.cc api/request_checks.cc
   watch/watch.cc watch/watch_index.cc
   keys/history_queries.cc
@@ -15,7 +15,7 @@ skerry_library(skerry_kv
   format/lease_registers.cc revisions/displaced_put.cc
   space/compactor.cc space/policy.cc space/sweeper.cc
   cluster/meeting.cc cluster/members.cc cluster/news_session.cc cluster/peer_progress.cc
-  cluster/reach.cc cluster/waits.cc
+  cluster/reach.cc cluster/upgrade.cc cluster/waits.cc
   auth/access_control.cc auth/account_edit.cc auth/account_edit_switch.cc auth/account_index.cc
   auth/accounts.cc auth/auth.cc auth/auth_switch.cc auth/mark.cc auth/passwords.cc auth/rights.cc
   typed/json.cc typed/list_diff.cc typed/list_position.cc typed/parts.cc typed/parts_writer.cc

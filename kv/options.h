@@ -7,6 +7,7 @@
 #include "crdt/history/op_log.h"
 #include "kv/api/limits.h"
 #include "kv/api/time.h"
+#include "kv/format/format.h"
 #include "kv/typed/type_registry.h"
 
 namespace skerry::kv {
@@ -38,6 +39,9 @@ struct Retention {
   Duration offline_peers = std::chrono::hours(1);
 };
 
+// What orders the changes that a node makes, and so picks among concurrent puts.
+enum class ClockKind : std::uint8_t { kHybrid, kLamport };
+
 // What an operator chooses.
 struct Settings {
   Limits limits{};
@@ -51,6 +55,9 @@ struct Settings {
   // filled. A founder that keeps nothing names its birth, to be the same founder at each start.
   bool joins = false;
   std::uint64_t birth = 0;
+  ClockKind clock = ClockKind::kHybrid;
+  // An older one makes the node stand in for an earlier release, as in the simulation.
+  Format newest_format = Format::kNewest;
 };
 
 }  // namespace skerry::kv

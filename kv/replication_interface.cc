@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "kv/cluster/meeting.h"
+#include "kv/cluster/upgrade.h"
 #include "kv/cluster/waits.h"
 
 namespace skerry::kv {
@@ -11,11 +12,36 @@ PeerSession::PeerSession(ReplicationInterface& store, Greeting greeting)
     : store_(&store),
       greeting_(std::move(greeting)),
       session_(store.replica_->document()),
-      news_(store.peer_progress_->reach(), store.standing().origins, greeting_.peer) {
+      news_(store.peer_progress_->reach(), store.standing().origins, store.upgrade_->known(),
+            greeting_.peer) {
   store_->peer_progress_->set_linked(greeting_.peer, true);
+  if (is_outdated()) {
+    store_->upgrade_->set_outdated_link(greeting_.peer.member, true);
+  }
 }
 
-PeerSession::~PeerSession() { store_->peer_progress_->set_linked(greeting_.peer, false); }
+PeerSession::~PeerSession() {
+  store_->peer_progress_->set_linked(greeting_.peer, false);
+  if (is_outdated()) {
+    store_->upgrade_->set_outdated_link(greeting_.peer.member, false);
+  }
+}
+
+bool PeerSession::is_outdated() const { return greeting_.format < store_->newest_format(); }
+
+// The first heads are kept, since a busy peer's latest may never be here.
+void PeerSession::pass_on_formats() {
+  if (formats_.empty()) {
+    return;
+  }
+  if (formats_after_.empty()) {
+    formats_after_ = session_.peer_heads();
+  }
+  if (!formats_after_.empty() && store_->replica_->document().graph().contains(formats_after_)) {
+    store_->upgrade_->take(std::exchange(formats_, {}));
+    formats_after_.clear();
+  }
+}
 
 void PeerSession::start_round() {
   session_.start_round();
@@ -42,6 +68,7 @@ Status PeerSession::receive(const crdt::SyncMessage& message) {
                                  session_.parts_sent());
   store_->peer_progress_->set_lacks_room(greeting_.peer.member, session_.lacks_room());
   store_->meeting_->on_heads(greeting_.peer, greeting_.filling, session_.peer_heads());
+  pass_on_formats();
   store_->waits_->review();
   return {};
 }
@@ -52,6 +79,11 @@ void PeerSession::receive(const News& news) {
   if (!news.origins.empty()) {
     store_->meeting_->on_origins(news.origins);
   }
+  for (const auto& [member, format] : news.formats) {
+    formats_[member] = format;
+    formats_after_.clear();
+  }
+  pass_on_formats();
   store_->waits_->review();
 }
 
@@ -64,6 +96,10 @@ const Identity& ReplicationInterface::identity() const { return replica_->identi
 const Standing& ReplicationInterface::standing() const { return replica_->standing(); }
 
 crdt::ActorId ReplicationInterface::actor() const { return replica_->document().actor(); }
+
+Format ReplicationInterface::newest_format() const { return replica_->settings().newest_format; }
+
+Format ReplicationInterface::needed_format() const { return format_in(replica_->document()); }
 
 bool ReplicationInterface::can_merge() const { return replica_->can_merge(); }
 

@@ -16,6 +16,7 @@ class Members;
 class PeerProgress;
 class Replica;
 class ReplicationInterface;
+class Upgrade;
 class Waits;
 
 // Sync and news with one peer over one connection. The peer is shown only what is on disk here, and
@@ -28,6 +29,7 @@ class PeerSession {
     bool filling = false;
     bool takes_news = false;
     Origins origins{};
+    Format format = Format::kNewest;  // The newest that it reads.
   };
 
   PeerSession(ReplicationInterface& store, Greeting greeting);
@@ -51,27 +53,38 @@ class PeerSession {
   bool lacks_room() const { return session_.lacks_room(); }
 
  private:
+  bool is_outdated() const;
+  void pass_on_formats();
+
   ReplicationInterface* store_;
   Greeting greeting_;
   crdt::SyncSession session_;
   NewsSession news_;
+  // What the peer has said that members read, and the heads to have before that counts.
+  Formats formats_;
+  crdt::Heads formats_after_;
 };
 
 // All that a store offers to whoever links it to its peers.
 class ReplicationInterface {
  public:
   ReplicationInterface(Replica& replica, Members& members, PeerProgress& peer_progress,
-                       Meeting& meeting, Waits& waits)
+                       Meeting& meeting, Upgrade& upgrade, Waits& waits)
       : replica_(&replica),
         members_(&members),
         peer_progress_(&peer_progress),
         meeting_(&meeting),
+        upgrade_(&upgrade),
         waits_(&waits) {}
 
   const Identity& identity() const;
   const Standing& standing() const;
   // New at each start.
   crdt::ActorId actor() const;
+
+  // The newest format that this node reads, and the oldest that will do for a peer.
+  Format newest_format() const;
+  Format needed_format() const;
 
   // False while the disk is behind: stop reading from peers until the next flush.
   bool can_merge() const;
@@ -100,6 +113,7 @@ class ReplicationInterface {
   Members* members_;
   PeerProgress* peer_progress_;
   Meeting* meeting_;
+  Upgrade* upgrade_;
   Waits* waits_;
 };
 

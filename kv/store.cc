@@ -2,6 +2,7 @@
 
 #include <xxhash.h>
 
+#include <algorithm>
 #include <set>
 #include <string>
 
@@ -148,9 +149,16 @@ Store::Stats Store::stats() const {
           document.graph().size(), document.weight()};
 }
 
+Duration Store::time_lead() const {
+  const auto latest = crdt::wall_time_of(crdt::time_after(replica_->document().heads()));
+  const auto now = std::chrono::floor<Duration>(replica_->environment().wall_time());
+  return std::max(latest.value_or(now), now) - now;
+}
+
 void Store::tick() {
   peer_progress_.tick();
   meeting_.review();
+  upgrade_.review();
   leases_.tick();
   compactor_.tick();
   waits_.review();

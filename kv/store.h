@@ -5,9 +5,11 @@
 #include <functional>
 #include <memory>
 #include <utility>
+#include <vector>
 
 #include "kv/auth/auth.h"
 #include "kv/cluster/meeting.h"
+#include "kv/cluster/upgrade.h"
 #include "kv/cluster/waits.h"
 #include "kv/commit/backup.h"
 #include "kv/keys/history_queries.h"
@@ -85,6 +87,11 @@ class Store {
   const Identity& identity() const { return replica_->identity(); }
   const Standing& standing() const { return replica_->standing(); }
   const Limits& limits() const { return replica_->settings().limits; }
+  // The format that it writes, and the members for whom a newer one waits.
+  Format format() const { return replica_->format(); }
+  std::vector<MemberId> format_held_by() const { return upgrade_.held_by(); }
+  // How far the time of its latest change is ahead of its clock: some clock has been that fast.
+  Duration time_lead() const;
   std::int64_t key_count() const { return replica_->key_count(); }
   std::size_t watch_count() const { return replica_->watch_index().size(); }
   // How many changes there have been here since the first that the peer lacks.
@@ -106,13 +113,15 @@ class Store {
   PeerProgress peer_progress_{*replica_};
   Members members_{*replica_, access_};
   Meeting meeting_{*replica_, members_, peer_progress_};
+  Upgrade upgrade_{*replica_, members_};
   Leases leases_{*replica_, access_, members_, peer_progress_};
   HistoryQueries history_queries_{*replica_, access_};
   Waits waits_{*replica_, access_, peer_progress_};
   Auth auth_{*replica_, access_, std::bind_front(&Waits::for_meeting, &waits_)};
   Compactor compactor_{*replica_, access_, peer_progress_};
   StorageInterface storage_{*replica_, compactor_, waits_};
-  ReplicationInterface replication_{*replica_, members_, peer_progress_, meeting_, waits_};
+  ReplicationInterface replication_{*replica_, members_, peer_progress_,
+                                    meeting_,  upgrade_, waits_};
 };
 
 }  // namespace skerry::kv

@@ -66,6 +66,15 @@ Status Node::listen(const NodeOptions& options) {
   return {};
 }
 
+std::vector<std::string> Node::format_held_by() const {
+  std::vector<std::string> names;
+  for (const kv::MemberId member : store_->format_held_by()) {
+    names.push_back(replicator_ ? replicator_->name_of(member) : "");
+  }
+  std::ranges::sort(names);
+  return names;
+}
+
 Status Node::open_store(const NodeOptions& options) {
   kv::Environment environment{
       .actor = crdt::ActorId{std::max<std::uint64_t>(options.random(), 1)},

@@ -50,6 +50,8 @@ class Node {
   std::vector<std::string> twins() const {
     return replicator_ ? replicator_->twins() : std::vector<std::string>();
   }
+  // The names of the members for whom a newer format waits.
+  std::vector<std::string> format_held_by() const;
   Link::Traffic traffic() const { return replicator_ ? replicator_->traffic() : Link::Traffic(); }
   std::vector<Address> peer_addresses() const { return addresses_of(listeners_); }
 

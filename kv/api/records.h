@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -36,6 +37,13 @@ struct Lease {
   std::vector<std::string> keys{};
 };
 
+// Who made a change, and when.
+struct Author {
+  std::string node;  // Empty for a change that release 0.1.0 made.
+  // By hybrid time: the node's clock, or the latest time that it had seen. None for Lamport time.
+  std::optional<std::chrono::sys_time<std::chrono::milliseconds>> time;
+};
+
 struct Op {
   std::string kind;  // key, part, lease, member, auth or other.
   std::string key;   // For a key or a part, the key; otherwise the lease's or member's id in hex.
@@ -49,6 +57,7 @@ struct Change {
   crdt::Heads parents;
   std::uint64_t op_count = 0;
   std::vector<Op> ops;
+  Author author{};
 };
 
 // One write of a key.
@@ -58,6 +67,7 @@ struct Write {
   crdt::ChangeId change;
   std::optional<std::string> value;  // None for a delete.
   bool wins = false;                 // It is what a read gives now.
+  Author author{};
 };
 
 struct Difference {

@@ -1,6 +1,7 @@
 #include "kv/cluster/news_session.h"
 
 #include <algorithm>
+#include <iterator>
 #include <utility>
 
 #include "kv/cluster/reach.h"
@@ -21,7 +22,8 @@ std::optional<News> NewsSession::poll() {
   if (!under_way_ && std::exchange(round_due_, false)) {
     gather(news);
   }
-  if (!news.reports.empty() || !news.absences.empty() || !news.origins.empty()) {
+  if (!news.reports.empty() || !news.absences.empty() || !news.origins.empty() ||
+      !news.formats.empty()) {
     news.number = ++sent_;
     under_way_ = news;
     rounds_waited_ = 0;
@@ -33,6 +35,8 @@ void NewsSession::gather(News& news) {
   if (told_origins_ != *origins_) {
     news.origins = *origins_;
   }
+  std::ranges::set_difference(*formats_, told_formats_,
+                              std::inserter(news.formats, news.formats.end()));
   if (std::exchange(told_generation_, reach_->generation()) == reach_->generation()) {
     return;
   }
@@ -59,6 +63,9 @@ void NewsSession::receive(const News& news) {
     note_told(*under_way_);
     if (!under_way_->origins.empty()) {
       told_origins_ = under_way_->origins;
+    }
+    for (const auto& [member, format] : under_way_->formats) {
+      told_formats_[member] = format;
     }
     under_way_.reset();
   }

@@ -13,9 +13,9 @@ class Reach;
 // Tells one peer, over one connection that may lose messages, the news that it lacks.
 class NewsSession {
  public:
-  // `reach` and `origins` are this node's, and must outlive it.
-  NewsSession(const Reach& reach, const Origins& origins, Process peer)
-      : reach_(&reach), origins_(&origins), peer_(peer) {}
+  // `reach`, `origins` and `formats` are this node's, and must outlive it.
+  NewsSession(const Reach& reach, const Origins& origins, const Formats& formats, Process peer)
+      : reach_(&reach), origins_(&origins), formats_(&formats), peer_(peer) {}
 
   void start_round();
   // There may be a message after each receive() or start_round().
@@ -29,10 +29,12 @@ class NewsSession {
 
   const Reach* reach_;
   const Origins* origins_;
+  const Formats* formats_;
   Process peer_;
   std::map<Process, std::uint64_t> told_reports_;
   std::map<MemberId, std::uint64_t> told_absences_;
   Origins told_origins_;
+  Formats told_formats_;
   std::uint64_t told_generation_ = 0;
   std::optional<News> under_way_;
   unsigned rounds_waited_ = 0;

@@ -8,7 +8,7 @@ namespace skerry::kv {
 namespace {
 
 constexpr std::string_view kBackupMagic = "skerry-backup";
-constexpr std::uint8_t kBackupVersion = 1;
+constexpr std::uint8_t kBackupVersion = 2;
 constexpr std::size_t kBackupBlockBytes = 512;
 
 }  // namespace
@@ -73,7 +73,7 @@ Status Backup::read(std::string_view file, const persist::Persister::Reader& rea
   ByteReader in(body.substr(kBackupMagic.size()));
   if (const std::uint8_t version = in.byte(); version > kBackupVersion) {
     return Error{Fault::kTooNew, "it has format " + std::to_string(version) +
-                                     ", and this release reads format 1: upgrade Skerry"};
+                                     ", and this release reads formats 1 and 2: upgrade Skerry"};
   }
   if (crdt::Hash::of(body).view() != file.substr(body.size())) {
     return Error{Fault::kDamaged,

@@ -19,8 +19,10 @@ constexpr std::size_t kMaxWaitingClients = 32768;
 Replica::Replica(Environment environment, Settings settings)
     : environment_(std::move(environment)),
       settings_(std::move(settings)),
-      document_(
-          {.actor = environment_.actor, .compressor = environment_.compressor, .observer = this}) {}
+      document_({.actor = environment_.actor,
+                 .compressor = environment_.compressor,
+                 .observer = this,
+                 .clock = [this] { return read_clock(); }}) {}
 
 Status Replica::open(persist::Persister& persister,
                      const std::function<Result<Identity>()>& first_identity) {
@@ -33,6 +35,10 @@ Status Replica::open(persist::Persister& persister,
   }
   if (!loader.whole()) {
     return Error{Fault::kDamaged, "the data ends in the middle of a merged state"};
+  }
+  if (const Format stored = format_in(document_); stored > settings_.newest_format) {
+    return Error{Fault::kTooNew, "the data has format " + to_string(stored) +
+                                     ", which a later release wrote: upgrade Skerry"};
   }
 
   if (!model_) {
@@ -92,6 +98,9 @@ Status Replica::replay(crdt::Loader& loader, EntryKind kind, std::string_view co
     case EntryKind::kAbsence:
       local_.read_absence(in);
       break;
+    case EntryKind::kMemberFormat:
+      local_.read_format(in);
+      break;
   }
   return in.finished() ? Status() : Error{Fault::kDamaged, "an entry is malformed"};
 }
@@ -109,6 +118,19 @@ void Replica::adopt(Identity identity) {
 Standing Replica::first_standing() const {
   return Standing::of_founder(identity_,
                               settings_.birth != 0 ? settings_.birth : environment_.random());
+}
+
+// A clock that stands in 1970 leaves Lamport time.
+crdt::WallMillis Replica::read_clock() const {
+  return format_ >= Format::kSecond && settings_.clock == ClockKind::kHybrid
+             ? std::chrono::floor<Duration>(environment_.wall_time())
+             : crdt::WallMillis();
+}
+
+void Replica::write_in(Format format) {
+  format_ = format;
+  document_.attach_to_next_change(
+      attachments_for(document_, format, {identity_.name, settings_.clock == ClockKind::kHybrid}));
 }
 
 void Replica::on_change(std::string_view bytes, std::span<const Effect> effects) {
@@ -214,6 +236,11 @@ void Replica::record_absence(MemberId member, std::optional<WallTime> since) {
   ByteReader in(entry);
   local_.read_absence(in);
   save(EntryKind::kAbsence, entry);
+}
+
+void Replica::record_format(MemberId member, Format format) {
+  local_.formats[member] = format;
+  save(EntryKind::kMemberFormat, LocalState::entry_of(member, format));
 }
 
 bool Replica::is_durable(const crdt::Heads& heads) const {

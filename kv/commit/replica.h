@@ -65,6 +65,8 @@ class Replica final : private crdt::Observer {
   const Identity& identity() const { return identity_; }
   const LocalState& local_state() const { return local_; }
   const Standing& standing() const { return local_.standing; }
+  // What its next change may use.
+  Format format() const { return format_; }
   const Counts& counts() const { return counts_; }
   crdt::Document& document() { return document_; }
   const crdt::Document& document() const { return document_; }
@@ -122,6 +124,8 @@ class Replica final : private crdt::Observer {
   void record_standing(const Standing& standing);
   // Without `since`, the member is back.
   void record_absence(MemberId member, std::optional<WallTime> since);
+  void record_format(MemberId member, Format format);
+  void write_in(Format format);
 
   // Even a refusal waits for the disk: it may tell of a write that is not durable yet.
   template <typename T>
@@ -166,6 +170,7 @@ class Replica final : private crdt::Observer {
   Status replay(crdt::Loader& loader, EntryKind kind, std::string_view content);
   void adopt(Identity identity);
   Standing first_standing() const;
+  crdt::WallMillis read_clock() const;
   void record(std::span<const Effect> effects, bool is_state_merge);
   void save(EntryKind kind, std::string_view content);
   // The batch will be a change by the next flush, and answers from now on wait for it.
@@ -176,6 +181,7 @@ class Replica final : private crdt::Observer {
   Settings settings_;
   Identity identity_;
   LocalState local_;
+  Format format_ = Format::kFirst;
   crdt::Document document_;
   std::unique_ptr<Model> model_;  // These two once the identity is known.
   std::unique_ptr<WatchIndex> watch_index_;

@@ -18,7 +18,8 @@ enum class EntryKind : std::uint8_t {
   kPiece = 4,
   kSummary = 5,
   kStanding = 6,
-  kAbsence = 7
+  kAbsence = 7,
+  kMemberFormat = 8
 };
 
 inline void write_entry(EntryKind kind, std::string_view content, ByteWriter& record) {

@@ -20,12 +20,14 @@ namespace tag {
 inline constexpr char kAuth = 'a';
 inline constexpr char kGrant = 'b';
 inline constexpr char kExpired = 'e';
+inline constexpr char kFormat = 'f';
 inline constexpr char kGoneMember = 'g';
 inline constexpr char kKey = 'k';
 inline constexpr char kLease = 'l';
 inline constexpr char kMember = 'm';
 inline constexpr char kPart = 'p';
 inline constexpr char kRevision = 'r';
+inline constexpr char kWriter = 'w';
 inline constexpr char kExpiry = 'x';
 }  // namespace tag
 

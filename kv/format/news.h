@@ -10,6 +10,7 @@
 
 #include "crdt/change/version.h"
 #include "kv/api/time.h"
+#include "kv/format/format.h"
 #include "kv/format/standing.h"
 
 namespace skerry::kv {
@@ -60,6 +61,7 @@ struct News {
   std::vector<Report> reports{};
   std::vector<Absence> absences{};
   Origins origins{};  // The sender's, if they have changed.
+  Formats formats{};  // What the sender has learned of them since its last news.
 };
 
 }  // namespace skerry::kv

@@ -124,14 +124,25 @@ Op HistoryQueries::describe(const crdt::Op& op) const {
   }
 }
 
+Author HistoryQueries::author_of(const crdt::ChangeId& change) const {
+  AuthorRegister author =
+      AuthorRegister::find(replica_->document(), change.stamp.actor).value_or(AuthorRegister());
+  return {std::move(author.node),
+          author.has_clock ? crdt::wall_time_of(change.stamp.time) : std::nullopt};
+}
+
 Change HistoryQueries::describe(crdt::Position position, bool in_full) const {
   constexpr std::size_t kOpsInBrief = 4;
-  const crdt::Change change = replica_->document().change_at(position);
+  crdt::Change change = replica_->document().change_at(position);
+  while (change.ops.size() > 1 && is_attachment(change.ops.back().key)) {
+    change.ops.pop_back();
+  }
   Change out{replica_->document().graph().id(position),
              change.sequence,
              change.parents,
              change.ops.size(),
              {}};
+  out.author = author_of(out.id);
   for (const crdt::Op& op :
        change.ops | std::views::take(in_full ? change.ops.size() : kOpsInBrief)) {
     if (std::optional<std::string>& value = out.ops.emplace_back(describe(op)).value;
@@ -266,6 +277,7 @@ void HistoryQueries::conflicts(const Caller& caller, const KeyRange& range, std:
       std::vector<Write> writes = conflicts_of(key);
       if (!writes.empty() && filler.has_room()) {
         for (Write& write : writes) {
+          write.author = author_of(write.change);
           const std::size_t bytes = write.key.size() + size_of(write.value);
           filler.add(std::move(write), bytes);
         }
@@ -310,6 +322,7 @@ void HistoryQueries::writes_of(const Caller& caller, const std::string& key, std
       if (filler.has_room()) {
         const bool wins = typed ? filler.page.items.empty() : winner && winner->op == op;
         Write write{key, "", document.change_of(*id, op), value_put(*id, op), wins};
+        write.author = author_of(write.change);
         const std::size_t bytes = key.size() + size_of(write.value);
         filler.add(std::move(write), bytes);
       }

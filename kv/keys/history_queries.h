@@ -35,6 +35,7 @@ class HistoryQueries : Service {
 
  private:
   const KeyReader& reader() const { return replica_->revisions().reader(); }
+  Author author_of(const crdt::ChangeId& change) const;
   Change describe(crdt::Position position, bool in_full) const;
   Op describe(const crdt::Op& op) const;
   std::optional<std::string> value_put(crdt::KeyId key, crdt::OpIndex op) const;

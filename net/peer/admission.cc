@@ -62,6 +62,15 @@ PeerVerdict check_same_cluster(const Hello& ours, const Hello& theirs) {
   return {};
 }
 
+PeerVerdict check_format(const std::string& name, kv::Format reads, kv::Format needed) {
+  if (reads >= needed) {
+    return {};
+  }
+  return PeerRefusal{fmt::format(
+      "the cluster uses format {1}, and {0} runs a release that reads only format {2}: upgrade {0}",
+      printable(name), kv::to_string(needed), kv::to_string(reads))};
+}
+
 bool is_unproven(const Hello& ours, const Hello& theirs) {
   return !theirs.origins.empty() && !theirs.settled && !belong_together(ours, theirs);
 }

@@ -17,6 +17,9 @@ PeerRefusal removal_of(const std::string& name);
 // Whether the two are of one cluster. Both ends come to the same verdict.
 PeerVerdict check_same_cluster(const Hello& ours, const Hello& theirs);
 
+// Whether the node `name` may sync with one whose data has the format `needed`.
+PeerVerdict check_format(const std::string& name, kv::Format reads, kv::Format needed);
+
 // Whether it is a founder that has started afresh, with nothing to show that it belongs with us.
 bool is_unproven(const Hello& ours, const Hello& theirs);
 

@@ -81,11 +81,15 @@ void Link::handle_greeting(const PeerMessage& message) {
     refuse(welcome.error());
   } else {
     stage_ = Stage::kSync;
+    peer_name_ = hello->name;
+    peer_format_ = hello->format;
     was_unsettled_ = !store_->standing().settled;
     session_.emplace(*store_, kv::PeerSession::Greeting{{hello->member, hello->incarnation},
                                                         hello->filling,
                                                         hello->takes_news,
-                                                        hello->origins});
+                                                        hello->origins,
+                                                        hello->format});
+    tell_clock();
     pump_->soon();
   }
 }
@@ -95,6 +99,13 @@ void Link::handle_greeting(const PeerMessage& message) {
 void Link::drop_if_outdated() {
   if (session_ && was_unsettled_ && store_->standing().settled) {
     refuse({std::string(kSpareLink)});
+  }
+  // The newer format has come by another link, from a site that had not heard of this peer.
+  if (session_ && peer_format_ < store_->newest_format()) {
+    if (const PeerVerdict reads = check_format(peer_name_, peer_format_, store_->needed_format());
+        !reads) {
+      refuse(reads.error());
+    }
   }
 }
 
@@ -113,6 +124,8 @@ void Link::handle(const PeerMessage& message) {
   } else if (const auto* news = std::get_if<kv::News>(&message)) {
     session_->receive(*news);
     pump_->soon();
+  } else if (const auto* reading = std::get_if<ClockReading>(&message)) {
+    clock_.receive(reading->time);
   } else if (!std::holds_alternative<Ping>(message)) {
     hang_up("it greeted twice");
   }
@@ -156,6 +169,12 @@ void Link::pump() {
   }
 }
 
+void Link::tell_clock() {
+  if (const auto reading = peer_format_ >= kv::Format::kSecond ? clock_.poll() : std::nullopt) {
+    send(ClockReading{*reading});
+  }
+}
+
 void Link::send(const PeerMessage& message) {
   traffic_->sent_bytes += write_peer_message(message, *connection_);
   spoke_ = true;
@@ -168,6 +187,10 @@ void Link::heartbeat() {
   if (loop_->now() - heard_ > timeout_) {
     owner_->on_lost(*this, "nothing heard for " + std::to_string(timeout_.count()) + " ms");
     return;
+  }
+  // Behind other messages, a reading would be stale when it came.
+  if (session_ && connection_->unsent_bytes() == 0) {
+    tell_clock();
   }
   if (!std::exchange(spoke_, false) && session_ && connection_->unsent_bytes() == 0) {
     write_peer_message(Ping{}, *connection_);

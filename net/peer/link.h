@@ -9,6 +9,7 @@
 
 #include "kv/replication_interface.h"
 #include "net/io/loop.h"
+#include "net/peer/peer_clock.h"
 #include "net/peer/peer_message.h"
 
 namespace skerry::net {
@@ -53,6 +54,7 @@ class Link final : private Connection::Handler {
   bool has_synced() const { return session_ && session_->has_heard(); }
   bool lacks_room() const { return session_ && session_->lacks_room(); }
   bool in_step() const { return session_ && session_->in_step(); }
+  std::optional<Duration> clock_skew() const { return clock_.skew(); }
 
  private:
   enum class Stage : std::uint8_t { kPreface, kHello, kSync, kClosing };
@@ -68,6 +70,7 @@ class Link final : private Connection::Handler {
   void hang_up(const std::string& reason);
   void send(const PeerMessage& message);
   void pump();
+  void tell_clock();
   void heartbeat();
 
   Loop* loop_;
@@ -79,6 +82,9 @@ class Link final : private Connection::Handler {
   Stage stage_ = Stage::kPreface;
   std::optional<kv::PeerSession> session_;
   bool was_unsettled_ = false;  // This node, when the session began.
+  std::string peer_name_;
+  kv::Format peer_format_ = kv::Format::kFirst;
+  PeerClock clock_{*loop_};
   Instant heard_;
   bool spoke_ = false;  // Since the last heartbeat.
   std::unique_ptr<Task> pump_;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
 #include "net/capnp/lists.h"
@@ -87,13 +88,29 @@ void write_news(const kv::News& news, wire::News::Builder out) {
   write_list(news.reports, out.initReports(length_of(news.reports)), write_report);
   write_list(news.absences, out.initAbsences(length_of(news.absences)), write_absence);
   write_origins(news.origins, out.initOrigins(length_of(news.origins)));
+  write_list(
+      std::vector<std::pair<kv::MemberId, kv::Format>>(news.formats.begin(), news.formats.end()),
+      out.initFormats(length_of(news.formats)),
+      [](const auto& reads, wire::News::MemberFormat::Builder item) {
+        item.setMember(static_cast<std::uint64_t>(reads.first));
+        item.setFormat(static_cast<std::uint8_t>(reads.second));
+      });
 }
 
 kv::News read_news(wire::News::Reader in) {
-  KJ_REQUIRE(in.getReports().size() <= kMaxProcesses && in.getAbsences().size() <= kMaxProcesses,
+  KJ_REQUIRE(in.getReports().size() <= kMaxProcesses && in.getAbsences().size() <= kMaxProcesses &&
+                 in.getFormats().size() <= kMaxProcesses,
              "news are of at most 8,192 processes");
-  return {in.getNumber(), in.getAcknowledged(), read_list(in.getReports(), read_report),
-          read_list(in.getAbsences(), read_absence), read_origins(in.getOrigins())};
+  kv::Formats formats;
+  for (const auto reads : in.getFormats()) {
+    formats[kv::MemberId{reads.getMember()}] = kv::Format{reads.getFormat()};
+  }
+  return {in.getNumber(),
+          in.getAcknowledged(),
+          read_list(in.getReports(), read_report),
+          read_list(in.getAbsences(), read_absence),
+          read_origins(in.getOrigins()),
+          std::move(formats)};
 }
 
 }  // namespace skerry::net

@@ -24,6 +24,9 @@ struct Message {
 
     news @6 :News;
     # Only to a peer whose hello says that it takes them.
+
+    clock @7 :Int64;
+    # The sender's wall clock, in microseconds since 1970. Only to a peer that reads format 2.
   }
 }
 
@@ -37,6 +40,9 @@ struct Refusal {
 struct Join {
   name @0 :Text;
   peerUrls @1 :List(Text);
+
+  format @2 :UInt8 = 1;
+  # As in a hello.
 }
 
 struct Hello {
@@ -63,6 +69,9 @@ struct Hello {
 
   peerUrls @10 :List(Text);
   # Its own, for a receiver that has not heard of it.
+
+  format @11 :UInt8 = 1;
+  # The newest that it reads.
 }
 
 struct Origin {
@@ -78,6 +87,12 @@ struct News {
   reports @2 :List(Report);
   absences @3 :List(Absence);
   origins @4 :List(Origin);
+  formats @5 :List(MemberFormat);
+
+  struct MemberFormat {
+    member @0 :UInt64;
+    format @1 :UInt8;
+  }
 
   struct Process {
     member @0 :UInt64;

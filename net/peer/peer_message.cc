@@ -19,6 +19,7 @@ void write(const Hello& hello, wire::Hello::Builder out) {
   out.setFilling(hello.filling);
   out.setMergesWith(kj::arrayPtr(hello.merges_with.data(), hello.merges_with.size()));
   write_texts(hello.peer_urls, out.initPeerUrls(length_of(hello.peer_urls)));
+  out.setFormat(static_cast<std::uint8_t>(hello.format));
 }
 
 Hello read(wire::Hello::Reader in) {
@@ -32,7 +33,8 @@ Hello read(wire::Hello::Reader in) {
           in.getSettled(),
           in.getFilling(),
           read_list(in.getMergesWith(), [](std::uint64_t birth) { return birth; }),
-          read_texts(in.getPeerUrls())};
+          read_texts(in.getPeerUrls()),
+          kv::Format{in.getFormat()}};
 }
 
 void write(const PeerRefusal& refusal, wire::Refusal::Builder out) {
@@ -43,6 +45,7 @@ void write(const PeerRefusal& refusal, wire::Refusal::Builder out) {
 void write(const Join& join, wire::Join::Builder out) {
   out.setName(join.name);
   write_texts(join.peer_urls, out.initPeerUrls(length_of(join.peer_urls)));
+  out.setFormat(static_cast<std::uint8_t>(join.format));
 }
 
 Welcome read_welcome(std::string_view bytes) {
@@ -132,17 +135,19 @@ std::size_t write_peer_message(const PeerMessage& message, Connection& out) {
   constexpr unsigned kFirstSegmentWords = 128;
   capnp::MallocMessageBuilder builder(kFirstSegmentWords);
   auto root = builder.initRoot<wire::Message>();
-  std::visit(kv::Overloaded{[&](Ping) { root.setPing(); },
-                            [&](const Hello& hello) { write(hello, root.initHello()); },
-                            [&](const PeerRefusal& refusal) { write(refusal, root.initRefusal()); },
-                            [&](const Join& join) { write(join, root.initJoin()); },
-                            [&](const Welcome& welcome) {
-                              ByteWriter bytes;
-                              welcome.identity.write(bytes);
-                              root.setWelcome(data_of(bytes.view()));
-                            },
-                            [&](const kv::News& news) { write_news(news, root.initNews()); },
-                            [&](const crdt::SyncMessage& sync) { write(sync, root.initSync()); }},
+  std::visit(kv::Overloaded{
+                 [&](Ping) { root.setPing(); },
+                 [&](ClockReading clock) { root.setClock(clock.time.time_since_epoch().count()); },
+                 [&](const Hello& hello) { write(hello, root.initHello()); },
+                 [&](const PeerRefusal& refusal) { write(refusal, root.initRefusal()); },
+                 [&](const Join& join) { write(join, root.initJoin()); },
+                 [&](const Welcome& welcome) {
+                   ByteWriter bytes;
+                   welcome.identity.write(bytes);
+                   root.setWelcome(data_of(bytes.view()));
+                 },
+                 [&](const kv::News& news) { write_news(news, root.initNews()); },
+                 [&](const crdt::SyncMessage& sync) { write(sync, root.initSync()); }},
              message);
   write_frame(builder.getSegmentsForOutput(), out);
   return builder.sizeInWords() * sizeof(capnp::word);
@@ -161,11 +166,14 @@ Result<PeerMessage> read_peer_message(std::string_view frame) {
       case wire::Message::REFUSAL:
         return PeerRefusal{root.getRefusal().getReason(), root.getRefusal().getRemoved()};
       case wire::Message::JOIN:
-        return Join{root.getJoin().getName(), read_texts(root.getJoin().getPeerUrls())};
+        return Join{root.getJoin().getName(), read_texts(root.getJoin().getPeerUrls()),
+                    kv::Format{root.getJoin().getFormat()}};
       case wire::Message::WELCOME:
         return read_welcome(view_of(root.getWelcome()));
       case wire::Message::NEWS:
         return read_news(root.getNews());
+      case wire::Message::CLOCK:
+        return ClockReading{kv::WallTime(kv::WallTime::duration(root.getClock()))};
       case wire::Message::SYNC:
         return read(root.getSync());
     }

@@ -18,6 +18,10 @@ namespace skerry::net {
 
 struct Ping {};
 
+struct ClockReading {
+  kv::WallTime time;
+};
+
 struct Hello {
   kv::ClusterId cluster{};
   kv::MemberId member{};
@@ -30,6 +34,7 @@ struct Hello {
   bool filling = false;
   std::vector<std::uint64_t> merges_with{};
   std::vector<std::string> peer_urls{};
+  kv::Format format = kv::Format::kNewest;
 };
 
 struct PeerRefusal {
@@ -42,14 +47,15 @@ using PeerVerdict = Result<std::monostate, PeerRefusal>;
 struct Join {
   std::string name;
   std::vector<std::string> peer_urls;
+  kv::Format format = kv::Format::kNewest;
 };
 
 struct Welcome {
   kv::Identity identity;
 };
 
-using PeerMessage =
-    std::variant<Ping, Hello, PeerRefusal, crdt::SyncMessage, Join, Welcome, kv::News>;
+using PeerMessage = std::variant<Ping, Hello, PeerRefusal, crdt::SyncMessage, Join, Welcome,
+                                 kv::News, ClockReading>;
 
 // What each end sends first: these bytes, and the version of the protocol in one more.
 inline constexpr std::string_view kPeerMagic = "skerryp";

@@ -72,9 +72,10 @@ Replicator::OpenLink& Replicator::entry_of(const Link& link) {
 Hello Replicator::own_hello() const {
   const kv::Identity& self = store_->identity();
   const kv::Standing& standing = store_->standing();
-  return {self.cluster, self.member,      self.name,        store_->actor(),  self.model,
-          true,         standing.origins, standing.settled, standing.filling, options_.merges_with,
-          own_urls_};
+  return {self.cluster,         self.member,      self.name,
+          store_->actor(),      self.model,       true,
+          standing.origins,     standing.settled, standing.filling,
+          options_.merges_with, own_urls_,        store_->newest_format()};
 }
 
 Link& Replicator::open(std::unique_ptr<Connection> connection, std::optional<kv::MemberId> dialed) {
@@ -105,6 +106,9 @@ PeerVerdict Replicator::check_hello(Link& link, const Hello& hello) {
   }
   if (store_->is_removed(hello.member)) {
     return removal_of(hello.name);
+  }
+  if (PeerVerdict reads = check_format(hello.name, hello.format, store_->needed_format()); !reads) {
+    return reads;
   }
   if (PeerVerdict single = check_process(hello); !single) {
     return single;
@@ -146,6 +150,10 @@ PeerVerdict Replicator::check_process(const Hello& hello) {
 }
 
 PeerMessage Replicator::on_join(Link& link, const Join& join) {
+  if (const PeerVerdict reads = check_format(join.name, join.format, store_->needed_format());
+      !reads) {
+    return reads.error();
+  }
   return answer_join(join, credentials_to_check(link), store_->identity(), store_->members());
 }
 
@@ -242,6 +250,7 @@ std::vector<PeerStatus> Replicator::status() const {
         all.emplace_back(PeerStatus{peer.member, connected, connected && link->in_step(),
                                     connected ? "" : peer.problem, store_->is_in_reach(id)});
     status.member.peer_urls = urls_of(peer.member);
+    status.clock_skew = connected ? link->clock_skew() : std::nullopt;
     if (connected && link->lacks_room()) {
       status.problem = "this node has no room for its writes";
     } else if (connected && store_->cannot_write(id)) {
@@ -253,7 +262,8 @@ std::vector<PeerStatus> Replicator::status() const {
 }
 
 std::string Replicator::name_of(kv::MemberId member) const {
-  if (const auto peer = peers_.find(member); peer != peers_.end()) {
+  if (const auto peer = peers_.find(member);
+      peer != peers_.end() && !peer->second.member.name.empty()) {
     return peer->second.member.name;
   }
   return member == store_->identity().member

@@ -34,6 +34,7 @@ struct PeerStatus {
   bool in_step = false;   // It last reported the heads that we have.
   std::string problem;    // Why the last link or dial ended, or what holds up one that has not.
   bool in_reach = false;  // By any path.
+  std::optional<Duration> clock_skew{};  // How far its clock is ahead, while it is connected.
 };
 
 // Keeps one link up to each member's process, as members come and go, and paces their rounds.
@@ -47,6 +48,8 @@ class Replicator final : private Link::Owner {
   std::vector<PeerStatus> status() const;
   // The names of members, this one too, of which two processes are alive.
   std::vector<std::string> twins() const;
+  // Its id in hex, if it has no name yet.
+  std::string name_of(kv::MemberId member) const;
   const Link::Traffic& traffic() const { return traffic_; }
 
  private:
@@ -92,7 +95,6 @@ class Replicator final : private Link::Owner {
   Link& open(std::unique_ptr<Connection> connection, std::optional<kv::MemberId> dialed);
   void start_rounds();
   Hello own_hello() const;
-  std::string name_of(kv::MemberId member) const;
   const Credentials* credentials_to_check(const Link& link) const;
   PeerVerdict check_hello(Link& link, const Hello& hello);
   PeerVerdict check_process(const Hello& hello);

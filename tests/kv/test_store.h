@@ -24,6 +24,7 @@ struct StoreShape {
   std::size_t founders = 1;
   kv::ModelKind model = kv::ModelKind::kDismerge;
   kv::Settings settings{.bcrypt_cost = 4};
+  kv::Format peers_format = kv::Format::kNewest;
 };
 
 inline StoreShape typed(std::initializer_list<std::pair<const char*, const char*>> prefixes,
@@ -42,7 +43,10 @@ class TestStore {
   explicit TestStore(std::size_t index = 0, std::size_t founders = 1)
       : TestStore(index, StoreShape{founders}) {}
   TestStore(std::size_t index, const StoreShape& shape)
-      : settings(shape.settings), next_actor_(index + 1), random_(index) {
+      : settings(shape.settings),
+        peers_format(shape.peers_format),
+        next_actor_(index + 1),
+        random_(index) {
     std::vector<kv::Member> members(shape.founders);
     for (std::size_t i = 0; i < shape.founders; ++i) {
       members[i].name = "n" + std::to_string(i);
@@ -72,6 +76,12 @@ class TestStore {
          [this] { return wall_time; }},
         settings));
     next_actor_ += 100;
+    kv::Formats formats;
+    for (const kv::Member& member : store_->members().all()) {
+      formats[member.id] = peers_format;
+    }
+    kv::StoreInternals::upgrade(*store_).take(formats);
+    flush();
   }
 
   void flush() {
@@ -154,7 +164,9 @@ class TestStore {
     flush();
   }
 
-  kv::Settings settings;  // From the next restart on.
+  // These two from the next restart on. It is told that the other members read `peers_format`.
+  kv::Settings settings;
+  kv::Format peers_format = kv::Format::kNewest;
   kv::Caller caller;
   kv::WallTime wall_time{std::chrono::years(50)};
 

@@ -196,10 +196,7 @@ class Network::Loop final : public net::Loop {
     network_->at(network_->now_, alive_, std::move(job));
   }
   net::Instant now() const override { return network_->now_ + *skew_; }
-  kv::WallTime wall_time() const override {
-    return kv::WallTime(std::chrono::years(50) +
-                        std::chrono::floor<kv::WallTime::duration>(now().time_since_epoch()));
-  }
+  kv::WallTime wall_time() const override { return network_->wall_time(host_); }
   std::unique_ptr<net::Task> task(std::function<void()> run) override {
     return std::make_unique<Task>(*network_, std::move(run));
   }
@@ -237,6 +234,15 @@ class Network::Loop final : public net::Loop {
 
 std::unique_ptr<net::Loop> Network::make_loop(const std::string& host) {
   return std::make_unique<Loop>(*this, host);
+}
+
+kv::WallTime Network::wall_time(const std::string& host) const {
+  const auto of_host = [&](const std::map<std::string, net::Duration>& offsets) {
+    const auto found = offsets.find(host);
+    return found == offsets.end() ? net::Duration() : found->second;
+  };
+  return kv::WallTime(std::chrono::years(50) + of_host(skews_) + of_host(wall_errors_) +
+                      std::chrono::floor<kv::WallTime::duration>(now_.time_since_epoch()));
 }
 
 void Network::run_for(std::chrono::nanoseconds time) {

@@ -34,6 +34,9 @@ class Network {
   net::Instant now() const { return now_; }
   void run_for(std::chrono::nanoseconds time);
   void jump_clock(const std::string& host, net::Duration ahead) { skews_[host] += ahead; }
+  // A jump moves both of a host's clocks, and this only the wall clock.
+  void set_wall_error(const std::string& host, net::Duration error) { wall_errors_[host] = error; }
+  kv::WallTime wall_time(const std::string& host) const;
 
   // In that direction only.
   void cut(const std::string& from, const std::string& to) { cuts_.emplace(from, to); }
@@ -64,6 +67,7 @@ class Network {
   net::Instant now_;
   std::multimap<net::Instant, std::pair<Life, std::function<void()>>> events_;
   std::map<std::string, net::Duration> skews_;
+  std::map<std::string, net::Duration> wall_errors_;
   std::map<std::string, net::Loop::Acceptor> listeners_;
   std::set<std::pair<std::string, std::string>> cuts_;
   std::set<std::pair<std::string, std::string>> apart_;

@@ -34,8 +34,8 @@ Plan::Plan(Random& random)
       founders(2 + random.below(subjects.empty() && random.percent(40) ? 14 : 3)),
       lists_absent_founder(random.percent(15)),
       rolls_back(!has(Subject::kMembers) && random.percent(40)),
-      lease_takeover(has(Subject::kLeases) && random.percent(60) ? random.between(1000, 2000) : 0) {
-}
+      lease_takeover(has(Subject::kLeases) && random.percent(60) ? random.between(1000, 2000) : 0),
+      mixes_formats(random.percent(30)) {}
 
 std::string Plan::describe() const {
   std::string text = std::string(kv::name_of(model)) + ", a " +
@@ -45,7 +45,8 @@ std::string Plan::describe() const {
     text.append(", ").append(kSubjects.at(static_cast<std::size_t>(subject)));
   }
   return text + (lists_absent_founder ? ", an absent founder" : "") +
-         (rolls_back ? ", rollbacks" : "") + (lease_takeover.count() > 0 ? ", takeover" : "");
+         (rolls_back ? ", rollbacks" : "") + (lease_takeover.count() > 0 ? ", takeover" : "") +
+         (mixes_formats ? ", mixed formats" : "");
 }
 
 }  // namespace skerry::test

@@ -30,6 +30,7 @@ struct Plan {
   bool lists_absent_founder;  // One more, which never starts.
   bool rolls_back;
   kv::Duration lease_takeover;
+  bool mixes_formats;
 };
 
 }  // namespace skerry::test

@@ -15,6 +15,10 @@ void add_clients(World& world) {
   using enum Plan::Subject;
   world.clients.push_back(make_faults(world));
   world.clients.push_back(make_keys_client(world));
+  world.clients.push_back(make_clocks_client(world));
+  if (world.plan.mixes_formats) {
+    world.clients.push_back(make_upgrades_client(world));
+  }
   if (world.plan.model == kv::ModelKind::kMergeable) {
     world.clients.push_back(make_mergeable_watch_client(world));
   }

@@ -46,6 +46,10 @@ struct Tally {
     kWaitMet,
     kWaitTimedOut,
     kCopy,
+    kClockSet,
+    kTimedByClock,
+    kMergedByOldRelease,
+    kUpgrade,
     kKinds
   };
   static constexpr auto kNames = std::to_array<std::string_view>({
@@ -84,6 +88,10 @@ struct Tally {
       "waits for heads met",
       "waits for heads timed out",
       "copies counted",
+      "wall clocks set wrong",
+      "changes timed by a clock",
+      "changes merged by an old release",
+      "upgrades",
   });
   static_assert(kNames.size() == kKinds);
 

@@ -70,6 +70,7 @@ TEST_F(Access, ARunningWatchOutlivesItsTokenButNotItsRight) {
   a.run(put("a", "seen"));
   EXPECT_EQ(brief(drain(*watch)), "a=seen");
   must(b.ask(b->auth(), &Auth::revoke_role, "alice", "alice"));
+  b.merge(a);
   b.run(put("a", "hidden"));
   a.merge(b);
   const WatchBatch last = drain(*watch);

@@ -41,7 +41,7 @@ class Reaches {
         all_[from].set_linked(process(to), linked);
       }
       if (linked) {
-        sessions_.try_emplace({from, to}, all_[from], origins_, process(to));
+        sessions_.try_emplace({from, to}, all_[from], origins_, formats_, process(to));
       } else {
         sessions_.erase({from, to});
       }
@@ -92,6 +92,7 @@ class Reaches {
       .wall_time =
           [this] { return WallTime(std::chrono::floor<Duration>(now_.time_since_epoch())); }};
   Origins origins_;
+  Formats formats_;
   std::deque<Reach> all_;
   std::map<std::pair<std::size_t, std::size_t>, NewsSession> sessions_;
 };

@@ -53,7 +53,7 @@ TEST_P(Compaction, FreesHistoryAndDeletedKeysAndKeepsRevisionsAcrossACheckpoint)
     a.cut();
     a.pass(100ms);
   }
-  EXPECT_LE(a.document().registers().size(), 4);
+  EXPECT_LE(a.document().registers().size(), 4 + 3) << "with the format, and two authors";
 }
 
 TEST_P(Compaction, HistoryIsHeldForAnAbsentPeerWhichLaterReturnsByState) {

@@ -65,14 +65,15 @@ class KeysClient final : public Client {
   // In the mergeable model a client's delete is a put, so only a sweep erases a key's register. No
   // change is shown to anyone before it has been through here.
   void on_record(Site& site, std::string_view record) override {
-    if (world_->plan.model != kv::ModelKind::kMergeable) {
-      return;
-    }
     const Status read = kv::read_entries(record, [&](kv::EntryKind kind, std::string_view content) {
       crdt::Change change;
       Status decoded = kind == kv::EntryKind::kChange ? crdt::decode(content, change) : Status();
+      if (change.stamp.actor != site.store().replication().actor()) {
+        return decoded;
+      }
+      oracle_.record_change(change);
       for (const crdt::Op& op : change.ops) {
-        if (change.stamp.actor == site.store().replication().actor() && !op.value &&
+        if (world_->plan.model == kv::ModelKind::kMergeable && !op.value &&
             kv::tag_of(op.key) == kv::tag::kKey && is_plain(kv::KeyNames::key_of(op.key))) {
           world_->tally->add(Tally::kSweptDelete);
           oracle_.record_sweep(change, op, site.history.oldest_owed());

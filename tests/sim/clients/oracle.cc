@@ -20,9 +20,6 @@ std::size_t Oracle::record(const kv::Store& store, Write write) {
                     ? kv::StoreInternals::replica(store).revision() + 1
                     : 0,
                 {}};
-  for (const crdt::ChangeId& head : document.heads()) {
-    record.stamp.time = std::max(record.stamp.time, head.stamp.time + 1);
-  }
   for (std::size_t earlier = 0; earlier < size(); ++earlier) {
     record.seen.push_back(has(store, earlier) || records_[earlier].stamp.actor == document.actor());
   }
@@ -31,6 +28,14 @@ std::size_t Oracle::record(const kv::Store& store, Write write) {
   }
   records_.push_back(std::move(record));
   return size() - 1;
+}
+
+void Oracle::record_change(const crdt::Change& change) {
+  for (Record& record : records_) {
+    if (record.stamp.actor == change.stamp.actor && record.sequence == change.sequence) {
+      record.stamp = change.stamp;
+    }
+  }
 }
 
 bool Oracle::has(const kv::Store& store, std::size_t write) const {

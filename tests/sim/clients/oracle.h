@@ -14,7 +14,8 @@
 namespace skerry::test {
 
 // What a node should hold, worked out from the requests alone, as plainly as it can be put. All
-// that it asks of a node is how many changes of each actor it has, and when it forgets a delete.
+// that it asks of a node is how many changes of each actor it has, their times, and when it forgets
+// a delete.
 class Oracle {
  public:
   static constexpr const char* kCounter = "counter";
@@ -30,6 +31,8 @@ class Oracle {
   std::size_t record(const kv::Store& store, Write write);
   // The store refused the last write without running it.
   void retract() { records_.pop_back(); }
+  // A node has made it. That tells the time of its writes.
+  void record_change(const crdt::Change& change);
   // In the mergeable model, `op` has erased a key's register, at a node that still owed its clients
   // the revisions from `oldest_owed` on.
   void record_sweep(const crdt::Change& change, const crdt::Op& op, kv::Revision oldest_owed);
