@@ -116,7 +116,7 @@ struct ChangeId {
   hash @0 :Hash;
 
   time @1 :UInt64;
-  # Lamport time: one more than the latest parent's.
+  # Logical time: later than every parent's. Of concurrent puts, the one with the greater wins.
 
   actor @2 :UInt64;
   # The process that made it.
@@ -439,6 +439,16 @@ struct Status {
   twins @14 :List(Text);
   # The members, this one too, of which two processes are running.
 
+  format @15 :UInt16;
+  # That it writes in: the newest that every member reads.
+
+  formatHeldBy @16 :List(Text);
+  # The members for whom a newer one waits: they run an older release, or have not been heard from.
+
+  timeLeadMillis @17 :Int64;
+  # How far the time of its latest change is ahead of its clock. Until the clock has caught up,
+  # concurrent writes are ordered as by Lamport time.
+
   struct Peer {
     name @0 :Text;
     urls @1 :List(Text);
@@ -452,6 +462,13 @@ struct Status {
 
     inReach @5 :Bool;
     # Links lead to it, directly or through others.
+
+    clockSkew :union {
+      unknown @6 :Void;
+
+      millis @7 :Int64;
+      # How far its clock is ahead of this node's, less the delay of the link.
+    }
   }
 }
 
@@ -472,6 +489,16 @@ struct Copy {
   held @1 :Bool;
 }
 
+struct Author {
+  # Who made a change, and when.
+
+  node @0 :Text;
+  # Its name. Empty if it ran release 0.1.0.
+
+  unixMillis @1 :Int64;
+  # By its clock, or the latest time that it had seen if that is later. 0 under Lamport time.
+}
+
 struct Change {
   id @0 :ChangeId;
 
@@ -481,6 +508,7 @@ struct Change {
   parents @2 :List(ChangeId);
   opCount @3 :UInt64;
   ops @4 :List(Op);
+  author @5 :Author;
 
   struct Op {
     kind @0 :Text;
@@ -523,5 +551,6 @@ struct Writes {
     # Null for a delete.
 
     wins @4 :Bool;
+    author @5 :Author;
   }
 }

@@ -38,9 +38,16 @@ Client::Outcome<T> ask(Channel& channel, Channel::Repeat repeat, Method method, 
 
 Client::NodeStatus read_status(api::Status::Reader in) {
   const auto read_peer = [](api::Status::Peer::Reader peer) {
-    return Client::Peer{peer.getName(),      net::read_texts(peer.getUrls()),
-                        peer.getConnected(), peer.getInStep(),
-                        peer.getProblem(),   peer.getInReach()};
+    return Client::Peer{
+        peer.getName(),
+        net::read_texts(peer.getUrls()),
+        peer.getConnected(),
+        peer.getInStep(),
+        peer.getProblem(),
+        peer.getInReach(),
+        peer.getClockSkew().isMillis()
+            ? std::optional(std::chrono::milliseconds(peer.getClockSkew().getMillis()))
+            : std::nullopt};
   };
   return {read(in.getHeader()),
           in.getName(),
@@ -55,7 +62,10 @@ Client::NodeStatus read_status(api::Status::Reader in) {
           in.getSpaceAlarm(),
           in.getStoredBytes(),
           in.getFilling(),
-          net::read_texts(in.getTwins())};
+          net::read_texts(in.getTwins()),
+          in.getFormat() == 0 ? 1 : in.getFormat(),
+          net::read_texts(in.getFormatHeldBy()),
+          std::chrono::milliseconds(in.getTimeLeadMillis())};
 }
 
 // Follows a watch on one connection, and moves `request` on to where it would resume.

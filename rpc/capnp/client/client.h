@@ -80,6 +80,7 @@ class Client {
     bool in_step = false;
     std::string problem;
     bool in_reach = false;
+    std::optional<std::chrono::milliseconds> clock_skew{};
   };
 
   struct NodeStatus {
@@ -97,6 +98,9 @@ class Client {
     std::uint64_t stored_bytes = 0;
     bool filling = false;
     std::vector<std::string> twins{};
+    int format = 1;
+    std::vector<std::string> format_held_by{};
+    std::chrono::milliseconds time_lead{};
   };
 
   static Outcome<Client> connect(Options options);

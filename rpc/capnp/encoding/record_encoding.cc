@@ -1,3 +1,4 @@
+#include <chrono>
 #include <optional>
 #include <string>
 
@@ -11,6 +12,19 @@ using net::length_of;
 
 std::optional<std::string> if_present(bool present, capnp::Data::Reader data) {
   return present ? std::optional(string_of(data)) : std::nullopt;
+}
+
+void write_author(const kv::Author& author, api::Author::Builder out) {
+  out.setNode(author.node);
+  out.setUnixMillis(author.time ? author.time->time_since_epoch().count() : 0);
+}
+
+kv::Author read_author(api::Author::Reader in) {
+  kv::Author author{in.getNode()};
+  if (in.getUnixMillis() != 0) {
+    author.time.emplace(std::chrono::milliseconds(in.getUnixMillis()));
+  }
+  return author;
 }
 
 void write_change_op(const kv::Op& op, api::Change::Op::Builder out) {
@@ -50,11 +64,16 @@ void write(const kv::Change& change, api::Change::Builder out) {
   net::write_ids(change.parents, out.initParents(length_of(change.parents)));
   out.setOpCount(change.op_count);
   net::write_list(change.ops, out.initOps(length_of(change.ops)), write_change_op);
+  write_author(change.author, out.initAuthor());
 }
 
 kv::Change read(api::Change::Reader in) {
-  return {net::read_id(in.getId()), in.getSequence(), net::read_ids(in.getParents()),
-          in.getOpCount(), net::read_list(in.getOps(), read_change_op)};
+  return {net::read_id(in.getId()),
+          in.getSequence(),
+          net::read_ids(in.getParents()),
+          in.getOpCount(),
+          net::read_list(in.getOps(), read_change_op),
+          read_author(in.getAuthor())};
 }
 
 void write(const kv::Difference& difference, api::Difference::Builder out) {
@@ -80,11 +99,16 @@ void write(const kv::Write& write, api::Writes::Write::Builder out) {
     out.setValue(data_of(*write.value));
   }
   out.setWins(write.wins);
+  write_author(write.author, out.initAuthor());
 }
 
 kv::Write read(api::Writes::Write::Reader in) {
-  return {string_of(in.getKey()), string_of(in.getPath()), net::read_id(in.getChange()),
-          if_present(in.hasValue(), in.getValue()), in.getWins()};
+  return {string_of(in.getKey()),
+          string_of(in.getPath()),
+          net::read_id(in.getChange()),
+          if_present(in.hasValue(), in.getValue()),
+          in.getWins(),
+          read_author(in.getAuthor())};
 }
 
 }  // namespace skerry::rpc::native

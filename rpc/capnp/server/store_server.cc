@@ -26,6 +26,9 @@ void write_peer(const net::PeerStatus& peer, api::Status::Peer::Builder out) {
   out.setInStep(peer.in_step);
   out.setProblem(peer.problem);
   out.setInReach(peer.in_reach);
+  if (peer.clock_skew) {
+    out.getClockSkew().setMillis(peer.clock_skew->count());
+  }
 }
 
 void write_status(net::Node& node, api::Status::Builder out) {
@@ -46,6 +49,10 @@ void write_status(net::Node& node, api::Status::Builder out) {
   out.setFilling(store.filling());
   const std::vector<std::string> twins = node.twins();
   net::write_texts(twins, out.initTwins(length_of(twins)));
+  out.setFormat(static_cast<std::uint16_t>(store.format()));
+  const std::vector<std::string> behind = node.format_held_by();
+  net::write_texts(behind, out.initFormatHeldBy(length_of(behind)));
+  out.setTimeLeadMillis(store.time_lead().count());
 }
 
 void write_copies(kv::Store& store, const kv::Waits::Copies& copies,

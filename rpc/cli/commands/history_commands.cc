@@ -1,8 +1,10 @@
 // heads, log, show, diff, conflicts, history and replication. With --json, lists are a line each.
 
+#include <spdlog/fmt/chrono.h>
 #include <spdlog/fmt/fmt.h>
 
 #include <algorithm>
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <iostream>
@@ -23,6 +25,25 @@ using net::printable;
 
 std::string actor_of(const crdt::ChangeId& change) {
   return fmt::format("{:016x}", static_cast<std::uint64_t>(change.stamp.actor));
+}
+
+// As in 2026-03-01T09:30:00.250Z.
+std::string text_of_time(std::chrono::sys_time<std::chrono::milliseconds> time) {
+  const auto seconds = std::chrono::floor<std::chrono::seconds>(time);
+  return fmt::format("{:%Y-%m-%dT%H:%M:%S}.{:03}Z", fmt::gmtime(seconds.time_since_epoch().count()),
+                     (time - seconds).count());
+}
+
+// A change that does not name its node is told from others by its actor.
+std::string text_of(const kv::Author& author, const crdt::ChangeId& change) {
+  return fmt::format("({}{})",
+                     author.node.empty() ? actor_of(change).substr(0, 4) : printable(author.node),
+                     author.time ? " " + text_of_time(*author.time) : "");
+}
+
+void set_author(boost::json::object& object, const kv::Author& author) {
+  set_bytes(object, "node", author.node);
+  object["wall_time"] = author.time ? boost::json::value(text_of_time(*author.time)) : nullptr;
 }
 
 void set_value(boost::json::object& object, const std::string& name,
@@ -58,6 +79,7 @@ boost::json::object json_of_change(const kv::Change& change, bool with_values) {
   boost::json::object object{{"hash", change.id.hash.hex()},       {"time", change.id.stamp.time},
                              {"actor", actor_of(change.id)},       {"sequence", change.sequence},
                              {"parents", json_of(change.parents)}, {"op_count", change.op_count}};
+  set_author(object, change.author);
   boost::json::array& ops = object["ops"].emplace_array();
   for (const kv::Op& op : change.ops) {
     boost::json::object item{{"kind", op.kind}, {"type", op.value ? "PUT" : "DELETE"}};
@@ -75,7 +97,7 @@ boost::json::object json_of_change(const kv::Change& change, bool with_values) {
 
 void print_dot(const kv::Change& change) {
   std::string label;
-  for (const char c : summary_of(change)) {
+  for (const char c : text_of(change.author, change.id) + " " + summary_of(change)) {
     label += c == '"' || c == '\\' ? std::string{'\\', c} : std::string{c};
   }
   std::cout << fmt::format("  \"{0}\" [label=\"{0}\\n{1}\"];\n", abbreviate(change.id.hash), label);
@@ -99,8 +121,8 @@ void add_log(Program& program) {
           } else {
             std::cout << drawing.add(
                 change.id, change.parents,
-                fmt::format("{} ({}) {}", abbreviate(change.id.hash),
-                            actor_of(change.id).substr(0, 4), summary_of(change)));
+                fmt::format("{} {} {}", abbreviate(change.id.hash),
+                            text_of(change.author, change.id), summary_of(change)));
           }
         };
         kv::Page<kv::Change> page = need(client.log(limit));
@@ -123,28 +145,33 @@ void add_log(Program& program) {
   app.add_flag("--dot", dot, "Print the graph for Graphviz")->excludes("--json");
 }
 
+void print_in_full(const kv::Change& change) {
+  const kv::Author& author = change.author;
+  std::cout << fmt::format(
+      "change   {}\nparents  {}\nnode     {}\nactor    {}, its change {}\ntime     {}{}\n\n",
+      change.id.hash.hex(), abbreviate(change.parents),
+      author.node.empty() ? "(not recorded)" : printable(author.node), actor_of(change.id),
+      change.sequence, change.id.stamp.time,
+      author.time ? " (" + text_of_time(*author.time) + ")" : "");
+  for (const kv::Op& op : change.ops) {
+    std::cout << text_of(op) << (op.value && !op.value->empty() ? " = " + printable(*op.value) : "")
+              << '\n';
+  }
+}
+
 void add_show(Program& program) {
   std::string& hash = program.flags<std::string>();
   program
-      .client_command(
-          program.root(), "show", "Print one change in full",
-          [&](Client& client) {
-            const kv::Change change = need(client.show(need(client.resolve(hash))));
-            if (program.json()) {
-              print_json(json_of_change(change, true));
-              return Exit::kOk;
-            }
-            std::cout << fmt::format(
-                "change   {}\nparents  {}\nactor    {}, its change {}\ntime     {}\n\n",
-                change.id.hash.hex(), abbreviate(change.parents), actor_of(change.id),
-                change.sequence, change.id.stamp.time);
-            for (const kv::Op& op : change.ops) {
-              std::cout << text_of(op)
-                        << (op.value && !op.value->empty() ? " = " + printable(*op.value) : "")
-                        << '\n';
-            }
-            return Exit::kOk;
-          })
+      .client_command(program.root(), "show", "Print one change in full",
+                      [&](Client& client) {
+                        const kv::Change change = need(client.show(need(client.resolve(hash))));
+                        if (program.json()) {
+                          print_json(json_of_change(change, true));
+                          return Exit::kOk;
+                        }
+                        print_in_full(change);
+                        return Exit::kOk;
+                      })
       .add_option("HASH", hash, "Its hash, or the first digits of that")
       ->required();
 }
@@ -213,10 +240,12 @@ void print_write(const kv::Write& write, bool json) {
       set_bytes(object, "path", write.path);
     }
     set_value(object, "value", write.value);
+    set_author(object, write.author);
     print_json(object);
     return;
   }
-  std::cout << fmt::format("{} {} {}{} {}\n", write.wins ? '*' : ' ', abbreviate(write.change.hash),
+  std::cout << fmt::format("{} {} {} {}{} {}\n", write.wins ? '*' : ' ',
+                           abbreviate(write.change.hash), text_of(write.author, write.change),
                            printable(write.key),
                            write.path.empty() ? "" : " " + printable(write.path),
                            write.value ? "= " + printable(*write.value) : "deleted");

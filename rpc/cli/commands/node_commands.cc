@@ -3,6 +3,8 @@
 #include <spdlog/fmt/fmt.h>
 #include <unistd.h>
 
+#include <chrono>
+#include <cmath>
 #include <cstdint>
 #include <iostream>
 #include <string>
@@ -29,18 +31,39 @@ boost::json::object json_of_status(const Client::NodeStatus& node) {
                  {"space_alarm", node.space_alarm},
                  {"disk_failed", node.disk_failed},
                  {"filling", node.filling},
-                 {"twins", boost::json::array(node.twins.begin(), node.twins.end())}});
+                 {"twins", boost::json::array(node.twins.begin(), node.twins.end())},
+                 {"format", node.format},
+                 {"format_held_by",
+                  boost::json::array(node.format_held_by.begin(), node.format_held_by.end())},
+                 {"time_lead_ms", node.time_lead.count()}});
   boost::json::array& peers = object["peers"].emplace_array();
   for (const Client::Peer& peer : node.peers) {
-    peers.push_back(
-        boost::json::object{{"name", peer.name},
-                            {"urls", boost::json::array(peer.urls.begin(), peer.urls.end())},
-                            {"connected", peer.connected},
-                            {"in_step", peer.in_step},
-                            {"in_reach", peer.in_reach},
-                            {"problem", peer.problem}});
+    peers.push_back(boost::json::object{
+        {"name", peer.name},
+        {"urls", boost::json::array(peer.urls.begin(), peer.urls.end())},
+        {"connected", peer.connected},
+        {"in_step", peer.in_step},
+        {"in_reach", peer.in_reach},
+        {"clock_skew_ms", peer.clock_skew ? boost::json::value(peer.clock_skew->count()) : nullptr},
+        {"problem", peer.problem}});
   }
   return object;
+}
+
+std::string seconds_of(std::chrono::milliseconds time) {
+  return fmt::format("{:.3f} s", std::abs(std::chrono::duration<double>(time).count()));
+}
+
+std::string state_of(const Client::Peer& peer) {
+  std::string state = peer.in_step ? "in step" : "catching up";
+  if (!peer.connected) {
+    state = peer.in_reach ? "not connected, but in reach through others" : "not connected";
+  }
+  if (peer.clock_skew) {
+    state += fmt::format(", clock skew {} {}", seconds_of(*peer.clock_skew),
+                         peer.clock_skew->count() < 0 ? "behind" : "ahead");
+  }
+  return state + (peer.problem.empty() ? "" : ": " + peer.problem);
 }
 
 void print_status(const Client::NodeStatus& node) {
@@ -50,6 +73,11 @@ void print_status(const Client::NodeStatus& node) {
   row("name",
       fmt::format("{} (member {:x} of cluster {:x})", node.name, node.member, node.cluster));
   row("version", node.version + (node.mergeable ? ", mergeable" : ", dismerge"));
+  row("format",
+      node.format_held_by.empty()
+          ? std::to_string(node.format)
+          : fmt::format("{}; format {} is held back by {}: not upgraded, or not yet heard from",
+                        node.format, node.format + 1, fmt::join(node.format_held_by, ", ")));
   row("keys", std::to_string(node.keys));
   row("changes", std::to_string(node.changes));
   row("revision", std::to_string(node.header.revision));
@@ -62,17 +90,16 @@ void print_status(const Client::NodeStatus& node) {
   if (node.filling) {
     row("state", "FILLING: it serves nothing until it has all that a peer has");
   }
+  if (node.time_lead > std::chrono::seconds(5)) {
+    row("warning", "the latest change is " + seconds_of(node.time_lead) +
+                       " ahead of this clock: until it catches up, the busier site's put wins");
+  }
   for (const std::string& name : node.twins) {
     row("warning", "two processes are running as the member " + name + ": stop one");
   }
   for (const Client::Peer& peer : node.peers) {
-    std::string state = peer.in_step ? "in step" : "catching up";
-    if (!peer.connected) {
-      state = peer.in_reach ? "not connected, but in reach through others" : "not connected";
-    }
-    state += peer.problem.empty() ? "" : ": " + peer.problem;
     row("peer", fmt::format("{} at {}: {}", peer.name.empty() ? "(not started)" : peer.name,
-                            fmt::join(peer.urls, ","), state));
+                            fmt::join(peer.urls, ","), state_of(peer)));
   }
 }
 

@@ -18,6 +18,7 @@ struct ServeFlags {
   std::string name = "default";
   std::string data_dir;
   std::string model = "dismerge";
+  std::string clock = "hybrid";
   std::string persister = "log";
   std::vector<std::string> value_types;
   std::string log_level = "info";

@@ -15,6 +15,10 @@ void add_node_flags(CLI::App& app, ServeFlags& flags) {
   app.add_option("--config-file", "A YAML file of these flags, as etcd takes")->type_name("FILE");
   app.add_option("--model", flags.model, "The history model")
       ->check(CLI::IsMember({"dismerge", "mergeable"}));
+  app.add_option(
+         "--clock", flags.clock,
+         "With hybrid the later of two concurrent puts wins, and with lamport the busier site's")
+      ->check(CLI::IsMember({"hybrid", "lamport"}));
   app.add_option("--persister", flags.persister, "With memory, a restart loses everything")
       ->check(CLI::IsMember({"log", "lmdb", "memory"}));
   add_list(app, "--value-type", flags.value_types, "PREFIX=TYPE",

@@ -312,6 +312,7 @@ Result<rpc::ServerOptions> server_options(const ServeFlags& flags, kv::ValueType
   net::NodeOptions& node = options.node;
   node.name = flags.name;
   node.model = flags.model == "mergeable" ? kv::ModelKind::kMergeable : kv::ModelKind::kDismerge;
+  node.settings.clock = flags.clock == "lamport" ? kv::ClockKind::kLamport : kv::ClockKind::kHybrid;
   node.settings.types = kv::TypeRegistry(std::move(types));
   node.settings.token_life = std::chrono::seconds(flags.auth_token_seconds);
   if (flags.quota_bytes != 0) {

@@ -111,6 +111,10 @@ void add_store(Page& page, net::Node& node) {
              stats.applied_changes - stats.cut_changes);
   page.gauge("skerry_leases", "Leases.", store.leases().size());
   page.gauge("skerry_space_alarm", "1 while puts are refused for want of space.", store.full());
+  page.gauge("skerry_format", "The format that this node writes.",
+             static_cast<int>(store.format()));
+  page.gauge("skerry_time_lead_seconds", "How far the latest change's time is ahead of the clock.",
+             std::chrono::duration<double>(store.time_lead()).count());
 }
 
 void add_peers(Page& page, net::Node& node) {
@@ -128,6 +132,10 @@ void add_peers(Page& page, net::Node& node) {
     page.gauge("skerry_peer_lag_changes",
                "Changes here since the first that the peer is not known to have.",
                node.store().lag_of(peer.member.id), labels);
+    if (peer.clock_skew) {
+      page.gauge("skerry_peer_clock_skew_seconds", "How far the peer's clock is ahead of this one.",
+                 std::chrono::duration<double>(*peer.clock_skew).count(), labels);
+    }
   }
 }
 

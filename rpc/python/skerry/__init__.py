@@ -2,6 +2,7 @@
 
 from skerry._client import Client, connect
 from skerry._records import (
+    Author,
     Change,
     ChangeId,
     Difference,
@@ -20,6 +21,7 @@ from skerry._records import (
 from skerry._requests import Compare, Delete, Increment, Keys, Put, Range, Request, Txn
 
 __all__ = [
+    "Author",
     "Change",
     "ChangeId",
     "Client",

@@ -1,6 +1,7 @@
 """What a node answers, as plain values. skerry.capnp explains each field."""
 
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from typing import Any, Generic, NamedTuple, TypeVar
 
 T = TypeVar("T")
@@ -76,6 +77,12 @@ class Lease:
 
 
 @dataclass(frozen=True)
+class Author:
+    node: str = ""
+    time: datetime | None = None  # None under Lamport time.
+
+
+@dataclass(frozen=True)
 class Op:
     kind: str
     key: bytes
@@ -90,6 +97,7 @@ class Change:
     parents: Heads
     op_count: int
     ops: tuple[Op, ...]
+    author: Author = Author()
 
 
 @dataclass(frozen=True)
@@ -106,6 +114,7 @@ class Write:
     change: ChangeId
     value: bytes | None
     wins: bool
+    author: Author = Author()
 
 
 @dataclass(frozen=True)
@@ -183,6 +192,15 @@ def read_lease(lease: Any) -> Lease:
     )
 
 
+def read_author(author: Any) -> Author:
+    if author.unixMillis == 0:
+        return Author(author.node)
+    epoch = datetime.fromtimestamp(0, UTC)
+    # A node's clock may be wrong by more than a datetime holds.
+    since = min(timedelta(milliseconds=author.unixMillis), datetime.max.replace(tzinfo=UTC) - epoch)
+    return Author(author.node, epoch + since)
+
+
 def read_change(change: Any) -> Change:
     ops = tuple(
         Op(op.kind, bytes(op.key), bytes(op.path), read_bytes(op, "value")) for op in change.ops
@@ -193,6 +211,7 @@ def read_change(change: Any) -> Change:
         tuple(map(read_id, change.parents)),
         change.opCount,
         ops,
+        read_author(change.author),
     )
 
 
@@ -200,9 +219,16 @@ def read_difference(item: Any) -> Difference:
     return Difference(bytes(item.key), read_bytes(item, "before"), read_bytes(item, "after"))
 
 
-def read_writes(answer: Any) -> Page[Write]:
-    writes = (
-        Write(bytes(w.key), bytes(w.path), read_id(w.change), read_bytes(w, "value"), w.wins)
-        for w in answer.writes
+def read_write(write: Any) -> Write:
+    return Write(
+        bytes(write.key),
+        bytes(write.path),
+        read_id(write.change),
+        read_bytes(write, "value"),
+        write.wins,
+        read_author(write.author),
     )
-    return Page(tuple(writes), answer.more)
+
+
+def read_writes(answer: Any) -> Page[Write]:
+    return Page(tuple(map(read_write, answer.writes)), answer.more)

@@ -16,6 +16,11 @@ TEST(HistoryCli, ShowsAForkAndItsConflict) {
   const auto at = [&](std::size_t node, const Arguments& arguments) {
     return output_of(cluster[node].skerry(arguments));
   };
+  // As in (n0 2026-03-01T09:30:00.250Z).
+  const auto untimed = [](const std::string& text) {
+    return std::regex_replace(text, std::regex(R"( 2\d{3}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z)"),
+                              " T");
+  };
   const auto heads = [&](std::size_t node) { return at(node, {"heads"}).substr(0, 8); };
   at(0, {"put", "k", "base", "--copies=2"});
   const std::string base = heads(0);
@@ -30,17 +35,20 @@ TEST(HistoryCli, ShowsAForkAndItsConflict) {
                   "only 1 of 2");
   cluster.heal();
 
-  EXPECT_EQ(at(0, {"conflicts", "--after", right}),
-            "* " + right + " k = right\\x1b\n  " + left + " k = left\n");
+  EXPECT_EQ(untimed(at(0, {"conflicts", "--after", right})),
+            "* " + right + " (n1 T) k = right\\x1b\n  " + left + " (n0 T) k = left\n");
   EXPECT_EQ(at(0, {"diff", base, left}), "- k = base\n+ k = left\n");
   EXPECT_EQ(at(1, {"get", "k", "--at", left, "--after", left}), "k\nleft\n");
   EXPECT_EQ(at(1, {"watch", "c", "--from", left, "--events=1"}), "PUT\nc\n5\n");
   EXPECT_CONTAINS(at(0, {"show", left}), "parents  " + base);
-  EXPECT_CONTAINS(at(0, {"history", "k"}), base + " k = base\n");
+  EXPECT_CONTAINS(untimed(at(0, {"history", "k"})), base + " (n0 T) k = base\n");
+  EXPECT_CONTAINS(at(0, {"show", right}), "node     n1\n");
+  EXPECT_CONTAINS(at(0, {"log", "--json"}), R"("node":"n1","wall_time":"2)");
+  EXPECT_CONTAINS(at(0, {"status"}), ", clock skew 0.");
   EXPECT_CONTAINS(at(0, {"log", "--dot"}), "\"" + left + "\" -> \"" + base + "\";");
   at(0, {"del", "k"});
   const std::string drawn =
-      std::regex_replace(at(0, {"log"}), std::regex(R"([0-9a-f]{8} \(....\) )"), "");
+      std::regex_replace(untimed(at(0, {"log"})), std::regex(R"([0-9a-f]{8} \(n. T\) )"), "");
   EXPECT_TRUE(drawn == "* del k\n+-.\n* | put k\n* | put c\n| * put k\n+-'\n* put k\n" ||
               drawn == "* del k\n+-.\n| * put k\n| * put c\n* | put k\n+-'\n* put k\n")
       << drawn;
