@@ -24,12 +24,15 @@ Snapshot::Ops Snapshot::live_ops(KeyId key) const {
   return ops;
 }
 
+bool Snapshot::is_present() const { return end_ >= document_->graph().size(); }
+
 // Walks back along the key's ops to one that settles all before it, or to the cut, and then applies
 // forward those that the snapshot sees.
 Snapshot::Ops Snapshot::replay(KeyId key) const {
   const OpLog& log = document_->op_log();
   Ops seen;
   OpIndex op = document_->registers()[key].newest();
+  op = clock_ ? op : log.newest_before(key, op, end_);
   for (; op != kNoOp; op = log.previous(op)) {
     const OpLog::Link& link = log.link(op);
     if (link.change < end_ && link.sole) {

@@ -27,7 +27,7 @@ struct Value {
 using Visitor = std::function<bool(std::string_view key, std::string_view value)>;
 
 // A document as it was. It stays the same as the document moves on, and must outlive neither the
-// document nor a cut past it. Reading a key costs in proportion to the ops on that key since.
+// document nor a cut past it. A key that has been written since takes a search of its ops.
 class Snapshot {
  public:
   using Ops = boost::container::small_vector<OpIndex, 2>;
@@ -39,6 +39,7 @@ class Snapshot {
 
   // For the layers that know keys by number: the live puts, winner first.
   Ops live_ops(KeyId key) const;
+  bool is_present() const;
   const Document& document() const { return *document_; }
 
  private:

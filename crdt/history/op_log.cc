@@ -41,6 +41,9 @@ void OpLog::finish_change(std::uint64_t sequence) {
 void OpLog::cut(OpIndex op) {
   first_ = op;
   links_.drop_before(op);
+  if (!waypoints_.empty() && closed_.size() > 1 && closed_[1].first_op < op) {
+    waypoints_ = {};
+  }
   // A segment may end in changes without ops, so it goes only once an op of the next has gone.
   while (!closed_.empty() && (closed_.size() > 1 ? closed_[1].first_op : tail_.first_op) < op) {
     closed_.pop_front();
@@ -63,6 +66,35 @@ OpIndex OpLog::reserve_cut_op() {
   links_.push_back({});
   cut(tail_.first_op = size());
   return first_ - 1;
+}
+
+OpIndex OpLog::newest_before(KeyId key, OpIndex newest, Position end) const {
+  constexpr std::size_t kStride = 32;
+  const auto is_later = [&](OpIndex op) {
+    return op != kNoOp && op >= first_ && links_[op].change >= end;
+  };
+  OpIndex op = newest;
+  for (std::size_t steps = 0; steps < 2 * kStride && is_later(op); ++steps) {
+    op = previous(op);
+  }
+  if (!is_later(op)) {
+    return op;
+  }
+  std::vector<OpIndex>& points = waypoints_[key];
+  const std::size_t known = points.size();
+  const OpIndex last = points.empty() ? 0 : points.back();
+  std::size_t steps = 0;
+  for (OpIndex at = newest; at != kNoOp && at > last; at = previous(at)) {
+    if (++steps % kStride == 0) {
+      points.push_back(at);
+    }
+  }
+  std::reverse(points.begin() + static_cast<std::ptrdiff_t>(known), points.end());
+  const auto later = std::ranges::partition_point(points, std::not_fn(is_later));
+  for (op = later == points.end() ? op : std::min(op, *later); is_later(op);) {
+    op = previous(op);
+  }
+  return op;
 }
 
 OpIndex OpLog::first_of(Position position) const {

@@ -2,6 +2,7 @@
 
 #include <array>
 #include <atomic>
+#include <boost/unordered/unordered_flat_map.hpp>
 #include <cstddef>
 #include <cstdint>
 #include <deque>
@@ -62,6 +63,9 @@ class OpLog {
     const std::uint32_t back = links_[op].back;
     return back == 0 || op - back < first_ ? kNoOp : op - back;
   }
+  // Of the ops on `key`, of which `newest` is the last, the last whose change is before `end`.
+  // Apart from the first long search of a key, it takes a few dozen steps however many there are.
+  OpIndex newest_before(KeyId key, OpIndex newest, Position end) const;
   // The first op of the change at `position`, or size() if that is the next change.
   OpIndex first_of(Position position) const;
 
@@ -105,6 +109,8 @@ class OpLog {
   Stretch tail_;  // A view of growing_.
   mutable std::array<Stretch, kCachedSegments> cache_;
   mutable std::size_t last_opened_ = 0;
+  // Every so many ops of the keys whose past has been searched far back, ascending.
+  mutable boost::unordered_flat_map<KeyId, std::vector<OpIndex>> waypoints_;
 };
 
 }  // namespace skerry::crdt
