@@ -1,15 +1,15 @@
 skerry_library(skerry_kv
   replication_interface.cc storage_interface.cc store.cc
   keys/execution.cc
-  commit/backup.cc commit/checkpoint.cc commit/edit.cc commit/group_commit.cc commit/local_state.cc
-  commit/replica.cc
+  commit/backup.cc commit/checkpoint.cc commit/edit.cc commit/edit_typed.cc commit/group_commit.cc
+  commit/local_state.cc commit/replica.cc
   models/dismerge.cc models/mergeable_batch.cc models/mergeable_events.cc
   revisions/key_reader.cc revisions/revision_index.cc revisions/revision_index_cut.cc
-  revisions/revision_index_record.cc revisions/view.cc
+  revisions/revision_index_record.cc revisions/typed_texts.cc revisions/view.cc
   format/entries.cc format/format.cc format/identity.cc format/names.cc format/standing.cc
   api/refusal.cc api/request_checks.cc
   watch/watch.cc watch/watch_index.cc
-  keys/history_queries.cc
+  keys/conflicts.cc keys/history_queries.cc
   lease/attached_keys.cc lease/endings.cc lease/key_copy.cc lease/leases.cc lease/merge_preview.cc
   lease/repairs.cc lease/settlement.cc lease/timers.cc
   format/lease_registers.cc revisions/displaced_put.cc
@@ -18,8 +18,10 @@ skerry_library(skerry_kv
   cluster/reach.cc cluster/upgrade.cc cluster/waits.cc
   auth/access_control.cc auth/account_edit.cc auth/account_edit_switch.cc auth/account_index.cc
   auth/accounts.cc auth/auth.cc auth/auth_switch.cc auth/mark.cc auth/passwords.cc auth/rights.cc
-  typed/json.cc typed/list_diff.cc typed/list_position.cc typed/parts.cc typed/parts_writer.cc
-  typed/type_registry.cc)
+  typed/item_identity.cc typed/item_likeness.cc typed/json.cc typed/json_difference.cc
+  typed/json_text.cc typed/list_diff.cc typed/list_position.cc typed/part_put.cc typed/part_tree.cc
+  typed/parts.cc typed/parts_eraser.cc typed/parts_writer.cc typed/parts_writer_lists.cc
+  typed/sequence_diff.cc typed/share.cc typed/type_registry.cc)
 target_link_libraries(skerry_kv
   PUBLIC skerry_persist
   PRIVATE Boost::json OpenSSL::Crypto PkgConfig::crypt PkgConfig::xxhash)

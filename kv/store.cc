@@ -162,6 +162,7 @@ void Store::tick() {
   leases_.tick();
   compactor_.tick();
   waits_.review();
+  replica_->revisions().texts().tick();
   access_.drop_expired_tokens();
   members_.announce_self();
 }

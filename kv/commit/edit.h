@@ -1,12 +1,15 @@
 #pragma once
 
 #include <cstddef>
+#include <functional>
 #include <optional>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "kv/commit/replica.h"
+#include "kv/typed/parts_eraser.h"
 
 namespace skerry::kv {
 
@@ -35,9 +38,9 @@ class Edit {
   // The type that the key's value is stored with: null if it is plain or unknown here.
   const ValueType* stored_type(std::string_view key) const;
 
-  // Erases parts that the key has outlived, as far as this edit has room. Returns whether none is
-  // left.
-  bool erase_orphaned_parts(std::string_view key);
+  // Erases parts that the key has outlived, as far as this edit has room, and its puts if all are
+  // void.
+  Erased erase_orphaned_parts(std::string_view key);
 
   // For registers that are not of keys.
   crdt::Transaction& registers() {
@@ -51,8 +54,13 @@ class Edit {
 
  private:
   std::optional<KeyReader::Winner> stored_winner(std::string_view key) const;
-  Verdict put_typed(std::string_view key, const Node& value, LeaseId lease, const ValueType& type);
-  void drop_parts(std::string_view key);
+  void put_delete_wins(std::string_view key, std::string_view value, LeaseId lease);
+  Verdict put_typed(std::string_view key, std::string_view value, LeaseId lease,
+                    const ValueType& type);
+  Verdict put_parts(std::string_view key, const PartTree& stored, const Node& value,
+                    Content content, const std::function<std::string()>& render);
+  void drop_parts(std::string_view key, Shares shares = Shares::kErase);
+  void remember_texts();
   void erase_remaining_parts();
 
   Replica* replica_;
@@ -62,6 +70,7 @@ class Edit {
   std::size_t parts_budget_;  // For erasing.
   std::size_t put_part_bytes_ = 0;
   std::vector<std::string> with_parts_left_;
+  std::vector<std::pair<std::string, std::string>> json_texts_;  // That it has put, by key.
   bool wrote_ = false;
   bool keys_only_ = true;
 };

@@ -22,13 +22,21 @@ struct Content {
   static constexpr std::uint8_t kTyped = 2;
   static constexpr std::uint8_t kTombstone = 4;
   static constexpr std::uint8_t kByStore = 8;
+  static constexpr std::uint8_t kMarked = 16;
+  static constexpr std::uint8_t kHasBirths = 32;
+  static constexpr std::uint8_t kOutlivesDeletes = 64;
 
   static Content read(std::string_view stored) {
     ByteReader in(stored);
     const std::uint8_t flags = in.byte();
     Content content{.lease = (flags & kHasLease) != 0 ? static_cast<LeaseId>(in.word()) : 0,
                     .tombstone = (flags & kTombstone) != 0,
-                    .by_store = (flags & kByStore) != 0};
+                    .by_store = (flags & kByStore) != 0,
+                    .is_marked = (flags & kMarked) != 0,
+                    .outlives_deletes = (flags & kOutlivesDeletes) != 0};
+    if ((flags & kHasBirths) != 0) {
+      content.births = in.sized();
+    }
     if ((flags & kTyped) != 0) {
       content.type = in.sized();
       content.schema = in.varint();
@@ -38,10 +46,15 @@ struct Content {
   }
 
   void write(ByteWriter& out) const {
-    out.byte(static_cast<std::uint8_t>((lease != 0 ? kHasLease : 0) | (typed() ? kTyped : 0) |
-                                       (tombstone ? kTombstone : 0) | (by_store ? kByStore : 0)));
+    out.byte(static_cast<std::uint8_t>(
+        (lease != 0 ? kHasLease : 0) | (typed() ? kTyped : 0) | (tombstone ? kTombstone : 0) |
+        (by_store ? kByStore : 0) | (is_marked ? kMarked : 0) | (births.empty() ? 0 : kHasBirths) |
+        (outlives_deletes ? kOutlivesDeletes : 0)));
     if (lease != 0) {
       out.word(static_cast<std::uint64_t>(lease));
+    }
+    if (!births.empty()) {
+      out.sized(births);
     }
     if (typed()) {
       out.sized(type);
@@ -51,6 +64,7 @@ struct Content {
   }
 
   bool typed() const { return !type.empty(); }
+  bool has_parts() const { return typed() || is_marked; }
 
   std::string_view value{};  // For a typed value, its outermost part.
   LeaseId lease = 0;
@@ -58,6 +72,10 @@ struct Content {
   std::uint64_t schema = 0;
   bool tombstone = false;  // Only in the mergeable model, where a delete has a revision to keep.
   bool by_store = false;   // No client wrote it: a lease ended, or the key was restored.
+  bool is_marked = false;  // Plain bytes whose creation has left a mark, as delete-wins does.
+  bool outlives_deletes = false;  // Even a client's tombstone with a higher revision.
+  // As in a mark. If there are any, the put is void once the key's mark has none of them.
+  std::string_view births{};
 };
 
 // In the mergeable model a register holds one of these for each write of a batch, oldest first.

@@ -8,6 +8,7 @@
 #include <string_view>
 #include <utility>
 
+#include "kv/keys/conflicts.h"
 #include "kv/keys/execution.h"
 
 namespace skerry::kv {
@@ -45,21 +46,15 @@ std::string hex_of(std::uint64_t number) {
   return digits;
 }
 
-std::string text_of_part(std::string_view stored) { return Part::read(stored).value().to_json(); }
+std::string text_of_part(std::string_view stored) {
+  return Part(PartTree(), PartPut::read(stored)).json();
+}
 
 std::optional<std::string> text_of_content(const Content& content) {
   if (content.tombstone) {
     return std::nullopt;
   }
   return content.typed() ? text_of_part(content.value) : std::string(content.value);
-}
-
-bool is_share(std::string_view path) {
-  char kind = 0;
-  for (ByteReader in(path); !in.empty(); in.sized()) {
-    kind = static_cast<char>(in.byte());
-  }
-  return kind == step::kShare;
 }
 
 // Shows `visit` one op of each change that wrote a key, newest first, while it returns true. Two
@@ -110,8 +105,12 @@ Op HistoryQueries::describe(const crdt::Op& op) const {
       ByteReader in(op.key.substr(1));
       const std::string key(in.sized());
       const std::string_view path = in.rest();
-      return {"part", key, describe_path(path),
-              op.value && !path.empty() && !is_share(path) ? text_of_part(*op.value) : blank};
+      const char last = last_step(path);
+      if (last == step::kMark || last == step::kWhole) {
+        return {"other", "", "", blank};
+      }
+      const bool has_text = op.value && last != 0 && last != step::kShare && last != step::kMove;
+      return {"part", key, describe_path(path), has_text ? text_of_part(*op.value) : blank};
     }
     case tag::kLease:
       return {"lease", hex_of(word_at(op.key, 1)), "", blank};
@@ -222,59 +221,12 @@ void HistoryQueries::diff(const Caller& caller, const crdt::Heads& from, const c
        });
 }
 
-std::vector<Write> HistoryQueries::conflicts_of(crdt::KeyId key) const {
-  const crdt::Document& document = replica_->document();
-  const std::optional<KeyReader::Winner> winner = reader().winner(document.present(), key);
-  if (!winner || (document.registers().losers(key).empty() && !winner->write.content.typed())) {
-    return {};
-  }
-  const bool typed = winner->write.content.typed();
-  const std::string name(reader().key_of(key));
-  std::vector<Write> writes;
-  for (const crdt::OpIndex op : document.present().live_ops(key)) {
-    const Write write{name, "", document.change_of(key, op),
-                      text_of_content(reader().write_at(key, op).content), op == winner->op};
-    writes.insert(write.wins ? writes.begin() : writes.end(), write);
-  }
-  if (!typed) {
-    return writes;
-  }
-  // Containers of one kind, and counters, merge and so are not in conflict.
-  if (std::ranges::count(writes, writes.front().value, &Write::value) == std::ssize(writes)) {
-    writes.clear();
-  }
-  std::ranges::move(conflicts_inside(name), std::back_inserter(writes));
-  return writes;
-}
-
-std::vector<Write> HistoryQueries::conflicts_inside(const std::string& key) const {
-  const crdt::Document& document = replica_->document();
-  const std::string prefix = parts_prefix(key);
-  std::vector<Write> all;
-  document.registers().scan(KeyRange::prefixed(prefix), [&](crdt::KeyId part) {
-    const std::string_view path = document.registers()[part].key().substr(prefix.size());
-    if (document.registers().losers(part).empty() || path.empty() || is_share(path)) {
-      return true;
-    }
-    std::vector<Write> rivals;
-    for (const crdt::OpIndex op : document.present().live_ops(part)) {
-      rivals.push_back({key, describe_path(path), document.change_of(part, op),
-                        text_of_part(document.value_of(part, op)), rivals.empty()});
-    }
-    if (std::ranges::count(rivals, rivals.front().value, &Write::value) < std::ssize(rivals)) {
-      std::ranges::move(rivals, std::back_inserter(all));
-    }
-    return true;
-  });
-  return all;
-}
-
 void HistoryQueries::conflicts(const Caller& caller, const KeyRange& range, std::size_t limit,
                                Then<Page<Write>> then) {
   read(caller, right_to(Permission::kRead, range), std::move(then), [&] {
     Filler<Write> filler(limit);
     reader().scan(range, [&](crdt::KeyId key) {
-      std::vector<Write> writes = conflicts_of(key);
+      std::vector<Write> writes = conflicts_of(reader(), key);
       if (!writes.empty() && filler.has_room()) {
         for (Write& write : writes) {
           write.author = author_of(write.change);

@@ -39,8 +39,6 @@ class HistoryQueries : Service {
   Change describe(crdt::Position position, bool in_full) const;
   Op describe(const crdt::Op& op) const;
   std::optional<std::string> value_put(crdt::KeyId key, crdt::OpIndex op) const;
-  std::vector<Write> conflicts_of(crdt::KeyId key) const;
-  std::vector<Write> conflicts_inside(const std::string& key) const;
 };
 
 }  // namespace skerry::kv

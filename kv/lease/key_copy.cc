@@ -21,13 +21,22 @@ KeyCopy KeyCopy::of(const KeyReader& reader, crdt::KeyId key, const KeyReader::W
   content.by_store = true;
   std::string outermost;
   if (content.typed()) {
-    const Part root = reader.parts(document.present(), key, put);
-    outermost = root.stored();
+    const PartTree parts = reader.parts(document.present(), key);
+    const std::vector<std::string> roots = reader.roots(document.present(), key, put.op);
+    const Part root = Part::outermost(parts, roots);
+    PartPut own = root.put();
+    own.is_creation = false;
+    own.json = root.is_whole() ? "" : own.json;
+    outermost = own.stored();
     content.value = outermost;
-    copy.parts = stored_parts(root);
+    copy.parts = root.stored_parts();
     if (const auto edits = document.registers().find(parts_prefix(reader.key_of(key)))) {
       document.registers().append_stamps(*edits, copy.stamps);
     }
+  } else if (content.is_marked) {
+    const std::string_view name = reader.key_of(key);
+    copy.parts[mark_register(name).substr(parts_prefix(name).size())] =
+        stored_mark(marked_births(document.present(), name));
   }
   ByteWriter out;
   content.write(out);
@@ -83,7 +92,7 @@ void KeyCopy::restore(std::string_view key, const crdt::Document& document, Long
   const std::size_t own_bytes = edit.bytes_to_replace_key(key) + prefix.size() + content.size();
   std::size_t bytes = own_bytes;
   std::vector<std::string> strays;
-  if (own.typed()) {
+  if (own.has_parts()) {
     document.scan(KeyRange::prefixed(prefix), [&](std::string_view name, std::string_view) {
       if (name != prefix && !parts.contains(std::string(name.substr(prefix.size())))) {
         bytes += edit.bytes_to_replace(strays.emplace_back(name));

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <functional>
 #include <ranges>
+#include <set>
 #include <utility>
 #include <vector>
 
@@ -80,8 +81,14 @@ void Repairs::prepare_for(const MergePreview& merge, bool is_expiry) {
       }
     }
   }
-  LongEdit edit(*replica_);
+  // A state names a key's own register only if it removes a put there, which a copy need not.
+  std::set<std::string> keys;
   for (const std::string& name : std::views::keys(merge.registers())) {
+    const std::optional<std::string_view> copied = key_copied_in(name);
+    keys.insert(copied ? replica_->revisions().reader().names().register_of(*copied) : name);
+  }
+  LongEdit edit(*replica_);
+  for (const std::string& name : keys) {
     const auto key = tag_of(name) == tag::kKey ? document.registers().find(name) : std::nullopt;
     if (key && stays_kept(keys_->lease_of(*key), merge)) {
       defend_key(*key, merge, is_expiry, edit);
@@ -146,9 +153,12 @@ void Repairs::defend_key(crdt::KeyId key, const MergePreview& merge, bool is_exp
   }
   const bool is_expired = is_expiry || !merge.to(copy_register(id, own_name)).puts.empty() ||
                           std::ranges::count(merge.to(expiry_register(id)).puts, kLacksCopies) > 0;
-  const bool is_lost = merge.removes(name, document.change_of(key, put->op).stamp)
-                           ? is_expired
-                           : deleted_at > 0 && deleted_at >= put->write.revision;
+  // Such a put outlives the delete, but the shares or the mark that it needs do not.
+  const bool needs_parts = put->write.content.outlives_deletes;
+  const bool is_lost =
+      (needs_parts && is_expired) || merge.removes(name, document.change_of(key, put->op).stamp)
+          ? is_expired
+          : deleted_at > 0 && deleted_at >= put->write.revision;
   if (!is_lost) {
     return;
   }
@@ -168,7 +178,10 @@ KeyCopy Repairs::latest_copy(crdt::KeyId key, const KeyReader::Winner& put,
   const KeyReader& reader = replica_->revisions().reader();
   KeyCopy ours = KeyCopy::of(reader, key, put);
   const crdt::Version* sender = merge.state();
-  if (sender == nullptr || !sender->includes(ours.stamps.front())) {
+  // Each increment puts a counter's own register, and yet it is the same counter.
+  const Content own = Content::read(ours.content);
+  if (sender == nullptr ||
+      !(sender->includes(ours.stamps.front()) || (own.typed() && own.outlives_deletes))) {
     return ours;
   }
   std::optional<KeyCopy> theirs =
@@ -176,6 +189,12 @@ KeyCopy Repairs::latest_copy(crdt::KeyId key, const KeyReader::Winner& put,
   if (!theirs ||
       std::ranges::all_of(theirs->stamps, std::bind_front(has_seen, std::cref(document)))) {
     return ours;
+  }
+  if (!sender->includes(ours.stamps.front())) {
+    if (Content::read(theirs->content).type != own.type) {
+      return ours;
+    }
+    theirs->content = ours.content;
   }
   if (Content::read(theirs->content).typed()) {
     const std::string prefix = parts_prefix(reader.key_of(key));

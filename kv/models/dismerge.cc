@@ -4,6 +4,14 @@
 #include <utility>
 
 namespace skerry::kv {
+namespace {
+
+// Then the engine's winner may not be the key's.
+bool may_be_void(const crdt::Slot& slot) {
+  return slot.live() && (ByteReader(slot.value()).byte() & Content::kHasBirths) != 0;
+}
+
+}  // namespace
 
 // Every change passes here, so the index's small steps are inlined.
 [[gnu::flatten]] void Dismerge::record(Effects effects, bool /*is_state_merge*/) {
@@ -11,25 +19,47 @@ namespace skerry::kv {
   for (const crdt::Observer::Effect& effect : effects) {
     // A put that loses is no event, but any write of a part is one of its key.
     const std::optional<crdt::KeyId> key = revisions_.note_write(effect.key);
-    if (key && (effect.new_winner || *key != effect.key)) {
+    if (key &&
+        (effect.new_winner || *key != effect.key || may_be_void(document_->registers()[*key]))) {
       record_key(*key, effect.op, next);
     }
   }
 }
 
-void Dismerge::record_key(crdt::KeyId key, crdt::OpIndex op, Revision revision) {
+std::optional<KeyReader::Winner> Dismerge::follow_winner(crdt::KeyId key) {
   const crdt::Slot& slot = document_->registers()[key];
+  std::optional<KeyReader::Winner> winner;
+  if (may_be_void(slot)) [[unlikely]] {
+    winner = reader().winner(document_->present(), key);
+  } else if (slot.live()) {
+    winner = {slot.winner(), {0, 0, 0, Content::read(slot.value())}};
+  }
+  set_member(void_, document_->registers(), key, slot.live() && !winner);
+  return winner;
+}
+
+void Dismerge::on_restored(crdt::KeyId key) {
+  if (tag_of(document_->registers()[key].key()) == tag::kKey) {
+    follow_winner(key);
+  }
+}
+
+void Dismerge::record_key(crdt::KeyId key, crdt::OpIndex op, Revision revision) {
+  const std::optional<KeyReader::Winner> winner = follow_winner(key);
   const Event* previous = revisions_.top(key);
   const bool existed = previous != nullptr && !previous->is_delete();
-  if ((previous != nullptr && previous->at() == revision) || !(existed || slot.live())) {
+  if ((previous != nullptr && previous->at() == revision) || !(existed || winner)) {
     return;
   }
   Event event{key, 0, static_cast<std::uint64_t>(revision), 0, 0, op};
-  if (slot.live()) {
-    const Content content = Content::read(slot.value());
+  if (winner) {
+    const Content& content = winner->write.content;
+    if (existed && content.is_marked && previous->op == winner->op) {
+      return;
+    }
     event.create_revision = existed ? previous->create_revision : event.revision;
     event.version = existed ? previous->version + 1 : 1;
-    event.op_has_value = slot.winner() == op && !content.typed();
+    event.op_has_value = winner->op == op && !content.typed();
     event.leased = content.lease != 0;
   }
   revisions_.push(event);
@@ -37,7 +67,8 @@ void Dismerge::record_key(crdt::KeyId key, crdt::OpIndex op, Revision revision) 
 
 // Versions 1 and 0 are a create and a delete.
 std::int64_t Dismerge::surplus(const KeyRange& range, RevisionHorizon horizon) const {
-  std::int64_t surplus = 0;
+  auto surplus = static_cast<std::int64_t>(
+      void_.count_live(document_->registers().slots(), KeyNames::registers_of(range)));
   for (std::size_t index = revisions_.first_past(horizon); index < revisions_.size(); ++index) {
     if (const Event& event = revisions_[index];
         event.version <= 1 && range.contains(reader().key_of(event.key))) {

@@ -20,7 +20,7 @@ class Dismerge final : public Model {
   }
 
   void record(Effects effects, bool is_state_merge) override;
-  void on_restored(crdt::KeyId /*key*/) override {}
+  void on_restored(crdt::KeyId key) override;
   Revision reached(std::size_t index) const override { return revisions_[index].at(); }
   std::int64_t surplus(const KeyRange& range, RevisionHorizon horizon) const override;
   const Event* creation_of(const Event& event) const override;
@@ -29,7 +29,9 @@ class Dismerge final : public Model {
   // A delete leaves nothing, and a deleted key's number is about to be free for another.
   Event kept_at_cut(const Event& last) const override { return last.is_delete() ? Event{} : last; }
   void on_cut() override {}
-  void scan_old_tombstones(const std::function<bool(crdt::KeyId)>& /*visit*/) const override {}
+  void scan_old_tombstones(const std::function<bool(crdt::KeyId)>& visit) const override {
+    void_.scan(document_->registers().slots(), "", visit);
+  }
 
   void begin_edit(bool readable) override { readable_ = readable; }
   void put(crdt::Transaction& writes, const Put& put) override;
@@ -48,7 +50,9 @@ class Dismerge final : public Model {
 
  private:
   void record_key(crdt::KeyId key, crdt::OpIndex op, Revision revision);
+  std::optional<KeyReader::Winner> follow_winner(crdt::KeyId key);
 
+  crdt::KeyTree void_;  // The keys that have puts, all of them void.
   bool readable_ = false;
   Overlay written_;  // By the open edit, if it is readable.
   ByteWriter scratch_;

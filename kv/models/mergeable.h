@@ -75,7 +75,7 @@ class Mergeable final : public Model {
   Verdict commit_batch(crdt::Transaction& writes);
 
   crdt::Table<crdt::Uint48> reached_;  // For each event.
-  crdt::KeyTree tombstones_;           // The keys whose winner is one.
+  crdt::KeyTree tombstones_;           // The keys whose winner is one, or whose puts are all void.
 
   Batch batch_;
   std::vector<Undo> undo_;

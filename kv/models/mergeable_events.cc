@@ -22,8 +22,27 @@ StoredWrite Mergeable::decode(std::string_view stored, Revision limit) const {
 }
 
 crdt::OpIndex Mergeable::winner(crdt::KeyId key, const crdt::Snapshot::Ops& live) const {
-  return *std::ranges::max_element(
-      live, {}, [&](crdt::OpIndex op) { return reader().write_at(key, op).revision; });
+  if (live.size() == 1) {
+    return live.front();
+  }
+  std::optional<KeyReader::Winner> best;
+  std::optional<KeyReader::Winner> survivor;
+  for (const crdt::OpIndex op : live) {
+    const StoredWrite write = reader().write_at(key, op);
+    if (!best || write.revision > best->write.revision) {
+      best = {op, write};
+    }
+    if (write.content.outlives_deletes &&
+        (!survivor || write.revision > survivor->write.revision)) {
+      survivor = {op, write};
+    }
+  }
+  const auto is_deleted = [](const Content& content) {
+    return content.tombstone && !content.by_store;
+  };
+  return (best && survivor && is_deleted(best->write.content) ? survivor : best)
+      .value_or(KeyReader::Winner())
+      .op;
 }
 
 void Mergeable::record(Effects effects, bool is_state_merge) {
@@ -33,6 +52,9 @@ void Mergeable::record(Effects effects, bool is_state_merge) {
     follow_register(effect.key);
     const std::optional<crdt::KeyId> key = revisions_.note_write(effect.key);
     if (key && (!revisions_.has_seen_parts() || settled.insert(*key).second)) {
+      if (*key != effect.key) {
+        follow_register(*key);
+      }
       settle(*key, effect.op);
     }
   }
@@ -53,11 +75,13 @@ void Mergeable::follow_register(crdt::KeyId key) {
     }
   } else if (tag_of(name) == tag::kKey && !reader().names().is_hidden(name)) {
     const auto winner = reader().winner(document_->present(), key);
-    set_member(tombstones_, registers, key, winner && winner->write.content.tombstone);
+    set_member(tombstones_, registers, key,
+               winner ? winner->write.content.tombstone : registers[key].live());
   }
 }
 
-// The plain writes of each put, in order of revision, whether they win or not.
+// The plain writes of each put, in order of revision, whether they win or not. Where revisions
+// alone do not decide, settle() does.
 void Mergeable::record_writes(Effects effects) {
   std::vector<Event> fresh;
   for (const auto& [key, op, new_winner] : effects) {
@@ -66,9 +90,13 @@ void Mergeable::record_writes(Effects effects) {
         reader().names().is_hidden(name)) {
       continue;
     }
+    const auto winner = document_->registers().losers(key).empty()
+                            ? std::nullopt
+                            : reader().winner(document_->present(), key);
+    const bool is_outlived = winner && winner->op != op && winner->write.content.outlives_deletes;
     for (ByteReader in(document_->value_of(key, op)); !in.empty();) {
       const auto [revision, created, version, content] = StoredWrite::read(in);
-      if (!content.typed() && revision > 0) {
+      if (!content.typed() && content.births.empty() && !is_outlived && revision > 0) {
         fresh.push_back({key, 0, counted(revision), counted(created),
                          counted(content.tombstone ? 0 : std::max<std::int64_t>(version, 1)), op,
                          true, content.lease != 0});

@@ -18,7 +18,8 @@ std::optional<KeyReader::Winner> displaced_put(const KeyReader& reader, crdt::Ke
     // Against a tombstone a restored put counts too, and a client's own delete may outrank either.
     const bool counts = is_deleted ? !(content.tombstone && content.by_store)
                                    : !content.tombstone && !content.by_store;
-    if (counts && (content.lease == 0 || find_lease(document, content.lease)) &&
+    if (counts && !reader.is_void(document.present(), key, content) &&
+        (content.lease == 0 || find_lease(document, content.lease)) &&
         (!best || write.revision > best->write.revision)) {
       best = {op, write};
     }

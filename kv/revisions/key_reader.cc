@@ -1,5 +1,6 @@
 #include "kv/revisions/key_reader.h"
 
+#include <algorithm>
 #include <cstdint>
 #include <string>
 #include <vector>
@@ -21,26 +22,64 @@ StoredWrite KeyReader::decode(std::string_view stored, Revision limit) const {
 
 std::optional<KeyReader::Winner> KeyReader::winner(const crdt::Snapshot& snapshot,
                                                    crdt::KeyId key) const {
-  const crdt::Snapshot::Ops ops = snapshot.live_ops(key);
-  if (ops.empty()) {
-    return std::nullopt;
+  crdt::Snapshot::Ops ops = snapshot.live_ops(key);
+  while (!ops.empty()) {
+    const crdt::OpIndex best = model_->winner(key, ops);
+    const StoredWrite write = write_at(key, best);
+    if (write.content.births.empty()) [[likely]] {
+      return Winner{best, write};
+    }
+    // To look at the mark may have moved the bytes.
+    if (!is_void(snapshot, key, write.content)) {
+      return Winner{best, write_at(key, best)};
+    }
+    ops.erase(std::ranges::find(ops, best));
   }
-  const crdt::OpIndex best = model_->winner(key, ops);
-  return Winner{best, write_at(key, best)};
+  return std::nullopt;
 }
 
-Part KeyReader::parts(const crdt::Snapshot& snapshot, crdt::KeyId key, const Winner& root) const {
-  std::vector<std::string> roots{std::string(root.write.content.value)};
+std::vector<std::string> KeyReader::roots(const crdt::Snapshot& snapshot, crdt::KeyId key,
+                                          crdt::OpIndex put) const {
+  const Content own = write_at(key, put).content;
+  const std::string type(own.type);
+  std::vector<std::string> roots{std::string(own.value)};
   for (const crdt::OpIndex op : snapshot.live_ops(key)) {
-    if (const Content rival = write_at(key, op).content; op != root.op && rival.typed()) {
+    if (const Content rival = write_at(key, op).content; op != put && rival.type == type) {
       roots.emplace_back(rival.value);
     }
   }
-  return read_parts(snapshot, key_of(key), roots);
+  return roots;
+}
+
+std::string KeyReader::render(const crdt::Snapshot& snapshot, crdt::KeyId key,
+                              const PartTree& parts) const {
+  const Winner put = winner(snapshot, key).value_or(Winner());
+  const ValueType* const type = types_->named(put.write.content.type);
+  const std::uint64_t schema = put.write.content.schema;
+  const std::vector<std::string> outermost = roots(snapshot, key, put.op);
+  const Part root = Part::outermost(parts, outermost);
+  if (type == nullptr || type == &types_->json()) {
+    return root.json();
+  }
+  Node value = root.value();
+  if (schema < type->schema()) {
+    type->migrate(value, static_cast<std::uint32_t>(schema));
+  }
+  return type->render(value);
 }
 
 std::optional<KeyValue> KeyReader::read(const crdt::Snapshot& snapshot, crdt::KeyId key,
                                         Detail detail) const {
+  bool is_typed = false;
+  std::optional<KeyValue> kv = read_but_parts(snapshot, key, detail, is_typed);
+  if (kv && is_typed && detail.value) {
+    kv->value = render(snapshot, key, parts(snapshot, key));
+  }
+  return kv;
+}
+
+std::optional<KeyValue> KeyReader::read_but_parts(const crdt::Snapshot& snapshot, crdt::KeyId key,
+                                                  Detail detail, bool& is_typed) const {
   const std::optional<Winner> root = winner(snapshot, key);
   if (!root || root->write.content.tombstone) {
     return std::nullopt;
@@ -51,21 +90,12 @@ std::optional<KeyValue> KeyReader::read(const crdt::Snapshot& snapshot, crdt::Ke
   if (detail.hashes) {
     kv.mod_hash = document_->change_of(key, root->op).hash;
   }
-  if (!write.content.typed()) {
-    kv.value = detail.value ? write.content.value : "";
-    return kv;
+  is_typed = write.content.typed();
+  if (is_typed) {
+    add_edits(snapshot, detail.hashes, kv);
+  } else if (detail.value) {
+    kv.value = write.content.value;
   }
-
-  if (detail.value) {
-    const ValueType* const type = types_->named(write.content.type);
-    const std::uint64_t schema = write.content.schema;
-    Node value = parts(snapshot, key, *root).value();
-    if (type != nullptr && schema < type->schema()) {
-      type->migrate(value, static_cast<std::uint32_t>(schema));
-    }
-    kv.value = type != nullptr ? type->render(value) : value.to_json();
-  }
-  add_edits(snapshot, detail.hashes, kv);
   return kv;
 }
 

@@ -2,9 +2,12 @@
 
 #include <functional>
 #include <optional>
+#include <string>
 #include <string_view>
 #include <utility>
+#include <vector>
 
+#include "kv/format/content.h"
 #include "kv/format/names.h"
 #include "kv/typed/parts.h"
 #include "kv/typed/type_registry.h"
@@ -46,13 +49,28 @@ class KeyReader {
   StoredWrite write_at(crdt::KeyId key, crdt::OpIndex op) const {
     return decode(document_->value_of(key, op));
   }
-  // The winning put, which may be a tombstone.
+  // Whether it is an edit of a value that has been deleted, where the delete wins.
+  bool is_void(const crdt::Snapshot& snapshot, crdt::KeyId key, const Content& content) const {
+    const Births births = births_in_mark(content.births);
+    return !births.empty() && !share_a_birth(births, marked_births(snapshot, key_of(key)));
+  }
+  // The winning put, which may be a tombstone. None if all are void.
   std::optional<Winner> winner(const crdt::Snapshot& snapshot, crdt::KeyId key) const;
   // Revisions and the version are set only if the model stores them, and the create hash never.
   std::optional<KeyValue> read(const crdt::Snapshot& snapshot, crdt::KeyId key,
                                Detail detail) const;
-  // `root` is the winner, and typed.
-  Part parts(const crdt::Snapshot& snapshot, crdt::KeyId key, const Winner& root) const;
+  // The same, but it leaves a typed value's bytes to the caller, and says whether there are any.
+  std::optional<KeyValue> read_but_parts(const crdt::Snapshot& snapshot, crdt::KeyId key,
+                                         Detail detail, bool& is_typed) const;
+
+  PartTree parts(const crdt::Snapshot& snapshot, crdt::KeyId key) const {
+    return PartTree::load(snapshot, parts_prefix(key_of(key)));
+  }
+  // The outermost parts of `put`, which is typed, and then of its rivals of that type.
+  std::vector<std::string> roots(const crdt::Snapshot& snapshot, crdt::KeyId key,
+                                 crdt::OpIndex put) const;
+  // The key's winner is typed, and `parts` are those of the snapshot.
+  std::string render(const crdt::Snapshot& snapshot, crdt::KeyId key, const PartTree& parts) const;
 
  private:
   void add_edits(const crdt::Snapshot& snapshot, bool with_hash, KeyValue& kv) const;

@@ -61,7 +61,8 @@ class Model {
   virtual Event kept_at_cut(const Event& last) const = 0;
   // The index has let go of its events before first().
   virtual void on_cut() = 0;
-  // Visits the registers that hold only a delete from before the cut, until `visit` returns false.
+  // Visits the registers that hold only void puts, or a delete from before the cut, until `visit`
+  // returns false.
   virtual void scan_old_tombstones(const std::function<bool(crdt::KeyId)>& visit) const = 0;
 
   // From writes to changes. Edit calls these, for one request at a time, with its transaction.

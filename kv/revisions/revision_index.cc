@@ -115,14 +115,59 @@ crdt::Hash RevisionIndex::create_hash(const Event& event) const {
   return creation->is_at_cut() ? at_cut_[event.key].create_hash : cause_of(*creation);
 }
 
+// Events lie in the order of their changes, so it is among those of its own.
+std::size_t RevisionIndex::index_of(const Event& event) const {
+  std::size_t index = first_of(document().op_log().link(event.op).change);
+  while (&events_[index] != &event) {
+    ++index;
+  }
+  return index;
+}
+
+std::string RevisionIndex::typed_value(const Event& event) const {
+  constexpr std::size_t kMostChanges = 64;
+  if (&event == top(event.key)) {
+    return texts_.latest(event);
+  }
+  if (event.is_at_cut()) {
+    return texts_.past(event, cut_end(), [](crdt::Position) { return std::nullopt; });
+  }
+  const crdt::Graph& graph = document().graph();
+  const auto change_of = [this](const Event& any) {
+    return document().op_log().link(any.op).change;
+  };
+  const crdt::Position end = graph.end_of(change_of(event));
+  return texts_.past(event, end, [&](crdt::Position from) -> TypedTexts::Changes {
+    if (graph.state_merge_at(change_of(event)) != nullptr) {
+      return std::nullopt;
+    }
+    std::vector<crdt::Position> changes;
+    for (std::size_t at = index_of(event); at != kCut && change_of(events_[at]) >= from;
+         at = earlier(at)) {
+      const crdt::Position change = change_of(events_[at]);
+      if (changes.size() == kMostChanges || graph.state_merge_at(change) != nullptr) {
+        return std::nullopt;
+      }
+      if (change < end) {
+        changes.insert(changes.begin(), change);
+      }
+    }
+    return changes;
+  });
+}
+
 KeyValue RevisionIndex::read(const Event& event, Detail detail) const {
   KeyValue kv;
   if (event.op_has_value || event.is_delete()) {
     kv.key = reader_.key_of(event.key);
     kv.mod_hash = detail.hashes ? cause_of(event) : crdt::Hash{};
   } else {
-    kv = reader_.read(snapshot_of(event), event.key, detail)
+    bool is_typed = false;
+    kv = reader_.read_but_parts(snapshot_of(event), event.key, detail, is_typed)
              .value_or(KeyValue{std::string(reader_.key_of(event.key))});
+    if (is_typed && detail.value) {
+      kv.value = typed_value(event);
+    }
   }
   kv.mod_revision = event.at();
   if (event.is_delete()) {

@@ -4,16 +4,18 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <optional>
 #include <set>
 #include <string>
 #include <string_view>
 #include <utility>
+#include <vector>
 
 #include "crdt/state/key_tree.h"
 #include "kv/format/revision_ranges.h"
 #include "kv/revisions/event.h"
-#include "kv/revisions/key_reader.h"
+#include "kv/revisions/typed_texts.h"
 
 namespace skerry::kv {
 
@@ -31,6 +33,10 @@ class RevisionIndex {
         latest_(first),
         cut_revision_(first) {}
 
+  RevisionIndex(const RevisionIndex&) = delete;
+  RevisionIndex& operator=(const RevisionIndex&) = delete;
+
+  TypedTexts& texts() { return texts_; }
   const KeyReader& reader() const { return reader_; }
   RevisionHorizon latest() const { return {latest_, size()}; }
   // The revision last given to compact(), or -1.
@@ -42,7 +48,8 @@ class RevisionIndex {
 
   // About the memory that it takes for the keys, and for their events.
   std::size_t live_memory() const {
-    return document().registers().size() * (sizeof(KeyAtCut) + sizeof(crdt::Uint48));
+    return document().registers().size() * (sizeof(KeyAtCut) + sizeof(crdt::Uint48)) +
+           texts_.live_memory();
   }
   std::size_t history_memory() const { return (size() - first()) * sizeof(Event); }
 
@@ -85,6 +92,7 @@ class RevisionIndex {
   std::optional<crdt::KeyId> note_write(crdt::KeyId written);
   void push(Event event);
   // Below the events of its key that `outrank` it. It is dropped if the one at the cut does.
+  // Those that have an op's value must lie in the order that `outranks` gives them.
   void insert(Event event, const std::function<bool(const Event&)>& outranks);
   void advance(Revision revision) { latest_ = std::max(latest_, revision); }
 
@@ -128,11 +136,14 @@ class RevisionIndex {
   const Event* event_or_cut(crdt::KeyId key, std::size_t index) const;
   crdt::Hash cause_of(const Event& event) const;
   crdt::Hash create_hash(const Event& event) const;
+  std::size_t index_of(const Event& event) const;
+  std::string typed_value(const Event& event) const;
   void note_register(crdt::KeyId key);
   static void link(Event& event, std::size_t index, std::size_t to);
 
   Model* model_;
   KeyReader reader_;
+  mutable TypedTexts texts_{reader_};
   Revision first_;
   Revision latest_;
   Revision cut_revision_;
@@ -143,6 +154,9 @@ class RevisionIndex {
   crdt::Table<crdt::Uint48> newest_;  // By key: the index of its latest event plus one, or 0.
   crdt::Table<KeyAtCut> at_cut_;      // By key.
   crdt::KeyTree hidden_;              // Live registers that KeyNames hides.
+  // By key: the events from its top down to where one was last inserted, if that was far. A peer's
+  // writes come in order, so the next belongs close by.
+  std::map<crdt::KeyId, std::vector<std::size_t>> descents_;
   std::set<std::string> orphaned_parts_;
   bool has_seen_parts_ = false;
 };

@@ -26,6 +26,7 @@ void RevisionIndex::cut(crdt::Position end) {
     kept.event.op_has_value = false;
   }
   events_.drop_before(first_event_);
+  descents_.clear();
   model_->on_cut();
 }
 
@@ -72,6 +73,14 @@ void RevisionIndex::restore(crdt::KeyId key, std::string_view note) {
   note_register(key);
   model_->on_restored(key);
   const std::string_view name = document().registers()[key].key();
+  // A key comes before its mark, and is void until that has come too.
+  if (tag_of(name) == tag::kPart) {
+    const std::string_view owner = ByteReader(name.substr(1)).sized();
+    if (const auto id = name.ends_with('\0') && name == mark_register(owner) ? reader_.find(owner)
+                                                                             : std::nullopt) {
+      model_->on_restored(*id);
+    }
+  }
   if (note.empty() || tag_of(name) != tag::kKey || reader_.names().is_hidden(name)) {
     return;
   }

@@ -33,11 +33,12 @@ std::optional<crdt::KeyId> RevisionIndex::note_write(crdt::KeyId written) {
   const std::string_view owner = ByteReader(name.substr(1)).sized();
   const std::optional<crdt::KeyId> key = reader_.find(owner);
   const auto winner = key ? reader_.winner(document().present(), *key) : std::nullopt;
-  if (winner && winner->write.content.typed()) {
+  if (winner && winner->write.content.has_parts()) {
     return key;
   }
   orphaned_parts_.emplace(owner);
-  return std::nullopt;
+  // The mark has gone, and left the key's puts void.
+  return key && !winner && document().registers()[*key].live() ? key : std::nullopt;
 }
 
 void RevisionIndex::note_register(crdt::KeyId key) {
@@ -49,6 +50,10 @@ void RevisionIndex::note_register(crdt::KeyId key) {
 }
 
 void RevisionIndex::push(Event event) {
+  texts_.outdate(event.key);
+  if (!event.op_has_value) {
+    descents_.erase(event.key);
+  }
   link(event, size(), newest(event.key));
   events_.push_back(event);
   newest_.ensure(event.key) = size();
@@ -56,10 +61,24 @@ void RevisionIndex::push(Event event) {
 }
 
 void RevisionIndex::insert(Event event, const std::function<bool(const Event&)>& outranks) {
-  std::size_t above = kCut;
-  std::size_t below = newest(event.key);
-  while (below != kCut && outranks(events_[below])) {
-    above = std::exchange(below, earlier(below));
+  constexpr std::size_t kFar = 32;
+  auto kept_descent = descents_.extract(event.key);
+  std::vector<std::size_t> descent;
+  if (kept_descent) {
+    descent = std::move(kept_descent.mapped());
+  }
+  while (!descent.empty() && !outranks(events_[descent.back()])) {
+    descent.pop_back();
+  }
+  bool is_in_order = true;
+  std::size_t below = descent.empty() ? newest(event.key) : earlier(descent.back());
+  for (; below != kCut && outranks(events_[below]); below = earlier(below)) {
+    is_in_order &= events_[below].op_has_value;
+    descent.push_back(below);
+  }
+  const std::size_t above = descent.empty() ? kCut : descent.back();
+  if (is_in_order && descent.size() > kFar) {
+    descents_.emplace(event.key, std::move(descent));
   }
   if (const Event* kept = below == kCut ? at_cut(event.key) : nullptr;
       kept != nullptr && outranks(*kept)) {

@@ -28,6 +28,16 @@ std::optional<std::string> next_owner(const crdt::Document& document, std::strin
   return owner;
 }
 
+crdt::OpIndex last_part_op(const crdt::Document& document, std::string_view key) {
+  crdt::OpIndex last = 0;
+  const auto note = [&](crdt::KeyId part) {
+    last = std::max(last, document.registers()[part].newest());
+    return true;
+  };
+  document.registers().scan(KeyRange::prefixed(parts_prefix(key)), note, crdt::Keys::kLive);
+  return last;
+}
+
 // The keeper of that put's lease is about to put it again.
 bool hides_leased_put(const Replica& replica, crdt::KeyId key) {
   const crdt::Document& document = replica.document();
@@ -49,7 +59,7 @@ Sweeper::Sweeper(Replica& replica, AccessControl& access) : Service(replica, acc
   while (key) {
     const std::optional<crdt::KeyId> id = reader.find(*key);
     if (const auto root = id ? reader.winner(document.present(), *id) : std::nullopt;
-        !root || !root->write.content.typed()) {
+        !root || !root->write.content.has_parts()) {
       suspects_.insert(*key);
     }
     key = next_owner(document, KeyRange::prefixed(parts_prefix(*key)).end.value_or("q"));
@@ -58,15 +68,25 @@ Sweeper::Sweeper(Replica& replica, AccessControl& access) : Service(replica, acc
 
 void Sweeper::sweep(bool is_cutting) {
   suspects_.merge(replica_->revisions().take_orphaned_parts());
+  const crdt::OpLog& log = replica_->document().op_log();
+  for (; !taken_.empty() && taken_.begin()->first < log.first(); taken_.erase(taken_.begin())) {
+    suspects_.insert(taken_.begin()->second);
+  }
   const bool has_tombstones = swept_at_ != replica_->document().graph().first() && !is_cutting;
   if (suspects_.empty() && !has_tombstones) {
     return;
   }
   std::ignore = apply([&](Edit& edit) {
-    for (std::size_t done = 0; done < kMaxKeysInSweep && !suspects_.empty() &&
-                               edit.erase_orphaned_parts(*suspects_.begin());
-         ++done) {
-      suspects_.erase(suspects_.begin());
+    for (std::size_t done = 0; done < kMaxKeysInSweep && !suspects_.empty(); ++done) {
+      const Erased erased = edit.erase_orphaned_parts(*suspects_.begin());
+      if (erased == Erased::kSome) {
+        break;
+      }
+      std::string key = std::move(suspects_.extract(suspects_.begin()).value());
+      if (erased == Erased::kAllButTaken) {
+        const crdt::OpIndex last = last_part_op(replica_->document(), key);
+        taken_.emplace(last, std::move(key));
+      }
     }
     if (has_tombstones) {
       sweep_tombstones(edit);

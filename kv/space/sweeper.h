@@ -2,6 +2,7 @@
 
 #include <set>
 #include <string>
+#include <utility>
 
 #include "kv/auth/service.h"
 
@@ -20,6 +21,8 @@ class Sweeper : Service {
   void sweep_tombstones(Edit& edit);
 
   std::set<std::string> suspects_;  // Keys whose parts may have outlived them.
+  // Deleted counters whose shares stay until the cut has passed that op.
+  std::set<std::pair<crdt::OpIndex, std::string>> taken_;
   crdt::Position swept_at_ = 0;
 };
 

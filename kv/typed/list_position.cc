@@ -16,6 +16,7 @@ enum Side : char { kLeft, kHere, kRight };
 
 constexpr std::uint64_t kMiddleIndex = std::uint64_t{1} << 63;
 constexpr unsigned kIndexesPerTimeBits = 18;
+constexpr std::uint64_t kSpacing = std::uint64_t{1} << 40;
 
 std::string big_endian(std::uint64_t number, std::size_t size) {
   std::string bytes(size, '\0');
@@ -38,11 +39,21 @@ std::optional<std::uint64_t> index_under(std::string_view position, std::size_t 
   return index;
 }
 
+// How far to go from an index of the writer's own, at `start` in `from`, towards the neighbour on
+// the other side, or else towards `limit`.
+std::uint64_t stride(std::uint64_t index, std::string_view from, std::string_view other,
+                     std::size_t start, std::uint64_t limit) {
+  if (other.starts_with(from.substr(0, start))) {
+    limit = index_under(other, start, from.substr(start, kTagBytes)).value_or(limit);
+  }
+  return std::min(kSpacing, (std::max(index, limit) - std::min(index, limit)) / 2);
+}
+
 }  // namespace
 
 std::string position_between(std::string_view left, std::string_view right, ListWriter writer) {
   const std::string tag = big_endian(writer.tag, kTagBytes);
-  const std::uint64_t fresh = writer.time << kIndexesPerTimeBits;
+  const std::uint64_t fresh = writer.time.value_or(0) << kIndexesPerTimeBits;
   const auto step = [&](std::uint64_t index) {
     return tag + big_endian(index, kIndexBytes) + char{kHere};
   };
@@ -56,13 +67,16 @@ std::string position_between(std::string_view left, std::string_view right, List
   for (std::size_t start = 0; start < std::max(left.size(), right.size()); start += kStepBytes) {
     const bool left_ends = start + kStepBytes == left.size();
     if (const std::optional<std::uint64_t> index = index_under(left, start, tag)) {
-      const std::string next =
-          std::string(left.substr(0, start)) + step(std::max(*index + 1, kMiddleIndex + fresh));
-      candidates.insert(left_ends ? candidates.begin() : candidates.end(), next);
+      const std::uint64_t next = writer.time
+                                     ? std::max(*index + 1, kMiddleIndex + fresh)
+                                     : *index + stride(*index, left, right, start, UINT64_MAX);
+      candidates.insert(left_ends ? candidates.begin() : candidates.end(),
+                        std::string(left.substr(0, start)) + step(next));
     }
     if (const std::optional<std::uint64_t> index = index_under(right, start, tag)) {
-      candidates.push_back(std::string(right.substr(0, start)) +
-                           step(std::min(*index - 1, kMiddleIndex - fresh)));
+      const std::uint64_t next = writer.time ? std::min(*index - 1, kMiddleIndex - fresh)
+                                             : *index - stride(*index, right, left, start, 0);
+      candidates.push_back(std::string(right.substr(0, start)) + step(next));
     }
   }
   for (std::size_t end = 0; end <= std::max(left.size(), right.size()); end += kStepBytes) {

@@ -1,181 +1,221 @@
 #include "kv/typed/parts.h"
 
 #include <algorithm>
-#include <cstddef>
-#include <iterator>
+#include <tuple>
 
-#include "crdt/base/column.h"
-#include "kv/format/names.h"
+#include "kv/typed/json_text.h"
+#include "kv/typed/share.h"
 
 namespace skerry::kv {
 namespace {
 
-// The first byte of a part, by Node::Kind.
-constexpr std::string_view kKindBytes = "scol";
-
-// The winner, with the births of any counter that was created at the same time.
-Part merge_puts(const std::vector<std::string>& puts) {
-  Part part = Part::read(puts.front());
-  for (std::size_t i = 1; i < puts.size() && part.kind == Node::Kind::kCounter; ++i) {
-    std::ranges::copy_if(
-        Part::read(puts[i]).births, std::back_inserter(part.births),
-        [&](std::uint64_t birth) { return std::ranges::count(part.births, birth) == 0; });
+// Two nodes that put an item in the same gap each give it a position in a run of their own. Items
+// that both runs start with take the earlier run, and others the later, so each keeps its order.
+bool is_better(const Place& rival, const Place& latest) {
+  if (rival.gap != latest.gap) {
+    return false;
   }
-  return part;
+  if (rival.lead == latest.lead) {
+    return rival.position < latest.position;
+  }
+  return std::pair(rival.lead != 0, rival.position) > std::pair(latest.lead != 0, latest.position);
 }
 
-void add_share(Part& counter, std::string_view label, const std::vector<std::string>& puts) {
-  if (std::ranges::count(counter.births, word_at(label, 0)) == 0) {
-    return;
-  }
-  Part::Share& share = counter.shares[std::string(label)];
-  for (const std::string& put : puts) {
-    ByteReader in(put);
-    if (const Part::Share other{in.varint(), crdt::unzigzag(in.varint())};
-        other.time > share.time) {
-      share = other;
-    }
-  }
-}
-
-void add_part(Part& root, std::string_view path, const std::vector<std::string>& puts) {
-  Part* parent = &root;
-  ByteReader in(path);
-  for (std::size_t depth = 0; depth <= Node::kMaxDepth && !in.empty(); ++depth) {
-    const auto kind = static_cast<char>(in.byte());
-    const std::string label(in.sized());
-    if (kind == step::kShare && in.finished()) {
-      add_share(*parent, label, puts);
-    }
-    const bool fits = (kind == step::kMember && parent->kind == Node::Kind::kObject) ||
-                      (kind == step::kItem && parent->kind == Node::Kind::kList);
-    if (fits && in.finished()) {
-      parent->children[label] = merge_puts(puts);
-    }
-    const auto child = parent->children.find(label);
-    if (!fits || child == parent->children.end()) {
-      return;
-    }
-    parent = &child->second;
-  }
-}
-
-void add_stored(const Part& part, const std::string& path,
-                std::map<std::string, std::string>& stored) {
-  for (const auto& [label, share] : part.shares) {
-    stored[path + path_step(step::kShare, label)] = share.stored();
-  }
-  const char kind = part.kind == Node::Kind::kList ? step::kItem : step::kMember;
-  for (const auto& [label, child] : part.children) {
-    const std::string inner = path + path_step(kind, label);
-    stored[inner] = child.stored();
-    add_stored(child, inner, stored);
-  }
+std::string path_to(std::string path, std::string_view step) {
+  append_step(step.front(), step.substr(1), path);
+  return path;
 }
 
 }  // namespace
 
-std::string path_step(char kind, std::string_view label) {
-  ByteWriter out;
-  out.byte(static_cast<std::uint8_t>(kind));
-  out.sized(label);
-  return std::string(out.view());
+void Part::merge(const PartPut& rival) {
+  if (!put_.merges_with(rival)) {
+    return;
+  }
+  add_births(rival.births, put_.births);
+  put_.is_format_1 &= rival.is_format_1;
+  put_.has_whole |= rival.has_whole;
+  if (put_.place && rival.place && is_better(*rival.place, *put_.place)) {
+    put_.place = rival.place;
+  }
 }
 
-std::string describe_path(std::string_view path) {
-  std::string text;
-  for (ByteReader in(path); !in.empty();) {
-    const auto kind = static_cast<char>(in.byte());
-    const std::string_view label = in.sized();
-    if (kind != step::kShare) {
-      text.append("/").append(kind == step::kMember ? label : "[]");
+// A change of lease puts the outermost part and no other, so it outlives a delete that takes the
+// rest. The value is then the whole text that came with it, or with a later edit.
+Part Part::outermost(const PartTree& tree, const std::vector<std::string>& roots) {
+  const auto has_lost_parts = [](const Part& root) {
+    return root.put_.has_whole && !root.is_marked();
+  };
+  Part part(tree, PartPut::read(roots.front()));
+  if (has_lost_parts(part)) {
+    const PartTree* const whole = tree.find(step::kWhole);
+    const auto text = whole != nullptr ? under(part.put_.births, *whole) : std::nullopt;
+    part.is_whole_ = text.has_value();
+    part.put_.json = text ? text->put_.json : "";
+    return part;
+  }
+  for (std::size_t i = 1; i < roots.size(); ++i) {
+    if (const Part rival(tree, PartPut::read(roots[i])); !has_lost_parts(rival)) {
+      part.merge(rival.put_);
     }
-  }
-  return text;
-}
-
-Part Part::read(std::string_view stored) {
-  ByteReader in(stored);
-  const std::size_t kind = kKindBytes.find(static_cast<char>(in.byte()));
-  if (kind == std::string_view::npos) {
-    return {};
-  }
-  Part part{static_cast<Node::Kind>(kind)};
-  if (part.kind == Node::Kind::kScalar) {
-    part.json = in.rest();
-  } else if (part.kind == Node::Kind::kCounter) {
-    part.base = crdt::unzigzag(in.varint());
-    do {
-      part.births.push_back(in.word());
-    } while (!in.empty());
   }
   return part;
 }
 
-std::string Part::stored() const {
-  ByteWriter out;
-  out.raw(kKindBytes.substr(static_cast<std::size_t>(kind), 1));
-  out.raw(json);
-  if (kind == Node::Kind::kCounter) {
-    out.varint(crdt::zigzag(base));
-    for (const std::uint64_t birth : births) {
-      out.word(birth);
+std::optional<Part> Part::under(const Births& births, const PartTree& tree) {
+  std::optional<Part> part;
+  for (const PartTree::Put& stored : tree.puts) {
+    PartPut put = PartPut::read(stored.bytes);
+    if (!share_a_birth(put.under, births)) {
+      continue;
+    }
+    if (part) {
+      part->merge(put);
+    } else {
+      part.emplace(tree, std::move(put));
     }
   }
-  return out.take();
+  return part;
 }
 
-std::string Part::Share::stored() const {
-  ByteWriter out;
-  out.varint(time);
-  out.varint(crdt::zigzag(total));
-  return out.take();
+bool Part::is_marked() const {
+  const PartTree* const mark = tree_->find(step::kMark);
+  return mark != nullptr && std::ranges::any_of(mark->puts, [this](const PartTree::Put& put) {
+           return share_a_birth(births_in_mark(put.bytes), put_.births);
+         });
 }
 
-std::uint64_t Part::total() const {
-  std::uint64_t sum = base;
-  for (const auto& [label, share] : shares) {
-    sum += share.total;
+std::optional<Part> Part::member(std::string_view name) const {
+  const PartTree* const child = tree_->find(step::kMember, name);
+  return child != nullptr ? under(put_.births, *child) : std::nullopt;
+}
+
+std::optional<Part> Part::move() const {
+  const PartTree* const child = tree_->find(step::kMove);
+  return child != nullptr ? under(put_.births, *child) : std::nullopt;
+}
+
+template <typename Visit>
+void Part::for_each_member(const Visit& visit) const {
+  for (const auto& [step, child] : tree_->children) {
+    if (step.front() != step::kMember) {
+      continue;
+    }
+    if (const std::optional<Part> part = under(put_.births, child)) {
+      visit(std::string_view(step).substr(1), *part);
+    }
   }
-  return sum;
+}
+
+std::vector<Part::Item> Part::items() const {
+  std::vector<Item> items;
+  items.reserve(tree_->children.size());
+  for (const auto& [step, child] : tree_->children) {
+    if (step.front() != step::kItem && step.front() != step::kPlacedItem) {
+      continue;
+    }
+    if (std::optional<Part> part = under(put_.births, child)) {
+      const std::optional<Part> move = part->move();
+      const Place place =
+          (move ? move->put_ : part->put_).place.value_or(Place{std::string_view(step).substr(1)});
+      items.push_back({step, place, std::move(*part)});
+    }
+  }
+  std::ranges::sort(items, {},
+                    [](const Item& item) { return std::tie(item.place.position, item.step); });
+  return items;
+}
+
+std::int64_t Part::total() const {
+  ShareSum sum(put_.base);
+  for (const auto& [step, child] : tree_->children) {
+    if (step.front() == step::kShare && counts_for(put_.births, std::string_view(step).substr(1))) {
+      sum.add(Share::join(child));
+    }
+  }
+  return sum.total();
 }
 
 Node Part::value() const {
-  Node node{kind, json, static_cast<std::int64_t>(total())};
-  for (const auto& [label, child] : children) {
-    if (kind == Node::Kind::kList) {
-      node.items.push_back(child.value());
-    } else {
-      node.members.emplace_hint(node.members.end(), label, child.value());
+  if (is_whole_) {
+    Result<Node> parsed = Node::from_json(put_.json);
+    return parsed ? std::move(*parsed) : Node{Node::Kind::kScalar, std::string(put_.json)};
+  }
+  Node node{kind(), std::string(put_.json)};
+  if (kind() == Node::Kind::kCounter) {
+    node.total = total();
+  } else if (kind() == Node::Kind::kObject) {
+    for_each_member([&](std::string_view name, const Part& part) {
+      node.members.emplace_hint(node.members.end(), name, part.value());
+    });
+  } else if (kind() == Node::Kind::kList) {
+    for (const Item& item : items()) {
+      node.items.push_back(item.part.value());
     }
   }
   return node;
 }
 
-std::map<std::string, std::string> stored_parts(const Part& root) {
+std::string Part::json() const {
+  std::string out;
+  append_json(out);
+  return out;
+}
+
+void Part::append_json(std::string& out) const {
+  char separator = kind() == Node::Kind::kObject ? '{' : '[';
+  if (is_whole_ || kind() == Node::Kind::kScalar) {
+    out += put_.json.empty() ? "null" : put_.json;
+  } else if (kind() == Node::Kind::kCounter) {
+    out += std::to_string(total());
+  } else if (kind() == Node::Kind::kObject) {
+    for_each_member([&](std::string_view name, const Part& part) {
+      out += std::exchange(separator, ',');
+      append_json_string(name, out);
+      out += ':';
+      part.append_json(out);
+    });
+    out += separator == ',' ? "}" : "{}";
+  } else {
+    for (const Item& item : items()) {
+      out += std::exchange(separator, ',');
+      item.part.append_json(out);
+    }
+    out += separator == ',' ? "]" : "[]";
+  }
+}
+
+std::map<std::string, std::string> Part::stored_parts() const {
   std::map<std::string, std::string> stored;
-  add_stored(root, "", stored);
+  if (put_.has_whole) {
+    const std::string text = json();
+    stored[path_to("", {&step::kWhole, 1})] = PartPut{.under = put_.births, .json = text}.stored();
+  }
+  if (is_marked()) {
+    stored[path_to("", {&step::kMark, 1})] = stored_mark(put_.births);
+  }
+  if (!is_whole_) {
+    add_stored("", stored);
+  }
   return stored;
 }
 
-// A container's name starts those of its parts, so the scan meets it first.
-Part read_parts(const crdt::Snapshot& snapshot, std::string_view key,
-                const std::vector<std::string>& roots) {
-  const crdt::Document& document = snapshot.document();
-  const std::string prefix = parts_prefix(key);
-  Part root = merge_puts(roots);
-  std::vector<std::string> puts;
-  document.registers().scan(KeyRange::prefixed(prefix), [&](crdt::KeyId part) {
-    puts.clear();
-    for (const crdt::OpIndex op : snapshot.live_ops(part)) {
-      puts.emplace_back(document.value_of(part, op));
+void Part::add_stored(const std::string& path, std::map<std::string, std::string>& stored) const {
+  for (const auto& [step, child] : tree_->children) {
+    const char next = step.front();
+    if (next == step::kShare && kind() == Node::Kind::kCounter &&
+        counts_for(put_.births, std::string_view(step).substr(1))) {
+      stored[path_to(path, step)] = Share::join(child).stored();
     }
-    if (!puts.empty()) {
-      add_part(root, document.registers()[part].key().substr(prefix.size()), puts);
+    const bool fits =
+        next == step::kMove || (next == step::kMember && kind() == Node::Kind::kObject) ||
+        ((next == step::kItem || next == step::kPlacedItem) && kind() == Node::Kind::kList);
+    if (const std::optional<Part> part = fits ? under(put_.births, child) : std::nullopt) {
+      const std::string inner = path_to(path, step);
+      stored[inner] = part->put_.stored();
+      part->add_stored(inner, stored);
     }
-    return true;
-  });
-  return root;
+  }
 }
 
 }  // namespace skerry::kv

@@ -2,61 +2,68 @@
 
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
-#include "crdt/document.h"
-#include "kv/format/content.h"
-#include "kv/typed/value_type.h"
+#include "kv/typed/part_put.h"
+#include "kv/typed/part_tree.h"
 
 namespace skerry::kv {
 
-// A typed value as it lies in registers: one for each scalar, container and counter, named by its
-// path, and one for each actor's share of a counter. See docs/formats.md.
+// What the puts at one path of a typed value add up to. It borrows from the tree.
+//
+// A put counts if it was made under a birth of the container. The latest that counts wins, and has
+// the births of those that merge with it.
+class Part {
+ public:
+  struct Item;
 
-// The first byte of each step of a path.
-namespace step {
-inline constexpr char kMember = 'f';
-inline constexpr char kItem = 'i';
-inline constexpr char kShare = 's';
-}  // namespace step
+  // `roots` are the outermost parts in the live puts of the key's own register, winner first.
+  static Part outermost(const PartTree& tree, const std::vector<std::string>& roots);
+  // None if no put of `tree` counts in a container with these births.
+  static std::optional<Part> under(const Births& births, const PartTree& tree);
+  // As if `put` had no rival.
+  Part(const PartTree& tree, PartPut put) : tree_(&tree), put_(std::move(put)) {}
 
-std::string path_step(char kind, std::string_view label);
-// As people read it: /spec/ports/[]/name.
-std::string describe_path(std::string_view path);
+  const PartTree& tree() const { return *tree_; }
+  const PartPut& put() const { return put_; }
+  Node::Kind kind() const { return put_.kind; }
+  // Whether the parts went with a concurrent delete, and only the whole text of a put is left.
+  bool is_whole() const { return is_whole_; }
+  // Of the outermost part: whether the mark of its creation is there.
+  bool is_marked() const;
 
-struct Part {
-  struct Share {
-    std::string stored() const;
+  std::optional<Part> member(std::string_view name) const;
+  std::vector<Item> items() const;
+  // Of an item: where it has been moved to, if it has.
+  std::optional<Part> move() const;
+  std::int64_t total() const;
 
-    std::uint64_t time = 0;  // Of two puts of one share, the later counts.
-    std::uint64_t total = 0;
-  };
-
-  static Part read(std::string_view stored);
-  // What its own register holds.
-  std::string stored() const;
   Node value() const;
-  std::uint64_t total() const;
+  // The same as value().to_json(), and faster.
+  std::string json() const;
+  // One put for each register inside it that counts, by path.
+  std::map<std::string, std::string> stored_parts() const;
 
-  Node::Kind kind = Node::Kind::kScalar;
-  std::string json{};
-  std::map<std::string, Part> children{};  // By name, or by position.
+ private:
+  void merge(const PartPut& rival);
+  template <typename Visit>
+  void for_each_member(const Visit& visit) const;
+  void append_json(std::string& out) const;
+  void add_stored(const std::string& path, std::map<std::string, std::string>& stored) const;
 
-  // A counter is its base and the shares that were added under one of its births. Each creation is
-  // a birth, so a share that outlives the counter's deletion does not count for the next.
-  std::uint64_t base = 0;
-  std::vector<std::uint64_t> births{};
-  std::map<std::string, Share> shares{};  // By birth and actor.
+  const PartTree* tree_;
+  PartPut put_;
+  bool is_whole_ = false;
 };
 
-// What the registers of all the parts inside `root` hold, by path.
-std::map<std::string, std::string> stored_parts(const Part& root);
-
-// Parts whose container is gone or of another kind are left out. `roots` are the outermost parts in
-// the live puts of the key's own register, winner first.
-Part read_parts(const crdt::Snapshot& snapshot, std::string_view key,
-                const std::vector<std::string>& roots);
+struct Part::Item {
+  std::string_view step;  // Its kind and its label.
+  Place place;
+  Part part;
+};
 
 }  // namespace skerry::kv

@@ -2,183 +2,202 @@
 
 #include <algorithm>
 #include <utility>
-#include <vector>
 
 #include "kv/format/names.h"
-#include "kv/typed/list_diff.h"
-#include "kv/typed/list_position.h"
+#include "kv/typed/share.h"
 
 namespace skerry::kv {
-namespace {
-
-// Each part's name repeats those of its containers, so a small value can have very long names.
-constexpr std::size_t kMaxNameBytes = std::size_t{16} << 20;
-constexpr std::size_t kMaxPositionBytes = 512;
-
-struct Placed {
-  std::string position;
-  const Part* before = nullptr;
-};
-
-// Gives a position to each item that has none. False if one would be too long.
-bool place(std::vector<Placed>& items, ListWriter writer) {
-  std::size_t next = 0;  // The next item that had a position before.
-  for (std::size_t i = 0; i < items.size(); ++i) {
-    if (!items[i].position.empty()) {
-      continue;
-    }
-    while (next < items.size() && (next <= i || items[next].position.empty())) {
-      ++next;
-    }
-    items[i].position = position_between(i == 0 ? "" : items[i - 1].position,
-                                         next == items.size() ? "" : items[next].position, writer);
-    if (items[i].position.empty() || items[i].position.size() > kMaxPositionBytes) {
-      return false;
-    }
-  }
-  return true;
-}
-
-}  // namespace
 
 PartsWriter::PartsWriter(const crdt::Document& document, crdt::Transaction& writes,
-                         std::string_view key, bool rewrite)
+                         std::string_view key, Format format)
     : document_(&document),
       writes_(&writes),
-      prefix_(parts_prefix(key)),
-      rewrite_(rewrite),
-      actor_(static_cast<std::uint64_t>(document.actor())) {
-  for (const crdt::ChangeId& head : document.heads()) {
-    time_ = std::max(time_, head.stamp.time + 1);
-  }
-}
+      is_format_1_(format == Format::kFirst),
+      actor_(static_cast<std::uint64_t>(document.actor())),
+      time_(crdt::time_after(document.heads())),
+      birth_(is_format_1_ ? 0 : next_birth(document)),
+      name_(parts_prefix(key)) {}
 
-Outcome<std::string> PartsWriter::write(const Part* before, const Node& after,
-                                        std::string_view edit_note) {
-  keep(prefix_, edit_note, true);
-  const Part root = write_inside(prefix_, before, after, 0);
+// A put of the key's own register outlives a concurrent delete, and the value must then be whole.
+// To put all its parts again would undo concurrent edits, so a new lease brings the whole text as
+// one part, which counts only once the mark has gone.
+Outcome<std::optional<std::string>> PartsWriter::write(const PartTree& stored, const Part* before,
+                                                       const Node& after, Header header) {
+  if (before != nullptr && (before->is_whole() || before->kind() != after.kind)) {
+    before = nullptr;
+  }
+  const bool is_container = after.kind == Node::Kind::kObject || after.kind == Node::Kind::kList;
+  rewrite_ =
+      header == Header::kNewSchema || (header == Header::kNewLease && before != nullptr &&
+                                       (is_format_1_ || (is_container && !before->is_marked())));
+  kept_.insert(&stored);
+  auto [root, is_changed] = write_inside({&stored, before}, after);
+  is_changed |= after.kind == Node::Kind::kScalar;
+  root.is_creation = before == nullptr && is_container;
+  if (is_container) {
+    root.has_whole = !is_changed && (header == Header::kNewLease || before->put().has_whole);
+    put_child(step::kMark, "", stored.find(step::kMark),
+              is_changed ? std::optional(stored_mark(root.births)) : std::nullopt);
+  }
+  if (root.has_whole) {
+    const std::string text = after.to_json();
+    put_child(step::kWhole, "", stored.find(step::kWhole),
+              PartPut{.under = root.births, .json = text}.stored());
+  }
   if (too_large_) {
     return Refusal{Refusal::kInvalidValue,
                    "the value nests over 128 deep, or the paths of its parts take over 16 MiB"};
   }
-  document_->scan(KeyRange::prefixed(prefix_), [&](std::string_view name, std::string_view) {
-    if (!kept_.contains(std::string(name))) {
-      writes_->erase(name);
-    }
-    return true;
-  });
-  return root.stored();
-}
-
-bool PartsWriter::erase_parts(const crdt::Document& document, crdt::Transaction& writes,
-                              std::string_view key, std::size_t& budget) {
-  const crdt::Registers& registers = document.registers();
-  bool first = true;
-  bool all = true;
-  registers.scan(KeyRange::prefixed(parts_prefix(key)), [&](crdt::KeyId part) {
-    if (!registers[part].live()) {
-      return true;
-    }
-    const std::size_t bytes = bytes_to_erase(registers[part].key(), registers.losers(part).size());
-    all = std::exchange(first, false) || bytes <= budget;
-    if (all) {
-      writes.erase(registers[part].key());
-    }
-    budget -= std::min(budget, bytes);
-    return all;
-  });
-  return all;
-}
-
-void PartsWriter::keep(const std::string& name, std::string_view value, bool changed) {
-  name_bytes_ += name.size();
-  too_large_ |= name_bytes_ > kMaxNameBytes;
-  kept_.insert(name);
-  if (changed || rewrite_) {
-    writes_->put(name, value);
-    put_bytes_ += bytes_to_erase(name);
-  }
+  erase_unkept(stored);
+  return is_changed || header != Header::kSame ? std::optional(root.stored()) : std::nullopt;
 }
 
 // Writes all that lies under a part, and returns the part itself.
-Part PartsWriter::write_inside(const std::string& name, const Part* before, const Node& after,
-                               std::size_t depth) {
-  if (before != nullptr && before->kind != after.kind) {
-    before = nullptr;
-  }
-  too_large_ |= depth > Node::kMaxDepth;
-  switch (after.kind) {
-    case Node::Kind::kScalar:
-      return {after.kind, after.json};
-    case Node::Kind::kCounter:
-      return write_counter(name, before, after.total, depth == 0);
-    case Node::Kind::kList:
-      write_items(name, before, after, depth);
-      break;
-    case Node::Kind::kObject:
-      for (auto member = after.members.begin(); member != after.members.end() && !too_large_;
-           ++member) {
-        const bool known = before != nullptr && before->children.contains(member->first);
-        write_part(name + path_step(step::kMember, member->first),
-                   known ? &before->children.at(member->first) : nullptr, member->second,
-                   depth + 1);
-      }
-  }
-  return {after.kind};
-}
-
-void PartsWriter::write_part(const std::string& name, const Part* before, const Node& after,
-                             std::size_t depth) {
-  const Part part = write_inside(name, before, after, depth);
-  keep(name, part.stored(),
-       before == nullptr || before->kind != part.kind || before->json != part.json);
-}
-
-void PartsWriter::write_items(const std::string& name, const Part* before, const Node& after,
-                              std::size_t depth) {
-  std::vector<Placed> items(after.items.size());
-  if (before == nullptr) {
-    // By content, so that two nodes that create the same list get one list and not two.
-    place(items, {crdt::Hash::of(after.to_json()).word(0), 0});
+PartsWriter::Draft PartsWriter::write_inside(const Target& target, const Node& after) {
+  const Part* const before = target.before;
+  Draft own{{after.kind, is_format_1_, target.under}, rewrite_ || before == nullptr};
+  own.put.place = target.place;
+  own.put.json = after.json;
+  if (before != nullptr) {
+    own.put.births = before->put().births;
+    own.put.variant = before->put().variant;
+    own.is_changed |= before->put().json != after.json;
   } else {
-    std::vector<Placed> old;
-    for (const auto& [position, item] : before->children) {
-      old.push_back({position, &item});
-    }
-    const auto matches = match_items(before->value().items, after.items);
-    for (std::size_t i = 0; i < items.size(); ++i) {
-      items[i] = matches[i] ? old[*matches[i]] : Placed();
-    }
-    if (!place(items, {actor_, time_})) {
-      items.assign(items.size(), {});
-      place(items, {actor_, time_});
-    }
+    own.put.births = {birth_};
+    own.put.variant = target.variant;
   }
-  for (std::size_t i = 0; i < items.size() && !too_large_; ++i) {
-    write_part(name + path_step(step::kItem, items[i].position), items[i].before, after.items[i],
-               depth + 1);
+  if (after.kind == Node::Kind::kScalar && !target.place) {
+    own.put.births.clear();
+  } else if (after.kind == Node::Kind::kCounter) {
+    write_shares(target, after.total, own);
+  } else if (after.kind == Node::Kind::kList) {
+    write_items(target, after, own);
+  } else if (after.kind == Node::Kind::kObject) {
+    write_members(target, after, own.put);
+  }
+  return own;
+}
+
+void PartsWriter::write_part(char kind, std::string_view label, const Target& target,
+                             const Node& after) {
+  too_large_ |= depth_ == Node::kMaxDepth;
+  if (too_large_) {
+    return;
+  }
+  const std::size_t outer = name_.size();
+  append_step(kind, label, name_);
+  ++depth_;
+  const Draft own = write_inside(target, after);
+  if (target.before != nullptr && target.is_moved) {
+    put_child(step::kMove, "", target.stored->find(step::kMove),
+              PartPut{.under = own.put.births, .place = target.place}.stored());
+  } else if (target.before != nullptr && target.place && target.before->move()) {
+    put_child(step::kMove, "", target.stored->find(step::kMove), std::nullopt);
+  }
+  --depth_;
+  name_.resize(outer);
+  put_child(kind, label, target.stored,
+            own.is_changed ? std::optional(own.put.stored()) : std::nullopt);
+}
+
+void PartsWriter::write_members(const Target& target, const Node& after, const PartPut& own) {
+  for (const auto& [name, member] : after.members) {
+    const PartTree* const stored =
+        target.stored != nullptr ? target.stored->find(step::kMember, name) : nullptr;
+    const std::optional<Part> before = target.before != nullptr && stored != nullptr
+                                           ? Part::under(own.births, *stored)
+                                           : std::nullopt;
+    write_part(step::kMember, name,
+               {stored, before && before->kind() == member.kind ? &*before : nullptr, own.births},
+               member);
   }
 }
 
-// A key that two nodes create as a counter has the sum of both. A counter inside a value that both
-// create is one setting given twice, so there the first total is a base, and one base wins.
-Part PartsWriter::write_counter(const std::string& name, const Part* before, std::int64_t total,
-                                bool outermost) {
-  Part counter = before != nullptr ? *before : Part{Node::Kind::kCounter};
-  if (before == nullptr) {
-    counter.births = {actor_ + time_};
-    counter.base = outermost ? 0 : static_cast<std::uint64_t>(total);
+// A key that two nodes create as a counter has the sum of both, and each increment puts the key's
+// own register so as to outlive a delete. A counter inside a value that both create is one setting
+// given twice, so there the first total is a base, and one base wins.
+void PartsWriter::write_shares(const Target& target, std::int64_t total, Draft& own) {
+  const bool counts_all = depth_ == 0 && !is_format_1_;
+  PartPut& counter = own.put;
+  const Births counted = target.before != nullptr ? counter.births : Births();
+  if (target.before != nullptr) {
+    counter.base = target.before->put().base;
+  } else {
+    counter.births = {is_format_1_ ? actor_ + time_ : birth_};
+    counter.base = depth_ == 0 ? 0 : static_cast<std::uint64_t>(total);
   }
-  const std::string own = word_bytes(counter.births.front()) + word_bytes(actor_);
-  const std::uint64_t difference = static_cast<std::uint64_t>(total) - counter.total();
-  if (difference != 0) {
-    Part::Share& share = counter.shares[own];
-    share = {time_, share.total + difference};
+  if (counts_all || counter.births.empty()) {
+    counter.births = {kEveryBirth};
+    own.is_changed = true;
   }
-  for (const auto& [label, share] : counter.shares) {
-    keep(name + path_step(step::kShare, label), share.stored(), label == own && difference != 0);
+
+  const std::string own_label = word_bytes(counter.births.front()) + word_bytes(actor_);
+  const PartTree* own_stored = nullptr;
+  Share own_share{.since = time_};
+  ShareSum others(counter.base);
+  const PartTree none;
+  for (const auto& [step, child] : (target.stored != nullptr ? *target.stored : none).children) {
+    const std::string_view label = std::string_view(step).substr(1);
+    const Share share = step.front() == step::kShare ? Share::join(child) : Share();
+    const bool is_spent =
+        share.is_taken() && std::ranges::all_of(child.puts, [this](const auto& put) {
+          return put.op < document_->op_log().first();
+        });
+    if (step.front() != step::kShare || is_spent ||
+        !(counts_for(counted, label) || (counts_all && !share.is_format_1))) {
+      continue;
+    }
+    if (label == own_label) {
+      own_stored = &child;
+      own_share = share;
+    } else {
+      others.add(share);
+      put_child(step::kShare, label, &child,
+                rewrite_ ? std::optional(share.stored()) : std::nullopt);
+    }
   }
-  return counter;
+
+  ShareSum all = others;
+  all.add(own_share);
+  if (all.exact() != total || (rewrite_ && own_stored != nullptr)) {
+    own_share.is_format_1 = is_format_1_;
+    own_share.time = time_;
+    own_share.total = total - others.exact() + own_share.taken;
+    put_child(step::kShare, own_label,
+              target.stored != nullptr ? target.stored->find(step::kShare, own_label) : nullptr,
+              own_share.stored());
+  } else if (own_stored != nullptr) {
+    put_child(step::kShare, own_label, own_stored, std::nullopt);
+  }
+}
+
+// Without a value, it keeps what is there.
+void PartsWriter::put_child(char kind, std::string_view label, const PartTree* stored,
+                            const std::optional<std::string>& value) {
+  const std::size_t outer = name_.size();
+  append_step(kind, label, name_);
+  name_bytes_ += name_.size();
+  too_large_ |= name_bytes_ > kMaxNameBytes;
+  if (stored != nullptr) {
+    kept_.insert(stored);
+  }
+  if (value) {
+    writes_->put(name_, *value);
+    put_bytes_ += bytes_to_erase(name_);
+  }
+  name_.resize(outer);
+}
+
+void PartsWriter::erase_unkept(const PartTree& stored) {
+  if (!stored.puts.empty() && !kept_.contains(&stored)) {
+    writes_->erase(name_);
+  }
+  const std::size_t outer = name_.size();
+  for (const auto& [step, child] : stored.children) {
+    append_step(step.front(), std::string_view(step).substr(1), name_);
+    erase_unkept(child);
+    name_.resize(outer);
+  }
 }
 
 }  // namespace skerry::kv

@@ -3,9 +3,12 @@
 #include <boost/unordered/unordered_flat_set.hpp>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 
+#include "kv/api/request.h"
+#include "kv/format/format.h"
 #include "kv/typed/parts.h"
 
 namespace skerry::kv {
@@ -13,40 +16,57 @@ namespace skerry::kv {
 // Turns a put of a whole typed value into the least writes of its parts.
 class PartsWriter {
  public:
-  // With `rewrite`, even parts that are as they were are put. That is for when the key's own
-  // register is put: it then outlives a concurrent delete, and so must all its parts.
-  PartsWriter(const crdt::Document& document, crdt::Transaction& writes, std::string_view key,
-              bool rewrite);
+  // Each part's name repeats those of its containers, so a small value can have very long names.
+  static constexpr std::size_t kMaxNameBytes = std::size_t{16} << 20;
 
-  // `before` is null if the key has no typed value. `edit_note` goes in the register that every
-  // edit puts. Returns the outermost part, for the key's own register.
-  Outcome<std::string> write(const Part* before, const Node& after, std::string_view edit_note);
+  // What else the put changes in the key's own register.
+  enum class Header : std::uint8_t { kSame, kNewLease, kNewSchema };
+
+  PartsWriter(const crdt::Document& document, crdt::Transaction& writes, std::string_view key,
+              Format format);
+
+  // `stored` is all that the key has, and `before` its outermost part, if it has a value of this
+  // type. Members may be left out of both `stored` and `after`, and then stay as they are.
+  // Returns the outermost part, if the key's own register is to be put.
+  Outcome<std::optional<std::string>> write(const PartTree& stored, const Part* before,
+                                            const Node& after, Header header);
   // Of the parts that it has put, by bytes_to_erase().
   std::size_t put_bytes() const { return put_bytes_; }
 
-  // Erases the key's first part, and as many more as fit in `budget` bytes of a change, which it
-  // lowers. Returns whether that was all of them.
-  static bool erase_parts(const crdt::Document& document, crdt::Transaction& writes,
-                          std::string_view key, std::size_t& budget);
-
  private:
-  Part write_inside(const std::string& name, const Part* before, const Node& after,
-                    std::size_t depth);
-  void write_part(const std::string& name, const Part* before, const Node& after,
-                  std::size_t depth);
-  void write_items(const std::string& name, const Part* before, const Node& after,
-                   std::size_t depth);
-  Part write_counter(const std::string& name, const Part* before, std::int64_t total,
-                     bool outermost);
-  void keep(const std::string& name, std::string_view value, bool changed);
+  // Where a part goes, and what is there.
+  struct Target {
+    const PartTree* stored = nullptr;
+    const Part* before = nullptr;
+    Births under{};
+    std::optional<Place> place{};  // Of an item.
+    bool is_moved = false;
+    std::uint64_t variant = 0;  // If it is new.
+  };
+  struct Draft {
+    PartPut put;
+    bool is_changed = false;
+  };
+
+  Draft write_inside(const Target& target, const Node& after);
+  void write_part(char kind, std::string_view label, const Target& target, const Node& after);
+  void write_members(const Target& target, const Node& after, const PartPut& own);
+  void write_items(const Target& target, const Node& after, Draft& own);
+  void write_shares(const Target& target, std::int64_t total, Draft& own);
+  void put_child(char kind, std::string_view label, const PartTree* stored,
+                 const std::optional<std::string>& value);
+  void erase_unkept(const PartTree& stored);
 
   const crdt::Document* document_;
   crdt::Transaction* writes_;
-  std::string prefix_;
-  bool rewrite_;
+  bool is_format_1_;
   std::uint64_t actor_;
-  std::uint64_t time_ = 0;  // Of the change being made.
-  boost::unordered_flat_set<std::string> kept_;
+  std::uint64_t time_;  // Later than that of every change so far.
+  std::uint64_t birth_;
+  bool rewrite_ = false;  // Even the parts that are as they were are put.
+  std::string name_;      // Of the register of the part that is being written.
+  std::size_t depth_ = 0;
+  boost::unordered_flat_set<const PartTree*> kept_;
   std::size_t name_bytes_ = 0;
   std::size_t put_bytes_ = 0;
   bool too_large_ = false;

@@ -26,15 +26,23 @@ class CounterType final : public ValueType {
   }
 };
 
+// Its values are stored as plain bytes with a birth, so only its name is of use.
+class DeleteWinsType final : public ValueType {
+ public:
+  std::string name() const override { return "delete-wins"; }
+};
+
 }  // namespace
 
-TypeRegistry::TypeRegistry(ValueTypes custom) {
+TypeRegistry::TypeRegistry(ValueTypes custom) : delete_wins_(std::make_shared<DeleteWinsType>()) {
   custom.insert(custom.begin(), {std::make_shared<JsonType>(), std::make_shared<CounterType>()});
   for (const std::shared_ptr<const ValueType>& type : custom) {
     const std::string name = type->name();
     check(!name.empty() && name != "bytes" && known_.emplace(name, type).second,
           "each value type has a name of its own");
   }
+  // A custom type may have had this name first.
+  known_.emplace(delete_wins_->name(), delete_wins_);
 }
 
 Status TypeRegistry::assign(std::string prefix, std::string_view type) {

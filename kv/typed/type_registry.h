@@ -14,7 +14,7 @@ namespace skerry::kv {
 // value names its own type, so nodes whose settings differ read the same.
 class TypeRegistry {
  public:
-  // Knows `custom` besides json and counter.
+  // Knows `custom` besides json, counter and delete-wins.
   explicit TypeRegistry(ValueTypes custom = {});
 
   // The type "bytes" takes a prefix out of a shorter one's type.
@@ -25,9 +25,12 @@ class TypeRegistry {
   // Null if this node does not know it.
   const ValueType* named(std::string_view name) const;
   const ValueType& counter() const { return *named("counter"); }
+  const ValueType& json() const { return *named("json"); }
+  const ValueType& delete_wins() const { return *delete_wins_; }
 
  private:
   std::map<std::string, std::shared_ptr<const ValueType>, std::less<>> known_;
+  std::shared_ptr<const ValueType> delete_wins_;
   std::map<std::string, const ValueType*, std::greater<>> by_prefix_;
 };
 

@@ -42,6 +42,9 @@ struct Node {
   std::int64_t total = 0;  // Of a counter.
   std::map<std::string, Node, std::less<>> members{};
   std::vector<Node> items{};
+  // Of a list of objects: the members that together say which item is which. parse() may set them.
+  // If there are none, they are guessed.
+  std::vector<std::string> identified_by{};
 };
 
 // Its functions run on the node's one loop, and should depend on nothing but their arguments.

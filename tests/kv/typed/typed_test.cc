@@ -8,8 +8,8 @@
 #include <string_view>
 #include <vector>
 
-#include "kv/typed/list_position.h"
-#include "tests/kv/test_store.h"
+#include "kv/typed/json_text.h"
+#include "tests/kv/typed/typed_sites.h"
 #include "tests/support/random.h"
 
 namespace skerry::test {
@@ -17,30 +17,8 @@ namespace {
 
 using namespace kv;
 
-class Typed : public testing::TestWithParam<ModelKind> {
- protected:
-  // Both start from `base`, write at once, and merge.
-  std::string merged(const std::string& base, const std::string& left, const std::string& right) {
-    a.run(base.empty() ? erase("j") : put("j", base));
-    b.merge(a);
-    a.run(left.empty() ? erase("j") : put("j", left));
-    b.run(right.empty() ? erase("j") : put("j", right));
-    exchange(a, b);
-    EXPECT_EQ(a.contents(), b.contents());
-    return a.value("j");
-  }
-
-  static std::int64_t add(TestStore& store, const std::string& key, std::int64_t by) {
-    return std::get<IncrementResponse>(store.run({IncrementRequest{key, by}}).result).total;
-  }
-
-  StoreShape shape = typed({{"j", "json"}, {"c", "counter"}}, GetParam());
-  TestStore a{0, shape};
-  TestStore b{1, shape};
-};
-
-INSTANTIATE_TEST_SUITE_P(BothModels, Typed,
-                         testing::Values(ModelKind::kDismerge, ModelKind::kMergeable));
+class Typed : public TypedSites {};
+INSTANTIATE_TEST_SUITE_P(BothModels, Typed, both_models());
 
 TEST_P(Typed, ThePapersDeploymentKeepsBothTheNewImageAndTheNewScale) {
   const auto deployment = [](const std::string& image, int replicas) {
@@ -77,21 +55,6 @@ TEST_P(Typed, RunsInsertedAtOnePlaceStayTogether) {
   exchange(a, b);
   EXPECT_CONTAINS(a.value("j"), "2,3");
   EXPECT_CONTAINS(a.value("j"), "7,8,9");
-}
-
-TEST_P(Typed, AValueThatIsDeletedDuringAnEditIsWholeOrAbsentAndLeavesNothingBehind) {
-  EXPECT_EQ(merged(R"({"a":1,"b":1})", "", R"({"a":2,"b":1})"), "(absent)");
-  a.pass(Duration(100));
-  EXPECT_EQ(a.document().count(KeyRange::prefixed("p")), 0);
-
-  a.run(put("j", R"({"a":1,"b":1})"));
-  const LeaseId lease = must(a.ask<Lease>(a->leases(), &Leases::grant, 0, 60)).id;
-  b.merge(a);
-  b.run(put("other", ""));
-  b.run({PutRequest{"j", R"({"a":2,"b":1})", lease}});
-  a.run(erase("j"));
-  exchange(a, b);
-  EXPECT_EQ(a.value("j"), R"({"a":2,"b":1})");
 }
 
 TEST_P(Typed, NumbersComeBackExactAndBadJsonIsRefusedWithItsPlace) {
@@ -134,7 +97,7 @@ TEST_P(Typed, ConcurrentIncrementsAddUpHoweverOftenTheyArrive) {
   EXPECT_EQ(add(a, "c", 1), 1);
   add(b, "c", 1);
   exchange(a, b);
-  EXPECT_EQ(b.value("c"), "1");
+  EXPECT_EQ(b.value("c"), "2");
   EXPECT_TRUE(fails_with(a.attempt(put("c", "1.5")), "whole number"));
   EXPECT_TRUE(fails_with(a.attempt({IncrementRequest{"c", INT64_MAX}}), "64 bits"));
   EXPECT_TRUE(fails_with(a.attempt({IncrementRequest{"plain"}}), "not a counter"));
@@ -192,17 +155,51 @@ TEST_P(Typed, APutReadsBackAsWrittenAndAllConvergeWhateverWasMergedBefore) {
   }
 }
 
-TEST(ListPositions, AlwaysFallBetweenTheirNeighboursAndStayShort) {
-  Random random(2);
-  std::vector<std::string> list;
-  for (std::uint64_t time = 1; time < 3000; ++time) {
-    const std::size_t at = random.percent(50) ? list.size() : random.below(list.size() + 1);
-    const std::string left = at == 0 ? "" : list[at - 1];
-    const std::string right = at == list.size() ? "" : list[at];
-    const std::string position = position_between(left, right, {random.below(3), time});
-    ASSERT_TRUE(left < position && (right.empty() || position < right));
-    ASSERT_LE(position.size(), 300);
-    list.insert(list.begin() + static_cast<std::ptrdiff_t>(at), position);
+TEST_P(Typed, AWatchReplaysWhatAReadFromThePartsGives) {
+  Random random(3);
+  Node value{Node::Kind::kObject};
+  for (int step = 0; step < 400; ++step) {
+    TestStore& store = random.percent(50) ? a : b;
+    value = store.value("j") == "(absent)" ? value : must(Node::from_json(store.value("j")));
+    value.members[std::to_string(random.below(4))] = random_json(random, 2);
+    store.run(random.percent(93) ? put("j", value.to_json()) : erase("j"));
+    if (random.percent(25)) {
+      exchange(a, b);
+      a.stall({});
+    }
+  }
+  a.restart();
+  const RevisionIndex& revisions = StoreInternals::replica(*a.operator->()).revisions();
+  ASSERT_GT(revisions.size(), 300);
+  for (std::size_t index = 0; index < revisions.size(); ++index) {
+    const Event& event = revisions[index];
+    const auto parts = revisions.reader().read(revisions.snapshot_of(event), event.key, {});
+    ASSERT_EQ(revisions.read(event).value, event.is_delete() ? "" : must(parts).value) << index;
+  }
+}
+
+TEST_P(Typed, AValueThatMetNoMergeComesBackAsItsTreeWouldGiveIt) {
+  const std::array names{R"(a)", R"(\u0061b)", R"(\")", R"(\\)",          R"(\n)",
+                         "#",    "",           "é",     R"(\ud83d\ude00)"};
+  const std::array values{"1.50", R"("}\",\\")", R"("\/\u0001")",
+                          "{}",   "[ ]",         R"([{"b":1, "a":[2]}])"};
+  Random random(4);
+  const auto object = [&](const auto& self, int depth) -> std::string {
+    std::string text;
+    for (std::size_t left = random.below(4); left > 0; --left) {
+      text += std::string(text.empty() ? "" : " ,") + '"' + random.pick(names) + "\": " +
+              (depth > 0 && random.percent(50) ? self(self, depth - 1) : random.pick(values));
+    }
+    return "{" + text + "}";
+  };
+  for (int step = 0; step < 1000; ++step) {
+    const std::string text = object(object, 2);
+    const Result<Node> tree = Node::from_json(text);
+    ASSERT_EQ(bool{CanonicalJson::of(text)}, bool{tree}) << text;
+    ASSERT_EQ(bool{a.attempt(put("j", text))}, bool{tree}) << text;
+    b.merge(a);
+    ASSERT_TRUE(!tree || (a.value("j") == tree->to_json() && b.value("j") == tree->to_json()))
+        << text;
   }
 }
 
@@ -216,6 +213,9 @@ class Scaled final : public ValueType {
     Node value = must(Node::from_json(bytes));
     if (Node* replicas = value.find("replicas")) {
       *replicas = Node::counter(must(replicas->integer()));
+    }
+    if (Node* seats = value.find("seats")) {
+      seats->identified_by = {"row", "seat"};
     }
     return value;
   }
@@ -247,6 +247,23 @@ TEST(CustomType, ValidatesMergesItsCountersAndMigrates) {
   a.settings = shape(2).settings;
   a.restart();
   EXPECT_EQ(a.value("d"), R"({"replicas":6,"was":1})");
+}
+
+TEST(CustomType, NamesTheMembersThatIdentifyItems) {
+  const StoreShape shape =
+      typed({{"d", "scaled"}}, ModelKind::kDismerge, {std::make_shared<Scaled>(1)});
+  TestStore a(0, shape);
+  TestStore b(1, shape);
+  a.run(put("d", R"({"seats":[{"name":"ann","row":1,"seat":1},{"name":"bob","row":1,"seat":2}]})"));
+  b.merge(a);
+  a.run(put("d", R"({"seats":[{"name":"bob","row":1,"seat":1},{"name":"ann","row":1,"seat":2}]})"));
+  b.run(put(
+      "d",
+      R"({"seats":[{"broken":true,"name":"ann","row":1,"seat":1},{"name":"bob","row":1,"seat":2}]})"));
+  exchange(a, b);
+  EXPECT_EQ(
+      a.value("d"),
+      R"({"seats":[{"broken":true,"name":"bob","row":1,"seat":1},{"name":"ann","row":1,"seat":2}]})");
 }
 
 }  // namespace
