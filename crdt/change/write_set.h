@@ -2,9 +2,7 @@
 
 #include <boost/unordered/unordered_flat_map.hpp>
 #include <cstddef>
-#include <functional>
 #include <optional>
-#include <string>
 #include <string_view>
 #include <vector>
 
@@ -47,10 +45,6 @@ class WriteSet {
     bool is_put = false;
   };
 
-  struct KeyHash : std::hash<std::string_view> {
-    using is_transparent = void;
-  };
-
   std::string_view view(Extent extent) const {
     return {bytes_.view().data() + extent.offset, extent.size};
   }
@@ -60,7 +54,8 @@ class WriteSet {
 
   ByteWriter bytes_;
   std::vector<Entry> entries_;
-  boost::unordered_flat_map<std::string, std::size_t, KeyHash, std::equal_to<>> index_;
+  // By the hash of the key, or the next number if another key has that.
+  boost::unordered_flat_map<std::size_t, std::size_t> index_;
 };
 
 }  // namespace skerry::crdt
