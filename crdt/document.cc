@@ -73,8 +73,11 @@ void Document::add_own_op(const WriteSet::Write& write) {
 
 // The change is known to be valid. Nothing here can fail, so it appears whole.
 void Document::integrate(const Change& change, const HashedChange& hashed) {
-  graph_.add({hashed.hash, change.stamp}, change.parents);
-  format_ = std::max(format_, static_cast<std::uint8_t>(hashed.bytes.front()));
+  const Position position = graph_.add({hashed.hash, change.stamp}, change.parents);
+  if (hashed.bytes.front() == 2) {
+    format_ = 2;
+    in_format_2_.set(graph_[position].actor, change.stamp.time);
+  }
   effects_.clear();
   for (std::size_t i = 0; i < change.ops.size(); ++i) {
     effects_.push_back(apply_op(keys_[i], change.ops[i], change.stamp));

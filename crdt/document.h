@@ -145,6 +145,8 @@ class Document {
   void attach_to_next_change(Attachments puts) { attachments_ = std::move(puts); }
   // The newest of any change that has been applied.
   std::uint8_t format() const { return format_; }
+  // Whether `clock` covers all those in format 2.
+  bool covers_format_2(const Clock& clock) const { return clock.covers(in_format_2_); }
 
   // Frees the history before `end`, or as much of it as pins allow, a change at a time until
   // `max_ops` are done. Returns whether it has gone as far as it can.
@@ -210,6 +212,7 @@ class Document {
   Observer* observer_;
   WallClock clock_;
   std::uint8_t format_ = 1;
+  Clock in_format_2_;  // Each actor's latest such change.
   Graph graph_;
   OpLog op_log_;
   HistoryWeight history_weight_;

@@ -219,7 +219,8 @@ std::optional<Clock> SyncSession::believed_by(const FilterSummary& summary,
 
 void SyncSession::plan(Clock theirs, const std::vector<ChangeId>& wanted) {
   const Graph& graph = document_->graph();
-  const bool needs_state = !graph.covers_state_only(theirs);
+  const bool needs_state = !graph.covers_state_only(theirs) ||
+                           (options_.peer_format < 2 && !document_->covers_format_2(theirs));
   owes_acknowledgement_ |= std::exchange(offering_, needs_state) != needs_state;
   if (offering_) {
     cursor_.reset();
@@ -247,6 +248,9 @@ void SyncSession::plan(Clock theirs, const std::vector<ChangeId>& wanted) {
 bool SyncSession::is_due(Position position) const {
   const Graph& graph = document_->graph();
   if (graph.state_merge_at(position) != nullptr) {
+    return false;
+  }
+  if (options_.peer_format < 2 && graph[position].time > time_after(graph.parents(position))) {
     return false;
   }
   if (position >= answer_end_) {

@@ -88,6 +88,8 @@ struct SyncOptions {
   std::size_t pack_bytes = std::size_t{256} << 10;
   // Sending pauses while this much is unacknowledged.
   std::size_t window_bytes = std::size_t{4} << 20;
+  // The newest that the peer reads. State has no format, so it gets later changes as that.
+  std::uint8_t peer_format = 2;
 };
 
 // A session's fetch of its peer's state. A document has one at a time.

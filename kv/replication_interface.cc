@@ -11,7 +11,8 @@ namespace skerry::kv {
 PeerSession::PeerSession(ReplicationInterface& store, Greeting greeting)
     : store_(&store),
       greeting_(std::move(greeting)),
-      session_(store.replica_->document()),
+      session_(store.replica_->document(),
+               {.peer_format = static_cast<std::uint8_t>(greeting_.format)}),
       news_(store.peer_progress_->reach(), store.standing().origins, store.upgrade_->known(),
             greeting_.peer) {
   store_->peer_progress_->set_linked(greeting_.peer, true);

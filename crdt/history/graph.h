@@ -24,6 +24,14 @@ class Clock {
     times_[actor] = time;
   }
   void raise(ActorIndex actor, std::uint64_t to) { set(actor, std::max(time(actor), to)); }
+  bool covers(const Clock& other) const {
+    for (ActorIndex actor = 0; actor < other.times_.size(); ++actor) {
+      if (time(actor) < other.time(actor)) {
+        return false;
+      }
+    }
+    return true;
+  }
 
  private:
   std::vector<std::uint64_t> times_;

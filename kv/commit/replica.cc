@@ -122,15 +122,18 @@ Standing Replica::first_standing() const {
 
 // A clock that stands in 1970 leaves Lamport time.
 crdt::WallMillis Replica::read_clock() const {
-  return format_ >= Format::kSecond && settings_.clock == ClockKind::kHybrid
-             ? std::chrono::floor<Duration>(environment_.wall_time())
-             : crdt::WallMillis();
+  return is_timed_ ? std::chrono::floor<Duration>(environment_.wall_time()) : crdt::WallMillis();
 }
 
+// A node that has met nobody may have been wiped, and its writes must then beat its own past. So it
+// reads its clock at once. Should its peers turn out to read only format 1, they get those changes
+// as state.
 void Replica::write_in(Format format) {
+  const bool is_new = !local_.standing.met && identity_.model == ModelKind::kDismerge;
   format_ = format;
-  document_.attach_to_next_change(
-      attachments_for(document_, format, {identity_.name, settings_.clock == ClockKind::kHybrid}));
+  is_timed_ = settings_.clock == ClockKind::kHybrid &&
+              (is_new ? settings_.newest_format : format) >= Format::kSecond;
+  document_.attach_to_next_change(attachments_for(document_, format, identity_.name, is_timed_));
 }
 
 void Replica::on_change(std::string_view bytes, std::span<const Effect> effects) {
@@ -228,6 +231,7 @@ void Replica::record_standing(const Standing& standing) {
   if (standing != local_.standing) {
     local_.standing = standing;
     save(EntryKind::kStanding, LocalState::entry_of(standing));
+    write_in(format_);
   }
 }
 

@@ -182,6 +182,7 @@ class Replica final : private crdt::Observer {
   Identity identity_;
   LocalState local_;
   Format format_ = Format::kFirst;
+  bool is_timed_ = false;
   crdt::Document document_;
   std::unique_ptr<Model> model_;  // These two once the identity is known.
   std::unique_ptr<WatchIndex> watch_index_;

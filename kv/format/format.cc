@@ -28,17 +28,21 @@ std::optional<AuthorRegister> AuthorRegister::find(const crdt::Document& documen
     return std::nullopt;
   }
   ByteReader in(*stored);
-  const bool has_clock = (in.byte() & 1) != 0;
-  return AuthorRegister{std::string(in.sized()), has_clock};
+  AuthorRegister author{std::string(in.sized())};
+  if (const std::uint64_t since = in.varint(); since != 0) {
+    author.timed_since = since;
+  }
+  return author;
 }
 
 crdt::Document::Attachments attachments_for(const crdt::Document& document, Format format,
-                                            const AuthorRegister& author) {
+                                            const std::string& node, bool is_timed) {
   crdt::Document::Attachments puts;
-  if (!AuthorRegister::find(document, document.actor())) {
+  if (const auto author = AuthorRegister::find(document, document.actor());
+      !author || author->timed_since.has_value() != is_timed) {
     ByteWriter out;
-    out.byte(author.has_clock ? 1 : 0);
-    out.sized(author.node);
+    out.sized(node);
+    out.varint(is_timed ? crdt::time_after(document.heads()) : 0);
     puts.emplace_back(author_register(document.actor()), out.take());
   }
   if (format > format_in(document)) {

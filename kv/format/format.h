@@ -27,12 +27,13 @@ struct AuthorRegister {
   static std::optional<AuthorRegister> find(const crdt::Document& document, crdt::ActorId actor);
 
   std::string node;
-  bool has_clock = false;  // Without one, its times only count on from its parents'.
+  // Its changes from this time on are timed by its clock. Others only count on from their parents.
+  std::optional<std::uint64_t> timed_since{};
 };
 
 // What the document's next change should add of those two.
 crdt::Document::Attachments attachments_for(const crdt::Document& document, Format format,
-                                            const AuthorRegister& author);
+                                            const std::string& node, bool is_timed);
 bool is_attachment(std::string_view name);
 
 }  // namespace skerry::kv

@@ -126,8 +126,9 @@ Op HistoryQueries::describe(const crdt::Op& op) const {
 Author HistoryQueries::author_of(const crdt::ChangeId& change) const {
   AuthorRegister author =
       AuthorRegister::find(replica_->document(), change.stamp.actor).value_or(AuthorRegister());
-  return {std::move(author.node),
-          author.has_clock ? crdt::wall_time_of(change.stamp.time) : std::nullopt};
+  return {std::move(author.node), author.timed_since.value_or(UINT64_MAX) <= change.stamp.time
+                                      ? crdt::wall_time_of(change.stamp.time)
+                                      : std::nullopt};
 }
 
 Change HistoryQueries::describe(crdt::Position position, bool in_full) const {

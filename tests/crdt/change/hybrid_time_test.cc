@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "crdt/saved.h"
+#include "crdt/sync.h"
 #include "tests/crdt/documents.h"
 #include "tests/support/random.h"
 
@@ -79,6 +80,35 @@ TEST(HybridTime, NoClockLosesRefusesOrTearsAWrite) {
       ASSERT_EQ(contents(must(load(save(site)))), contents(site));
     }
   }
+}
+
+TEST(HybridTime, APeerThatReadsOnlyFormat1GetsTimedChangesAsState) {
+  struct Formats : Refusals {
+    void on_change(std::string_view bytes, std::span<const Effect> /*effects*/) override {
+      seen += bytes[0];
+    }
+    std::string seen;
+  } formats;
+  WallMillis now = kNoon;
+  Document timed(with_clock(1, now));
+  Document old({.actor = ActorId{2}, .observer = &formats});
+  SyncSession sender(timed, {.peer_format = 1});
+  SyncSession receiver(old);
+  for (const char* value : {"jump", "step", "jump again"}) {
+    now += std::chrono::seconds(value[0] == 'j' ? 1 : 0);
+    put(timed, "k", value);
+    for (int round = 0; round < 12; ++round) {
+      for (const auto& [from, to] :
+           {std::pair(&sender, &receiver), std::pair(&receiver, &sender)}) {
+        from->start_round();
+        while (const std::optional<SyncMessage> message = from->poll()) {
+          must(to->receive(*message));
+        }
+      }
+    }
+    EXPECT_EQ(old.get("k"), value);
+  }
+  EXPECT_EQ(formats.seen, "\1");
 }
 
 }  // namespace

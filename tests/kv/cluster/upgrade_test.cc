@@ -69,6 +69,17 @@ TEST_F(Upgrades, ARemovedMemberHoldsNothingBackAndALinkToAnOldReleaseDoes) {
   EXPECT_EQ(a->replication().needed_format(), Format::kSecond);
 }
 
+TEST_F(Upgrades, AWriteOnAWipedNodeBeatsItsPast) {
+  tell(c, b);
+  tell(a, b);
+  b.run(put("status", "last week"));
+  a.wall_time += std::chrono::days(7);
+  a.run(put("status", "today"));
+  EXPECT_EQ(a->format(), Format::kFirst);
+  exchange(a, b);
+  EXPECT_EQ(b.value("status"), "today");
+}
+
 TEST(Upgrade, DataOfALaterFormatIsRefused) {
   TestStore store;
   store.run(put("k", ""));

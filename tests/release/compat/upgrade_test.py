@@ -5,11 +5,12 @@ import http.client
 import itertools
 import json
 import re
+import shutil
 import threading
 import unittest
 
 from built import Built
-from nodes import cluster, converge, wait_until
+from nodes import cluster, converge, output_of, wait_until
 from releases import SKERRY, for_each_release
 from sites import FLAGS
 
@@ -54,6 +55,11 @@ def let_write(writers):
 
 def values_on(node):
     return {kv["key"]: kv["value"] for kv in node.ask("get", "", "--prefix")[0]["kvs"]}
+
+
+def format_on(node):
+    status = json.loads(output_of(SKERRY, "status", "--json", f"--endpoint={node.url}"))
+    return status["format"], status["format_held_by"]
 
 
 def states_merged_by(node):
@@ -122,6 +128,8 @@ class Upgrade(unittest.TestCase):
         for step, (node, program, behind_a_cut) in enumerate(steps):
             restart(node, program, writers, behind_a_cut)
             self.check_each_reaches_all(nodes, step)
+            behind = ["b", "c"][step:] if step < 2 else ["c"] * (program == released)
+            wait_until(lambda due=behind: format_on(a) == (1 if due else 2, due), f"a awaits {behind}")
 
         acknowledged = {}
         for writer in writers:
@@ -132,6 +140,33 @@ class Upgrade(unittest.TestCase):
         for node, contents in zip(nodes, held, strict=True):
             self.assertEqual(acknowledged.items() - contents.items(), set(), f"lost on {node.name}")
             self.assertEqual(contents.items() ^ held[0].items(), set(), f"differs on {node.name}")
+
+    @for_each_release
+    def test_founders_of_both_releases_that_write_before_they_meet(self, release):
+        released = Built(release).skerry
+        new, old = nodes = cluster(self, "ab", released, FLAGS)
+        new.start(SKERRY)
+        new.ask("put", "json/first", '{"from": ["a"]}')
+        new.stop()
+        old.start(released)
+        old.ask("put", "json/first", '{"also": "b"}')
+        new.start(SKERRY)
+        converge(nodes)
+        self.assertEqual(values_on(old), {"json/first": '{"also":"b","from":["a"]}'})
+
+    @for_each_release
+    def test_it_is_refused_once_the_new_format_is_in_use(self, release):
+        released = Built(release).skerry
+        a, b = nodes = cluster(self, "ab", SKERRY, FLAGS)
+        for node in nodes:
+            node.start(SKERRY)
+        wait_until(lambda: format_on(a) == (2, []), "a writes format 2")
+        a.ask("put", "k", "v")
+        b.stop()
+        shutil.rmtree(b.data_dir)
+        b.start(released)
+        wait_until(lambda: "upgrade b" in a.log(), "a says why it refuses b")
+        self.assertEqual(values_on(b), {})
 
     @for_each_release
     def test_dismerge(self, release):

@@ -46,8 +46,10 @@ class ClocksClient final : public Client {
     kv::Replica& replica = kv::StoreInternals::replica(store);
     replica.close_batch();
     const crdt::Heads before = replica.document().heads();
-    const bool is_hybrid = site.options.settings.clock == kv::ClockKind::kHybrid &&
-                           store.format() >= kv::Format::kSecond;
+    const bool is_new = !store.standing().met && world_->plan.model == kv::ModelKind::kDismerge;
+    const bool is_hybrid =
+        site.options.settings.clock == kv::ClockKind::kHybrid &&
+        (is_new ? site.options.settings.newest_format : store.format()) >= kv::Format::kSecond;
     const std::uint64_t due = std::max(crdt::time_after(before),
                                        is_hybrid ? crdt::time_at(std::chrono::floor<net::Duration>(
                                                        world_->network.wall_time(site.name())))
