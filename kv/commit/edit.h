@@ -1,7 +1,6 @@
 #pragma once
 
 #include <cstddef>
-#include <functional>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -57,8 +56,9 @@ class Edit {
   void put_delete_wins(std::string_view key, std::string_view value, LeaseId lease);
   Verdict put_typed(std::string_view key, std::string_view value, LeaseId lease,
                     const ValueType& type);
-  Verdict put_parts(std::string_view key, const PartTree& stored, const Node& value,
-                    Content content, const std::function<std::string()>& render);
+  std::optional<Verdict> patch_json(std::string_view key, std::string_view value, LeaseId lease);
+  Verdict put_parts(std::string_view key, const Node& value, LeaseId lease, const ValueType& type);
+  Verdict count_parts(std::size_t bytes);
   void drop_parts(std::string_view key, Shares shares = Shares::kErase);
   void remember_texts();
   void erase_remaining_parts();

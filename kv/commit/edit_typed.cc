@@ -6,18 +6,11 @@
 #include <vector>
 
 #include "kv/commit/edit.h"
-#include "kv/typed/json_difference.h"
+#include "kv/typed/json_patcher.h"
 #include "kv/typed/json_text.h"
 #include "kv/typed/parts_writer.h"
 
 namespace skerry::kv {
-namespace {
-
-Refusal invalid_value(const ValueType& type, const Error& why) {
-  return {Refusal::kInvalidValue, "the key holds a " + type.name() + " value: " + why.message};
-}
-
-}  // namespace
 
 // Format 1 has no births, so its edits outlive a delete. Its creations leave a mark even so.
 void Edit::put_delete_wins(std::string_view key, std::string_view value, LeaseId lease) {
@@ -25,7 +18,7 @@ void Edit::put_delete_wins(std::string_view key, std::string_view value, LeaseId
   const std::optional<KeyReader::Winner> old = stored_winner(key);
   const Births births =
       old && old->write.content.is_marked ? marked_births(document.present(), key) : Births();
-  const std::string mark = stored_mark(births.empty() ? Births{next_birth(document)} : births);
+  const std::string mark = stored_mark(births.empty() ? Births(next_birth(document)) : births);
   const std::string note = model_->edit_note(key);
 
   Content content{.value = value, .lease = lease, .is_marked = true};
@@ -44,46 +37,62 @@ void Edit::put_delete_wins(std::string_view key, std::string_view value, LeaseId
 
 Verdict Edit::put_typed(std::string_view key, std::string_view value, LeaseId lease,
                         const ValueType& type) {
-  const crdt::Document& document = replica_->document();
-  const std::string name = type.name();
-  const Content content{{}, lease, name, type.schema()};
-  const bool is_json = &type == &replica_->settings().types.json();
-  const auto last_text = [this] { return json_texts_.back().second; };
-
-  const std::optional<KeyReader::Winner> old = is_json ? stored_winner(key) : std::nullopt;
-  const std::string* const before =
-      old && old->write.content.lease == lease && !PartPut::read(old->write.content.value).has_whole
-          ? replica_->revisions().texts().last_put(
-                replica_->revisions().reader().find(key).value_or(0))
-          : nullptr;
-  if (before != nullptr && before->starts_with('{')) {
-    Result<CanonicalJson> after = CanonicalJson::of(value);
-    if (after && after->text.starts_with('{') &&
-        after->values * (parts_prefix(key).size() + after->longest_path) <
-            PartsWriter::kMaxNameBytes) {
-      const JsonDifference difference =
-          JsonDifference::between(*before, after->text, document, key);
-      json_texts_.emplace_back(key, std::move(after->text));
-      return put_parts(key, difference.stored, difference.after, content, last_text);
+  if (&type == &replica_->settings().types.json()) {
+    if (std::optional<Verdict> patched = patch_json(key, value, lease)) {
+      return *patched;
     }
   }
-
   const Result<Node> parsed = type.parse(value);
   if (const Status valid = parsed ? type.validate(*parsed) : parsed.status(); !valid) {
-    return invalid_value(type, valid.error());
+    return Refusal{Refusal::kInvalidValue,
+                   "the key holds a " + type.name() + " value: " + valid.error().message};
   }
-  const PartTree stored = PartTree::load(document.present(), parts_prefix(key));
-  if (!is_json) {
-    return put_parts(key, stored, *parsed, content, [&] { return type.render(*parsed); });
-  }
-  json_texts_.emplace_back(key, parsed->to_json());
-  return put_parts(key, stored, *parsed, content, last_text);
+  return put_parts(key, *parsed, lease, type);
 }
 
-Verdict Edit::put_parts(std::string_view key, const PartTree& stored, const Node& value,
-                        Content content, const std::function<std::string()>& render) {
+// None unless it is a plain edit of an object that this node has put last.
+std::optional<Verdict> Edit::patch_json(std::string_view key, std::string_view value,
+                                        LeaseId lease) {
+  const KeyReader& reader = replica_->revisions().reader();
+  const crdt::Snapshot now = replica_->document().present();
+  const std::optional<crdt::KeyId> id = model_->is_batched(key) ? std::nullopt : reader.find(key);
+  const std::string* const before = id ? replica_->revisions().texts().last_put(*id) : nullptr;
+  if (!id || before == nullptr || !before->starts_with('{')) {
+    return std::nullopt;
+  }
+  const KeyReader::Winner old = reader.winner(now, *id).value_or(KeyReader::Winner());
+  const PartPut root = PartPut::read(old.write.content.value);
+  Births births;
+  bool has_whole = false;
+  for (const std::string& stored : reader.roots(now, *id, old.op)) {
+    const PartPut rival = PartPut::read(stored);
+    births.add(root.merges_with(rival) ? rival.births : Births());
+    has_whole |= rival.has_whole;
+  }
+  const std::string prefix = parts_prefix(key);
+  Result<CanonicalJson> after =
+      old.write.content.lease == lease && !has_whole ? CanonicalJson::of(value) : Error{};
+  if (!after || !after->text.starts_with('{') ||
+      after->values * prefix.size() + after->path_bytes > PartsWriter::kMaxNameBytes) {
+    return std::nullopt;
+  }
+
+  registers().put(prefix, model_->edit_note(key));
+  PartsWriter parts(replica_->document(), writes_, key, replica_->format());
+  patch_object(*before, *after, births, parts);
+  model_->put(writes_, {key, lease, nullptr, [&] { return after->text; }});
+  json_texts_.emplace_back(key, std::move(after->text));
+  return count_parts(parts.put_bytes());
+}
+
+Verdict Edit::put_parts(std::string_view key, const Node& value, LeaseId lease,
+                        const ValueType& type) {
   using enum PartsWriter::Header;
   const KeyReader& reader = replica_->revisions().reader();
+  const crdt::Snapshot now = replica_->document().present();
+  const std::string type_name = type.name();
+  Content content{{}, lease, type_name, type.schema()};
+  const PartTree stored = PartTree::load(now, parts_prefix(key));
   std::vector<std::string> roots;
   std::optional<Part> before;
   PartsWriter::Header header = kSame;
@@ -91,7 +100,7 @@ Verdict Edit::put_parts(std::string_view key, const PartTree& stored, const Node
       old && old->write.content.type == content.type) {
     header = old->write.content.lease != content.lease ? kNewLease : kSame;
     header = old->write.content.schema != content.schema ? kNewSchema : header;
-    roots = reader.roots(replica_->document().present(), reader.find(key).value_or(0), old->op);
+    roots = reader.roots(now, reader.find(key).value_or(0), old->op);
     before = Part::outermost(stored, roots);
   }
 
@@ -102,19 +111,27 @@ Verdict Edit::put_parts(std::string_view key, const PartTree& stored, const Node
   if (!written) {
     return written.error();
   }
-  put_part_bytes_ += parts.put_bytes();
-  if (put_part_bytes_ > replica_->plan().part_bytes) {
-    return Refusal{Refusal::kNoSpace,
-                   "the value has more parts, or longer paths, than this node has room for"};
-  }
   const std::optional<std::string>& outermost = *written;
   if (outermost) {
     content.value = *outermost;
   }
   content.outlives_deletes =
       value.kind == Node::Kind::kCounter && replica_->format() >= Format::kSecond;
-  model_->put(writes_, {key, content.lease, outermost ? &content : nullptr, render});
+  model_->put(writes_,
+              {key, lease, outermost ? &content : nullptr, [&] { return type.render(value); }});
+  if (&type == &replica_->settings().types.json()) {
+    json_texts_.emplace_back(key, value.to_json());
+  }
+  return count_parts(parts.put_bytes());
+}
+
+Verdict Edit::count_parts(std::size_t bytes) {
   wrote_ = true;
+  put_part_bytes_ += bytes;
+  if (put_part_bytes_ > replica_->plan().part_bytes) {
+    return Refusal{Refusal::kNoSpace,
+                   "the value has more parts, or longer paths, than this node has room for"};
+  }
   return {};
 }
 

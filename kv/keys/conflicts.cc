@@ -87,12 +87,12 @@ class PartConflicts {
     Births shown;
     for (const PartTree::Put& stored : tree.puts) {
       const PartPut put = PartPut::read(stored.bytes);
-      const bool counts = share_a_birth(put.under, container);
+      const bool counts = put.under.has_any(container);
       if (counts && !winner) {
         winner = document_->change_of(tree.id, stored.op);
       } else if (!counts || !agree(put, part.put())) {
-        add_births(put.births, shown);
-        if (counts || !share_a_birth(put.under, shown_outside)) {
+        shown.add(put.births);
+        if (counts || !put.under.has_any(shown_outside)) {
           losers.push_back(write_of(tree, stored));
         }
       }
@@ -117,7 +117,7 @@ class PartConflicts {
     std::vector<Write> writes;
     for (const PartTree::Put& stored : placing.tree().puts) {
       const PartPut put = PartPut::read(stored.bytes);
-      if (put.place && share_a_birth(put.under, move ? item.put().births : container) &&
+      if (put.place && put.under.has_any(move ? item.put().births : container) &&
           (writes.empty() || put.place->gap != placing.put().place.value_or(Place()).gap)) {
         writes.push_back({key_, describe_path(path_ + step::kMove + '\0'),
                           document_->change_of(placing.tree().id, stored.op), "", writes.empty()});
@@ -137,10 +137,10 @@ class PartConflicts {
     Births inner = shown;
     for (const PartTree::Put& stored : tree.puts) {
       const PartPut put = PartPut::read(stored.bytes);
-      if (!share_a_birth(put.under, shown)) {
+      if (!put.under.has_any(shown)) {
         losers.push_back(write_of(tree, stored));
       }
-      add_births(put.births, inner);
+      inner.add(put.births);
     }
     if (!losers.empty()) {
       add({key_, describe_path(path_), removal, {}}, std::move(losers));
@@ -224,7 +224,7 @@ std::vector<Write> conflicts_of(const KeyReader& reader, crdt::KeyId key) {
           agree(rival.put(), root->put())) {
         continue;
       }
-      add_births(write.wins ? Births() : rival.put().births, shown);
+      shown.add(write.wins ? Births() : rival.put().births);
       write.value = write.wins ? "" : rival.json();
     } else if (!content.tombstone) {
       write.value = content.value;

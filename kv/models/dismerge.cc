@@ -17,6 +17,10 @@ bool may_be_void(const crdt::Slot& slot) {
 [[gnu::flatten]] void Dismerge::record(Effects effects, bool /*is_state_merge*/) {
   const Revision next = revision() + 1;
   for (const crdt::Observer::Effect& effect : effects) {
+    if (&effect != effects.data() &&
+        are_parts_of_one_key(document_->registers(), (&effect - 1)->key, effect.key)) {
+      continue;
+    }
     // A put that loses is no event, but any write of a part is one of its key.
     const std::optional<crdt::KeyId> key = revisions_.note_write(effect.key);
     if (key &&

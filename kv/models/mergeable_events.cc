@@ -49,6 +49,10 @@ void Mergeable::record(Effects effects, bool is_state_merge) {
   record_writes(effects);
   std::set<crdt::KeyId> settled;
   for (const crdt::Observer::Effect& effect : effects) {
+    if (&effect != effects.data() &&
+        are_parts_of_one_key(document_->registers(), (&effect - 1)->key, effect.key)) {
+      continue;
+    }
     follow_register(effect.key);
     const std::optional<crdt::KeyId> key = revisions_.note_write(effect.key);
     if (key && (!revisions_.has_seen_parts() || settled.insert(*key).second)) {

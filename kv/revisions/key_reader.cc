@@ -52,14 +52,14 @@ std::vector<std::string> KeyReader::roots(const crdt::Snapshot& snapshot, crdt::
 }
 
 std::string KeyReader::render(const crdt::Snapshot& snapshot, crdt::KeyId key,
-                              const PartTree& parts) const {
+                              const PartTree& parts, bool keep) const {
   const Winner put = winner(snapshot, key).value_or(Winner());
   const ValueType* const type = types_->named(put.write.content.type);
   const std::uint64_t schema = put.write.content.schema;
   const std::vector<std::string> outermost = roots(snapshot, key, put.op);
   const Part root = Part::outermost(parts, outermost);
   if (type == nullptr || type == &types_->json()) {
-    return root.json();
+    return root.json(keep);
   }
   Node value = root.value();
   if (schema < type->schema()) {

@@ -52,7 +52,7 @@ class KeyReader {
   // Whether it is an edit of a value that has been deleted, where the delete wins.
   bool is_void(const crdt::Snapshot& snapshot, crdt::KeyId key, const Content& content) const {
     const Births births = births_in_mark(content.births);
-    return !births.empty() && !share_a_birth(births, marked_births(snapshot, key_of(key)));
+    return !births.empty() && !births.has_any(marked_births(snapshot, key_of(key)));
   }
   // The winning put, which may be a tombstone. None if all are void.
   std::optional<Winner> winner(const crdt::Snapshot& snapshot, crdt::KeyId key) const;
@@ -69,8 +69,9 @@ class KeyReader {
   // The outermost parts of `put`, which is typed, and then of its rivals of that type.
   std::vector<std::string> roots(const crdt::Snapshot& snapshot, crdt::KeyId key,
                                  crdt::OpIndex put) const;
-  // The key's winner is typed, and `parts` are those of the snapshot.
-  std::string render(const crdt::Snapshot& snapshot, crdt::KeyId key, const PartTree& parts) const;
+  // The key's winner is typed, and `parts` are those of the snapshot. See Part::json() for `keep`.
+  std::string render(const crdt::Snapshot& snapshot, crdt::KeyId key, const PartTree& parts,
+                     bool keep = false) const;
 
  private:
   void add_edits(const crdt::Snapshot& snapshot, bool with_hash, KeyValue& kv) const;

@@ -161,6 +161,11 @@ KeyValue RevisionIndex::read(const Event& event, Detail detail) const {
   if (event.op_has_value || event.is_delete()) {
     kv.key = reader_.key_of(event.key);
     kv.mod_hash = detail.hashes ? cause_of(event) : crdt::Hash{};
+  } else if (const std::string* text = detail.hashes || event.leased || &event != top(event.key)
+                                           ? nullptr
+                                           : texts_.find_latest(event.key)) {
+    kv.key = reader_.key_of(event.key);
+    kv.value = detail.value ? std::string_view(*text) : "";
   } else {
     bool is_typed = false;
     kv = reader_.read_but_parts(snapshot_of(event), event.key, detail, is_typed)

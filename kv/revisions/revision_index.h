@@ -89,6 +89,7 @@ class RevisionIndex {
   // Adding events, which is for the model.
 
   // Call it for each register that is written. Returns the clients' key that it is or is a part of.
+  // A part that comes right after another of its key says nothing new, and may be left out.
   std::optional<crdt::KeyId> note_write(crdt::KeyId written);
   void push(Event event);
   // Below the events of its key that `outrank` it. It is dropped if the one at the cut does.
@@ -160,6 +161,9 @@ class RevisionIndex {
   std::set<std::string> orphaned_parts_;
   bool has_seen_parts_ = false;
 };
+
+// Whether both registers are parts of one key.
+bool are_parts_of_one_key(const crdt::Registers& registers, crdt::KeyId a, crdt::KeyId b);
 
 // Makes `key` one of a set of registers that can be counted by range, or takes it out.
 void set_member(crdt::KeyTree& set, const crdt::Registers& registers, crdt::KeyId key, bool member);

@@ -21,6 +21,14 @@ void set_member(crdt::KeyTree& set, const crdt::Registers& registers, crdt::KeyI
   }
 }
 
+bool are_parts_of_one_key(const crdt::Registers& registers, crdt::KeyId a, crdt::KeyId b) {
+  const auto owner = [&](crdt::KeyId part) {
+    return ByteReader(registers[part].key().substr(1)).sized();
+  };
+  return tag_of(registers[a].key()) == tag::kPart && tag_of(registers[b].key()) == tag::kPart &&
+         owner(a) == owner(b);
+}
+
 std::optional<crdt::KeyId> RevisionIndex::note_write(crdt::KeyId written) {
   const std::string_view name = document().registers()[written].key();
   if (tag_of(name) == tag::kKey && !reader_.names().is_hidden(name)) [[likely]] {

@@ -7,16 +7,21 @@ namespace skerry::kv {
 namespace {
 
 constexpr std::size_t kBytesPerText = 96;
-constexpr std::size_t kMaxRecentBytes = std::size_t{2} << 20;
+constexpr std::size_t kMaxRecentBytes = std::size_t{512} << 10;
 // Between these, the parts of the past may take as much as the live data does.
 constexpr std::size_t kLeastPastBytes = std::size_t{4} << 20;
 constexpr std::size_t kMostPastBytes = std::size_t{64} << 20;
 
 }  // namespace
 
+const std::string* TypedTexts::find_latest(crdt::KeyId key) const {
+  const auto found = latest_.find(key);
+  return found != latest_.end() ? &found->second.text : nullptr;
+}
+
 const std::string& TypedTexts::latest(const Event& event) {
-  if (const auto found = latest_.find(event.key); found != latest_.end()) {
-    return found->second.text;
+  if (const std::string* text = find_latest(event.key)) {
+    return *text;
   }
   const crdt::Snapshot now = reader_->document().present();
   return keep(event, reader_->render(now, event.key, reader_->parts(now, event.key)), false);
@@ -71,7 +76,7 @@ std::string TypedTexts::past(const Event& event, crdt::Position end,
   Past& past = pasts_[event.key];
   past_bytes_ -= past.bytes;
   move_on(past, event.key, end, changes_since);
-  std::string text = reader_->render(document.before(end), event.key, past.parts);
+  std::string text = reader_->render(document.before(end), event.key, past.parts, true);
   keep_recent(event.op, text);
   // The newest is the one to drop: a replay of more keys than fit still finds those that do.
   if (past_bytes_ > 0 && past_bytes_ + past.bytes >
@@ -94,6 +99,7 @@ void TypedTexts::move_on(Past& past, crdt::KeyId key, crdt::Position end,
   if (roots == past.roots && past.end >= document.graph().first() && past.end <= end) {
     changes = changes_since(past.end);
   } else if (roots.size() == 1 && roots[0] >= document.op_log().first() &&
+             document.graph().state_merge_at(document.op_log().link(roots[0]).change) == nullptr &&
              PartPut::read(reader_->write_at(key, roots[0]).content.value).is_creation) {
     past = {};
     changes = changes_since(document.op_log().link(roots[0]).change);

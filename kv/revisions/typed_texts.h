@@ -23,6 +23,8 @@ class TypedTexts {
 
   // `event` is its key's latest.
   const std::string& latest(const Event& event);
+  // Null unless it has been made already.
+  const std::string* find_latest(crdt::KeyId key) const;
   // `end` is just past the event's change. `changes_since` is given an earlier end, and says which
   // changes have written the key from there on, in order; or none, if that is no cheaper to say.
   using Changes = std::optional<std::vector<crdt::Position>>;

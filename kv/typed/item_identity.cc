@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cstddef>
+#include <ranges>
 #include <string>
 #include <string_view>
 
@@ -35,6 +36,13 @@ const Node* identifying(const Node& item, std::string_view name) {
              : nullptr;
 }
 
+// Most items have none, and few members, so this is cheaper than a search for each name.
+bool may_be_identified(const Node& item) {
+  return std::ranges::any_of(std::views::keys(item.members), [](std::string_view name) {
+    return name == "metadata" || std::ranges::find(kIdentifying, name) != kIdentifying.end();
+  });
+}
+
 std::optional<Label> named_label(const Node& item, const Node& list) {
   std::optional<Label> label;
   for (const std::string& name : list.identified_by) {
@@ -63,7 +71,7 @@ std::uint64_t content_hash(const Node& value) {
 }
 
 std::optional<Label> Label::of(const Node& item, const Node& list) {
-  if (!list.identified_by.empty() || item.members.empty()) {
+  if (!list.identified_by.empty() || !may_be_identified(item)) {
     return named_label(item, list);
   }
   for (std::size_t i = 0; i < kIdentifying.size(); ++i) {
@@ -84,6 +92,9 @@ bool may_be_same(const Node& a, const Node& b, const Node& list) {
   if (!list.identified_by.empty()) {
     return named_label(a, list).value_or(Label()).hash ==
            named_label(b, list).value_or(Label()).hash;
+  }
+  if (!may_be_identified(a)) {
+    return true;
   }
   const auto both_have = [&](std::string_view name) {
     return identifying(a, name) != nullptr && identifying(b, name) != nullptr;

@@ -1,55 +1,33 @@
-#include "kv/typed/json_difference.h"
+#include "kv/typed/json_patcher.h"
 
 #include <boost/json/parse.hpp>
 #include <cstddef>
-#include <utility>
-
-#include "kv/format/names.h"
-#include "kv/typed/part_put.h"
+#include <span>
+#include <string>
 
 namespace skerry::kv {
 namespace {
 
-// Walks canonical JSON, which it takes to be well formed.
-class Cursor {
- public:
-  explicit Cursor(std::string_view text) : at_(text.data()) {}
+// These two walk canonical JSON, which they take to be well formed.
 
-  char peek() const { return *at_; }
-  void step() { ++at_; }
-  void skip_comma() { at_ += *at_ == ',' ? 1 : 0; }
-
-  // With its quotes. Empty at the end of the object.
-  std::string_view peek_name() const {
-    return *at_ == '}' ? std::string_view() : std::string_view(at_, past_string(at_));
+std::size_t string_size(std::string_view text) {
+  std::size_t at = 1;
+  while (text[at] != '"') {
+    at += text[at] == '\\' ? 2U : 1U;
   }
-  void skip_name(std::string_view name) { at_ += name.size() + 1; }
+  return at + 1;
+}
 
-  // Of a member.
-  std::string_view take_value() {
-    const char* const begin = at_;
-    for (std::size_t depth = 0; depth > 0 || (*at_ != ',' && *at_ != '}');) {
-      if (*at_ == '"') {
-        at_ = past_string(at_);
-        continue;
-      }
-      depth += *at_ == '{' || *at_ == '[' ? 1U : 0U;
-      depth -= *at_ == '}' || *at_ == ']' ? 1U : 0U;
-      ++at_;
-    }
-    return {begin, at_};
+// Of a member's value.
+std::size_t value_size(std::string_view text) {
+  std::size_t at = 0;
+  for (std::size_t depth = 0; depth > 0 || (text[at] != ',' && text[at] != '}');) {
+    depth += text[at] == '{' || text[at] == '[' ? 1U : 0U;
+    depth -= text[at] == '}' || text[at] == ']' ? 1U : 0U;
+    at += text[at] == '"' ? string_size(text.substr(at)) : 1;
   }
-
- private:
-  static const char* past_string(const char* at) {
-    for (++at; *at != '"'; ++at) {
-      at += *at == '\\' ? 1 : 0;
-    }
-    return at + 1;
-  }
-
-  const char* at_;
-};
+  return at;
+}
 
 std::string unquoted(std::string_view name) {
   return name.find('\\') == std::string_view::npos
@@ -57,96 +35,85 @@ std::string unquoted(std::string_view name) {
              : std::string(boost::json::parse({name.data(), name.size()}).as_string());
 }
 
-class Comparison {
+class Patcher {
  public:
-  Comparison(std::string_view before, std::string_view after, const crdt::Document& document,
-             std::string_view key)
-      : before_(before), after_(after), now_(document.present()), prefix_(parts_prefix(key)) {}
+  Patcher(std::string_view before, const CanonicalJson& after, PartsWriter& writer)
+      : before_(before), after_(&after), writer_(&writer) {}
 
-  // The cursors are at two objects, and end after them.
-  void compare_objects(JsonDifference& out) {
-    before_.step();
-    after_.step();
-    while (before_.peek() != '}' || after_.peek() != '}') {
-      std::string_view old_name = before_.peek_name();
-      std::string_view new_name = after_.peek_name();
-      if (old_name != new_name && !old_name.empty() && !new_name.empty()) {
-        (unquoted(old_name) < unquoted(new_name) ? new_name : old_name) = {};
+  // `before_` starts with an object, and is moved past it. `text` is its successor.
+  void patch(std::string_view text, CanonicalJson::Object object, const Births& births) {
+    before_.remove_prefix(1);
+    for (const CanonicalJson::Member& member :
+         std::span(after_->members).subspan(object.first, object.count)) {
+      const std::string_view whole = text.substr(1, member.size);
+      text.remove_prefix(member.size + 1);
+      if (before_.starts_with(whole) &&
+          (before_[whole.size()] == ',' || before_[whole.size()] == '}')) {
+        skip_member(whole.size());
+      } else {
+        patch_member(whole, member, births);
       }
-      path_.push_back(old_name.empty() ? new_name : old_name);
-      compare_member(!old_name.empty(), !new_name.empty(), out);
-      path_.pop_back();
-      before_.skip_comma();
-      after_.skip_comma();
     }
-    before_.step();
-    after_.step();
+    while (before_.front() != '}') {
+      remove_next();
+    }
+    before_.remove_prefix(1);
   }
 
  private:
-  void compare_member(bool was_there, bool is_there, JsonDifference& out) {
-    if (was_there) {
-      before_.skip_name(path_.back());
+  static bool is_container(std::string_view value) {
+    return value.starts_with('{') || value.starts_with('[');
+  }
+
+  void skip_member(std::size_t size) {
+    before_.remove_prefix(size + (before_[size] == ',' ? 1 : 0));
+  }
+  std::string next_name() const { return unquoted(before_.substr(0, string_size(before_))); }
+  // Returns its value.
+  std::string_view take_next() {
+    before_.remove_prefix(string_size(before_) + 1);
+    const std::string_view value = before_.substr(0, value_size(before_));
+    skip_member(value.size());
+    return value;
+  }
+  void remove_next() {
+    const std::string name = next_name();
+    writer_->erase_member(name, is_container(take_next()));
+  }
+
+  void patch_member(std::string_view whole, const CanonicalJson::Member& member,
+                    const Births& births) {
+    const std::string_view quoted = whole.substr(0, member.name_size);
+    const std::string_view value = whole.substr(member.name_size + 1);
+    const std::string name = unquoted(quoted);
+    while (before_.front() != '}' && !before_.starts_with(quoted) && next_name() < name) {
+      remove_next();
     }
-    if (is_there) {
-      after_.skip_name(path_.back());
-    }
-    if (was_there && is_there && before_.peek() == '{' && after_.peek() == '{') {
-      JsonDifference inner;
-      compare_objects(inner);
-      if (!inner.stored.children.empty() || !inner.after.members.empty()) {
-        inner.stored.load_own(now_, register_name());
-        out.stored.children[step::kMember + unquoted(path_.back())] = std::move(inner.stored);
-        out.after.members[unquoted(path_.back())] = std::move(inner.after);
-      }
+    const bool was_there = before_.starts_with(quoted);
+    if (was_there && value.front() == '{' && before_[quoted.size() + 1] == '{') {
+      before_.remove_prefix(quoted.size() + 1);
+      writer_->edit_member(name, births,
+                           [&](const Births& inner) { patch(value, member.value, inner); });
+      skip_member(0);
+    } else if (const std::string_view old = was_there ? take_next() : ""; old == value) {
       return;
-    }
-    const std::string_view old_value = was_there ? before_.take_value() : "";
-    const std::string_view new_value = is_there ? after_.take_value() : "";
-    if (old_value != new_value) {
-      add(old_value, new_value, out);
-    }
-  }
-
-  void add(std::string_view old_value, std::string_view new_value, JsonDifference& out) const {
-    const auto is_container = [](std::string_view value) {
-      return value.front() == '{' || value.front() == '[';
-    };
-    const std::string name = unquoted(path_.back());
-    if (!old_value.empty() && is_container(old_value)) {
-      out.stored.children[step::kMember + name] = PartTree::load(now_, register_name());
-    } else if (!old_value.empty()) {
-      out.stored.children[step::kMember + name].load_own(now_, register_name());
-    }
-    if (!new_value.empty()) {
-      out.after.members[name] = is_container(new_value)
-                                    ? std::move(*Node::from_json(new_value))
-                                    : Node{Node::Kind::kScalar, std::string(new_value)};
+    } else if (is_container(old) || is_container(value)) {
+      writer_->put_member(name, births, was_there, *Node::from_json(value));
+    } else {
+      writer_->put_scalar(name, births, value);
     }
   }
 
-  std::string register_name() const {
-    std::string name = prefix_;
-    for (const std::string_view member : path_) {
-      append_step(step::kMember, unquoted(member), name);
-    }
-    return name;
-  }
-
-  Cursor before_;
-  Cursor after_;
-  crdt::Snapshot now_;
-  std::string prefix_;
-  std::vector<std::string_view> path_;
+  std::string_view before_;  // What is left of it.
+  const CanonicalJson* after_;
+  PartsWriter* writer_;
 };
 
 }  // namespace
 
-JsonDifference JsonDifference::between(std::string_view before, std::string_view after,
-                                       const crdt::Document& document, std::string_view key) {
-  JsonDifference difference;
-  Comparison(before, after, document, key).compare_objects(difference);
-  return difference;
+void patch_object(std::string_view before, const CanonicalJson& after, const Births& births,
+                  PartsWriter& writer) {
+  Patcher(before, after, writer).patch(after.text, after.outermost, births);
 }
 
 }  // namespace skerry::kv

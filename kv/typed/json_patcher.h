@@ -1,22 +1,18 @@
 #pragma once
 
-#include <string>
 #include <string_view>
 
-#include "kv/typed/part_tree.h"
-#include "kv/typed/value_type.h"
+#include "kv/typed/json_text.h"
+#include "kv/typed/parts_writer.h"
 
 namespace skerry::kv {
 
-// A stored object and its successor, without the members that are the same in both. A real edit
-// changes 2 of 42 leaves, and to load and parse only those makes a put several times cheaper.
-struct JsonDifference {
-  // Both texts are canonical objects. `before` is the present value of `key`.
-  static JsonDifference between(std::string_view before, std::string_view after,
-                                const crdt::Document& document, std::string_view key);
-
-  PartTree stored;
-  Node after{Node::Kind::kObject};
-};
+// Makes one stored object into another by comparing their texts. A real edit changes 2 leaves of
+// 42, and to load and parse only those makes a put a third of the cost.
+//
+// `before` is the key's value, and the key has no part that it leaves out. `births` are its own.
+// `writer` must be at the key.
+void patch_object(std::string_view before, const CanonicalJson& after, const Births& births,
+                  PartsWriter& writer);
 
 }  // namespace skerry::kv

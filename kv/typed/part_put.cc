@@ -23,7 +23,7 @@ constexpr unsigned kHasWhole = 64;
 constexpr unsigned kSecondForm = 128;
 
 PartPut read_format_1(char first, ByteReader& in) {
-  PartPut put{.is_format_1 = true, .under = {0}, .births = {0}};
+  PartPut put{.is_format_1 = true, .under = Births(0), .births = Births(0)};
   const std::size_t kind = kKindBytes.find(first);
   if (kind == std::string_view::npos) {
     return put;
@@ -33,9 +33,9 @@ PartPut read_format_1(char first, ByteReader& in) {
     put.json = in.rest();
   } else if (put.kind == Node::Kind::kCounter) {
     put.base = crdt::unzigzag(in.varint());
-    put.births.clear();
+    put.births = {};
     do {
-      put.births.push_back(in.word());
+      put.births.add(Births(in.word()));
     } while (!in.empty());
   }
   return put;
@@ -46,9 +46,7 @@ void write_format_1(const PartPut& put, ByteWriter& out) {
   out.raw(put.json);
   if (put.kind == Node::Kind::kCounter) {
     out.varint(crdt::zigzag(put.base));
-    for (const std::uint64_t birth : put.births) {
-      out.word(birth);
-    }
+    put.births.for_each([&](std::uint64_t birth) { out.word(birth); });
   }
 }
 
@@ -88,18 +86,18 @@ std::string describe_path(std::string_view path) {
   return text;
 }
 
-PartPut PartPut::read(std::string_view stored) {
+[[gnu::flatten]] PartPut PartPut::read(std::string_view stored) {
   ByteReader in(stored);
   const std::uint8_t flags = in.byte();
   if ((flags & kSecondForm) == 0) {
     return read_format_1(static_cast<char>(flags), in);
   }
   PartPut put{.kind = static_cast<Node::Kind>(flags & kKindBits),
-              .under = read_births(in),
+              .under = Births::read(in),
               .is_creation = (flags & kIsCreation) != 0,
               .has_whole = (flags & kHasWhole) != 0};
   if ((flags & kHasBirths) != 0) {
-    put.births = read_births(in);
+    put.births = Births::read(in);
   }
   put.variant = (flags & kHasVariant) != 0 ? in.word() : 0;
   if ((flags & kHasPlace) != 0) {
@@ -116,17 +114,22 @@ PartPut PartPut::read(std::string_view stored) {
 
 std::string PartPut::stored() const {
   ByteWriter out;
+  write(out);
+  return out.take();
+}
+
+void PartPut::write(ByteWriter& out) const {
   if (is_format_1) {
     write_format_1(*this, out);
-    return out.take();
+    return;
   }
   out.byte(static_cast<std::uint8_t>(
       kSecondForm | static_cast<unsigned>(kind) | (births.empty() ? 0 : kHasBirths) |
       (variant != 0 ? kHasVariant : 0) | (place ? kHasPlace : 0) | (is_creation ? kIsCreation : 0) |
       (has_whole ? kHasWhole : 0)));
-  write_births(under, out);
+  under.write(out);
   if (!births.empty()) {
-    write_births(births, out);
+    births.write(out);
   }
   if (variant != 0) {
     out.word(variant);
@@ -140,7 +143,6 @@ std::string PartPut::stored() const {
     out.varint(crdt::zigzag(base));
   }
   out.raw(json);
-  return out.take();
 }
 
 std::string mark_register(std::string_view key) {
@@ -153,14 +155,14 @@ std::string mark_register(std::string_view key) {
 std::string stored_mark(const Births& births) {
   ByteWriter out;
   out.byte(step::kMark);
-  write_births(births, out);
+  births.write(out);
   return out.take();
 }
 
 Births births_in_mark(std::string_view stored) {
   ByteReader in(stored);
   in.byte();
-  return read_births(in);
+  return Births::read(in);
 }
 
 Births marked_births(const crdt::Snapshot& snapshot, std::string_view key) {
@@ -168,7 +170,7 @@ Births marked_births(const crdt::Snapshot& snapshot, std::string_view key) {
   Births births;
   if (const std::optional<crdt::KeyId> mark = document.registers().find(mark_register(key))) {
     for (const crdt::OpIndex op : snapshot.live_ops(*mark)) {
-      add_births(births_in_mark(document.value_of(*mark, op)), births);
+      births.add(births_in_mark(document.value_of(*mark, op)));
     }
   }
   return births;

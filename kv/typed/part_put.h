@@ -43,6 +43,7 @@ struct Place {
 // One put of a part. It borrows from the bytes or the node that it was made of.
 struct PartPut {
   static PartPut read(std::string_view stored);
+  void write(ByteWriter& out) const;
   std::string stored() const;
   // Whether the two are one part, whose contents merge. Otherwise one wins whole.
   bool merges_with(const PartPut& other) const {

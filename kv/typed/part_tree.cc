@@ -12,11 +12,14 @@ namespace {
 
 // Below the deepest part lies a share or a move.
 constexpr std::size_t kMaxSteps = Node::kMaxDepth + 1;
-constexpr std::size_t kTreeBytes = sizeof(PartTree) + 96;
+constexpr std::size_t kTreeBytes = sizeof(PartTree) + 192;
 
 std::string read_step(ByteReader& path) {
   const auto kind = static_cast<char>(path.byte());
-  return std::string(1, kind).append(path.sized());
+  const std::string_view label = path.sized();
+  std::string step(1 + label.size(), kind);
+  label.copy(step.data() + 1, label.size());
+  return step;
 }
 
 void take_puts(const crdt::Snapshot& snapshot, crdt::KeyId id, const crdt::Snapshot::Ops& live,
@@ -30,13 +33,25 @@ void take_puts(const crdt::Snapshot& snapshot, crdt::KeyId id, const crdt::Snaps
   }
 }
 
+void drop_json(PartTree& tree) {
+  tree.json.clear();
+  for (auto& [step, child] : tree.children) {
+    drop_json(child);
+  }
+}
+
 // Runs `edit` on the tree at `path`, and drops the branches that this leaves bare.
 template <typename Edit>
 void edit_at(PartTree& tree, ByteReader path, std::size_t depth, const Edit& edit) {
   if (path.empty()) {
     edit(tree);
+    // Its births may have changed. The outermost part's lie elsewhere.
+    if (depth > 0) {
+      drop_json(tree);
+    }
     return;
   }
+  tree.json.clear();
   std::string step = read_step(path);
   if (!path.ok() || depth == kMaxSteps) {
     return;

@@ -35,6 +35,9 @@ struct PartTree {
   boost::container::small_vector<Put, 1> puts;  // The latest first.
   // By the kind of the step and then its label, so members come in order of name.
   std::map<std::string, PartTree, std::less<>> children;
+  // A tree that is read after each change may keep the JSON of its small members. A change drops
+  // what it outdates.
+  mutable std::string json;
 };
 
 }  // namespace skerry::kv

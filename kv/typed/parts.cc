@@ -32,7 +32,7 @@ void Part::merge(const PartPut& rival) {
   if (!put_.merges_with(rival)) {
     return;
   }
-  add_births(rival.births, put_.births);
+  put_.births.add(rival.births);
   put_.is_format_1 &= rival.is_format_1;
   put_.has_whole |= rival.has_whole;
   if (put_.place && rival.place && is_better(*rival.place, *put_.place)) {
@@ -66,7 +66,7 @@ std::optional<Part> Part::under(const Births& births, const PartTree& tree) {
   std::optional<Part> part;
   for (const PartTree::Put& stored : tree.puts) {
     PartPut put = PartPut::read(stored.bytes);
-    if (!share_a_birth(put.under, births)) {
+    if (!put.under.has_any(births)) {
       continue;
     }
     if (part) {
@@ -81,30 +81,13 @@ std::optional<Part> Part::under(const Births& births, const PartTree& tree) {
 bool Part::is_marked() const {
   const PartTree* const mark = tree_->find(step::kMark);
   return mark != nullptr && std::ranges::any_of(mark->puts, [this](const PartTree::Put& put) {
-           return share_a_birth(births_in_mark(put.bytes), put_.births);
+           return births_in_mark(put.bytes).has_any(put_.births);
          });
-}
-
-std::optional<Part> Part::member(std::string_view name) const {
-  const PartTree* const child = tree_->find(step::kMember, name);
-  return child != nullptr ? under(put_.births, *child) : std::nullopt;
 }
 
 std::optional<Part> Part::move() const {
   const PartTree* const child = tree_->find(step::kMove);
   return child != nullptr ? under(put_.births, *child) : std::nullopt;
-}
-
-template <typename Visit>
-void Part::for_each_member(const Visit& visit) const {
-  for (const auto& [step, child] : tree_->children) {
-    if (step.front() != step::kMember) {
-      continue;
-    }
-    if (const std::optional<Part> part = under(put_.births, child)) {
-      visit(std::string_view(step).substr(1), *part);
-    }
-  }
 }
 
 std::vector<Part::Item> Part::items() const {
@@ -145,9 +128,12 @@ Node Part::value() const {
   if (kind() == Node::Kind::kCounter) {
     node.total = total();
   } else if (kind() == Node::Kind::kObject) {
-    for_each_member([&](std::string_view name, const Part& part) {
-      node.members.emplace_hint(node.members.end(), name, part.value());
-    });
+    for (const auto& [step, child] : tree_->children) {
+      if (const auto part =
+              step.front() == step::kMember ? under(put_.births, child) : std::nullopt) {
+        node.members.emplace_hint(node.members.end(), step.substr(1), part->value());
+      }
+    }
   } else if (kind() == Node::Kind::kList) {
     for (const Item& item : items()) {
       node.items.push_back(item.part.value());
@@ -156,32 +142,55 @@ Node Part::value() const {
   return node;
 }
 
-std::string Part::json() const {
+std::string Part::json(bool keep) const {
   std::string out;
-  append_json(out);
+  append_json(keep, out);
   return out;
 }
 
-void Part::append_json(std::string& out) const {
-  char separator = kind() == Node::Kind::kObject ? '{' : '[';
+void Part::append_json(bool keep, std::string& out) const {
   if (is_whole_ || kind() == Node::Kind::kScalar) {
     out += put_.json.empty() ? "null" : put_.json;
   } else if (kind() == Node::Kind::kCounter) {
     out += std::to_string(total());
   } else if (kind() == Node::Kind::kObject) {
-    for_each_member([&](std::string_view name, const Part& part) {
-      out += std::exchange(separator, ',');
-      append_json_string(name, out);
-      out += ':';
-      part.append_json(out);
-    });
-    out += separator == ',' ? "}" : "{}";
+    out += '{';
+    append_members(keep, out);
+    out += '}';
   } else {
+    out += '[';
     for (const Item& item : items()) {
-      out += std::exchange(separator, ',');
-      item.part.append_json(out);
+      out += out.back() == '[' ? "" : ",";
+      item.part.append_json(keep, out);
     }
-    out += separator == ',' ? "]" : "[]";
+    out += ']';
+  }
+}
+
+void Part::append_members(bool keep, std::string& out) const {
+  constexpr std::size_t kMaxKeptBytes = 1024;
+  const std::size_t empty = out.size();
+  for (const auto& [step, child] : tree_->children) {
+    const auto part = child.json.empty() && step.front() == step::kMember
+                          ? under(put_.births, child)
+                          : std::nullopt;
+    if (!part && child.json.empty()) {
+      continue;
+    }
+    if (out.size() > empty) {
+      out += ',';
+    }
+    if (!part) {
+      out += child.json;
+      continue;
+    }
+    const std::size_t begin = out.size();
+    append_json_string(std::string_view(step).substr(1), out);
+    out += ':';
+    part->append_json(keep, out);
+    if (keep && part->kind() != Node::Kind::kScalar && out.size() - begin <= kMaxKeptBytes) {
+      child.json.assign(out, begin);
+    }
   }
 }
 

@@ -36,23 +36,21 @@ class Part {
   // Of the outermost part: whether the mark of its creation is there.
   bool is_marked() const;
 
-  std::optional<Part> member(std::string_view name) const;
   std::vector<Item> items() const;
   // Of an item: where it has been moved to, if it has.
   std::optional<Part> move() const;
   std::int64_t total() const;
 
   Node value() const;
-  // The same as value().to_json(), and faster.
-  std::string json() const;
+  // The same as value().to_json(), and faster. With `keep`, the next call is faster still.
+  std::string json(bool keep = false) const;
   // One put for each register inside it that counts, by path.
   std::map<std::string, std::string> stored_parts() const;
 
  private:
   void merge(const PartPut& rival);
-  template <typename Visit>
-  void for_each_member(const Visit& visit) const;
-  void append_json(std::string& out) const;
+  void append_json(bool keep, std::string& out) const;
+  void append_members(bool keep, std::string& out) const;
   void add_stored(const std::string& path, std::map<std::string, std::string>& stored) const;
 
   const PartTree* tree_;

@@ -52,6 +52,57 @@ Outcome<std::optional<std::string>> PartsWriter::write(const PartTree& stored, c
   return is_changed || header != Header::kSame ? std::optional(root.stored()) : std::nullopt;
 }
 
+void PartsWriter::put_scalar(std::string_view name, const Births& under, std::string_view json) {
+  put_child(step::kMember, name, nullptr,
+            bytes_of({.is_format_1 = is_format_1_, .under = under, .json = json}));
+}
+
+void PartsWriter::put_member(std::string_view name, const Births& under, bool was_there,
+                             const Node& after) {
+  const std::size_t outer = name_.size();
+  append_step(step::kMember, name, name_);
+  const PartTree stored = was_there ? PartTree::load(document_->present(), name_) : PartTree();
+  name_.resize(outer);
+  const std::optional<Part> before = Part::under(under, stored);
+  write_part(step::kMember, name,
+             {&stored, before && before->kind() == after.kind ? &*before : nullptr, under}, after);
+  append_step(step::kMember, name, name_);
+  erase_unkept(stored);
+  kept_.clear();
+  name_.resize(outer);
+}
+
+void PartsWriter::erase_member(std::string_view name, bool is_container) {
+  const std::size_t outer = name_.size();
+  append_step(step::kMember, name, name_);
+  if (is_container) {
+    document_->scan(KeyRange::prefixed(name_), [this](std::string_view part, std::string_view) {
+      writes_->erase(part);
+      return true;
+    });
+  } else {
+    writes_->erase(name_);
+  }
+  name_.resize(outer);
+}
+
+Births PartsWriter::births_here(const Births& under) const {
+  const crdt::Registers& registers = document_->registers();
+  if (const auto id = registers.find(name_); id && registers.losers(*id).empty()) [[likely]] {
+    return PartPut::read(registers[*id].value()).births;
+  }
+  PartTree rivals;
+  rivals.load_own(document_->present(), name_);
+  const std::optional<Part> part = Part::under(under, rivals);
+  return part ? part->put().births : Births();
+}
+
+std::string_view PartsWriter::bytes_of(const PartPut& put) {
+  bytes_.clear();
+  put.write(bytes_);
+  return bytes_.view();
+}
+
 // Writes all that lies under a part, and returns the part itself.
 PartsWriter::Draft PartsWriter::write_inside(const Target& target, const Node& after) {
   const Part* const before = target.before;
@@ -63,11 +114,11 @@ PartsWriter::Draft PartsWriter::write_inside(const Target& target, const Node& a
     own.put.variant = before->put().variant;
     own.is_changed |= before->put().json != after.json;
   } else {
-    own.put.births = {birth_};
+    own.put.births = Births(birth_);
     own.put.variant = target.variant;
   }
   if (after.kind == Node::Kind::kScalar && !target.place) {
-    own.put.births.clear();
+    own.put.births = {};
   } else if (after.kind == Node::Kind::kCounter) {
     write_shares(target, after.total, own);
   } else if (after.kind == Node::Kind::kList) {
@@ -97,7 +148,7 @@ void PartsWriter::write_part(char kind, std::string_view label, const Target& ta
   --depth_;
   name_.resize(outer);
   put_child(kind, label, target.stored,
-            own.is_changed ? std::optional(own.put.stored()) : std::nullopt);
+            own.is_changed ? std::optional(bytes_of(own.put)) : std::nullopt);
 }
 
 void PartsWriter::write_members(const Target& target, const Node& after, const PartPut& own) {
@@ -123,11 +174,11 @@ void PartsWriter::write_shares(const Target& target, std::int64_t total, Draft& 
   if (target.before != nullptr) {
     counter.base = target.before->put().base;
   } else {
-    counter.births = {is_format_1_ ? actor_ + time_ : birth_};
+    counter.births = Births(is_format_1_ ? actor_ + time_ : birth_);
     counter.base = depth_ == 0 ? 0 : static_cast<std::uint64_t>(total);
   }
   if (counts_all || counter.births.empty()) {
-    counter.births = {kEveryBirth};
+    counter.births = Births(kEveryBirth);
     own.is_changed = true;
   }
 
@@ -173,7 +224,7 @@ void PartsWriter::write_shares(const Target& target, std::int64_t total, Draft& 
 
 // Without a value, it keeps what is there.
 void PartsWriter::put_child(char kind, std::string_view label, const PartTree* stored,
-                            const std::optional<std::string>& value) {
+                            std::optional<std::string_view> value) {
   const std::size_t outer = name_.size();
   append_step(kind, label, name_);
   name_bytes_ += name_.size();

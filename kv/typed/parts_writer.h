@@ -26,10 +26,26 @@ class PartsWriter {
               Format format);
 
   // `stored` is all that the key has, and `before` its outermost part, if it has a value of this
-  // type. Members may be left out of both `stored` and `after`, and then stay as they are.
-  // Returns the outermost part, if the key's own register is to be put.
+  // type. Returns the outermost part, if the key's own register is to be put.
   Outcome<std::optional<std::string>> write(const PartTree& stored, const Part* before,
                                             const Node& after, Header header);
+
+  // In place of write(), for a caller that knows what differs. Each is for a member of the object
+  // that is being edited, which has the births `under`.
+  void put_scalar(std::string_view name, const Births& under, std::string_view json);
+  void put_member(std::string_view name, const Births& under, bool was_there, const Node& after);
+  void erase_member(std::string_view name, bool is_container);
+  // `edit` is given the births of that member, which is an object.
+  template <typename EditInside>
+  void edit_member(std::string_view name, const Births& under, const EditInside& edit) {
+    const std::size_t outer = name_.size();
+    append_step(step::kMember, name, name_);
+    ++depth_;
+    edit(births_here(under));
+    --depth_;
+    name_.resize(outer);
+  }
+
   // Of the parts that it has put, by bytes_to_erase().
   std::size_t put_bytes() const { return put_bytes_; }
 
@@ -48,13 +64,16 @@ class PartsWriter {
     bool is_changed = false;
   };
 
+  Births births_here(const Births& under) const;
   Draft write_inside(const Target& target, const Node& after);
   void write_part(char kind, std::string_view label, const Target& target, const Node& after);
   void write_members(const Target& target, const Node& after, const PartPut& own);
   void write_items(const Target& target, const Node& after, Draft& own);
   void write_shares(const Target& target, std::int64_t total, Draft& own);
   void put_child(char kind, std::string_view label, const PartTree* stored,
-                 const std::optional<std::string>& value);
+                 std::optional<std::string_view> value);
+  // Valid until the next call.
+  std::string_view bytes_of(const PartPut& put);
   void erase_unkept(const PartTree& stored);
 
   const crdt::Document* document_;
@@ -65,6 +84,7 @@ class PartsWriter {
   std::uint64_t birth_;
   bool rewrite_ = false;  // Even the parts that are as they were are put.
   std::string name_;      // Of the register of the part that is being written.
+  ByteWriter bytes_;
   std::size_t depth_ = 0;
   boost::unordered_flat_set<const PartTree*> kept_;
   std::size_t name_bytes_ = 0;

@@ -145,13 +145,10 @@ void PartsWriter::write_items(const Target& target, const Node& after, Draft& ow
   }
 
   // A list that has been rewritten keeps the birth before, for the inserts that were made there.
-  Births under = own.put.births;
-  if (own.put.variant != 0 && !under.empty()) {
-    under.resize(1);
-  }
+  Births under = own.put.variant != 0 ? Births(own.put.births.front()) : own.put.births;
   if (!is_format_1_ && is_rewritten(before, after, plan)) {
-    own.put.births = {birth_};
-    add_births(std::exchange(under, {birth_}), own.put.births);
+    own.put.births = Births(birth_);
+    own.put.births.add(std::exchange(under, Births(birth_)));
     own.put.variant = content_hash(after);
     own.is_changed = true;
   }

@@ -89,7 +89,7 @@ std::int64_t ShareSum::total() const {
 }
 
 bool counts_for(const Births& births, std::string_view label) {
-  return has_birth(births, kEveryBirth) || has_birth(births, word_at(label, 0));
+  return births.has(kEveryBirth) || births.has(word_at(label, 0));
 }
 
 }  // namespace skerry::kv

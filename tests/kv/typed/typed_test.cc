@@ -178,6 +178,19 @@ TEST_P(Typed, AWatchReplaysWhatAReadFromThePartsGives) {
   }
 }
 
+TEST_P(Typed, ThePastIsWholeAfterACreationThatCameAsState) {
+  write(a, {R"({"old":1})"});
+  b.merge(a);
+  write(a, {"", R"({"x":1,"y":1})"});
+  a.run(put("other", ""));
+  a.cut();
+  b.merge(a);
+  const Revision edited = b.run(put("j", R"({"x":2,"y":1})")).revision;
+  write(b, {"{}"});
+  b.restart();
+  EXPECT_EQ(contents_of(b.run(get("j", edited)))["j"], R"({"x":2,"y":1})");
+}
+
 TEST_P(Typed, AValueThatMetNoMergeComesBackAsItsTreeWouldGiveIt) {
   const std::array names{R"(a)", R"(\u0061b)", R"(\")", R"(\\)",          R"(\n)",
                          "#",    "",           "é",     R"(\ud83d\ude00)"};
