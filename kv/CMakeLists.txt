@@ -9,7 +9,7 @@ skerry_library(skerry_kv
   format/entries.cc format/format.cc format/identity.cc format/names.cc format/standing.cc
   api/refusal.cc api/request_checks.cc
   watch/watch.cc watch/watch_index.cc
-  keys/conflicts.cc keys/history_queries.cc
+  keys/conflicts.cc keys/history_queries.cc keys/reverts.cc
   lease/attached_keys.cc lease/endings.cc lease/key_copy.cc lease/leases.cc lease/merge_preview.cc
   lease/repairs.cc lease/settlement.cc lease/timers.cc
   format/lease_registers.cc revisions/displaced_put.cc
@@ -21,7 +21,7 @@ skerry_library(skerry_kv
   typed/item_identity.cc typed/item_likeness.cc typed/json.cc typed/json_patcher.cc
   typed/json_text.cc typed/list_diff.cc typed/list_position.cc typed/part_put.cc typed/part_tree.cc
   typed/parts.cc typed/parts_eraser.cc typed/parts_writer.cc typed/parts_writer_lists.cc
-  typed/sequence_diff.cc typed/share.cc typed/type_registry.cc)
+  typed/sequence_diff.cc typed/share.cc typed/type_registry.cc typed/undo.cc)
 target_link_libraries(skerry_kv
   PUBLIC skerry_persist
   PRIVATE Boost::json OpenSSL::Crypto PkgConfig::crypt PkgConfig::xxhash)

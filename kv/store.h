@@ -13,6 +13,7 @@
 #include "kv/cluster/waits.h"
 #include "kv/commit/backup.h"
 #include "kv/keys/history_queries.h"
+#include "kv/keys/reverts.h"
 #include "kv/lease/leases.h"
 #include "kv/replication_interface.h"
 #include "kv/space/compactor.h"
@@ -66,6 +67,7 @@ class Store {
   HistoryQueries& history_queries() { return history_queries_; }
   Leases& leases() { return leases_; }
   Members& members() { return members_; }
+  Reverts& reverts() { return reverts_; }
   Waits& waits() { return waits_; }
 
   // For the owner, who keeps the store on disk and links it to its peers.
@@ -116,6 +118,7 @@ class Store {
   Upgrade upgrade_{*replica_, members_};
   Leases leases_{*replica_, access_, members_, peer_progress_};
   HistoryQueries history_queries_{*replica_, access_};
+  Reverts reverts_{*replica_, access_};
   Waits waits_{*replica_, access_, peer_progress_};
   Auth auth_{*replica_, access_, std::bind_front(&Waits::for_meeting, &waits_)};
   Compactor compactor_{*replica_, access_, peer_progress_};

@@ -84,6 +84,13 @@ interface Store {
   history @21 (key :Data, limit :UInt32, options :Options) -> Writes;
   # The key's writes, newest first, losing ones too, back to the last compaction.
 
+  revert @24 (id :ChangeId, force :Bool, options :Options)
+          -> (header :Header, error :Error, keys :UInt64);
+  # Undoes what that change did to keys, by a new change, and says how many it wrote. Of a typed
+  # value it undoes that edit alone. It writes nothing if what it would undo has been written since,
+  # or if a key's lease has ended; with `force` such a key gets its old value, without that lease.
+  # For root only.
+
   compact @22 (revision :Revision, options :Options) -> (header :Header, error :Error);
   # Gives up the history before that revision. For root only.
 

@@ -5,8 +5,9 @@ skerry_library(skerry_cli
   commands/offline_commands.cc commands/transfer_commands.cc common/program.cc main.cc
   serve/config.cc serve/etcd_flags.cc serve/serve.cc serve/serve_flags.cc
   bench/capnp_driver.cc bench/etcd_driver.cc bench/load_run.cc bench/workload.cc
-  commands/graph_drawing.cc commands/key_file.cc commands/stats.cc common/duration.cc
-  common/failure.cc common/files.cc common/output.cc serve/memory_limit.cc serve/serve_options.cc)
+  commands/graph_drawing.cc commands/key_file.cc commands/stats.cc common/change_names.cc
+  common/duration.cc common/failure.cc common/files.cc common/output.cc serve/memory_limit.cc
+  serve/serve_options.cc)
 set_target_properties(skerry_cli PROPERTIES UNITY_BUILD_BATCH_SIZE 15)
 target_compile_options(skerry_cli PRIVATE $<$<CONFIG:Release>:-O1>)
 target_link_libraries(skerry_cli

@@ -355,6 +355,15 @@ Client::Outcome<kv::Page<kv::Write>> Client::history(std::string_view key, std::
                                   kWritesIn);
 }
 
+Client::Outcome<std::uint64_t> Client::revert(const crdt::ChangeId& id, bool force) {
+  const auto fill = [&](auto& out) {
+    net::write_id(id, out.initId());
+    out.setForce(force);
+  };
+  return ask<std::uint64_t>(*parts_->channel, kNever, &Remote::revertRequest, fill,
+                            [](auto& response) { return response.getKeys(); });
+}
+
 Client::Outcome<> Client::compact(kv::Revision revision) {
   return ask<std::monostate>(
       *parts_->channel, kNever, &Remote::compactRequest,

@@ -146,6 +146,7 @@ class Client {
                                          const kv::KeyRange& range = {}, std::uint32_t limit = 0);
   Outcome<kv::Page<kv::Write>> conflicts(const kv::KeyRange& range = {}, std::uint32_t limit = 0);
   Outcome<kv::Page<kv::Write>> history(std::string_view key, std::uint32_t limit = 0);
+  Outcome<std::uint64_t> revert(const crdt::ChangeId& id, bool force = false);
   Outcome<> compact(kv::Revision revision);
   Outcome<NodeStatus> status();
 

@@ -324,6 +324,16 @@ class StoreServer final : public api::Store::Server {
     return answer<kv::Page<kv::Write>>(context, ask, kWrites);
   }
 
+  kj::Promise<void> revert(RevertContext context) override {
+    const auto ask = [id = net::read_id(context.getParams().getId()),
+                      force = context.getParams().getForce()](auto& store, auto& caller,
+                                                              auto then) {
+      store.reverts().revert(caller, id, force, then);
+    };
+    return answer<std::uint64_t>(context, ask,
+                                 [](std::uint64_t keys, auto out) { out.setKeys(keys); });
+  }
+
   kj::Promise<void> compact(CompactContext context) override {
     const auto ask = [revision = context.getParams().getRevision()](auto& store, auto& caller,
                                                                     auto then) {

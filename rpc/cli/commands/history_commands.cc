@@ -1,4 +1,5 @@
-// heads, log, show, diff, conflicts, history and replication. With --json, lists are a line each.
+// heads, log, show, diff, conflicts, history, revert and replication. With --json, lists are a line
+// each.
 
 #include <spdlog/fmt/chrono.h>
 #include <spdlog/fmt/fmt.h>
@@ -15,6 +16,7 @@
 
 #include "net/io/printable.h"
 #include "rpc/cli/commands/graph_drawing.h"
+#include "rpc/cli/common/change_names.h"
 #include "rpc/cli/common/output.h"
 #include "rpc/cli/common/program.h"
 
@@ -164,7 +166,7 @@ void add_show(Program& program) {
   program
       .client_command(program.root(), "show", "Print one change in full",
                       [&](Client& client) {
-                        const kv::Change change = need(client.show(need(client.resolve(hash))));
+                        const kv::Change change = need(client.show(resolve(client, hash)));
                         if (program.json()) {
                           print_json(json_of_change(change, true));
                           return Exit::kOk;
@@ -311,20 +313,51 @@ void add_replication(Program& program) {
       ->check(within(1, UINT16_MAX));
 }
 
+void add_heads(Program& program) {
+  bool& full = program.flags<bool>();
+  program
+      .client_command(program.root(), "heads", "Print the changes that nothing else depends on",
+                      [&](Client& client) {
+                        const kv::Header header = need(client.heads());
+                        if (program.json()) {
+                          boost::json::object object = json_of(header);
+                          object["full"] = full_names(header.heads);
+                          print_json(object);
+                        } else {
+                          std::cout << (full ? full_names(header.heads) : abbreviate(header.heads))
+                                    << '\n';
+                        }
+                        return Exit::kOk;
+                      })
+      .add_flag("--full", full, "In a form that --after still takes once they are compacted");
+}
+
+void add_revert(Program& program) {
+  std::string& hash = program.flags<std::string>();
+  bool& force = program.flags<bool>();
+  CLI::App& app = program.client_command(
+      program.root(), "revert", "Undo what one change did to keys, by a new change",
+      [&](Client& client) {
+        const std::uint64_t keys = need(client.revert(resolve(client, hash), force));
+        if (program.json()) {
+          print_json({{"keys", keys}});
+        } else if (keys > 0) {
+          std::cout << fmt::format("reverted {} {}\n", keys, keys == 1 ? "key" : "keys");
+        } else {
+          std::cerr << "There is nothing to revert: it changed no key, or has been undone.\n";
+        }
+        return keys > 0 ? Exit::kOk : Exit::kNotFound;
+      });
+  app.add_option("CHANGE", hash, "Its hash, or the first digits of that")->required();
+  app.add_flag("--force", force,
+               "Also keys that have been written since, or whose lease has ended");
+}
+
 }  // namespace
 
 void add_history_commands(Program& program) {
-  program.client_command(program.root(), "heads", "Print the changes that nothing else depends on",
-                         [&](Client& client) {
-                           const kv::Header header = need(client.heads());
-                           if (program.json()) {
-                             print_json(json_of(header));
-                           } else {
-                             std::cout << abbreviate(header.heads) << '\n';
-                           }
-                           return Exit::kOk;
-                         });
-  for (const auto add : {add_log, add_show, add_diff, add_writes, add_replication}) {
+  for (const auto add :
+       {add_heads, add_log, add_show, add_diff, add_writes, add_revert, add_replication}) {
     add(program);
   }
 }

@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "net/io/printable.h"
+#include "rpc/cli/common/change_names.h"
 #include "rpc/cli/common/duration.h"
 #include "rpc/version.h"
 
@@ -42,7 +43,7 @@ Client Connection::open() {
            std::chrono::steady_clock::now() < deadline) {
       std::this_thread::sleep_for(net::Duration(20));
     }
-    need(client.heads({need(client.resolve(prefix))}));
+    need(client.heads({resolve(client, prefix)}));
   }
   return client;
 }
@@ -187,10 +188,24 @@ kv::KeyRange KeyFlags::range() const {
   return from_key || end ? kv::KeyRange{*key, end} : kv::KeyRange::only(*key);
 }
 
+crdt::ChangeId resolve(Client& client, const std::string& name) {
+  if (const std::optional<crdt::ChangeId> id = parse_full_name(name)) {
+    return *id;
+  }
+  Client::Outcome<crdt::ChangeId> found = client.resolve(name);
+  if (!found && found.error().message.ends_with("compacted")) {
+    throw Failed(
+        Exit::kFailed,
+        net::printable(found.error().message) +
+            "\n--after takes what `skerry heads --full` prints even once that is compacted.");
+  }
+  return need(std::move(found));
+}
+
 crdt::Heads resolve_all(Client& client, const std::vector<std::string>& prefixes) {
   crdt::Heads heads;
   for (const std::string& prefix : prefixes) {
-    heads.push_back(need(client.resolve(prefix)));
+    heads.push_back(resolve(client, prefix));
   }
   return heads;
 }

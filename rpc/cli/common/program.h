@@ -72,7 +72,8 @@ struct KeyFlags {
 // In hex, as etcdctl has them.
 kv::LeaseId parse_lease_id(const std::string& hex);
 
-// Changes by the first digits of their hashes.
+// Changes by the first digits of their hashes, or by their full names.
+crdt::ChangeId resolve(Client& client, const std::string& name);
 crdt::Heads resolve_all(Client& client, const std::vector<std::string>& prefixes);
 
 void add_serve_command(Program& program, kv::ValueTypes types);

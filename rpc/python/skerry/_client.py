@@ -202,6 +202,13 @@ class Client:
             await self._channel.call("history", key=as_bytes(key), limit=limit)
         )
 
+    async def revert(self, change: ChangeId, *, force: bool = False) -> int:
+        """Undoes what a change did to keys, and returns how many it wrote."""
+        results = await self._channel.call(
+            "revert", repeatable=False, id=change._asdict(), force=force
+        )
+        return int(results.keys)
+
     async def compact(self, revision: int) -> None:
         await self._channel.call("compact", repeatable=False, revision=revision)
 

@@ -7,6 +7,7 @@ import ssl
 import subprocess
 import sys
 import unittest
+from datetime import UTC, datetime, timedelta
 
 import skerry
 from servers import ROOT, reserve_port, serve
@@ -48,6 +49,11 @@ class Package(unittest.IsolatedAsyncioTestCase):
             self.assertEqual(
                 (change.ops[0].value, (await client.conflicts()).items), (b"\0one", ())
             )
+            self.assertNotEqual(change.author.node, "")
+            self.assertLess(abs(datetime.now(UTC) - change.author.time), timedelta(hours=1))
+            mistake = await client.put("undone", "x")
+            self.assertEqual(await client.revert(mistake.heads[0]), 1)
+            self.assertIsNone(await client.get("undone"))
             await client.compact(3)
             with self.assertRaisesRegex(skerry.Error, "compacted"):
                 await client.call(Range("k", revision=2))

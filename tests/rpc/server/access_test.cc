@@ -97,7 +97,8 @@ const std::map<std::string, Who> kNativeRules{
     {"inspectLease", kHolder}, {"listLeases", kAnyUser}, {"heads", kAnyUser},
     {"replication", kAnyUser}, {"resolve", kAnyUser},    {"log", kRoot},
     {"show", kRoot},           {"diff", kHolder},        {"conflicts", kHolder},
-    {"history", kHolder},      {"compact", kRoot},       {"backup", kRoot}};
+    {"history", kHolder},      {"compact", kRoot},       {"backup", kRoot},
+    {"revert", kRoot}};
 
 // By Who: the least user who may make such a call.
 const std::array<std::string, 4> kUsers{"", "other", "holder", "root"};

@@ -3,21 +3,40 @@
 #include <google/protobuf/descriptor.h>
 #include <google/protobuf/message.h>
 
+#include <array>
 #include <memory>
 #include <stdexcept>
 #include <string>
 
 #include "rpc/etcd/proto/auth.pb.h"
+#include "rpc/etcd/proto/cluster.pb.h"
 #include "rpc/etcd/proto/election.pb.h"
+#include "rpc/etcd/proto/health.pb.h"
+#include "rpc/etcd/proto/lease.pb.h"
+#include "rpc/etcd/proto/lock.pb.h"
+#include "rpc/etcd/proto/maintenance.pb.h"
+#include "rpc/etcd/proto/watch.pb.h"
 #include "tests/support/grpc_client.h"
 
 namespace skerry::test {
+
+// The linker leaves out a file of messages of which none is named.
+inline const google::protobuf::DescriptorPool& etcd_descriptors() {
+  static const std::array named{etcdserverpb::Member::descriptor(),
+                                etcdserverpb::LeaseGrantRequest::descriptor(),
+                                etcdserverpb::AlarmRequest::descriptor(),
+                                etcdserverpb::WatchRequest::descriptor(),
+                                grpc::health::v1::HealthCheckRequest::descriptor(),
+                                v3lockpb::LockRequest::descriptor(),
+                                v3electionpb::CampaignRequest::descriptor()};
+  return *named.front()->file()->pool();
+}
 
 // Any of etcd's calls, by its name and with its request in protobuf's text format.
 struct AnyCall {
   // `name` is as in etcdserverpb.KV.Put.
   AnyCall(const std::string& name, const std::string& text) {
-    const auto* method = google::protobuf::DescriptorPool::generated_pool()->FindMethodByName(name);
+    const auto* method = etcd_descriptors().FindMethodByName(name);
     if (method == nullptr) {
       throw std::runtime_error("there is no method " + name);
     }

@@ -55,6 +55,31 @@ TEST(HistoryCli, ShowsAForkAndItsConflict) {
   EXPECT_CONTAINS(run(cluster[0].skerry({"show", "zz"})).err, "4 to 64 hex digits");
 }
 
+TEST(HistoryCli, RevertsAChangeAndWaitsForHeadsThatHaveBeenCompacted) {
+  Server node;
+  node.start();
+  const auto say = [&](const Arguments& arguments) {
+    const std::string line = output_of(node.skerry(arguments));
+    return line.substr(0, line.find('\n'));
+  };
+  say({"put", "k", "first"});
+  const std::string brief = say({"heads"});
+  const std::string full = say({"heads", "--full"});
+  say({"put", "k", "second"});
+  const std::string mistake = say({"heads"});
+  say({"put", "k", "third"});
+  EXPECT_CONTAINS(run(node.skerry({"revert", mistake})).err, "has been written since");
+  EXPECT_EQ(say({"revert", mistake, "--force"}), "reverted 1 key");
+  say({"compact"});
+  ASSERT_TRUE(eventually([&] { return !run(node.skerry({"show", brief})).err.empty(); }));
+
+  EXPECT_EQ(say({"get", "k", "--print-value-only", "--after", full}), "first");
+  EXPECT_CONTAINS(run(node.skerry({"get", "k", "--after", brief, "--timeout=1s"})).err, "--full");
+  std::string unknown = full;
+  unknown.back() = unknown.back() == '0' ? '1' : '0';
+  EXPECT_FALSE(run(node.skerry({"get", "k", "--after", unknown, "--timeout=1s"})).err.empty());
+}
+
 TEST(HistoryCli, Leases) {
   Server node;
   node.start();
