@@ -56,7 +56,7 @@ void engine(std::string_view bytes) {
 void registers(std::string_view bytes) {
   ByteReader in(bytes);
   TestStore store(0,
-                  typed({{"j", "json"}, {"c", "counter"}},
+                  typed({{"j", "json"}, {"c", "counter"}, {"g", "delete-wins"}},
                         in.byte() % 2 == 0 ? kv::ModelKind::kDismerge : kv::ModelKind::kMergeable));
   std::array peers{crdt::Document({.actor = crdt::ActorId{7}}),
                    crdt::Document({.actor = crdt::ActorId{8}})};
@@ -83,8 +83,17 @@ void registers(std::string_view bytes) {
   std::ignore = store.ask<kv::Page<kv::Change>>(store->history_queries(), &kv::HistoryQueries::log,
                                                 std::nullopt, 0U);
   std::ignore = store->members().all();
+  std::ignore =
+      store.ask<std::uint64_t>(store->reverts(), &kv::Reverts::revert, store.heads().front(), true);
+  if (auto watch =
+          store->watch({}, {.start = store->header().revision - 8, .want_previous = true}, [] {})) {
+    drain(**watch);
+  }
   store.checkpoint();
-  store.restart();
+  // Data that claims a later format is refused.
+  if (kv::format_in(store.document()) <= kv::Format::kNewest) {
+    store.restart();
+  }
 }
 
 // As a whole log file, as a record with a good checksum, and as a backup.

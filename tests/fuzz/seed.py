@@ -94,6 +94,18 @@ SEEDS = {
         + b"\1"
         + sized(b"kj")
         + sized(b"\3\2\1\x08\2\4json\1o")
+        + b"\x08"
+        + sized(b"g")
+        + sized(b"read")
+        + b"\0"
+        + sized(b"p\1jf\1ae\1x")
+        + sized(b"\x94\1\0\1\5\1p\0\0001")
+        + b"\1"
+        + sized(b"p\1cs\1x")
+        + sized(b"\0\1\1\2\0\1\2\0")
+        + b"\0"
+        + sized(b"kg")
+        + sized(b"\x70\3b\1\7edit")
         + b"\x0f\0\0"
         for model in (b"\0", b"\1")
     ],

@@ -26,6 +26,7 @@ void add_clients(World& world) {
                                       {kMembers, &make_filling_client},
                                       {kUsers, &make_users_client},
                                       {kLists, &make_lists_client},
+                                      {kLists, &make_deletes_client},
                                       {kWaits, &make_waits_client},
                                       {kLeases, &make_leases_client},
                                       {kLarge, &make_large_values_client},

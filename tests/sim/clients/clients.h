@@ -11,6 +11,7 @@ namespace skerry::test {
 std::unique_ptr<Client> make_filling_client(World& world);
 std::unique_ptr<Client> make_keys_client(World& world);
 std::unique_ptr<Client> make_clocks_client(World& world);
+std::unique_ptr<Client> make_deletes_client(World& world);
 std::unique_ptr<Client> make_upgrades_client(World& world);
 std::unique_ptr<Client> make_large_values_client(World& world);
 std::unique_ptr<Client> make_leases_client(World& world);
