@@ -3,6 +3,7 @@
 import statistics
 from collections import defaultdict
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal, TypeVar
 
 T = TypeVar("T")
@@ -44,6 +45,7 @@ class Lab:
     size: Size
     repeats: int
     seed: int
+    trace: Path | None = None
     figures: dict[str, Figure] = field(default_factory=dict)
     targets: list[Target] = field(default_factory=list)
 

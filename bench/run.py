@@ -12,6 +12,7 @@ import long_runs
 import many_nodes
 import one_node
 import report
+import typed
 from lab import Lab
 from servers import BUILD, PROGRAMS, SKERRY
 
@@ -28,7 +29,7 @@ EXPERIMENTS = {
             engine.reads,
             engine.mesh,
         ),
-        *(one_node.cost, one_node.rates),
+        *(one_node.cost, one_node.rates, typed.typed),
         *(many_nodes.partition, many_nodes.scale, many_nodes.everywhere),
         *(long_runs.bounded, long_runs.large, long_runs.stalls),
     )
@@ -96,14 +97,17 @@ def main() -> None:
     )
     parser.add_argument("--repeats", type=int, help="samples of each (default: 5, or 1 if quick)")
     parser.add_argument("--seed", type=int, default=1, help="for the load (default: 1)")
+    parser.add_argument("--trace", type=Path, help="a history of JSON documents, for typed")
     parser.add_argument("--out", type=Path, default=BUILD / "report", help="the folder to write")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(EXPERIMENTS):
         parser.error(f"there is no benchmark called {', '.join(sorted(unknown))}")
+    if arguments.trace and not arguments.trace.is_file():
+        parser.error(f"--trace: there is no file {arguments.trace}")
     if arguments.repeats is not None and arguments.repeats < 1:
         parser.error("--repeats must be at least 1")
 
-    lab = Lab(arguments.size, 1, arguments.seed)
+    lab = Lab(arguments.size, 1, arguments.seed, arguments.trace)
     lab.repeats = arguments.repeats or lab.pick(1, 1, 5)
     names = arguments.names or list(EXPERIMENTS)
     if lab.size != "smoke" and WITH_RIVALS.intersection(names):
