@@ -42,7 +42,8 @@ def make_up(count: int, seed: int) -> list[Write]:
     for _ in range(count):
         key = PREFIX + b"%d" % choose.randrange(count // 20)
         document = documents.setdefault(
-            key, {f"feature{i}": {f"browser{j}": {"since": "1"} for j in range(12)} for i in range(4)}
+            key,
+            {f"feature{i}": {f"browser{j}": {"since": "1"} for j in range(12)} for i in range(4)},
         )
         for _ in range(2):
             feature = document[f"feature{choose.randrange(4)}"]
@@ -155,13 +156,24 @@ def typed(lab: Lab) -> None:
                 with cluster(kind, flags=flags, pinned=True) as started:
                     server = started.nodes[0]
                     calls = Calls(server)
-                    costs.add(name, f"put, {in_flight} in flight", cpu_ms(server, 1, calls.write, writes, in_flight))
+                    costs.add(
+                        name,
+                        f"put, {in_flight} in flight",
+                        cpu_ms(server, 1, calls.write, writes, in_flight),
+                    )
                     if in_flight == 1:
                         continue
                     assert calls.list() == len(live)
                     costs.add(name, "list", cpu_ms(server, lab.pick(2, 100, 200), calls.list))
-                    costs.add(name, "replay", cpu_ms(server, lab.pick(1, 3, 3), calls.replay, events))
+                    costs.add(
+                        name, "replay", cpu_ms(server, lab.pick(1, 3, 3), calls.replay, events)
+                    )
 
-    for work, bound in (("put, 1 in flight", 0.66), ("put, 64 in flight", 0.66), ("list", 1), ("replay", 2)):
+    for work, bound in (
+        ("put, 1 in flight", 0.66),
+        ("put, 64 in flight", 0.66),
+        ("list", 1),
+        ("replay", 2),
+    ):
         ratio = costs.median("json", work) / max(costs.median("etcd", work), 1e-3)
         lab.target(f"json, to etcd's CPU: {work}", ratio, "at most", bound)

@@ -48,6 +48,16 @@ void Dismerge::on_restored(crdt::KeyId key) {
   }
 }
 
+// Before the latest change or state merge. The key's last event cannot tell, since a replay must
+// give the same revisions wherever the cut has left that.
+bool Dismerge::has_won_before(crdt::KeyId key, crdt::OpIndex op) const {
+  const crdt::Position last = document_->graph().size() - 1;
+  const crdt::Graph::StateMerge* merge = document_->graph().state_merge_at(last);
+  const auto earlier =
+      reader().winner(document_->before(merge != nullptr ? merge->begin : last), key);
+  return earlier && earlier->op == op;
+}
+
 void Dismerge::record_key(crdt::KeyId key, crdt::OpIndex op, Revision revision) {
   const std::optional<KeyReader::Winner> winner = follow_winner(key);
   const Event* previous = revisions_.top(key);
@@ -58,7 +68,7 @@ void Dismerge::record_key(crdt::KeyId key, crdt::OpIndex op, Revision revision) 
   Event event{key, 0, static_cast<std::uint64_t>(revision), 0, 0, op};
   if (winner) {
     const Content& content = winner->write.content;
-    if (existed && content.is_marked && previous->op == winner->op) {
+    if (existed && content.is_marked && has_won_before(key, winner->op)) {
       return;
     }
     event.create_revision = existed ? previous->create_revision : event.revision;

@@ -51,6 +51,7 @@ class Dismerge final : public Model {
  private:
   void record_key(crdt::KeyId key, crdt::OpIndex op, Revision revision);
   std::optional<KeyReader::Winner> follow_winner(crdt::KeyId key);
+  bool has_won_before(crdt::KeyId key, crdt::OpIndex op) const;
 
   crdt::KeyTree void_;  // The keys that have puts, all of them void.
   bool readable_ = false;

@@ -129,7 +129,9 @@ class Upgrade(unittest.TestCase):
             restart(node, program, writers, behind_a_cut)
             self.check_each_reaches_all(nodes, step)
             behind = ["b", "c"][step:] if step < 2 else ["c"] * (program == released)
-            wait_until(lambda due=behind: format_on(a) == (1 if due else 2, due), f"a awaits {behind}")
+            wait_until(
+                lambda due=behind: format_on(a) == (1 if due else 2, due), f"a awaits {behind}"
+            )
 
         acknowledged = {}
         for writer in writers:

@@ -84,7 +84,8 @@ TEST(Cli, SaysWhatToDoAboutFirstMistakes) {
       other.command({"--initial-cluster", "default=http://localhost:1", "--sync-peers", "nobody"}),
       2, "not in --initial-cluster");
   expect_failure(other.command({"--max-txn-ops", "-1"}), 2, "not a whole number from 1");
-  expect_failure(other.command({"--value-type", "a/=yaml"}), 2, "one of bytes, counter, delete-wins, json");
+  expect_failure(other.command({"--value-type", "a/=yaml"}), 2,
+                 "one of bytes, counter, delete-wins, json");
   expect_failure(node.command({"--model", "mergeable"}), 4, "is of --model dismerge");
 }
 

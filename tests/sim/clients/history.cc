@@ -108,8 +108,13 @@ kv::Outcome<Contents> HistoryClient::read_checked(kv::Revision revision, Tally& 
   if (contents) {
     expect(revision >= known_.is_compacted, "a compacted revision is refused");
     const auto& fixed = is_dismerge() ? known_.past : past_since_merge_;
-    expect(!fixed.contains(revision) || *contents == fixed.at(revision),
-           "the past stays as it was");
+    if (fixed.contains(revision) && *contents != fixed.at(revision)) {
+      const auto [is, was] = std::ranges::mismatch(*contents, fixed.at(revision));
+      throw Broken(
+          "the past stays as it was",
+          (is != contents->end() ? is->first + " = " + is->second : "nothing") + " was " +
+              (was != fixed.at(revision).end() ? was->first + " = " + was->second : "nothing"));
+    }
   } else {
     expect(contents.error() == kv::Refusal::kCompacted && revision < oldest_owed(),
            "the past is refused only where it has been compacted");
