@@ -1,6 +1,7 @@
 #include "crdt/snapshot.h"
 
 #include <algorithm>
+#include <cstddef>
 #include <iterator>
 #include <ranges>
 
@@ -27,13 +28,16 @@ Snapshot::Ops Snapshot::live_ops(KeyId key) const {
 bool Snapshot::is_present() const { return end_ >= document_->graph().size(); }
 
 // Walks back along the key's ops to one that settles all before it, or to the cut, and then applies
-// forward those that the snapshot sees.
+// forward those that the snapshot sees. While a key has rivals no op settles it, so a long walk
+// leaves a bookmark that does.
 Snapshot::Ops Snapshot::replay(KeyId key) const {
+  constexpr std::size_t kLongWalk = 16;
   const OpLog& log = document_->op_log();
   Ops seen;
   OpIndex op = document_->registers()[key].newest();
   op = clock_ ? op : log.newest_before(key, op, end_);
-  for (; op != kNoOp; op = log.previous(op)) {
+  const OpLog::Bookmark* const bookmark = clock_ ? nullptr : log.bookmark(key);
+  for (; op != kNoOp && (bookmark == nullptr || op != bookmark->op); op = log.previous(op)) {
     const OpLog::Link& link = log.link(op);
     if (link.change < end_ && link.sole) {
       break;
@@ -47,6 +51,8 @@ Snapshot::Ops Snapshot::replay(KeyId key) const {
   if (op == kNoOp) {
     std::ranges::transform(document_->puts_at_cut().of(key), std::back_inserter(live),
                            &PutsAtCut::Entry::op);
+  } else if (bookmark != nullptr && op == bookmark->op) {
+    live.assign(bookmark->live.begin(), bookmark->live.end());
   } else if (log.link(op).is_put) {
     live.push_back(op);
   }
@@ -63,6 +69,9 @@ Snapshot::Ops Snapshot::replay(KeyId key) const {
   }
   std::sort(live.begin(), live.end(),
             [&](OpIndex a, OpIndex b) { return stamp_of(a) > stamp_of(b); });
+  if (!clock_ && seen.size() > kLongWalk) {
+    log.set_bookmark(key, {seen.front(), {live.begin(), live.end()}});
+  }
   return live;
 }
 

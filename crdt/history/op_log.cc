@@ -41,8 +41,9 @@ void OpLog::finish_change(std::uint64_t sequence) {
 void OpLog::cut(OpIndex op) {
   first_ = op;
   links_.drop_before(op);
-  if (!waypoints_.empty() && closed_.size() > 1 && closed_[1].first_op < op) {
+  if (closed_.size() > 1 && closed_[1].first_op < op) {
     waypoints_ = {};
+    bookmarks_ = {};
   }
   // A segment may end in changes without ops, so it goes only once an op of the next has gone.
   while (!closed_.empty() && (closed_.size() > 1 ? closed_[1].first_op : tail_.first_op) < op) {

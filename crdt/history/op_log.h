@@ -9,6 +9,7 @@
 #include <functional>
 #include <memory>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "crdt/base/table.h"
@@ -42,6 +43,12 @@ class OpLog {
     OpIndex end;
   };
 
+  // The puts that were live on a key just after one of its ops.
+  struct Bookmark {
+    OpIndex op = kNoOp;
+    std::vector<OpIndex> live;
+  };
+
   // Full segments are compressed by `compressor`, or at once if it is empty.
   // A new log holds the first change, which has no ops.
   explicit OpLog(Executor compressor);
@@ -66,6 +73,12 @@ class OpLog {
   // Of the ops on `key`, of which `newest` is the last, the last whose change is before `end`.
   // Apart from the first long search of a key, it takes a few dozen steps however many there are.
   OpIndex newest_before(KeyId key, OpIndex newest, Position end) const;
+  // Readers of the past keep one for each key whose ops they have had to go through at length.
+  const Bookmark* bookmark(KeyId key) const {
+    const auto found = bookmarks_.find(key);
+    return found == bookmarks_.end() ? nullptr : &found->second;
+  }
+  void set_bookmark(KeyId key, Bookmark bookmark) const { bookmarks_[key] = std::move(bookmark); }
   // The first op of the change at `position`, or size() if that is the next change.
   OpIndex first_of(Position position) const;
 
@@ -111,6 +124,7 @@ class OpLog {
   mutable std::size_t last_opened_ = 0;
   // Every so many ops of the keys whose past has been searched far back, ascending.
   mutable boost::unordered_flat_map<KeyId, std::vector<OpIndex>> waypoints_;
+  mutable boost::unordered_flat_map<KeyId, Bookmark> bookmarks_;
 };
 
 }  // namespace skerry::crdt

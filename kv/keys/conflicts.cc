@@ -175,7 +175,7 @@ std::vector<Write> edit_lost_to_delete(const KeyReader& reader, crdt::KeyId key)
   const crdt::OpIndex erase = document.registers()[key].newest();
   crdt::OpIndex edit = edits ? document.registers()[*edits].newest() : crdt::kNoOp;
   if (!edits || erase < log.first() || edit < log.first() ||
-      !(document.registers()[*edits].live() || log.link(edit).change > log.link(erase).change)) {
+      (!document.registers()[*edits].live() && log.link(edit).change <= log.link(erase).change)) {
     return {};
   }
   while (edit != crdt::kNoOp && !log.link(edit).is_put) {
@@ -194,53 +194,69 @@ std::vector<Write> edit_lost_to_delete(const KeyReader& reader, crdt::KeyId key)
           {name, "", change, std::move(edited->value)}};
 }
 
+// The puts of the key's own register that lose to `winner` and do not merge with it. `root` is its
+// outermost part, if it is typed. Adds their births to `shown`.
+std::vector<Write> losers_to(const KeyReader& reader, crdt::KeyId key,
+                             const KeyReader::Winner& winner, const PartTree& parts,
+                             const Part* root, Births& shown) {
+  const crdt::Document& document = reader.document();
+  std::vector<Write> losers;
+  for (const crdt::OpIndex op : document.present().live_ops(key)) {
+    const Content content = reader.write_at(key, op).content;
+    // A counter has merged with a delete that it outlives.
+    if (op == winner.op ||
+        (content.tombstone && root != nullptr && winner.write.content.outlives_deletes)) {
+      continue;
+    }
+    Write write{std::string(reader.key_of(key)), "", document.change_of(key, op), std::nullopt};
+    if (content.typed()) {
+      const std::vector<std::string> own{std::string(content.value)};
+      const Part rival = Part::outermost(parts, own);
+      if (root != nullptr && content.type == winner.write.content.type &&
+          agree(rival.put(), root->put())) {
+        continue;
+      }
+      shown.add(rival.put().births);
+      write.value = rival.json();
+    } else if (!content.tombstone) {
+      write.value = content.value;
+    }
+    losers.push_back(std::move(write));
+  }
+  return losers;
+}
+
 }  // namespace
 
 std::vector<Write> conflicts_of(const KeyReader& reader, crdt::KeyId key) {
   const crdt::Document& document = reader.document();
   const crdt::Snapshot now = document.present();
   const std::optional<KeyReader::Winner> winner = reader.winner(now, key);
-  const bool is_typed = winner && winner->write.content.typed();
-  if (!is_typed && (!winner || document.registers().losers(key).empty())) {
-    return !winner || winner->write.content.tombstone ? edit_lost_to_delete(reader, key)
-                                                      : std::vector<Write>();
+  const bool has_rivals = !document.registers().losers(key).empty();
+  if (!winner || (winner->write.content.tombstone && !has_rivals)) {
+    return edit_lost_to_delete(reader, key);
   }
-  const std::string name(reader.key_of(key));
+  const Content& content = winner->write.content;
+  if (!content.typed() && !has_rivals) {
+    return {};
+  }
   const PartTree parts = reader.parts(now, key);
-  const std::vector<std::string> roots =
-      is_typed ? reader.roots(now, key, winner->op) : std::vector<std::string>();
-  const auto root = is_typed ? std::optional(Part::outermost(parts, roots)) : std::nullopt;
+  const std::vector<std::string> roots = reader.roots(now, key, winner->op);
+  const auto root = content.typed() ? std::optional(Part::outermost(parts, roots)) : std::nullopt;
 
-  std::vector<Write> writes;
   Births shown;
-  for (const crdt::OpIndex op : now.live_ops(key)) {
-    const Content content = reader.write_at(key, op).content;
-    Write write{name, "", document.change_of(key, op), std::nullopt, op == winner->op};
-    if (content.typed()) {
-      const std::vector<std::string> own{std::string(content.value)};
-      const Part rival = Part::outermost(parts, own);
-      // Containers of one kind, and counters, merge and so are not in conflict.
-      if (!write.wins && root && content.type == winner->write.content.type &&
-          agree(rival.put(), root->put())) {
-        continue;
-      }
-      shown.add(write.wins ? Births() : rival.put().births);
-      write.value = write.wins ? "" : rival.json();
-    } else if (!content.tombstone) {
-      write.value = content.value;
-    } else if (winner->write.content.outlives_deletes && is_typed) {
-      continue;
+  std::vector<Write> writes =
+      losers_to(reader, key, *winner, parts, root ? &*root : nullptr, shown);
+  Write wins{std::string(reader.key_of(key)), "", document.change_of(key, winner->op), std::nullopt,
+             true};
+  if (!writes.empty()) {
+    if (!content.tombstone) {
+      wins.value = root ? root->json() : std::string(content.value);
     }
-    writes.insert(write.wins ? writes.begin() : writes.end(), std::move(write));
-  }
-  if (writes.size() == 1) {
-    writes.clear();
-  } else if (root) {
-    writes.front().value = root->json();
+    writes.insert(writes.begin(), wins);
   }
   if (root && !root->is_whole()) {
-    PartConflicts(document, name, writes)
-        .look_inside(*root, document.change_of(key, winner->op), shown);
+    PartConflicts(document, wins.key, writes).look_inside(*root, wins.change, shown);
   }
   return writes;
 }

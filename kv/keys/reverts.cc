@@ -93,7 +93,7 @@ class Reversal {
     const crdt::Document& document = replica.document();
     if (Result<crdt::Snapshot> at_parents = document.at(document.graph().parents(position))) {
       before_ = std::move(*at_parents);
-      after_ = std::move(*document.at({document.graph().id(position)}));
+      after_ = *document.at({document.graph().id(position)});
     }
   }
 

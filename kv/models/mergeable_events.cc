@@ -177,15 +177,7 @@ std::int64_t Mergeable::surplus(const KeyRange& range, RevisionHorizon horizon) 
 }
 
 const Event* Mergeable::creation_of(const Event& event) const {
-  const Event* creation = &event;
-  while (!creation->is_at_cut() && creation->version > 1) {
-    const Event* previous = revisions_.find(event.key, {creation->at() - 1, revisions_.size()});
-    if (previous == nullptr) {
-      break;
-    }
-    creation = previous;
-  }
-  return creation;
+  return revisions_.first_of_life(event);
 }
 
 void Mergeable::scan_old_tombstones(const std::function<bool(crdt::KeyId)>& visit) const {

@@ -72,6 +72,9 @@ std::optional<KeyValue> KeyReader::read(const crdt::Snapshot& snapshot, crdt::Ke
                                         Detail detail) const {
   bool is_typed = false;
   std::optional<KeyValue> kv = read_but_parts(snapshot, key, detail, is_typed);
+  if (kv && is_typed && !detail.hashes) {
+    add_edits(snapshot, false, *kv);
+  }
   if (kv && is_typed && detail.value) {
     kv->value = render(snapshot, key, parts(snapshot, key));
   }
@@ -91,9 +94,9 @@ std::optional<KeyValue> KeyReader::read_but_parts(const crdt::Snapshot& snapshot
     kv.mod_hash = document_->change_of(key, root->op).hash;
   }
   is_typed = write.content.typed();
-  if (is_typed) {
-    add_edits(snapshot, detail.hashes, kv);
-  } else if (detail.value) {
+  if (is_typed && detail.hashes) {
+    add_edits(snapshot, true, kv);
+  } else if (!is_typed && detail.value) {
     kv.value = write.content.value;
   }
   return kv;

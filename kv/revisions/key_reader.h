@@ -59,7 +59,7 @@ class KeyReader {
   // Revisions and the version are set only if the model stores them, and the create hash never.
   std::optional<KeyValue> read(const crdt::Snapshot& snapshot, crdt::KeyId key,
                                Detail detail) const;
-  // The same, but it leaves a typed value's bytes to the caller, and says whether there are any.
+  // The same, but it leaves the bytes and the numbers of a typed value to the caller.
   std::optional<KeyValue> read_but_parts(const crdt::Snapshot& snapshot, crdt::KeyId key,
                                          Detail detail, bool& is_typed) const;
 

@@ -63,6 +63,28 @@ const Event* RevisionIndex::before(std::size_t index) const {
   return event == nullptr || event->is_delete() ? nullptr : event;
 }
 
+const Event* RevisionIndex::first_of_life(const Event& event) const {
+  constexpr std::size_t kFar = 32;
+  const std::size_t start = &event == top(event.key) ? newest(event.key) : index_of(event);
+  const auto known = lives_.find(event.key);
+  std::size_t at = start;
+  std::size_t steps = 0;
+  for (; at != kCut && events_[at].version > 1; at = earlier(at), ++steps) {
+    if (known != lives_.end() && at == known->second.first) {
+      at = known->second.second;
+      break;
+    }
+    if (const Event* below = event_or_cut(event.key, earlier(at));
+        below == nullptr || below->is_delete()) {
+      break;
+    }
+  }
+  if (steps > kFar) {
+    lives_[event.key] = {start, at};
+  }
+  return event_or_cut(event.key, at);
+}
+
 std::int64_t RevisionIndex::count(const KeyRange& range, RevisionHorizon horizon) const {
   const KeyRange names = KeyNames::registers_of(range);
   const std::size_t shown =

@@ -81,6 +81,9 @@ class RevisionIndex {
   crdt::Position position(std::size_t index) const;
   // What the key was just before the event at `index`. Null if it did not exist.
   const Event* before(std::size_t index) const;
+  // The nearest event down the chain from `event` that created its key, or else the last that shows
+  // the key to exist.
+  const Event* first_of_life(const Event& event) const;
   // The head of the key's chain, and what the cut has left at its foot. Each may be a delete or
   // null.
   const Event* top(crdt::KeyId key) const { return event_or_cut(key, newest(key)); }
@@ -158,6 +161,8 @@ class RevisionIndex {
   // By key: the events from its top down to where one was last inserted, if that was far. A peer's
   // writes come in order, so the next belongs close by.
   std::map<crdt::KeyId, std::vector<std::size_t>> descents_;
+  // By key: from which event first_of_life() has last gone far, and where that ended.
+  mutable std::map<crdt::KeyId, std::pair<std::size_t, std::size_t>> lives_;
   std::set<std::string> orphaned_parts_;
   bool has_seen_parts_ = false;
 };

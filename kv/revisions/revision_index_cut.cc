@@ -27,6 +27,7 @@ void RevisionIndex::cut(crdt::Position end) {
   }
   events_.drop_before(first_event_);
   descents_.clear();
+  lives_.clear();
   model_->on_cut();
 }
 

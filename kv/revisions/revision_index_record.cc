@@ -96,6 +96,7 @@ void RevisionIndex::insert(Event event, const std::function<bool(const Event&)>&
     push(event);
     return;
   }
+  lives_.erase(event.key);
   event.superseded = true;
   link(event, size(), below);
   link(events_[above], above, size());

@@ -7,6 +7,16 @@
 #include "kv/typed/share.h"
 
 namespace skerry::kv {
+namespace {
+
+// A delete has taken it, and the cut has passed that.
+bool is_spent(const Share& share, const PartTree& stored, const crdt::Document& document) {
+  return share.is_taken() && std::ranges::all_of(stored.puts, [&](const PartTree::Put& put) {
+           return put.op < document.op_log().first();
+         });
+}
+
+}  // namespace
 
 PartsWriter::PartsWriter(const crdt::Document& document, crdt::Transaction& writes,
                          std::string_view key, Format format)
@@ -183,42 +193,32 @@ void PartsWriter::write_shares(const Target& target, std::int64_t total, Draft& 
   }
 
   const std::string own_label = word_bytes(counter.births.front()) + word_bytes(actor_);
-  const PartTree* own_stored = nullptr;
-  Share own_share{.since = time_};
-  ShareSum others(counter.base);
   const PartTree none;
-  for (const auto& [step, child] : (target.stored != nullptr ? *target.stored : none).children) {
+  const PartTree& stored = target.stored != nullptr ? *target.stored : none;
+  std::optional<Share> own_share;
+  ShareSum others(counter.base);
+  for (const auto& [step, child] : stored.children) {
     const std::string_view label = std::string_view(step).substr(1);
-    const Share share = step.front() == step::kShare ? Share::join(child) : Share();
-    const bool is_spent =
-        share.is_taken() && std::ranges::all_of(child.puts, [this](const auto& put) {
-          return put.op < document_->op_log().first();
-        });
-    if (step.front() != step::kShare || is_spent ||
-        !(counts_for(counted, label) || (counts_all && !share.is_format_1))) {
+    const Share share = Share::join(child);
+    const bool counts = counts_for(counted, label) || (counts_all && !share.is_format_1);
+    if (step.front() != step::kShare || !counts || is_spent(share, child, *document_)) {
       continue;
     }
     if (label == own_label) {
-      own_stored = &child;
       own_share = share;
     } else {
       others.add(share);
-      put_child(step::kShare, label, &child,
-                rewrite_ ? std::optional(share.stored()) : std::nullopt);
     }
+    put_child(step::kShare, label, &child, rewrite_ ? std::optional(share.stored()) : std::nullopt);
   }
 
+  Share share = own_share.value_or(Share{.since = time_});
   ShareSum all = others;
-  all.add(own_share);
-  if (all.exact() != total || (rewrite_ && own_stored != nullptr)) {
-    own_share.is_format_1 = is_format_1_;
-    own_share.time = time_;
-    own_share.total = total - others.exact() + own_share.taken;
-    put_child(step::kShare, own_label,
-              target.stored != nullptr ? target.stored->find(step::kShare, own_label) : nullptr,
-              own_share.stored());
-  } else if (own_stored != nullptr) {
-    put_child(step::kShare, own_label, own_stored, std::nullopt);
+  all.add(share);
+  if (all.exact() != total) {
+    share = {is_format_1_,   share.since, time_, total - others.exact() + share.taken,
+             share.taken_at, share.taken};
+    put_child(step::kShare, own_label, stored.find(step::kShare, own_label), share.stored());
   }
 }
 

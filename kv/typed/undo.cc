@@ -47,18 +47,19 @@ std::optional<Node> undo_members(const Node& before, const Node& after, const No
   return result;
 }
 
-// What the edit removed or moved goes back behind the nearest item before it that has stayed.
-std::optional<Node> undo_items(const Node& before, const Node& after, const Node& now) {
-  struct Fate {
-    const Node* was = nullptr;
-    const Node* is = nullptr;
-    bool goes_back = false;
-    std::optional<Node> left{};
-  };
-  const std::vector<ItemMatch> back = match_items(after.items, before);
-  const std::vector<ItemMatch> forth = match_items(after.items, now);
+// Of an item of the list that the edit made.
+struct Fate {
+  const Node* was = nullptr;
+  const Node* is = nullptr;
+  bool goes_back = false;
+  std::optional<Node> left{};
+};
+
+// `back` and `forth` match the items of `before` and of `now` with those of `after`.
+std::optional<std::vector<Fate>> fates_of(const Node& before, const Node& after, const Node& now,
+                                          const std::vector<ItemMatch>& back,
+                                          const std::vector<ItemMatch>& forth) {
   std::vector<Fate> fates(after.items.size());
-  std::multiset<std::uint64_t> added_since;  // What the edit removed may be back already.
   for (std::size_t i = 0; i < back.size(); ++i) {
     if (const auto from = back[i].from) {
       fates[*from] = {&before.items[i], nullptr, back[i].is_moved};
@@ -70,13 +71,29 @@ std::optional<Node> undo_items(const Node& before, const Node& after, const Node
       if (forth[i].replaces && !same(fates[*from].was, &after.items[*from])) {
         return std::nullopt;
       }
-    } else {
-      added_since.insert(content_hash(now.items[i]));
     }
   }
   for (std::size_t i = 0; i < fates.size(); ++i) {
     if (!undo_child(fates[i].was, &after.items[i], fates[i].is, fates[i].left)) {
       return std::nullopt;
+    }
+  }
+  return fates;
+}
+
+// What the edit removed or moved goes back behind the nearest item before it that has stayed.
+std::optional<Node> undo_items(const Node& before, const Node& after, const Node& now) {
+  const std::vector<ItemMatch> back = match_items(after.items, before);
+  const std::vector<ItemMatch> forth = match_items(after.items, now);
+  std::optional<std::vector<Fate>> undone = fates_of(before, after, now, back, forth);
+  if (!undone) {
+    return std::nullopt;
+  }
+  std::vector<Fate>& fates = *undone;
+  std::multiset<std::uint64_t> added_since;  // What the edit removed may be back already.
+  for (std::size_t i = 0; i < forth.size(); ++i) {
+    if (!forth[i].from) {
+      added_since.insert(content_hash(now.items[i]));
     }
   }
 

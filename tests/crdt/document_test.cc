@@ -1,5 +1,6 @@
 #include "crdt/document.h"
 
+#include <set>
 #include <algorithm>
 #include <array>
 
@@ -239,6 +240,25 @@ TEST(Document, ReadsThePastFromSegmentsWheneverTheyAreCompressed) {
   for (std::size_t i = 0; i < hashes.size(); i += 331) {
     EXPECT_EQ(must(document.at({hashes[i]})).get("k" + std::to_string(i % 100)), std::to_string(i));
     EXPECT_EQ(Hash::of(must(document.change(hashes[i]))), hashes[i].hash);
+  }
+}
+
+TEST(Document, ReadsEveryPointOfALongPastThatHasRivalsInAnyOrder) {
+  Document busy(as_actor(1));
+  Document quiet(as_actor(2));
+  put(quiet, "k", "rival");
+  for (int i = 0; i < 400; ++i) {
+    put(busy, "k", std::to_string(i));
+  }
+  must(quiet.merge(busy));
+  const Position first = quiet.graph().size() - 400;
+  for (const Position stride : {1U, 399U, 37U}) {
+    for (Position step = 0; step < 400; ++step) {
+      const Position i = step * stride % 400;
+      const std::vector<std::string> found = values(quiet.before(first + i + 1), "k");
+      ASSERT_EQ(std::set(found.begin(), found.end()),
+                (std::set<std::string>{"rival", std::to_string(i)}));
+    }
   }
 }
 

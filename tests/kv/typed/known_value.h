@@ -23,10 +23,8 @@ struct KnownValue {
     return found == children.end() ? nullptr : &*found;
   }
   kv::Node node() const {
-    kv::Node out{
-        is_list() ? kv::Node::Kind::kList
-                  : (shape == Shape::kObject ? kv::Node::Kind::kObject : kv::Node::Kind::kScalar),
-        json};
+    kv::Node out{shape == Shape::kObject ? kv::Node::Kind::kObject : kv::Node::Kind::kScalar, json};
+    out.kind = is_list() ? kv::Node::Kind::kList : out.kind;
     for (const KnownValue& child : children) {
       (is_list() ? out.items.emplace_back() : out.members[child.id]) = child.node();
     }
@@ -109,8 +107,9 @@ class KnownEditor {
   }
 
   static void gather(KnownValue& value, std::vector<KnownValue*>& containers) {
-    containers.insert(containers.end(),
-                      value.is_list() ? 3 : (value.shape == Shape::kObject ? 1 : 0), &value);
+    if (value.shape != Shape::kScalar) {
+      containers.insert(containers.end(), value.is_list() ? 3 : 1, &value);
+    }
     for (KnownValue& child : value.children) {
       gather(child, containers);
     }
@@ -154,9 +153,9 @@ class KnownEditor {
         break;
       default:
         const auto from = any(0);
-        const KnownValue moved = *from;
+        KnownValue moved = std::move(*from);
         items.erase(from);
-        items.insert(any(1), moved);
+        items.insert(any(1), std::move(moved));
         list.has_moves = true;
     }
   }

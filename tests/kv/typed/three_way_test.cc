@@ -110,7 +110,7 @@ class ThreeWay {
         // What the other side has replaced, or brought back by an edit, is where that side had it.
         const KnownValue* const there = other->find(item.id);
         if (std::ranges::count(order, item.id) > 0 &&
-            !(side->has_moves && there != nullptr && there->generation != item.generation)) {
+            (!side->has_moves || there == nullptr || there->generation == item.generation)) {
           from = std::find(from, order.end(), item.id);
           expect(from != order.end(), "out of order: " + item.node().to_json());
         }
