@@ -10,7 +10,8 @@ namespace skerry::kv {
 namespace {
 
 bool agree(const PartPut& a, const PartPut& b) {
-  return a.merges_with(b) && a.json == b.json && a.base == b.base;
+  return (a.merges_with(b) || (a.kind == Node::Kind::kScalar && b.kind == a.kind)) &&
+         a.json == b.json && a.base == b.base;
 }
 
 bool is_part(char step) {

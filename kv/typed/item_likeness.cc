@@ -1,32 +1,43 @@
 #include "kv/typed/item_likeness.h"
 
 #include <algorithm>
+#include <array>
 #include <functional>
 #include <map>
 #include <set>
 #include <string>
+#include <string_view>
 
 #include "kv/typed/item_identity.h"
 
 namespace skerry::kv {
+namespace {
+
+bool is_name_of_id(std::string_view name) {
+  return std::ranges::any_of(std::array{"Id", "ID", "_id", "-id", "Name", "_name", "-name"},
+                             [name](const char* end) { return name.ends_with(end); });
+}
+
+}  // namespace
 
 // A counter's total says nothing of what it counts.
-void ItemLikeness::add_leaves(const Node& value, std::uint64_t path, Leaves& leaves) {
+void ItemLikeness::add_leaves(const Node& value, std::uint64_t path, bool is_id, Leaves& leaves) {
   if (value.kind == Node::Kind::kScalar || value.kind == Node::Kind::kCounter) {
-    leaves.push_back(
-        {combine(path, std::hash<std::string>()(value.json)), path, value.json.starts_with('"')});
+    leaves.push_back({combine(path, std::hash<std::string>()(value.json)), path,
+                      value.json.starts_with('"'), is_id});
   }
   for (const auto& [name, member] : value.members) {
-    add_leaves(member, combine(path, std::hash<std::string>()(name)), leaves);
+    add_leaves(member, combine(path, std::hash<std::string>()(name)),
+               path == 0 && is_name_of_id(name), leaves);
   }
   for (const Node& item : value.items) {
-    add_leaves(item, combine(path, 0), leaves);
+    add_leaves(item, combine(path, 0), false, leaves);
   }
 }
 
 ItemLikeness::Leaves ItemLikeness::leaves_of(const Node& item) {
   Leaves leaves;
-  add_leaves(item, 0, leaves);
+  add_leaves(item, 0, false, leaves);
   std::ranges::sort(leaves, {}, &Leaf::hash);
   leaves.erase(std::ranges::unique(leaves, {}, &Leaf::hash).begin(), leaves.end());
   return leaves;
@@ -79,6 +90,9 @@ bool ItemLikeness::is_edit(std::size_t before, std::size_t after) const {
     const Holders& holders = holders_.at(leaf.hash);
     const bool stays = has(after_[after], leaf);
     share_any |= stays;
+    if (leaf.is_id && holders.before == 1 && !stays && rewritten.contains(leaf.path)) {
+      return false;
+    }
     if (holders.before == 1 && (stays ? holders.after == 1 : rewritten.contains(leaf.path))) {
       (stays ? kept : changed).strings += leaf.is_string ? 1U : 0U;
       ++(stays ? kept : changed).all;

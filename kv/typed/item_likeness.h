@@ -27,6 +27,7 @@ class ItemLikeness {
     std::uint64_t hash;  // Of its path and its value.
     std::uint64_t path;
     bool is_string;
+    bool is_id;  // By the name of its member, such as userId.
   };
   using Leaves = std::vector<Leaf>;  // In order of hash.
   struct Holders {
@@ -35,7 +36,7 @@ class ItemLikeness {
     std::size_t last_before = 0;
   };
 
-  static void add_leaves(const Node& value, std::uint64_t path, Leaves& leaves);
+  static void add_leaves(const Node& value, std::uint64_t path, bool is_id, Leaves& leaves);
   static Leaves leaves_of(const Node& item);
 
   std::vector<Leaves> before_;

@@ -43,17 +43,16 @@ class ListDiff {
       ItemMatch& match = matches_[j];
       match.from = partners_[j];
       match.is_moved = match.from.has_value();
-      if (match.from) {
+      if (!match.from) {
+        match.name = name_of_new(j);
+        match.is_repeat = !used.insert(match.name).second;
+        match.variant = after_.labels[j].value_or(Label()).variant;
+      } else if (after_[j].kind == Node::Kind::kScalar) {
+        match.variant = used.insert(after_.names[j]).second ? after_.names[j] : 0;
+      } else {
         match.replaces |= !may_be_same(before_[*match.from], after_[j], *list_);
         match.variant = match.replaces ? content_hash(after_[j]) : 0;
-        continue;
       }
-      // Two nodes that each add "-e" with an argument of their own have added two.
-      const bool has_argument = is_option(after_[j]) && j + 1 < matches_.size() &&
-                                !partners_[j + 1] && !is_option(after_[j + 1]);
-      match.name = has_argument ? combine(after_.names[j], after_.names[j + 1]) : after_.names[j];
-      match.is_repeat = !used.insert(match.name).second;
-      match.variant = after_.labels[j].value_or(Label()).variant;
     }
     for (const std::size_t j : unmoved(partners_)) {
       matches_[j].is_moved = false;
@@ -69,6 +68,20 @@ class ListDiff {
     std::vector<std::optional<Label>> labels{};  // Only those that no other item has.
     std::vector<std::uint64_t> names{};          // The label, or else the content.
   };
+
+  // An option and its argument are named together: "-e A" is not "-e B", nor "-f A".
+  std::uint64_t name_of_new(std::size_t j) const {
+    const auto starts_pair = [this](std::size_t at) {
+      return at + 1 < partners_.size() && !partners_[at] && !partners_[at + 1] &&
+             is_option(after_[at]) && after_[at + 1].kind == Node::Kind::kScalar &&
+             !is_option(after_[at + 1]);
+    };
+    if (starts_pair(j)) {
+      return combine(after_.names[j], after_.names[j + 1]);
+    }
+    return j > 0 && starts_pair(j - 1) ? combine(after_.names[j], after_.names[j - 1])
+                                       : after_.names[j];
+  }
 
   void name_items() {
     boost::unordered_flat_set<std::uint64_t> shared;

@@ -15,10 +15,12 @@ struct ItemMatch {
   bool is_moved = false;
   // It is another item, or may be, so edits of that one must not reach it.
   bool replaces = false;
-  // For one that is new or replaces: what another node that inserts it would call it, whether the
-  // list has had that name already, and its Label::variant.
+  // For one that is new: what another node that inserts it would call it, and whether the list has
+  // that name already.
   std::uint64_t name = 0;
   bool is_repeat = false;
+  // Tells it from rivals that it must not merge with. For a scalar that has been edited into what
+  // the list did not have, the name that an insert of that would get.
   std::uint64_t variant = 0;
 };
 

@@ -101,8 +101,7 @@ std::string describe_path(std::string_view path) {
   }
   put.variant = (flags & kHasVariant) != 0 ? in.word() : 0;
   if ((flags & kHasPlace) != 0) {
-    put.place = {in.sized(), static_cast<std::uint16_t>(in.varint()),
-                 static_cast<std::uint16_t>(in.varint())};
+    put.place = {in.sized(), static_cast<std::uint16_t>(in.varint()), in.varint()};
   }
   if (put.kind == Node::Kind::kCounter) {
     put.base = crdt::unzigzag(in.varint());

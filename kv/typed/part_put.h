@@ -35,9 +35,12 @@ std::string describe_path(std::string_view path);
 // Where an item lies in its list. The two hashes say where its writer meant it to be, so that
 // rival places that mean the same are no conflict.
 struct Place {
+  static constexpr unsigned kLeadHashBits = 10;
+
   std::string_view position;
-  std::uint16_t gap = 0;   // Of the nearest item before it that stayed where it was.
-  std::uint16_t lead = 0;  // Of the items that were placed between that one and it; 0 for none.
+  std::uint16_t gap = 0;  // Of the nearest item before it that stayed where it was.
+  // Of the items that were placed between that one and it, with their number above.
+  std::uint64_t lead = 0;
 };
 
 // One put of a part. It borrows from the bytes or the node that it was made of.

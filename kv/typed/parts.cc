@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <tuple>
 
+#include "kv/format/names.h"
 #include "kv/typed/json_text.h"
 #include "kv/typed/share.h"
 
@@ -10,7 +11,8 @@ namespace skerry::kv {
 namespace {
 
 // Two nodes that put an item in the same gap each give it a position in a run of their own. Items
-// that both runs start with take the earlier run, and others the later, so each keeps its order.
+// that both runs start with take the earlier run, and others the one in which they come later, so
+// each keeps its order.
 bool is_better(const Place& rival, const Place& latest) {
   if (rival.gap != latest.gap) {
     return false;
@@ -18,7 +20,8 @@ bool is_better(const Place& rival, const Place& latest) {
   if (rival.lead == latest.lead) {
     return rival.position < latest.position;
   }
-  return std::pair(rival.lead != 0, rival.position) > std::pair(latest.lead != 0, latest.position);
+  return std::pair(rival.lead >> Place::kLeadHashBits, rival.position) >
+         std::pair(latest.lead >> Place::kLeadHashBits, latest.position);
 }
 
 std::string path_to(std::string path, std::string_view step) {
@@ -90,6 +93,17 @@ std::optional<Part> Part::move() const {
   return child != nullptr ? under(put_.births, *child) : std::nullopt;
 }
 
+// One node has edited a scalar into what another has inserted, and that is one item.
+bool Part::is_inserted_too(const Part& item) const {
+  if (item.kind() != Node::Kind::kScalar || item.put_.variant == 0) {
+    return false;
+  }
+  const PartTree* const named = tree_->find(step::kItem, word_bytes(item.put_.variant));
+  const auto inserted =
+      named != nullptr && named != item.tree_ ? under(put_.births, *named) : std::nullopt;
+  return inserted && inserted->put_.variant == 0 && inserted->put_.json == item.put_.json;
+}
+
 std::vector<Part::Item> Part::items() const {
   std::vector<Item> items;
   items.reserve(tree_->children.size());
@@ -97,7 +111,7 @@ std::vector<Part::Item> Part::items() const {
     if (step.front() != step::kItem && step.front() != step::kPlacedItem) {
       continue;
     }
-    if (std::optional<Part> part = under(put_.births, child)) {
+    if (std::optional<Part> part = under(put_.births, child); part && !is_inserted_too(*part)) {
       const std::optional<Part> move = part->move();
       const Place place =
           (move ? move->put_ : part->put_).place.value_or(Place{std::string_view(step).substr(1)});

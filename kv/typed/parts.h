@@ -49,6 +49,7 @@ class Part {
 
  private:
   void merge(const PartPut& rival);
+  bool is_inserted_too(const Part& item) const;
   void append_json(bool keep, std::string& out) const;
   void append_members(bool keep, std::string& out) const;
   void add_stored(const std::string& path, std::map<std::string, std::string>& stored) const;

@@ -121,8 +121,9 @@ PartsWriter::Draft PartsWriter::write_inside(const Target& target, const Node& a
   own.put.json = after.json;
   if (before != nullptr) {
     own.put.births = before->put().births;
-    own.put.variant = before->put().variant;
-    own.is_changed |= before->put().json != after.json;
+    const bool is_edited = before->put().json != after.json;
+    own.put.variant = is_edited ? target.variant : before->put().variant;
+    own.is_changed |= is_edited;
   } else {
     own.put.births = Births(birth_);
     own.put.variant = target.variant;

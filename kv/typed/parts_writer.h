@@ -57,7 +57,7 @@ class PartsWriter {
     Births under{};
     std::optional<Place> place{};  // Of an item.
     bool is_moved = false;
-    std::uint64_t variant = 0;  // If it is new.
+    std::uint64_t variant = 0;  // If it is new, or an edited scalar.
   };
   struct Draft {
     PartPut put;

@@ -93,17 +93,17 @@ class ItemNamer {
     last_ = content_hash({Node::Kind::kScalar, step});
     if (!item.is_placed_anew) {
       gap_ = last_;
-      lead_ = 0;
+      lead_ = placed_ = 0;
       return {std::move(step), item.old->place};
     }
-    const Place place{item.position, static_cast<std::uint16_t>(gap_ & kHintMask),
-                      static_cast<std::uint16_t>(lead_ == 0 ? 0 : (lead_ & kHintMask) | 1)};
+    const Place place{item.position, static_cast<std::uint16_t>(gap_ & kGapMask),
+                      placed_++ << Place::kLeadHashBits | lead_ >> (64 - Place::kLeadHashBits)};
     lead_ = combine(lead_, last_);
     return {std::move(step), place};
   }
 
  private:
-  static constexpr std::uint64_t kHintMask = 0x3fff;
+  static constexpr std::uint64_t kGapMask = 0x3fff;
 
   // Equal items are told apart by what they follow.
   std::string new_step(const ItemMatch& match) {
@@ -118,6 +118,7 @@ class ItemNamer {
   std::uint64_t last_ = 0;
   std::uint64_t gap_ = 0;
   std::uint64_t lead_ = 0;
+  std::uint64_t placed_ = 0;
 };
 
 }  // namespace

@@ -49,6 +49,7 @@ TEST_P(Lists, AnEditNeverLandsOnTheItemThatReplacedItsOwn) {
         {R"("name":"ann","uid":1)", R"("name":"ann","uid":2)"},
         {R"("metadata":{"name":"ann"},"role":"dev")", R"("metadata":{"name":"bob"},"role":"dev")"},
         {R"("role":"dev","who":"ann")", R"("role":"dev","who":"bob")"},
+        {R"("role":"dev","userId":1)", R"("role":"dev","userId":2)"},
         {R"("n":1)", R"("n":2)"}}) {
     const std::string edit = "[{\"admin\":true," + std::string(old) + "}]";
     const std::string replacement = "[{" + std::string(other) + "}]";
@@ -68,6 +69,14 @@ TEST_P(Lists, TheSameInsertOrMoveHappensOnce) {
   EXPECT_EQ(merged("[0]", "[0,6]", "[0,5,6]"), "[0,5,6]");
   EXPECT_EQ(merged("[0]", "[0,4,6]", "[0,5,6]"), "[0,4,5,6]");
   EXPECT_EQ(merged("[0]", "[0,4,6]", "[0,4,5]"), "[0,4,6,5]");
+  EXPECT_EQ(merged("[0,9]", "[0,1,2,9]", "[0,7,1,2,8,9]"), "[0,7,1,2,8,9]");
+  EXPECT_EQ(merged("[0,9]", "[0,7,1,2,8,9]", "[0,1,2,9]"), "[0,7,1,2,8,9]");
+  EXPECT_EQ(merged("[1,2]", "[1,3]", "[1,2,3]"), "[1,3]");
+  EXPECT_EQ(merged("[1,2]", "[1,3,4]", "[1,3]"), "[1,3,4]");
+  EXPECT_EQ(merged_runs("[1,2]", {"[1,3]", "[1,3,3]"}, {"[0,1,2]"}), "[0,1,3,3]");
+  EXPECT_EQ(merged("[0,0,2]", "[1,0,2]", "[0,1,2]"), "[1,1,2]");
+  EXPECT_EQ(merged(R"(["x"])", R"(["x","--a","on"])", R"(["x","--b","on"])"),
+            R"(["x","--a","on","--b","on"])");
   EXPECT_EQ(merged(R"(["run"])", R"(["run","-e","A"])", R"(["run","-e","B"])"),
             R"(["run","-e","A","-e","B"])");
   EXPECT_EQ(conflicts(), "");
