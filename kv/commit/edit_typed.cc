@@ -95,19 +95,22 @@ Verdict Edit::put_parts(std::string_view key, const Node& value, LeaseId lease,
   const PartTree stored = PartTree::load(now, parts_prefix(key));
   std::vector<std::string> roots;
   std::optional<Part> before;
+  std::uint64_t before_time = 0;
   PartsWriter::Header header = kSame;
   if (const std::optional<KeyReader::Winner> old = stored_winner(key);
       old && old->write.content.type == content.type) {
     header = old->write.content.lease != content.lease ? kNewLease : kSame;
     header = old->write.content.schema != content.schema ? kNewSchema : header;
-    roots = reader.roots(now, reader.find(key).value_or(0), old->op);
+    const crdt::KeyId id = reader.find(key).value_or(0);
+    roots = reader.roots(now, id, old->op);
+    before_time = replica_->document().change_of(id, old->op).stamp.time;
     before = Part::outermost(stored, roots);
   }
 
   registers().put(parts_prefix(key), model_->edit_note(key));
   PartsWriter parts(replica_->document(), writes_, key, replica_->format());
   const Outcome<std::optional<std::string>> written =
-      parts.write(stored, before ? &*before : nullptr, value, header);
+      parts.write(stored, before ? &*before : nullptr, value, header, before_time);
   if (!written) {
     return written.error();
   }

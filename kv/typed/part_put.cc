@@ -100,6 +100,7 @@ std::string describe_path(std::string_view path) {
     put.births = Births::read(in);
   }
   put.variant = (flags & kHasVariant) != 0 ? in.word() : 0;
+  put.created = put.has_whole ? in.varint() : 0;
   if ((flags & kHasPlace) != 0) {
     put.place = {in.sized(), static_cast<std::uint16_t>(in.varint()), in.varint()};
   }
@@ -132,6 +133,9 @@ void PartPut::write(ByteWriter& out) const {
   }
   if (variant != 0) {
     out.word(variant);
+  }
+  if (has_whole) {
+    out.varint(created);
   }
   if (place) {
     out.sized(place->position);

@@ -64,6 +64,9 @@ struct PartPut {
   // These two are for the outermost part. All that lies under a creation is in its change or later.
   bool is_creation = false;
   bool has_whole = false;
+  // With a whole text, for a value that has no mark: the time of its creation, whose parts stand in
+  // for one.
+  std::uint64_t created = 0;
 };
 
 std::string mark_register(std::string_view key);

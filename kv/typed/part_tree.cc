@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <optional>
+#include <ranges>
 #include <utility>
 #include <vector>
 
@@ -139,6 +140,14 @@ const PartTree* PartTree::find(char kind, std::string_view label) const {
   }
   const auto found = children.find(std::string(1, kind).append(label));
   return found == children.end() ? nullptr : &found->second;
+}
+
+bool PartTree::has_part_from(std::uint64_t time) const {
+  return std::ranges::any_of(std::views::values(children), [time](const PartTree& child) {
+    return std::ranges::any_of(child.puts,
+                               [time](const Put& put) { return put.stamp.time == time; }) ||
+           child.has_part_from(time);
+  });
 }
 
 std::size_t PartTree::memory() const {

@@ -2,6 +2,7 @@
 
 #include <boost/container/small_vector.hpp>
 #include <cstddef>
+#include <cstdint>
 #include <functional>
 #include <map>
 #include <string>
@@ -29,6 +30,8 @@ struct PartTree {
 
   // Null if there is no such child.
   const PartTree* find(char kind, std::string_view label = {}) const;
+  // Whether a put below it is of a change with that time.
+  bool has_part_from(std::uint64_t time) const;
   std::size_t memory() const;
 
   crdt::KeyId id = 0;

@@ -38,6 +38,7 @@ void Part::merge(const PartPut& rival) {
   put_.births.add(rival.births);
   put_.is_format_1 &= rival.is_format_1;
   put_.has_whole |= rival.has_whole;
+  put_.created = std::max(put_.created, rival.created);
   if (put_.place && rival.place && is_better(*rival.place, *put_.place)) {
     put_.place = rival.place;
   }
@@ -82,6 +83,9 @@ std::optional<Part> Part::under(const Births& births, const PartTree& tree) {
 }
 
 bool Part::is_marked() const {
+  if (put_.created != 0 && tree_->has_part_from(put_.created)) {
+    return true;
+  }
   const PartTree* const mark = tree_->find(step::kMark);
   return mark != nullptr && std::ranges::any_of(mark->puts, [this](const PartTree::Put& put) {
            return births_in_mark(put.bytes).has_any(put_.births);

@@ -32,14 +32,17 @@ PartsWriter::PartsWriter(const crdt::Document& document, crdt::Transaction& writ
 // To put all its parts again would undo concurrent edits, so a new lease brings the whole text as
 // one part, which counts only once the mark has gone.
 Outcome<std::optional<std::string>> PartsWriter::write(const PartTree& stored, const Part* before,
-                                                       const Node& after, Header header) {
+                                                       const Node& after, Header header,
+                                                       std::uint64_t before_time) {
   if (before != nullptr && (before->is_whole() || before->kind() != after.kind)) {
     before = nullptr;
   }
   const bool is_container = after.kind == Node::Kind::kObject || after.kind == Node::Kind::kList;
-  rewrite_ =
-      header == Header::kNewSchema || (header == Header::kNewLease && before != nullptr &&
-                                       (is_format_1_ || (is_container && !before->is_marked())));
+  const bool is_marked = before != nullptr && before->is_marked();
+  const bool can_tell_loss = is_marked || (before != nullptr && before->put().is_format_1 &&
+                                           stored.has_part_from(before_time));
+  rewrite_ = header == Header::kNewSchema ||
+             (header == Header::kNewLease && (is_format_1_ || (is_container && !can_tell_loss)));
   kept_.insert(&stored);
   auto [root, is_changed] = write_inside({&stored, before}, after);
   is_changed |= after.kind == Node::Kind::kScalar;
@@ -50,6 +53,7 @@ Outcome<std::optional<std::string>> PartsWriter::write(const PartTree& stored, c
               is_changed ? std::optional(stored_mark(root.births)) : std::nullopt);
   }
   if (root.has_whole) {
+    root.created = is_marked ? before->put().created : before_time;
     const std::string text = after.to_json();
     put_child(step::kWhole, "", stored.find(step::kWhole),
               PartPut{.under = root.births, .json = text}.stored());

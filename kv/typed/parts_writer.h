@@ -26,9 +26,11 @@ class PartsWriter {
               Format format);
 
   // `stored` is all that the key has, and `before` its outermost part, if it has a value of this
-  // type. Returns the outermost part, if the key's own register is to be put.
+  // type, with the time of its put. Returns the outermost part, if the key's own register is to be
+  // put.
   Outcome<std::optional<std::string>> write(const PartTree& stored, const Part* before,
-                                            const Node& after, Header header);
+                                            const Node& after, Header header,
+                                            std::uint64_t before_time);
 
   // In place of write(), for a caller that knows what differs. Each is for a member of the object
   // that is being edited, which has the births `under`.

@@ -50,6 +50,28 @@ TEST_P(Deletes, AChangeOfLeaseUndoesNoEdit) {
   EXPECT_EQ(kvs_of(b.run(get("j"))).at(0).lease, lease);
 }
 
+TEST_P(Deletes, NorDoesOneOfAValueThatHasNoMark) {
+  shape.peers_format = Format::kFirst;
+  for (const char* other : {R"({"x":0,"y":1})", ""}) {
+    TestStore one(0, shape);
+    TestStore two(1, shape);
+    write(one, {R"({"secret":0,"x":0,"y":0})"});
+    crdt::Transaction as_released = one.document().begin();
+    as_released.erase(mark_register("j"));
+    must(as_released.commit());
+    one.flush();
+    one.peers_format = Format::kNewest;
+    one.restart();
+    const LeaseId lease = grant(one);
+    two.merge(one);
+    write(two, {other});
+    one.run(put("other", ""));
+    one.run({PutRequest{"j", R"({"secret":0,"x":0,"y":0})", lease}});
+    exchange(one, two);
+    EXPECT_EQ(two.value("j"), *other != 0 ? other : R"({"secret":0,"x":0,"y":0})");
+  }
+}
+
 TEST_P(Deletes, AValueThatIsGivenANewLeaseOutlivesADeleteWhole) {
   write(a, {R"({"a":1,"b":1,"c":1})"});
   const LeaseId lease = grant(a);
