@@ -89,6 +89,7 @@ class Reversal {
       : replica_(&replica),
         before_(replica.document().before(position)),
         after_(replica.document().before(position + 1)),
+        position_(position),
         force_(force) {
     const crdt::Document& document = replica.document();
     if (Result<crdt::Snapshot> at_parents = document.at(document.graph().parents(position))) {
@@ -106,8 +107,12 @@ class Reversal {
     if (was.is_like(made)) {
       return false;
     }
-    const std::optional<State> undone =
-        now.is_like(made) ? was : undo_typed(was, made, now, reader.types());
+    std::optional<State> undone;
+    if (now.is_like(made)) {
+      undone = was;
+    } else if (!is_created_since(key)) {
+      undone = undo_typed(was, made, now, reader.types());
+    }
     if (!undone && !force_ && !now.is_like(was)) {
       return Refusal{
           Refusal::kInvalidValue,
@@ -135,9 +140,19 @@ class Reversal {
   }
 
  private:
+  // Then it is another value, in which the edit has no part.
+  bool is_created_since(const std::string& key) const {
+    const RevisionIndex& revisions = replica_->revisions();
+    const Event* const now = revisions.find(key, revisions.latest());
+    const Event* const then =
+        revisions.find(key, {revisions.latest().revision, revisions.first_of(position_ + 1)});
+    return now != nullptr && then != nullptr && now->create_revision != then->create_revision;
+  }
+
   Replica* replica_;
   crdt::Snapshot before_;
   crdt::Snapshot after_;
+  crdt::Position position_;
   bool force_;
 };
 

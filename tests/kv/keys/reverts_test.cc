@@ -78,6 +78,10 @@ TEST_P(Revert, OfATypedValueUndoesThatEditAlone) {
                    R"([0,{"name":"a","v":2,"w":1}])"),
             R"([0,{"name":"a","v":1,"w":1}])");
   EXPECT_EQ(undone(R"({"a":1})", R"({"a":2})", R"({"a":3})"), "refused");
+  write(a, {R"({"admin":true,"u":"ann"})"});
+  const crdt::ChangeId demotion = made(a, put("j", R"({"u":"ann"})"));
+  write(a, {"", R"({"u":"bob"})"});
+  EXPECT_TRUE(fails_with(revert(a, demotion), "written since"));
 
   add(a, "c", 10);
   const crdt::ChangeId five = made(a, {IncrementRequest{"c", 5}});
