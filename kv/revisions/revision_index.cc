@@ -146,36 +146,42 @@ std::size_t RevisionIndex::index_of(const Event& event) const {
   return index;
 }
 
-std::string RevisionIndex::typed_value(const Event& event) const {
+// `last` is the key's last event before `end`.
+TypedTexts::Changes RevisionIndex::changes_between(std::size_t last, crdt::Position begin,
+                                                   crdt::Position end) const {
   constexpr std::size_t kMostChanges = 64;
+  std::vector<crdt::Position> changes;
+  for (std::size_t at = last; at != kCut; at = earlier(at)) {
+    const crdt::Position change = document().op_log().link(events_[at].op).change;
+    if (change < begin) {
+      break;
+    }
+    if (changes.size() == kMostChanges || document().graph().state_merge_at(change) != nullptr) {
+      return std::nullopt;
+    }
+    if (change < end) {
+      changes.insert(changes.begin(), change);
+    }
+  }
+  return changes;
+}
+
+std::string RevisionIndex::typed_value(const Event& event) const {
   if (&event == top(event.key)) {
     return texts_.latest(event);
   }
-  if (event.is_at_cut()) {
-    return texts_.past(event, cut_end(), [](crdt::Position) { return std::nullopt; });
-  }
   const crdt::Graph& graph = document().graph();
-  const auto change_of = [this](const Event& any) {
-    return document().op_log().link(any.op).change;
-  };
-  const crdt::Position end = graph.end_of(change_of(event));
-  return texts_.past(event, end, [&](crdt::Position from) -> TypedTexts::Changes {
-    if (graph.state_merge_at(change_of(event)) != nullptr) {
-      return std::nullopt;
-    }
-    std::vector<crdt::Position> changes;
-    for (std::size_t at = index_of(event); at != kCut && change_of(events_[at]) >= from;
-         at = earlier(at)) {
-      const crdt::Position change = change_of(events_[at]);
-      if (changes.size() == kMostChanges || graph.state_merge_at(change) != nullptr) {
-        return std::nullopt;
-      }
-      if (change < end) {
-        changes.insert(changes.begin(), change);
-      }
-    }
-    return changes;
-  });
+  const crdt::Position change =
+      event.is_at_cut() ? 0 : crdt::Position{document().op_log().link(event.op).change};
+  const bool has_own_change = !event.is_at_cut() && graph.state_merge_at(change) == nullptr;
+  const crdt::Position end = event.is_at_cut() ? cut_end() : graph.end_of(change);
+  return texts_.past(
+      event, end, [&](crdt::Position from, crdt::Position to) -> TypedTexts::Changes {
+        if (to != end) {
+          return changes_between(newest(event.key), from, to);
+        }
+        return has_own_change ? changes_between(index_of(event), from, to) : std::nullopt;
+      });
 }
 
 KeyValue RevisionIndex::read(const Event& event, Detail detail) const {

@@ -141,6 +141,8 @@ class RevisionIndex {
   crdt::Hash cause_of(const Event& event) const;
   crdt::Hash create_hash(const Event& event) const;
   std::size_t index_of(const Event& event) const;
+  TypedTexts::Changes changes_between(std::size_t last, crdt::Position begin,
+                                      crdt::Position end) const;
   std::string typed_value(const Event& event) const;
   void note_register(crdt::KeyId key);
   static void link(Event& event, std::size_t index, std::size_t to);

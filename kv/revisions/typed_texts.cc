@@ -68,14 +68,14 @@ void TypedTexts::keep_recent(crdt::OpIndex op, std::string text) {
 }
 
 std::string TypedTexts::past(const Event& event, crdt::Position end,
-                             const std::function<Changes(crdt::Position)>& changes_since) {
+                             const ChangesBetween& changes_between) {
   if (const auto found = recent_.find(event.op); found != recent_.end()) {
     return found->second;
   }
   const crdt::Document& document = reader_->document();
   Past& past = pasts_[event.key];
   past_bytes_ -= past.bytes;
-  move_on(past, event.key, end, changes_since);
+  move_on(past, event.key, end, changes_between);
   std::string text = reader_->render(document.before(end), event.key, past.parts, true);
   keep_recent(event.op, text);
   // The newest is the one to drop: a replay of more keys than fit still finds those that do.
@@ -91,26 +91,29 @@ std::string TypedTexts::past(const Event& event, crdt::Position end,
 // Parts that come while the key has no typed value make no events. So once its own register has
 // changed, the parts that were kept are of no use.
 void TypedTexts::move_on(Past& past, crdt::KeyId key, crdt::Position end,
-                         const std::function<Changes(crdt::Position)>& changes_since) const {
+                         const ChangesBetween& changes_between) const {
   const crdt::Document& document = reader_->document();
   const crdt::Snapshot then = document.before(end);
   crdt::Snapshot::Ops roots = then.live_ops(key);
   Changes changes;
   if (roots == past.roots && past.end >= document.graph().first() && past.end <= end) {
-    changes = changes_since(past.end);
+    changes = changes_between(past.end, end);
   } else if (roots.size() == 1 && roots[0] >= document.op_log().first() &&
              document.graph().state_merge_at(document.op_log().link(roots[0]).change) == nullptr &&
              PartPut::read(reader_->write_at(key, roots[0]).content.value).is_creation) {
     past = {};
-    changes = changes_since(document.op_log().link(roots[0]).change);
+    changes = changes_between(document.op_log().link(roots[0]).change, end);
   }
+  const std::string prefix = parts_prefix(reader_->key_of(key));
   if (changes) {
-    const std::string prefix = parts_prefix(reader_->key_of(key));
     for (const crdt::Position position : *changes) {
       past.bytes += past.parts.apply(document, prefix, position);
     }
   } else {
-    past.parts = reader_->parts(then, key);
+    const Changes later = roots == document.present().live_ops(key)
+                              ? changes_between(end, document.graph().size())
+                              : std::nullopt;
+    past.parts = later ? PartTree::load(then, prefix, *later) : PartTree::load(then, prefix);
     past.bytes = past.parts.memory();
   }
   past.end = end;

@@ -25,11 +25,12 @@ class TypedTexts {
   const std::string& latest(const Event& event);
   // Null unless it has been made already.
   const std::string* find_latest(crdt::KeyId key) const;
-  // `end` is just past the event's change. `changes_since` is given an earlier end, and says which
-  // changes have written the key from there on, in order; or none, if that is no cheaper to say.
+  // Says which changes have written the key from one position up to another, in order; or none, if
+  // there are too many to be of use. The second is the event's end, or the present.
   using Changes = std::optional<std::vector<crdt::Position>>;
-  std::string past(const Event& event, crdt::Position end,
-                   const std::function<Changes(crdt::Position)>& changes_since);
+  using ChangesBetween = std::function<Changes(crdt::Position, crdt::Position)>;
+  // `end` is just past the event's change.
+  std::string past(const Event& event, crdt::Position end, const ChangesBetween& changes_between);
 
   // This node has put it, and so the key has no part that the text leaves out.
   void remember_put(const Event& event, std::string text);
@@ -63,7 +64,7 @@ class TypedTexts {
   void retire(crdt::KeyId key);
   void keep_recent(crdt::OpIndex op, std::string text);
   void move_on(Past& past, crdt::KeyId key, crdt::Position end,
-               const std::function<Changes(crdt::Position)>& changes_since) const;
+               const ChangesBetween& changes_between) const;
 
   const KeyReader* reader_;
   boost::unordered_flat_map<crdt::KeyId, Latest> latest_;

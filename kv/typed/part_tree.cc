@@ -64,37 +64,75 @@ void edit_at(PartTree& tree, ByteReader path, std::size_t depth, const Edit& edi
   }
 }
 
-}  // namespace
+// Takes registers in order of name, so each shares most of its way with the one before.
+class TreeLoader {
+ public:
+  TreeLoader(const crdt::Snapshot& snapshot, std::string_view name)
+      : snapshot_(&snapshot), name_size_(name.size()) {}
 
-// Names come in order, so each shares most of its way with the one before.
-PartTree PartTree::load(const crdt::Snapshot& snapshot, std::string_view name) {
-  const crdt::Registers& registers = snapshot.document().registers();
-  PartTree root;
-  std::vector<std::pair<std::string_view, PartTree*>> way{{"", &root}};
-  const auto add = [&](crdt::KeyId id) {
-    const crdt::Snapshot::Ops live = snapshot.live_ops(id);
+  bool operator()(crdt::KeyId id) {
+    const crdt::Snapshot::Ops live = snapshot_->live_ops(id);
     if (live.empty()) {
       return true;
     }
-    const std::string_view path = registers[id].key().substr(name.size());
-    while (!path.starts_with(way.back().first)) {
-      way.pop_back();
+    const std::string_view path = snapshot_->document().registers()[id].key().substr(name_size_);
+    while (!path.starts_with(way_.back().first)) {
+      way_.pop_back();
     }
-    for (ByteReader in(path.substr(way.back().first.size())); !in.empty();) {
+    for (ByteReader in(path.substr(way_.back().first.size())); !in.empty();) {
       std::string step = read_step(in);
-      if (!in.ok() || way.size() > kMaxSteps) {
+      if (!in.ok() || way_.size() > kMaxSteps) {
         return true;
       }
       const std::size_t left = ByteReader(in).rest().size();
-      way.emplace_back(path.substr(0, path.size() - left),
-                       &way.back().second->children[std::move(step)]);
+      way_.emplace_back(path.substr(0, path.size() - left),
+                        &way_.back().second->children[std::move(step)]);
     }
-    take_puts(snapshot, id, live, *way.back().second);
+    take_puts(*snapshot_, id, live, *way_.back().second);
+    return true;
+  }
+
+  PartTree root;
+
+ private:
+  const crdt::Snapshot* snapshot_;
+  std::size_t name_size_;
+  std::vector<std::pair<std::string_view, PartTree*>> way_{{"", &root}};
+};
+
+}  // namespace
+
+PartTree PartTree::load(const crdt::Snapshot& snapshot, std::string_view name) {
+  TreeLoader loader(snapshot, name);
+  snapshot.document().registers().scan(
+      crdt::KeyRange::prefixed(name), std::ref(loader),
+      snapshot.is_present() ? crdt::Keys::kLive : crdt::Keys::kAll);
+  return std::move(loader.root);
+}
+
+PartTree PartTree::load(const crdt::Snapshot& snapshot, std::string_view name,
+                        const std::vector<crdt::Position>& later) {
+  const crdt::Registers& registers = snapshot.document().registers();
+  const crdt::OpLog& log = snapshot.document().op_log();
+  std::vector<crdt::KeyId> ids;
+  const auto add = [&](crdt::KeyId id) {
+    if (registers[id].key().starts_with(name)) {
+      ids.push_back(id);
+    }
     return true;
   };
-  registers.scan(crdt::KeyRange::prefixed(name), add,
-                 snapshot.is_present() ? crdt::Keys::kLive : crdt::Keys::kAll);
-  return root;
+  registers.scan(crdt::KeyRange::prefixed(name), add, crdt::Keys::kLive);
+  for (const crdt::Position position : later) {
+    const crdt::OpLog::Entry change = log.change(position);
+    for (crdt::OpIndex op = change.begin; op < change.end; ++op) {
+      add(log.key(op));
+    }
+  }
+  std::ranges::sort(ids, {}, [&](crdt::KeyId id) { return registers[id].key(); });
+  ids.erase(std::ranges::unique(ids).begin(), ids.end());
+  TreeLoader loader(snapshot, name);
+  std::ranges::for_each(ids, std::ref(loader));
+  return std::move(loader.root);
 }
 
 void PartTree::load_own(const crdt::Snapshot& snapshot, std::string_view name) {

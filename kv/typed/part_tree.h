@@ -7,6 +7,7 @@
 #include <map>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "crdt/document.h"
 
@@ -23,6 +24,9 @@ struct PartTree {
 
   // In the present it costs nothing for the parts that are gone.
   static PartTree load(const crdt::Snapshot& snapshot, std::string_view name);
+  // Nor does this in the past, given all the changes that have written the parts since.
+  static PartTree load(const crdt::Snapshot& snapshot, std::string_view name,
+                       const std::vector<crdt::Position>& later);
   // Only the puts of the register itself.
   void load_own(const crdt::Snapshot& snapshot, std::string_view name);
   // Moves on by the change at `position`. Returns about the memory that this adds.

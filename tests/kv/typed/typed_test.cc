@@ -171,7 +171,12 @@ TEST_P(Typed, AWatchReplaysWhatAReadFromThePartsGives) {
   a.restart();
   const RevisionIndex& revisions = StoreInternals::replica(*a.operator->()).revisions();
   ASSERT_GT(revisions.size(), 300);
-  for (std::size_t index = 0; index < revisions.size(); ++index) {
+  for (std::size_t step = 0; step < 2 * revisions.size(); ++step) {
+    const std::size_t index =
+        step < revisions.size() ? revisions.size() - 1 - step : step - revisions.size();
+    if (step == revisions.size()) {
+      a.pass(std::chrono::seconds(3));
+    }
     const Event& event = revisions[index];
     const auto parts = revisions.reader().read(revisions.snapshot_of(event), event.key, {});
     ASSERT_EQ(revisions.read(event).value, event.is_delete() ? "" : must(parts).value) << index;
