@@ -1,7 +1,10 @@
 #include "kv/commit/edit.h"
 
 #include <algorithm>
+#include <cstdint>
 #include <string>
+
+#include "kv/format/lease_registers.h"
 
 namespace skerry::kv {
 
@@ -71,6 +74,19 @@ void Edit::erase(std::string_view key, bool by_store) {
   wrote_ = true;
 }
 
+// If an undo had to put a mark back, it would outlive a client's concurrent delete. So the mark
+// stays for as long as the copy, and the register beside it says which that is.
+void Edit::expire(std::string_view key, LeaseId lease) {
+  const std::optional<KeyReader::Winner> put = stored_winner(key);
+  if (!put || !put->write.content.is_marked || format_in(replica_->document()) < Format::kSecond) {
+    erase(key, true);
+    return;
+  }
+  model_->erase(registers(), key, true);
+  writes_.put(parts_prefix(key), word_bytes(static_cast<std::uint64_t>(lease)));
+  wrote_ = true;
+}
+
 // Some part is always erased with the key. That tells a peer to sweep, should the rest never come.
 void Edit::drop_parts(std::string_view key, Shares shares) {
   const crdt::Document& document = replica_->document();
@@ -89,6 +105,11 @@ Erased Edit::erase_orphaned_parts(std::string_view key) {
         const Content content = reader.write_at(*id, op).content;
         return content.has_parts() && !reader.is_void(now, *id, content);
       })) {
+    return Erased::kAll;
+  }
+  if (const auto expired =
+          static_cast<LeaseId>(word_at(document.get(parts_prefix(key)).value_or(""), 0));
+      expired != 0 && document.get(copy_register(expired, key))) {
     return Erased::kAll;
   }
   if (parts_budget_ == 0) {

@@ -34,6 +34,8 @@ class Edit {
   void put_content(std::string_view key, const Content& content);
   // The key must exist.
   void erase(std::string_view key, bool by_store = false);
+  // The same by an expiry of that lease, which keeps a copy of the key and may be undone.
+  void expire(std::string_view key, LeaseId lease);
   // The type that the key's value is stored with: null if it is plain or unknown here.
   const ValueType* stored_type(std::string_view key) const;
 

@@ -52,8 +52,10 @@ void Endings::remove(LeaseId id, const std::string& key, const Removal& removal,
     return;
   }
   Edit& writes = edit.add(removal.bytes);
-  writes.erase(key, true);
-  if (!removal.copy.empty()) {
+  if (removal.copy.empty()) {
+    writes.erase(key, true);
+  } else {
+    writes.expire(key, id);
     writes.registers().put(copy_register(id, key), removal.copy);
   }
 }

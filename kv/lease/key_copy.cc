@@ -14,7 +14,8 @@ constexpr std::size_t kMaxPathBytes = std::size_t{1} << 30;
 
 }  // namespace
 
-KeyCopy KeyCopy::of(const KeyReader& reader, crdt::KeyId key, const KeyReader::Winner& put) {
+KeyCopy KeyCopy::of(const KeyReader& reader, crdt::KeyId key, const KeyReader::Winner& put,
+                    Mark mark) {
   const crdt::Document& document = reader.document();
   KeyCopy copy{{document.change_of(key, put.op).stamp}, {}};
   Content content = put.write.content;
@@ -35,8 +36,13 @@ KeyCopy KeyCopy::of(const KeyReader& reader, crdt::KeyId key, const KeyReader::W
     }
   } else if (content.is_marked) {
     const std::string_view name = reader.key_of(key);
-    copy.parts[mark_register(name).substr(parts_prefix(name).size())] =
-        stored_mark(marked_births(document.present(), name));
+    outermost = stored_mark(marked_births(document.present(), name));
+    if (mark == Mark::kCopied || format_in(document) < Format::kSecond) {
+      copy.parts[mark_register(name).substr(parts_prefix(name).size())] = outermost;
+    } else {
+      content.births = outermost;
+      content.outlives_deletes = true;
+    }
   }
   ByteWriter out;
   content.write(out);
@@ -92,7 +98,7 @@ void KeyCopy::restore(std::string_view key, const crdt::Document& document, Long
   const std::size_t own_bytes = edit.bytes_to_replace_key(key) + prefix.size() + content.size();
   std::size_t bytes = own_bytes;
   std::vector<std::string> strays;
-  if (own.has_parts()) {
+  if (own.typed()) {
     document.scan(KeyRange::prefixed(prefix), [&](std::string_view name, std::string_view) {
       if (name != prefix && !parts.contains(std::string(name.substr(prefix.size())))) {
         bytes += edit.bytes_to_replace(strays.emplace_back(name));

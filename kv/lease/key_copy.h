@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <map>
 #include <optional>
 #include <string>
@@ -12,8 +13,12 @@ namespace skerry::kv {
 // All that a key holds, as its registers have it. So it needs no knowledge of the value's type, and
 // no limit on what a client may put applies to it.
 struct KeyCopy {
+  // A delete-wins key that is put back without its mark still loses to a concurrent delete.
+  enum class Mark : std::uint8_t { kLeft, kCopied };
+
   // `put` is a live put of the key, and no tombstone.
-  static KeyCopy of(const KeyReader& reader, crdt::KeyId key, const KeyReader::Winner& put);
+  static KeyCopy of(const KeyReader& reader, crdt::KeyId key, const KeyReader::Winner& put,
+                    Mark mark = Mark::kLeft);
   static std::optional<KeyCopy> read(std::string_view stored);
   std::string stored() const;
 

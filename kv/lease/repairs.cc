@@ -176,7 +176,11 @@ KeyCopy Repairs::latest_copy(crdt::KeyId key, const KeyReader::Winner& put,
                              const MergePreview& merge) const {
   const crdt::Document& document = replica_->document();
   const KeyReader& reader = replica_->revisions().reader();
-  KeyCopy ours = KeyCopy::of(reader, key, put);
+  const std::vector<std::string>& copies =
+      merge.to(copy_register(keys_->lease_of(key), reader.key_of(key))).puts;
+  // An expiry leaves a mark only beside a copy.
+  KeyCopy ours =
+      KeyCopy::of(reader, key, put, copies.empty() ? KeyCopy::Mark::kCopied : KeyCopy::Mark::kLeft);
   const crdt::Version* sender = merge.state();
   // Each increment puts a counter's own register, and yet it is the same counter.
   const Content own = Content::read(ours.content);
@@ -184,8 +188,7 @@ KeyCopy Repairs::latest_copy(crdt::KeyId key, const KeyReader::Winner& put,
       !(sender->includes(ours.stamps.front()) || (own.typed() && own.outlives_deletes))) {
     return ours;
   }
-  std::optional<KeyCopy> theirs =
-      latest_of(merge.to(copy_register(keys_->lease_of(key), reader.key_of(key))).puts);
+  std::optional<KeyCopy> theirs = latest_of(copies);
   if (!theirs ||
       std::ranges::all_of(theirs->stamps, std::bind_front(has_seen, std::cref(document)))) {
     return ours;

@@ -7,6 +7,7 @@
 #include <string_view>
 #include <utility>
 
+#include "kv/format/lease_registers.h"
 #include "kv/revisions/revision_index.h"
 
 namespace skerry::kv {
@@ -36,6 +37,10 @@ std::optional<crdt::KeyId> RevisionIndex::note_write(crdt::KeyId written) {
   }
   note_register(written);
   if (tag_of(name) != tag::kPart) {
+    if (const auto copied = has_seen_parts_ ? key_copied_in(name) : std::nullopt;
+        copied && document().get(mark_register(*copied))) {
+      orphaned_parts_.emplace(*copied);
+    }
     return std::nullopt;
   }
   const std::string_view owner = ByteReader(name.substr(1)).sized();
