@@ -10,6 +10,7 @@
 
 #include "kv/keys/conflicts.h"
 #include "kv/keys/execution.h"
+#include "kv/typed/share.h"
 
 namespace skerry::kv {
 namespace {
@@ -54,7 +55,12 @@ std::optional<std::string> text_of_content(const Content& content) {
   if (content.tombstone) {
     return std::nullopt;
   }
-  return content.typed() ? text_of_part(content.value) : std::string(content.value);
+  if (!content.typed()) {
+    return std::string(content.value);
+  }
+  // A counter's total lies in its shares.
+  const PartPut root = PartPut::read(content.value);
+  return root.kind == Node::Kind::kCounter && !root.is_format_1 ? "" : text_of_part(content.value);
 }
 
 // Shows `visit` one op of each change that wrote a key, newest first, while it returns true. Two
@@ -109,7 +115,12 @@ Op HistoryQueries::describe(const crdt::Op& op) const {
       if (last == step::kMark || last == step::kWhole) {
         return {"other", "", "", blank};
       }
-      const bool has_text = op.value && last != 0 && last != step::kShare && last != step::kMove;
+      if (op.value && last == step::kShare) {
+        ShareSum share(0);
+        share.add(Share::read(*op.value));
+        return {"part", key, describe_path(path), std::to_string(share.total())};
+      }
+      const bool has_text = op.value && last != 0 && last != step::kMove;
       return {"part", key, describe_path(path), has_text ? text_of_part(*op.value) : blank};
     }
     case tag::kLease:
