@@ -76,7 +76,8 @@ class LeaseRepair : public testing::TestWithParam<std::tuple<ModelKind, bool>> {
     must(writes.commit());
   }
 
-  StoreShape shape = typed({{"j", "json"}, {"c", "counter"}}, std::get<ModelKind>(GetParam()));
+  StoreShape shape = typed({{"j", "json"}, {"c", "counter"}, {"g", "delete-wins"}},
+                           std::get<ModelKind>(GetParam()));
   TestStore a{0, shape};
   TestStore b{1, shape};
   TestStore c{2, shape};
@@ -168,6 +169,21 @@ TEST_P(LeaseRepair, TypedValuesKeepTheEditsOfBothSidesWhereTheTypeIsUnknownToo) 
   expect_everywhere({{"k", "1"}, {"j", R"({"a":2,"b":2})"}, {"c", "17"}});
   a.run({IncrementRequest{"c", 1}});
   EXPECT_EQ(a.value("c"), "18");
+}
+
+TEST_P(LeaseRepair, AGrantIsKeptUnlessAThirdStoreHasDeletedIt) {
+  for (const char* key : {"g/deleted", "g/edited", "g/kept"}) {
+    attach(a, key, "r");
+  }
+  b.merge(a);
+  c.merge(a);
+  ASSERT_TRUE(keep_alive(b, kLease));
+  attach(a, "g/unseen", "r");
+  attach(b, "g/edited", "rw");
+  c.run(erase("g/deleted"));
+  expire_at_a();
+  deliver(b, a);
+  expect_everywhere({{"k", "1"}, {"g/edited", "rw"}, {"g/kept", "r"}, {"g/unseen", "r"}});
 }
 
 TEST_P(LeaseRepair, MoreThanOneChangeHoldsIsKept) {

@@ -23,8 +23,8 @@ using namespace std::chrono_literals;
 constexpr std::int64_t kSeconds = 2;
 constexpr net::Duration kLongestGap = 1500ms;
 // By the prefix that gives a key its type.
-constexpr std::array<std::pair<const char*, const char*>, 3> kValues{
-    {{"plain", "up"}, {"json", R"({"ports":[1,2]})"}, {"counter", "7"}}};
+constexpr std::array<std::pair<const char*, const char*>, 4> kValues{
+    {{"plain", "up"}, {"json", R"({"ports":[1,2]})"}, {"counter", "7"}, {"grant", "read"}}};
 
 class LeasesClient final : public Client {
  public:
