@@ -14,10 +14,13 @@ namespace {
 
 // Nodes that expire a lease at the same time may each leave a copy of a key.
 std::optional<KeyCopy> latest_of(const std::vector<std::string>& stored) {
+  const auto rank = [](const KeyCopy& copy) {
+    return std::pair(std::ranges::max(copy.stamps), copy.parts.size());
+  };
   std::optional<KeyCopy> latest;
   for (const std::string& bytes : stored) {
     if (std::optional<KeyCopy> copy = KeyCopy::read(bytes);
-        copy && (!latest || std::ranges::max(copy->stamps) > std::ranges::max(latest->stamps))) {
+        copy && (!latest || rank(*copy) > rank(*latest))) {
       latest = std::move(copy);
     }
   }
@@ -178,9 +181,10 @@ KeyCopy Repairs::latest_copy(crdt::KeyId key, const KeyReader::Winner& put,
   const KeyReader& reader = replica_->revisions().reader();
   const std::vector<std::string>& copies =
       merge.to(copy_register(keys_->lease_of(key), reader.key_of(key))).puts;
-  // An expiry leaves a mark only beside a copy.
+  // An expiry leaves a mark only beside a copy that lacks it.
+  const bool leaves_mark = !copies.empty() && latest_of(copies).value_or(KeyCopy()).parts.empty();
   KeyCopy ours =
-      KeyCopy::of(reader, key, put, copies.empty() ? KeyCopy::Mark::kCopied : KeyCopy::Mark::kLeft);
+      KeyCopy::of(reader, key, put, leaves_mark ? KeyCopy::Mark::kLeft : KeyCopy::Mark::kCopied);
   const crdt::Version* sender = merge.state();
   // Each increment puts a counter's own register, and yet it is the same counter.
   const Content own = Content::read(ours.content);

@@ -12,6 +12,20 @@ constexpr std::size_t kMaxRecentBytes = std::size_t{512} << 10;
 constexpr std::size_t kLeastPastBytes = std::size_t{4} << 20;
 constexpr std::size_t kMostPastBytes = std::size_t{64} << 20;
 
+// The change from which on all the value's parts have been written, if that is known.
+std::optional<crdt::Position> creation_of(const KeyReader& reader, crdt::KeyId key,
+                                          const crdt::Snapshot::Ops& roots) {
+  const crdt::Document& document = reader.document();
+  if (roots.size() != 1 || roots[0] < document.op_log().first()) {
+    return std::nullopt;
+  }
+  const crdt::Position change = document.op_log().link(roots[0]).change;
+  return document.graph().state_merge_at(change) == nullptr &&
+                 PartPut::read(reader.write_at(key, roots[0]).content.value).is_creation
+             ? std::optional(change)
+             : std::nullopt;
+}
+
 }  // namespace
 
 const std::string* TypedTexts::find_latest(crdt::KeyId key) const {
@@ -95,24 +109,22 @@ void TypedTexts::move_on(Past& past, crdt::KeyId key, crdt::Position end,
   const crdt::Document& document = reader_->document();
   const crdt::Snapshot then = document.before(end);
   crdt::Snapshot::Ops roots = then.live_ops(key);
-  Changes changes;
-  if (roots == past.roots && past.end >= document.graph().first() && past.end <= end) {
-    changes = changes_between(past.end, end);
-  } else if (roots.size() == 1 && roots[0] >= document.op_log().first() &&
-             document.graph().state_merge_at(document.op_log().link(roots[0]).change) == nullptr &&
-             PartPut::read(reader_->write_at(key, roots[0]).content.value).is_creation) {
-    past = {};
-    changes = changes_between(document.op_log().link(roots[0]).change, end);
-  }
   const std::string prefix = parts_prefix(reader_->key_of(key));
+  const bool goes_on =
+      roots == past.roots && past.end >= document.graph().first() && past.end <= end;
+  Changes changes = goes_on ? changes_between(past.end, end) : std::nullopt;
+  const Changes later = !changes && roots == document.present().live_ops(key)
+                            ? changes_between(end, document.graph().size())
+                            : std::nullopt;
+  if (const auto created = changes || later ? std::nullopt : creation_of(*reader_, key, roots)) {
+    past = {};
+    changes = changes_between(*created, end);
+  }
   if (changes) {
     for (const crdt::Position position : *changes) {
       past.bytes += past.parts.apply(document, prefix, position);
     }
   } else {
-    const Changes later = roots == document.present().live_ops(key)
-                              ? changes_between(end, document.graph().size())
-                              : std::nullopt;
     past.parts = later ? PartTree::load(then, prefix, *later) : PartTree::load(then, prefix);
     past.bytes = past.parts.memory();
   }
