@@ -1,8 +1,8 @@
 #include "crdt/document.h"
 
-#include <set>
 #include <algorithm>
 #include <array>
+#include <set>
 
 #include "crdt/saved.h"
 #include "tests/crdt/documents.h"

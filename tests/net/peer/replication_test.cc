@@ -1,6 +1,7 @@
 #include <filesystem>
 
 #include "tests/support/cluster.h"
+#include "tests/support/http.h"
 
 namespace skerry::test {
 namespace {
@@ -19,6 +20,17 @@ TEST(Replication, PushesAWriteWithoutWaitingForARound) {
   call(cluster[1], put("second", "2"));
   ASSERT_TRUE(cluster.converges());
   EXPECT_EQ(contents_of(cluster[0]), (Contents{{"first", "1"}, {"second", "2"}}));
+}
+
+TEST(Replication, SaysWhoHoldsTheFormatBackAndThenShowsItsClock) {
+  Cluster cluster(2);
+  cluster.start(0, {"--clock=lamport"});
+  EXPECT_CONTAINS(status_of(cluster[0]), "format   1; format 2 is held back by n1:");
+  cluster.start(1);
+  EXPECT_TRUE(status_comes_to_say(cluster[0], "format   2\n"));
+  EXPECT_CONTAINS(http(cluster[0].port(), "/metrics").body,
+                  "skerry_peer_clock_skew_seconds{peer=\"n1\"}");
+  EXPECT_EQ(must(cluster[0].client().put("k", "v")).heads.at(0).stamp.time, 1);
 }
 
 TEST(Replication, RelaysThroughTheNodeInBetween) {
