@@ -1,6 +1,6 @@
 """What a node answers, as plain values. skerry.capnp explains each field."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -78,6 +78,8 @@ class Lease:
 
 @dataclass(frozen=True)
 class Author:
+    """It follows from the change, so records are equal with or without it."""
+
     node: str = ""
     time: datetime | None = None  # None under Lamport time.
 
@@ -97,7 +99,7 @@ class Change:
     parents: Heads
     op_count: int
     ops: tuple[Op, ...]
-    author: Author = Author()
+    author: Author = field(default=Author(), compare=False)
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,7 @@ class Write:
     change: ChangeId
     value: bytes | None
     wins: bool
-    author: Author = Author()
+    author: Author = field(default=Author(), compare=False)
 
 
 @dataclass(frozen=True)
@@ -135,8 +137,8 @@ def read_header(header: Any) -> Header:
     return Header(tuple(map(read_id, header.heads)), header.revision)
 
 
-def read_bytes(struct: Any, field: str) -> bytes | None:
-    return bytes(getattr(struct, field)) if struct._has(field) else None
+def read_bytes(struct: Any, name: str) -> bytes | None:
+    return bytes(getattr(struct, name)) if struct._has(name) else None
 
 
 def read_kv(kv: Any) -> KeyValue:
