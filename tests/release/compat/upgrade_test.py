@@ -168,7 +168,7 @@ class Upgrade(unittest.TestCase):
         shutil.rmtree(b.data_dir)
         b.start(released)
         wait_until(lambda: "upgrade b" in a.log(), "a says why it refuses b")
-        self.assertEqual(values_on(b), {})
+        self.assertEqual(b.ask("status")[0]["keys"], 0)
 
     @for_each_release
     def test_dismerge(self, release):
