@@ -146,7 +146,9 @@ void PeerProgress::store_absences() {
     }
   }
   for (const MemberId member : std::views::keys(peers_)) {
-    const WallTime since = replica_->environment().wall_time() - reach_.absence(member);
+    // An entry holds no time before 1970, and a wrong clock may give one.
+    const WallTime since =
+        std::max(replica_->environment().wall_time() - reach_.absence(member), WallTime());
     if (const auto known = stored.find(member);
         !reach_.is_present(member) &&
         (known == stored.end() || std::chrono::abs(since - known->second) > kSlack)) {

@@ -127,5 +127,16 @@ TEST(Clocks, AWriteNamesItsNodeAndItsTimeAfterCompactionToo) {
   EXPECT_EQ(timed->time_lead(), Duration());
 }
 
+TEST(Clocks, OneThatIsBefore1970StoresAnAbsenceOnce) {
+  TestStore store(0, 2);
+  store.wall_time = WallTime(-std::chrono::hours(1));
+  store->replication().expect_peer(MemberId{7});
+  store.pass(std::chrono::seconds(2));
+  const std::size_t stored = store.disk().bytes_of("changes-1.log").size();
+  ASSERT_GT(stored, 0);
+  store.pass(std::chrono::seconds(5));
+  EXPECT_EQ(store.disk().bytes_of("changes-1.log").size(), stored);
+}
+
 }  // namespace
 }  // namespace skerry::test
