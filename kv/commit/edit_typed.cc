@@ -19,7 +19,7 @@ void Edit::put_delete_wins(std::string_view key, std::string_view value, LeaseId
   const Births births =
       old && old->write.content.is_marked ? marked_births(document.present(), key) : Births();
   const std::string mark = stored_mark(births.empty() ? Births(next_birth(document)) : births);
-  const std::string note = model_->edit_note(key);
+  const std::string note = births.empty() ? model_->edit_note(key) : std::string();
 
   Content content{.value = value, .lease = lease, .is_marked = true};
   content.outlives_deletes = replica_->format() >= Format::kSecond;
@@ -120,11 +120,12 @@ Verdict Edit::put_parts(std::string_view key, const Node& value, LeaseId lease,
   }
   content.outlives_deletes =
       value.kind == Node::Kind::kCounter && replica_->format() >= Format::kSecond;
-  model_->put(writes_,
-              {key, lease, outermost ? &content : nullptr, [&] { return type.render(value); }});
-  if (&type == &replica_->settings().types.json()) {
+  const bool is_json = &type == &replica_->settings().types.json();
+  if (is_json) {
     json_texts_.emplace_back(key, value.to_json());
   }
+  const auto text = [&] { return is_json ? json_texts_.back().second : type.render(value); };
+  model_->put(writes_, {key, lease, outermost ? &content : nullptr, text});
   return count_parts(parts.put_bytes());
 }
 

@@ -39,10 +39,12 @@ Outcome<std::optional<std::string>> PartsWriter::write(const PartTree& stored, c
   }
   const bool is_container = after.kind == Node::Kind::kObject || after.kind == Node::Kind::kList;
   const bool is_marked = before != nullptr && before->is_marked();
-  const bool can_tell_loss = is_marked || (before != nullptr && before->put().is_format_1 &&
-                                           stored.has_part_from(before_time));
+  const auto can_tell_loss = [&] {
+    return is_marked ||
+           (before != nullptr && before->put().is_format_1 && stored.has_part_from(before_time));
+  };
   rewrite_ = header == Header::kNewSchema ||
-             (header == Header::kNewLease && (is_format_1_ || (is_container && !can_tell_loss)));
+             (header == Header::kNewLease && (is_format_1_ || (is_container && !can_tell_loss())));
   kept_.insert(&stored);
   auto [root, is_changed] = write_inside({&stored, before}, after);
   is_changed |= after.kind == Node::Kind::kScalar;
