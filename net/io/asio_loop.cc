@@ -184,7 +184,7 @@ class AsioLoop final : public Loop {
   }
 
   std::unique_ptr<Connection> dial(const Address& address) override {
-    return dial_socket(context_, address);
+    return dial_socket(context_, dialer_, address);
   }
 
   void on_stop_signal(std::function<void()> handle) override {
@@ -199,6 +199,7 @@ class AsioLoop final : public Loop {
 
  private:
   asio::io_context context_{1};
+  Dialer dialer_{context_};
   std::optional<asio::signal_set> signals_;
 };
 

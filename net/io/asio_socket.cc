@@ -3,9 +3,7 @@
 #include <netinet/tcp.h>
 
 #include <algorithm>
-#include <boost/asio/connect.hpp>
 #include <boost/asio/ip/tcp.hpp>
-#include <boost/asio/local/stream_protocol.hpp>
 #include <boost/asio/post.hpp>
 #include <cstddef>
 #include <cstring>
@@ -34,28 +32,16 @@ class Stream : public std::enable_shared_from_this<Stream> {
  public:
   explicit Stream(Socket socket) : socket_(std::move(socket)) {}
 
-  void dial(const Address& address) {
+  void dial(Dialer& dialer, const Address& address) {
     remote_ = address.url();
-    if (address.is_unix()) {
-      connect({asio::local::stream_protocol::endpoint(address.path)});
-      return;
-    }
-    if (address.is_localhost()) {
-      connect({asio::ip::tcp::endpoint(asio::ip::address_v6::loopback(), address.port),
-               asio::ip::tcp::endpoint(asio::ip::address_v4::loopback(), address.port)});
-      return;
-    }
-    resolver_.emplace(socket_.get_executor())
-        .async_resolve(address.host, std::to_string(address.port),
-                       [self = shared_from_this()](error_code error, const auto& found) {
-                         if (self->survives(error)) {
-                           std::vector<Protocol::endpoint> endpoints;
-                           for (const auto& entry : found) {
-                             endpoints.emplace_back(entry.endpoint());
-                           }
-                           self->connect(endpoints);
-                         }
-                       });
+    dial_ = dialer.dial(address, [this](error_code error, Socket socket) {
+      const std::shared_ptr<Stream> self = shared_from_this();
+      dial_.reset();
+      if (survives(error)) {
+        socket_ = std::move(socket);
+        on_connected();
+      }
+    });
   }
 
   void on_connected() {
@@ -112,21 +98,13 @@ class Stream : public std::enable_shared_from_this<Stream> {
   void abandon() {
     closed_ = true;
     handler_ = nullptr;
+    dial_.reset();
     charge_ = Charge();
     error_code ignored;
     std::ignore = socket_.close(ignored);
   }
 
  private:
-  void connect(const std::vector<Protocol::endpoint>& endpoints) {
-    asio::async_connect(socket_, endpoints,
-                        [self = shared_from_this()](error_code error, const Protocol::endpoint&) {
-                          if (self->survives(error)) {
-                            self->on_connected();
-                          }
-                        });
-  }
-
   void settle_charge() { charge_.set(input_.size() + queued_.size() + sending_.size()); }
 
   bool survives(error_code error) {
@@ -224,7 +202,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
   }
 
   Socket socket_;
-  std::optional<asio::ip::tcp::resolver> resolver_;
+  Dialer::Dial dial_;
   std::string remote_;
   Charge charge_;
   Connection::Handler* handler_ = nullptr;
@@ -279,9 +257,10 @@ std::unique_ptr<Connection> adopt_socket(Socket socket) {
   return std::make_unique<AsioConnection>(std::move(stream));
 }
 
-std::unique_ptr<Connection> dial_socket(asio::io_context& context, const Address& address) {
+std::unique_ptr<Connection> dial_socket(asio::io_context& context, Dialer& dialer,
+                                        const Address& address) {
   auto stream = std::make_shared<Stream>(Socket(context));
-  stream->dial(address);
+  stream->dial(dialer, address);
   return std::make_unique<AsioConnection>(std::move(stream));
 }
 
