@@ -11,7 +11,9 @@ namespace {
 
 constexpr std::size_t kMinRun = 3;
 constexpr std::size_t kMinCompressedBytes = 256;
+constexpr std::size_t kMinBytesInContext = 32;
 constexpr int kLevel = 1;
+constexpr int kLevelInContext = 3;
 
 void write_literals(std::span<const std::uint64_t> numbers, ByteWriter& out) {
   if (!numbers.empty()) {
@@ -23,15 +25,18 @@ void write_literals(std::span<const std::uint64_t> numbers, ByteWriter& out) {
 }
 
 // Empty if compression would not make `bytes` smaller.
-std::string compress(std::string_view bytes) {
-  if (bytes.size() < kMinCompressedBytes) {
+std::string compress(std::string_view bytes, std::string_view context) {
+  if (bytes.size() < (context.empty() ? kMinCompressedBytes : kMinBytesInContext)) {
     return {};
   }
-  thread_local const std::unique_ptr<ZSTD_CCtx, decltype(&ZSTD_freeCCtx)> context(ZSTD_createCCtx(),
-                                                                                  &ZSTD_freeCCtx);
+  thread_local const std::unique_ptr<ZSTD_CCtx, decltype(&ZSTD_freeCCtx)> zstd(ZSTD_createCCtx(),
+                                                                               &ZSTD_freeCCtx);
   std::string frame(ZSTD_compressBound(bytes.size()), '\0');
-  const std::size_t size = ZSTD_compressCCtx(context.get(), frame.data(), frame.size(),
-                                             bytes.data(), bytes.size(), kLevel);
+  ZSTD_CCtx_setParameter(zstd.get(), ZSTD_c_compressionLevel,
+                         context.empty() ? kLevel : kLevelInContext);
+  ZSTD_CCtx_refPrefix(zstd.get(), context.data(), context.size());
+  const std::size_t size =
+      ZSTD_compress2(zstd.get(), frame.data(), frame.size(), bytes.data(), bytes.size());
   check(ZSTD_isError(size) == 0, "zstd compresses into a buffer of its own bound");
   frame.resize(size < bytes.size() ? size : 0);
   return frame;
@@ -66,8 +71,9 @@ void RunReader::start_group() {
   repeated_ = repeats_ ? in_.varint() : 0;
 }
 
-[[gnu::noinline]] void write_block(std::string_view bytes, ByteWriter& out) {
-  const std::string frame = compress(bytes);
+[[gnu::noinline]] void write_block(std::string_view bytes, ByteWriter& out,
+                                   std::string_view context) {
+  const std::string frame = compress(bytes, context);
   out.varint(bytes.size() << 1 | (frame.empty() ? 0U : 1U));
   if (frame.empty()) {
     out.raw(bytes);
@@ -77,7 +83,7 @@ void RunReader::start_group() {
 }
 
 [[gnu::noinline]] std::string_view read_block(ByteReader& in, std::size_t max_bytes,
-                                              std::string& storage) {
+                                              std::string& storage, std::string_view context) {
   const std::uint64_t header = in.varint();
   const std::uint64_t size = header >> 1;
   if (size > max_bytes) {
@@ -89,11 +95,11 @@ void RunReader::start_group() {
   }
   const std::string_view frame = in.sized();
   if (ZSTD_getFrameContentSize(frame.data(), frame.size()) == size) {
-    thread_local const std::unique_ptr<ZSTD_DCtx, decltype(&ZSTD_freeDCtx)> context(
-        ZSTD_createDCtx(), &ZSTD_freeDCtx);
+    thread_local const std::unique_ptr<ZSTD_DCtx, decltype(&ZSTD_freeDCtx)> zstd(ZSTD_createDCtx(),
+                                                                                 &ZSTD_freeDCtx);
     storage.resize(size);
-    if (ZSTD_decompressDCtx(context.get(), storage.data(), size, frame.data(), frame.size()) ==
-        size) {
+    ZSTD_DCtx_refPrefix(zstd.get(), context.data(), context.size());
+    if (ZSTD_decompressDCtx(zstd.get(), storage.data(), size, frame.data(), frame.size()) == size) {
       return storage;
     }
   }

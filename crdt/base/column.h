@@ -47,10 +47,12 @@ class RunReader {
 };
 
 // Appends `bytes` as a block: through zstd where that saves space, as they are where it does not.
-void write_block(std::string_view bytes, ByteWriter& out);
+// What they share with `context` costs next to nothing, and the reader needs the same context.
+void write_block(std::string_view bytes, ByteWriter& out, std::string_view context = {});
 
 // The content of the next block: a view of the input, or of `storage` if it was compressed.
 // Fails `in` if the block is damaged or holds more than `max_bytes`.
-std::string_view read_block(ByteReader& in, std::size_t max_bytes, std::string& storage);
+std::string_view read_block(ByteReader& in, std::size_t max_bytes, std::string& storage,
+                            std::string_view context = {});
 
 }  // namespace skerry::crdt
