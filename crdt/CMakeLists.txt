@@ -1,7 +1,7 @@
 skerry_library(skerry_crdt
   merge.cc saved.cc sync.cc sync_state.cc
   transfer/bloom.cc transfer/pack_reader.cc transfer/pack_writer.cc transfer/state_transfer.cc
-  transfer/patch.cc
+  transfer/patch.cc transfer/tips.cc
   document.cc document_cut.cc document_reads.cc document_sizes.cc snapshot.cc transaction.cc
   history/graph.cc history/graph_clocks.cc history/op_log.cc history/segment.cc
   history/waiting_changes.cc
