@@ -32,35 +32,37 @@ void advance(Heads& heads, const ChangeId& child, const Heads& parents) {
 }
 
 Version Version::read(ByteReader& in) {
-  constexpr std::uint64_t kMaxTime = std::uint64_t{1} << 60;
   Version version;
   ActorId last{};
   for (std::size_t left = in.count(10); left > 0 && in.ok(); --left) {
     const ActorId actor{in.word()};
     const Tip tip{in.varint(), in.varint()};
-    if (actor <= std::exchange(last, actor) || tip.sequence == 0 || tip.sequence > tip.time ||
-        tip.time > kMaxTime) {
+    if (actor <= std::exchange(last, actor) || !tip.is_possible()) {
       in.fail();
     }
     version.tips.emplace_hint(version.tips.end(), actor, tip);
   }
+  version.read_heads(in);
+  return version;
+}
 
-  Heads heads;
+void Version::read_heads(ByteReader& in) {
+  heads.clear();
   for (std::size_t left = in.count(Hash::kBytes); left > 0 && in.ok(); --left) {
     const Hash hash = Hash::from_bytes(in.raw(Hash::kBytes)).value_or(Hash{});
-    const auto tip = version.tips.find(ActorId{in.word()});
-    if (tip == version.tips.end() || (!heads.empty() && hash <= heads.back().hash)) {
+    const auto tip = tips.find(ActorId{in.word()});
+    if (tip == tips.end() || (!heads.empty() && hash <= heads.back().hash)) {
       in.fail();
     } else {
       heads.push_back({hash, {tip->second.time, tip->first}});
     }
   }
-  if (heads.empty() != version.tips.empty()) {
+  if (heads.empty() != tips.empty()) {
     in.fail();
-  } else if (!heads.empty()) {
-    version.heads = std::move(heads);
   }
-  return version;
+  if (heads.empty()) {
+    heads = {first_change()};
+  }
 }
 
 void Version::write(ByteWriter& out) const {
@@ -70,6 +72,10 @@ void Version::write(ByteWriter& out) const {
     out.varint(tip.sequence);
     out.varint(tip.time);
   }
+  write_heads(out);
+}
+
+void Version::write_heads(ByteWriter& out) const {
   if (tips.empty()) {
     out.varint(0);
     return;

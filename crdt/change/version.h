@@ -33,6 +33,11 @@ void advance(Heads& heads, const ChangeId& child, const Heads& parents);
 struct Tip {
   friend bool operator==(const Tip&, const Tip&) = default;
 
+  // For an actor that has made some.
+  bool is_possible() const {
+    return sequence > 0 && sequence <= time && time <= std::uint64_t{1} << 60;
+  }
+
   std::uint64_t sequence = 0;
   std::uint64_t time = 0;
 };
@@ -42,6 +47,9 @@ struct Version {
   // Fails `in` unless the heads fit the tips.
   static Version read(ByteReader& in);
   void write(ByteWriter& out) const;
+  // The second half of each.
+  void read_heads(ByteReader& in);
+  void write_heads(ByteWriter& out) const;
 
   std::uint64_t time_of(ActorId actor) const {
     const auto found = tips.find(actor);

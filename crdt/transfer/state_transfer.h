@@ -8,13 +8,13 @@
 #include <string_view>
 #include <utility>
 
-#include "crdt/document.h"
+#include "crdt/transfer/diff_builder.h"
 
 namespace skerry::crdt {
 
 // Merges two documents by state, for when one has cut history that the other lacks. A put stays if
 // both have it, or if the side that lacks it has never seen it. Both may go on changing meanwhile,
-// and must outlive these.
+// and must outlive these. Here all of the state is sent; state_survey.h sends what differs.
 
 // Walks the puts that were live before one position, in order of key, a chunk at a time.
 class StateCursor {
@@ -54,17 +54,10 @@ class StateSender {
   StateCursor puts_;
 };
 
-// How much of another replica's writes there is room for. What is taken costs about twice its size:
-// once as history, and once as live state.
-struct Room {
-  std::size_t bytes = SIZE_MAX;
-  std::size_t bytes_to_shrink = SIZE_MAX;  // For a state that removes much more than it adds.
-};
-
 // Keeps only how the parts differ from the document, and merges that when the last has come.
 class StateReceiver {
  public:
-  explicit StateReceiver(Document& document);
+  explicit StateReceiver(Document& document) : diff_(document) {}
 
   // After a failure the document is as it was, and this is of no more use. It is Fault::kFull if
   // the difference has outgrown `room`, or the cut has passed where it began.
@@ -73,23 +66,12 @@ class StateReceiver {
 
  private:
   Status compare(std::string_view chunk);
-  void remove_unlisted(const KeyRange& range, const Stamps& listed);
-  void remove_late_arrivals();
-  void add(const Put& put);
-  void remove(std::string_view name, KeyId key, OpIndex op);
-  void close_chunk();
-  Status finish(Room room);
+  void remove_unlisted(std::optional<std::string> end);
 
-  Document* document_;
-  Document::Pin start_;
-  Version had_;  // At the start.
-  std::optional<StateDiff> diff_;
-  StateChunkWriter difference_;
+  DiffBuilder diff_;
+  bool has_version_ = false;
   std::optional<std::string> key_;  // The last that was listed,
   Stamps listed_;                   // and its puts so far.
-  std::size_t cost_ = 0;            // As Room counts.
-  std::size_t added_bytes_ = 0;
-  std::size_t removed_bytes_ = 0;
   bool done_ = false;
 };
 
