@@ -1,8 +1,8 @@
 skerry_library(skerry_crdt
-  merge.cc saved.cc sync.cc sync_state.cc
-  transfer/bloom.cc transfer/pack_reader.cc transfer/pack_writer.cc transfer/state_transfer.cc
-  transfer/patch.cc transfer/tips.cc
-  transfer/diff_builder.cc transfer/survey_receiver.cc transfer/survey_sender.cc
+  merge.cc saved.cc sync.cc sync_brief.cc sync_message.cc sync_pace.cc sync_state.cc
+  transfer/bloom.cc transfer/diff_builder.cc transfer/pack_reader.cc transfer/pack_writer.cc
+  transfer/patch.cc transfer/state_transfer.cc transfer/survey_receiver.cc
+  transfer/survey_sender.cc transfer/tips.cc
   document.cc document_cut.cc document_reads.cc document_sizes.cc snapshot.cc transaction.cc
   history/graph.cc history/graph_clocks.cc history/op_log.cc history/segment.cc
   history/waiting_changes.cc

@@ -143,7 +143,7 @@ void Document::admit_released(std::vector<WaitingChanges::Released> ready) {
   }
   for (const ChangeId& parent : arrived_.parents) {
     if (!contains(parent)) {
-      waiting_.add(hashed, parent);
+      waiting_.add(hashed, arrived_.stamp, parent);
       return Arrival::kWaiting;
     }
   }

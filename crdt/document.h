@@ -186,6 +186,11 @@ class Document {
   // op log is next read.
   std::string_view value_of(KeyId key, OpIndex op) const;
   ChangeId change_of(KeyId key, OpIndex op) const;
+  // The put that a change made on `key`, if it is live, is among the key's latest ops up to `from`,
+  // or was live at the cut.
+  std::optional<OpIndex> find_put(KeyId key, Stamp change, OpIndex from) const;
+  // Of a change that has a vertex, waits for a parent, or is a head of those held only as state.
+  std::optional<Hash> hash_of(Stamp change) const;
 
  private:
   friend class Loader;
@@ -220,6 +225,7 @@ class Document {
   PutsAtCut puts_at_cut_;
   mutable std::vector<std::weak_ptr<const Position>> pins_;
   std::weak_ptr<StateFetch> state_fetch_;  // The one that is under way, of any session.
+  std::uint64_t state_fetches_ = 0;
   WaitingChanges waiting_;
   boost::unordered_flat_set<Hash> refused_;
 

@@ -40,6 +40,41 @@ ChangeId Document::change_of(KeyId key, OpIndex op) const {
                               : graph_.id(op_log_.link(op).change);
 }
 
+std::optional<OpIndex> Document::find_put(KeyId key, Stamp change, OpIndex from) const {
+  constexpr int kMostSteps = 16;
+  if (const Slot& slot = registers_[key]; slot.live() && slot.stamp() == change) {
+    return slot.winner();
+  }
+  OpIndex op = from >= op_log_.first() ? from : kNoOp;
+  for (int steps = 0; op != kNoOp && steps < kMostSteps; ++steps, op = op_log_.previous(op)) {
+    if (op_log_.link(op).is_put && graph_.stamp(op_log_.link(op).change) == change) {
+      return op;
+    }
+  }
+  for (const PutsAtCut::Entry& entry : puts_at_cut_.of(key)) {
+    if (entry.change.stamp == change) {
+      return entry.op;
+    }
+  }
+  return std::nullopt;
+}
+
+std::optional<Hash> Document::hash_of(Stamp change) const {
+  if (const std::optional<Position> position = graph_.find(change)) {
+    return graph_[*position].hash;
+  }
+  if (change == first_change().stamp) {
+    return first_change().hash;
+  }
+  for (const Heads* heads : {&graph_.state_only().heads, &graph_.at_cut().heads}) {
+    if (const auto head = std::ranges::find(*heads, change, &ChangeId::stamp);
+        head != heads->end()) {
+      return head->hash;
+    }
+  }
+  return waiting_.hash_of(change);
+}
+
 Result<ChangeId> Document::find(std::string_view hex_prefix) const {
   const std::optional<HashPrefix> prefix = HashPrefix::parse(hex_prefix);
   if (!prefix) {

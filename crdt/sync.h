@@ -9,20 +9,25 @@
 //     to_island.start_round();
 //     to_harbour.start_round();
 //     while (const std::optional<SyncMessage> message = to_island.poll()) {
-//       status = to_harbour.receive(*message);
+//       status = to_harbour.receive(*SyncMessage::decode(message->encode()));
 //     }
 //     while (const std::optional<SyncMessage> message = to_harbour.poll()) {
-//       status = to_island.receive(*message);
+//       status = to_island.receive(*SyncMessage::decode(message->encode()));
 //     }
 //   }
 //
 // A round sends a summary of what this end has, and the other answers with the rest, whoever wrote
 // it. Between rounds, each end pushes the changes that it makes itself. An end that has cut what
 // the other lacks offers its state instead, and the other fetches that part by part.
+//
+// Once a session is given a message from decode(), it speaks briefly: it leaves out what the other
+// end has, and of a state it sends only what differs.
 
+#include <boost/unordered/unordered_flat_map.hpp>
 #include <cstddef>
 #include <cstdint>
 #include <deque>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
@@ -31,45 +36,13 @@
 
 #include "crdt/base/result.h"
 #include "crdt/document.h"
-#include "crdt/transfer/bloom.h"
+#include "crdt/sync_message.h"
+#include "crdt/transfer/patch.h"
+#include "crdt/transfer/state_survey.h"
 #include "crdt/transfer/state_transfer.h"
+#include "crdt/transfer/window.h"
 
 namespace skerry::crdt {
-
-// "I have `shared`, their ancestors, and what is in `filter`." Its size follows recent changes.
-struct FilterSummary {
-  Heads shared;
-  BloomFilter filter;
-};
-
-// "I have each actor's changes up to this time." Exact, but its size follows the number of actors
-// there have ever been. Sent when there are no recent shared heads, or filters are not helping.
-struct ClockSummary {
-  std::vector<Stamp> tips;
-};
-
-// Names one part of one transfer of state. Zeros name none.
-struct PartId {
-  friend bool operator==(const PartId&, const PartId&) = default;
-
-  std::uint64_t transfer = 0;
-  std::uint64_t part = 0;
-};
-
-struct SyncMessage {
-  std::uint64_t number = 0;  // Counts the sender's messages from 1.
-  std::uint64_t seen = 0;    // The highest number that the sender has received.
-  Heads heads;               // The sender's horizon.
-  std::variant<std::monostate, FilterSummary, ClockSummary> summary;
-  std::vector<ChangeId> wanted;  // With a summary: send these, whatever the summary suggests.
-  std::string pack;              // Changes, or empty.
-
-  bool offers_state = false;  // The receiver lacks changes that the sender cannot send.
-  PartId wanted_part{};
-  PartId part{};  // Which part `state` is. Part 0 of a transfer says that it cannot go on.
-  std::string state{};
-  std::uint64_t live_weight = 0;  // The sender's, or 0. Only a receiver that is short of room asks.
-};
 
 // How much of a document a peer may see: a store shows only what is on disk.
 struct Horizon {
@@ -88,20 +61,45 @@ struct SyncOptions {
   std::size_t pack_bytes = std::size_t{256} << 10;
   // Sending pauses while this much is unacknowledged.
   std::size_t window_bytes = std::size_t{4} << 20;
+
+  // The rest are for the store.
+
   // The newest that the peer reads. State has no format, so it gets later changes as that.
   std::uint8_t peer_format = 2;
+  // Both ends speak briefly from the start, and are driven by tick() in place of start_round().
+  bool is_paced = false;
+  // Whether to push that writer's changes too, as they arrive.
+  std::function<bool(ActorId)> relays{};
 };
 
 // A session's fetch of its peer's state. A document has one at a time.
 struct StateFetch {
-  StateReceiver receiver;
+  std::variant<StateReceiver, SurveyReceiver> receiver;
   PartId wanted;
   bool offered;
-  unsigned idle_messages = 0;  // From the peer, since it last sent a part.
+  std::uint64_t rounds = 0;  // That have gone into it.
 };
 
-// Make a new one for each connection: nothing in it is worth keeping. It holds no copies of
-// changes, so a peer that stops reading costs little memory. The document must outlive it.
+// The other end of one.
+struct StateSupply {
+  std::variant<StateSender, SurveySender> sender;
+  PartId made;  // The part in `bytes`.
+  std::string bytes{};
+  std::uint64_t sent_in = 0;  // The number of the message that last carried it.
+  bool due = false;
+};
+
+// What a session had under way when its connection ended. It holds off cuts, as a session does.
+struct BrokenTransfers {
+  // Lets go of what is of no more use. Returns whether anything is left.
+  bool tidy();
+
+  std::shared_ptr<StateFetch> incoming;
+  std::optional<StateSupply> outgoing;
+};
+
+// Make a new one for each connection. It holds no copies of changes, so a peer that stops reading
+// costs little memory. The document must outlive it.
 class SyncSession {
  public:
   explicit SyncSession(Document& document, SyncOptions options = {});
@@ -124,24 +122,31 @@ class SyncSession {
   // Grows for as long as the peer is fetching state.
   std::uint64_t parts_sent() const { return parts_sent_; }
 
-  // As of its latest message. Empty before the first.
+  // As it last told them. Empty before its first message. If it speaks briefly, one that has been
+  // cut here has no hash.
   const Heads& peer_heads() const { return peer_heads_; }
+  // The latest of those that are all here.
+  const Heads& shared_heads() const { return shared_; }
   // What the peer is known to have within its horizon.
   const Clock& peer_clock();
+
+  // What follows is for a paced session.
+
+  // Says nothing while both ends have the same heads. It tells the peer of new ones at most once in
+  // `stride` ticks, and starts a round only when the peer's have stayed missing for as long.
+  void tick(Window::Duration elapsed, const Horizon& horizon, unsigned stride = 1);
+  // The next session with the same peer can go on where this one has stopped.
+  BrokenTransfers suspend();
+  void resume(BrokenTransfers transfers);
 
  private:
   struct InFlight {
     std::uint64_t number;
-    std::size_t bytes;
+    std::size_t fill_bytes;
+    std::size_t sent_bytes;
+    Window::Duration sent_at;
     std::vector<Position> positions;
-  };
-
-  struct Sending {
-    StateSender sender;
-    PartId made;  // The part in `bytes`.
-    std::string bytes;
-    std::uint64_t sent_in = 0;  // The number of the message that last carried it.
-    bool due = true;
+    Heads heads{};  // That went with it.
   };
   // A change that did not fit.
   struct Dropped {
@@ -156,52 +161,123 @@ class SyncSession {
     std::uint64_t round;
     std::uint64_t wait_rounds;
   };
+  // Something that this end has said: in which message, and in which round.
+  struct Said {
+    std::uint64_t number = 0;
+    std::uint64_t round = 0;
+  };
 
+  // Rounds and packs; in sync.cc.
   void summarise(SyncMessage& message);
   std::optional<FilterSummary> filter_summary();
   std::vector<ChangeId> wanted() const;
-  void note_heads(const Heads& heads);
-  std::optional<Clock> believed_by(const FilterSummary& summary, const Heads& heads) const;
+  void note_seen(std::uint64_t seen);
+  void review_heads();
+  void answer_summary(const SyncMessage& message);
+  std::optional<Clock> believed_by(const FilterSummary& summary);
   void plan(Clock theirs, const std::vector<ChangeId>& wanted);
-  Status receive_pack(std::string_view pack, std::size_t room_bytes);
-  void review_room(const SyncMessage& message, Room room);
-  void send_state(const SyncMessage& message);
-  Status receive_state(const SyncMessage& message, Room room);
-  Status receive_part(const SyncMessage& message, Room room);
-  bool is_worth_fetching(const SyncMessage& message, Room room) const;
-  bool is_due(Position position) const;
+  Status receive_pack(const SyncMessage& message, std::size_t room_bytes, Heads& last);
+  void review_room(Room room);
+  bool is_due(Position position);
   std::string next_pack(Position end);
+
+  // Leaving out what the peer has, and putting it back; in sync_brief.cc.
+  bool peer_has(Stamp change);
+  void note_exchanged(Stamp change);
+  void abridge(SyncMessage& message);
+  template <typename Ids>
+  Ids with_hashes(Ids ids) const;
+  std::optional<Heads> heads_in(const SyncMessage& message, Heads last_of_pack);
+  void ask_for_whole(const SyncMessage& message);
+  void hear_asks(const BriefFields& asks);
+  std::vector<ChangeId> wanted_in(const SyncMessage& message) const;
+  Heads shared_in(const FilterSummary& summary) const;
+
+  // When a paced session speaks; in sync_pace.cc.
+  bool should_ask(unsigned stride) const;
+  bool should_tell(const Horizon& horizon, bool pushes_own) const;
+  void tell(const Horizon& horizon, SyncMessage& message);
+  void note_pack(const SyncMessage& message, std::size_t unpacked_bytes, bool was_news);
+
+  // State; in sync_state.cc.
+  bool can_supply(const Horizon& horizon) const;
+  void add_state(const Horizon& horizon, SyncMessage& message);
+  Status supply_state(const SyncMessage& message);
+  void pass_round();
+  Status receive_state(const SyncMessage& message, Room room);
+  void start_fetch();
+  Status receive_part(const SyncMessage& message, Room room);
+  bool is_worth_fetching(Room room) const;
 
   Document* document_;
   SyncOptions options_;
   std::uint64_t sent_ = 0;
   std::uint64_t seen_ = 0;
+  std::uint64_t peer_seen_ = 0;
   std::uint64_t rounds_ = 0;
   bool round_due_ = true;
   bool owes_acknowledgement_ = false;
 
   Heads peer_heads_;
-  Heads shared_;   // The latest peer_heads_ that we have in full.
-  Heads awaited_;  // The earliest since, in case the peer is always a little ahead.
+  Heads shared_;
+  Heads awaited_;  // The earliest peer_heads_ since, in case the peer is always a little ahead.
   std::optional<Clock> peer_clock_;
   bool peer_clock_stale_ = false;
   unsigned rounds_behind_ = 0;
 
   // One cursor walks the op log. Before answer_end_ it sends what the peer's summary lacked, and
-  // from there on our own changes. There is no cursor until the first summary.
+  // from there on it pushes. There is no cursor until the first summary.
   std::optional<Position> cursor_;
   Position answer_end_ = 0;
   Clock theirs_;
   std::vector<Position> under_way_;  // Sent too late for that summary to show; ascending.
   std::deque<InFlight> in_flight_;
-  std::size_t in_flight_bytes_ = 0;
+  std::size_t in_flight_fill_bytes_ = 0;
+  std::size_t in_flight_sent_bytes_ = 0;
+  Window window_;
+
+  struct Brief {
+    bool is_on = false;
+    // Each actor's latest change that has crossed this link, either way.
+    boost::unordered_flat_map<ActorId, std::uint64_t> exchanged{};
+    PatchLuck patches{};
+    std::size_t sketch_cells = kFirstSketchCells;
+    bool needs_no_more = false;  // The next summary need only name the shared heads.
+    BriefFields asks{};          // For the next message.
+    std::uint64_t asked_for_whole_in = 0;
+    bool owes_whole_answer = false;
+    Position whole_end = 0;  // Changes before it are sent whole.
+  } brief_;
+
+  struct Pace {
+    Window::Duration now{};
+    Heads told_heads{};
+    Said told{};
+    Said summarised{};
+    bool heads_due = false;
+    std::uint64_t quiet_since = 0;  // The round when the peer last spoke, or was asked to.
+    unsigned ticks_behind = 0;
+    std::uint64_t gains_until =
+        0;                       // The round until which the peer's last news make asking needless.
+    Position receipt_end = 0;    // The peer waits to hear that all before this is on disk.
+    std::uint64_t echoable = 0;  // The peer's last message, if it told heads and is unanswered.
+    std::size_t unacknowledged_bytes = 0;
+  } pace_;
 
   bool offering_ = false;
-  unsigned offers_heard_ = 0;
-  std::optional<Sending> outgoing_;
+  std::optional<StateSupply> outgoing_;
   std::uint64_t parts_sent_ = 0;
   std::uint64_t lost_transfer_ = 0;  // One that the peer is still asking for.
+
+  bool peer_offers_ = false;
+  std::uint64_t peer_weight_ = 0;
+  unsigned offers_heard_ = 0;
+  PartId stalled_part_;               // That another session's fetch has been waiting for,
+  std::uint64_t stalled_rounds_ = 0;  // and for how long.
   std::shared_ptr<StateFetch> incoming_;
+  bool request_due_ = false;
+  std::uint64_t requested_in_ = 0;
+  Window::Duration requested_at_{};
 
   std::optional<Dropped> dropped_;
   std::optional<Refused> refused_;

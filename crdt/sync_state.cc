@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstdint>
 #include <memory>
+#include <utility>
 #include <variant>
 
 #include "crdt/sync.h"
@@ -16,83 +17,194 @@ constexpr unsigned kOffersBeforeTaking = 3;
 constexpr unsigned kRoundsWithoutRoom = 30;
 // A state that did not fit is tried again after twice as long each time, up to this.
 constexpr std::uint64_t kMaxWaitRounds = 36'000;
-// A peer that talks this long and sends no part must let another try.
-constexpr unsigned kMaxIdleMessages = 100;
+// A fetch must let another peer try once it has stood still this long, and as long again as it has
+// taken. So two links that take turns at being down do not undo each other's work for ever.
+constexpr unsigned kStalledRounds = 50;
+
+bool is_survey(const std::shared_ptr<StateFetch>& fetch) {
+  return fetch && std::holds_alternative<SurveyReceiver>(fetch->receiver);
+}
 
 }  // namespace
 
-void SyncSession::send_state(const SyncMessage& message) {
+bool BrokenTransfers::tidy() {
+  if (!is_survey(incoming) || std::get<SurveyReceiver>(incoming->receiver).is_needless()) {
+    incoming.reset();
+  }
+  if (const auto* survey = outgoing ? std::get_if<SurveySender>(&outgoing->sender) : nullptr;
+      survey == nullptr || survey->lost()) {
+    outgoing.reset();
+  }
+  return incoming || outgoing;
+}
+
+BrokenTransfers SyncSession::suspend() {
+  if (outgoing_) {
+    outgoing_->bytes = std::string();
+    outgoing_->due = false;
+  }
+  return {std::move(incoming_), std::exchange(outgoing_, std::nullopt)};
+}
+
+void SyncSession::resume(BrokenTransfers transfers) {
+  incoming_ = std::move(transfers.incoming);
+  outgoing_ = std::move(transfers.outgoing);
+  request_due_ = incoming_ != nullptr;
+}
+
+bool SyncSession::can_supply(const Horizon& horizon) const {
+  return outgoing_ && outgoing_->due &&
+         std::visit([](const auto& sender) { return sender.end(); }, outgoing_->sender) <=
+             horizon.end;
+}
+
+void SyncSession::add_state(const Horizon& horizon, SyncMessage& message) {
+  message.part.transfer = std::exchange(lost_transfer_, 0);
+  message.offers_state = offering_ && message.part.transfer == 0;
+  message.wanted_part = incoming_ ? incoming_->wanted : PartId();
+  if (std::exchange(request_due_, false) && is_survey(incoming_)) {
+    message.brief.state_request = std::get<SurveyReceiver>(incoming_->receiver)
+                                      .request(std::min(options_.pack_bytes, window_.share()));
+    requested_in_ = sent_;
+    requested_at_ = pace_.now;
+  }
+  if (outgoing_ && can_supply(horizon)) {
+    message.part = outgoing_->made;
+    message.state = outgoing_->bytes;
+    outgoing_->sent_in = sent_;
+    outgoing_->due = false;
+  }
+}
+
+Status SyncSession::supply_state(const SyncMessage& message) {
   const PartId wanted = message.wanted_part;
-  if (outgoing_ && (outgoing_->made.transfer != wanted.transfer || outgoing_->sender.lost())) {
+  if (outgoing_ &&
+      (outgoing_->made.transfer != wanted.transfer ||
+       std::visit([](const auto& sender) { return sender.lost(); }, outgoing_->sender))) {
     outgoing_.reset();
   }
-  if (!outgoing_ && wanted.part == 1) {
-    outgoing_.emplace(Sending{StateSender(*document_), {wanted.transfer, 0}, {}});
+  if (!outgoing_ && wanted.part == 1 && brief_.is_on) {
+    outgoing_.emplace(StateSupply{SurveySender(*document_, wanted.transfer), {wanted.transfer, 0}});
+  } else if (!outgoing_ && wanted.part == 1) {
+    outgoing_.emplace(StateSupply{StateSender(*document_), {wanted.transfer, 0}});
   }
   if (!outgoing_) {
     lost_transfer_ = wanted.transfer;
+    owes_acknowledgement_ |= options_.is_paced && lost_transfer_ != 0;
+    return {};
+  }
+
+  Result<std::string> part;
+  if (auto* const survey = std::get_if<SurveySender>(&outgoing_->sender)) {
+    if (message.brief.state_request.empty()) {
+      return {};
+    }
+    part = survey->answer(message.brief.state_request);
   } else if (wanted.part == outgoing_->made.part + 1) {
-    outgoing_->bytes = outgoing_->sender.next(options_.pack_bytes);
+    part = std::get<StateSender>(outgoing_->sender).next(options_.pack_bytes);
+  } else {
+    outgoing_->due |= message.seen >= outgoing_->sent_in;  // It was lost.
+    return {};
+  }
+  if (part) {
+    outgoing_->bytes = std::move(*part);
     outgoing_->made = wanted;
     outgoing_->due = true;
     ++parts_sent_;
-  } else if (message.seen >= outgoing_->sent_in) {
-    outgoing_->due = true;  // It was lost.
+  }
+  return part.status();
+}
+
+// A tick, or a round of the peer's.
+void SyncSession::pass_round() {
+  if (incoming_) {
+    incoming_->rounds += stalled_rounds_ < kStalledRounds ? 1 : 0;
+    request_due_ |= is_survey(incoming_) && peer_seen_ >= requested_in_;
+  }
+  const std::shared_ptr<StateFetch> fetch = document_->state_fetch_.lock();
+  const PartId part = fetch ? fetch->wanted : PartId();
+  stalled_rounds_ = std::exchange(stalled_part_, part) == part && fetch ? stalled_rounds_ + 1 : 0;
+  if (peer_offers_ && ++offers_heard_ == kOffersBeforeTaking && options_.is_paced) {
+    pace_.heads_due = brief_.asks.asks_for_heads = true;
   }
 }
 
 Status SyncSession::receive_state(const SyncMessage& message, Room room) {
-  const bool has_summary = !std::holds_alternative<std::monostate>(message.summary);
-  offers_heard_ = message.offers_state ? offers_heard_ + (has_summary ? 1U : 0U) : 0;
-  if (incoming_ && ((incoming_->offered && !message.offers_state) ||
-                    message.part == PartId{incoming_->wanted.transfer, 0} ||
-                    document_->state_fetch_.lock() != incoming_)) {
+  peer_offers_ = message.offers_state;
+  offers_heard_ = peer_offers_ ? offers_heard_ : 0;
+  if (!options_.is_paced || message.live_weight != 0) {
+    peer_weight_ = message.live_weight;
+  }
+  const bool has_part = incoming_ && message.part == incoming_->wanted;
+  if (!options_.is_paced && !has_part && !std::holds_alternative<std::monostate>(message.summary)) {
+    pass_round();
+  }
+  const std::shared_ptr<StateFetch> fetch = document_->state_fetch_.lock();
+  if (!incoming_) {
+    if ((!fetch ||
+         (fetch->wanted == stalled_part_ && stalled_rounds_ > kStalledRounds + fetch->rounds)) &&
+        is_worth_fetching(room)) {
+      start_fetch();
+    }
+  } else if (fetch != incoming_ || message.part == PartId{incoming_->wanted.transfer, 0} ||
+             (incoming_->offered && !peer_offers_ && !is_survey(incoming_))) {
     incoming_.reset();
-  } else if (incoming_) {
+    owes_acknowledgement_ |= options_.is_paced;
+  } else if (has_part) {
     return receive_part(message, room);
-  } else if (const std::shared_ptr<StateFetch> other = document_->state_fetch_.lock();
-             (!other || other->idle_messages > kMaxIdleMessages) &&
-             is_worth_fetching(message, room)) {
-    incoming_ = std::make_shared<StateFetch>(
-        StateFetch{StateReceiver(*document_), {sent_ + 1, 1}, message.offers_state});
-    document_->state_fetch_ = incoming_;
-    owes_acknowledgement_ = true;
   }
   return {};
 }
 
-bool SyncSession::is_worth_fetching(const SyncMessage& message, Room room) const {
+void SyncSession::start_fetch() {
+  if (brief_.is_on) {
+    // It also seeds the fingerprints, so no client may be able to guess it.
+    const std::uint64_t transfer =
+        static_cast<std::uint64_t>(document_->actor()) / 2 + ++document_->state_fetches_;
+    incoming_ = std::make_shared<StateFetch>(
+        StateFetch{SurveyReceiver(*document_, transfer), {transfer, 1}, peer_offers_});
+  } else {
+    incoming_ = std::make_shared<StateFetch>(
+        StateFetch{StateReceiver(*document_), {sent_ + 1, 1}, peer_offers_});
+  }
+  document_->state_fetch_ = incoming_;
+  request_due_ = true;
+}
+
+bool SyncSession::is_worth_fetching(Room room) const {
   const bool is_new = document_->heads().front() == first_change();
-  const bool is_offered = message.offers_state && (is_new || offers_heard_ >= kOffersBeforeTaking);
+  const bool is_offered = peer_offers_ && (is_new || offers_heard_ >= kOffersBeforeTaking);
   const std::size_t own = document_->live_weight();
   const bool may_fit = dropped_ && rounds_ >= dropped_->round + kRoundsWithoutRoom &&
-                       (message.live_weight < own || message.live_weight - own < room.bytes / 2);
+                       (peer_weight_ < own || peer_weight_ - own < room.bytes / 2);
   if (!(is_offered || may_fit) || room.bytes_to_shrink == 0 ||
-      document_->graph().contains(message.heads)) {
+      document_->graph().contains(peer_heads_)) {
     return false;
   }
   return !refused_ || rounds_ >= refused_->round + refused_->wait_rounds ||
-         message.live_weight < refused_->live_weight / 8 * 7 ||
-         room.bytes / 3 * 2 > refused_->room_bytes;
+         peer_weight_ < refused_->live_weight / 8 * 7 || room.bytes / 3 * 2 > refused_->room_bytes;
 }
 
 Status SyncSession::receive_part(const SyncMessage& message, Room room) {
-  if (message.part != incoming_->wanted) {
-    ++incoming_->idle_messages;
-    return {};
-  }
   ++incoming_->wanted.part;
-  incoming_->idle_messages = 0;
-  owes_acknowledgement_ = true;
-  Status taken = incoming_->receiver.receive(message.state, room);
-  if (taken && !incoming_->receiver.done()) {
+  request_due_ = true;
+  window_.on_acknowledged(window_.bytes(), pace_.now - requested_at_, true);
+  bool is_done = false;
+  Status taken = std::visit(
+      [&](auto& receiver) {
+        Status status = receiver.receive(message.state, room);
+        is_done = receiver.done();
+        return status;
+      },
+      incoming_->receiver);
+  if (taken && !is_done) {
     return {};
   }
   incoming_.reset();
   offers_heard_ = 0;
   if (!taken && taken.error().fault == Fault::kFull) {
     refused_ = {
-        message.live_weight, room.bytes, rounds_,
+        peer_weight_, room.bytes, rounds_,
         refused_ ? std::min(2 * refused_->wait_rounds, kMaxWaitRounds) : kRoundsWithoutRoom};
     return {};
   }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <boost/multi_index/hashed_index.hpp>
 #include <boost/multi_index/member.hpp>
+#include <boost/multi_index/ordered_index.hpp>
 #include <boost/multi_index/sequenced_index.hpp>
 #include <boost/multi_index_container.hpp>
 #include <ranges>
@@ -14,18 +15,20 @@ namespace mi = boost::multi_index;
 
 struct Entry {
   Hash hash;
+  Stamp stamp;
   Hash parent;
   Stamp parent_stamp;
   std::string bytes;
 };
 
 std::size_t cost_of(const Entry& entry) {
-  constexpr std::size_t kIndexBytes = 96;
+  constexpr std::size_t kIndexBytes = 128;
   return entry.bytes.size() + sizeof(Entry) + kIndexBytes;
 }
 
 struct ByHash {};
 struct ByParent {};
+struct ByStamp {};
 
 }  // namespace
 
@@ -35,6 +38,7 @@ struct WaitingChanges::Entries
           mi::indexed_by<
               mi::sequenced<>,
               mi::hashed_unique<mi::tag<ByHash>, mi::member<Entry, Hash, &Entry::hash>>,
+              mi::ordered_non_unique<mi::tag<ByStamp>, mi::member<Entry, Stamp, &Entry::stamp>>,
               mi::hashed_non_unique<mi::tag<ByParent>, mi::member<Entry, Hash, &Entry::parent>>>> {
 };
 
@@ -44,10 +48,10 @@ WaitingChanges::WaitingChanges(WaitingChanges&&) noexcept = default;
 WaitingChanges& WaitingChanges::operator=(WaitingChanges&&) noexcept = default;
 WaitingChanges::~WaitingChanges() = default;
 
-[[gnu::noinline]] void WaitingChanges::add(const HashedChange& change,
+[[gnu::noinline]] void WaitingChanges::add(const HashedChange& change, Stamp stamp,
                                            const ChangeId& missing_parent) {
   const auto [entry, added] = entries_->push_back(
-      {change.hash, missing_parent.hash, missing_parent.stamp, std::string(change.bytes)});
+      {change.hash, stamp, missing_parent.hash, missing_parent.stamp, std::string(change.bytes)});
   bytes_ += added ? cost_of(*entry) : 0;
   while (bytes_ > max_bytes_) {
     bytes_ -= cost_of(entries_->front());
@@ -80,6 +84,12 @@ std::vector<WaitingChanges::Released> WaitingChanges::release_all() {
 
 bool WaitingChanges::contains(const Hash& hash) const {
   return entries_->get<ByHash>().contains(hash);
+}
+
+std::optional<Hash> WaitingChanges::hash_of(Stamp stamp) const {
+  const auto& by_stamp = entries_->get<ByStamp>();
+  const auto found = by_stamp.find(stamp);
+  return found == by_stamp.end() ? std::nullopt : std::optional(found->hash);
 }
 
 std::size_t WaitingChanges::size() const { return entries_->size(); }

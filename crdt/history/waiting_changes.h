@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -26,13 +27,14 @@ class WaitingChanges {
   WaitingChanges& operator=(WaitingChanges&&) noexcept;
   ~WaitingChanges();
 
-  void add(const HashedChange& change, const ChangeId& missing_parent);
+  void add(const HashedChange& change, Stamp stamp, const ChangeId& missing_parent);
   // Moves the changes that were waiting for `parent` to the end of `out`.
   void release(const Hash& parent, std::vector<Released>& out);
 
   std::vector<Released> release_all();
 
   bool contains(const Hash& hash) const;
+  std::optional<Hash> hash_of(Stamp stamp) const;
   std::size_t size() const;
   std::size_t bytes() const { return bytes_; }
   // Up to `limit` of the parents waited for that are not themselves here.

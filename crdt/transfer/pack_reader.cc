@@ -2,6 +2,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <list>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -17,7 +18,9 @@ namespace {
 // canonical size, before it is built.
 class ColumnReader {
  public:
-  explicit ColumnReader(ByteReader& in) {
+  // `receiver` is null unless the pack is brief.
+  ColumnReader(ByteReader& in, const Document* receiver, bool in_rows)
+      : receiver_(receiver), in_rows_(in_rows) {
     // Columns can outgrow the canonical form, but not to twice its size.
     std::size_t allowed = 2 * kMaxPackBytes;
     auto* storage = storage_.begin();
@@ -26,6 +29,10 @@ class ColumnReader {
       allowed -= block.size();
       return block;
     };
+    if (in_rows) {
+      rows_ = ByteReader(next_block());
+      return;
+    }
     for (RunReader& column : numbers_) {
       column = RunReader(next_block());
     }
@@ -36,16 +43,16 @@ class ColumnReader {
 
   // False if the columns are damaged or the budget is spent.
   bool read(const std::vector<ChangeId>& earlier, Change& change) {
-    Actor* const actor = actor_numbered(numbers_[pack::kActor].next());
+    Actor* const actor = actor_numbered(number_in(pack::kActor));
     if (actor == nullptr || !spend(1, kMinChangeBytes)) {
       return false;
     }
-    change.sequence = actor->sequence += numbers_[pack::kSequence].next();
-    change.stamp = {time_ += unzigzag(numbers_[pack::kTime].next()), actor->id};
+    change.sequence = actor->sequence += number_in(pack::kSequence);
+    change.stamp = {time_ += unzigzag(number_in(pack::kTime)), actor->id};
     if (!read_parents(earlier, change.stamp.time, change.parents)) {
       return false;
     }
-    const std::uint64_t op_count = numbers_[pack::kOpCount].next();
+    const std::uint64_t op_count = number_in(pack::kOpCount);
     if (op_count > kMaxChangeOps || !spend(op_count, kMinOpBytes)) {
       return false;
     }
@@ -55,13 +62,16 @@ class ColumnReader {
         return false;
       }
     }
-    return numbers_[pack::kActor].ok();
+    return is_sound(pack::kActor);
   }
 
   bool finished() const {
-    return std::ranges::all_of(numbers_, &RunReader::finished) &&
+    return rows_.finished() && std::ranges::all_of(numbers_, &RunReader::finished) &&
            std::ranges::all_of(bytes_, &ByteReader::finished);
   }
+
+  // Whether what has been read rests on what the receiver has.
+  bool has_looked_up() const { return has_looked_up_; }
 
  private:
   static constexpr std::size_t kMinChangeBytes = 13;
@@ -77,6 +87,21 @@ class ColumnReader {
     Stamp last_op;
   };
 
+  struct Flagged {
+    std::uint64_t number;
+    bool flag;
+  };
+
+  std::uint64_t number_in(pack::Numbers column) {
+    return in_rows_ ? rows_.varint() : numbers_[column].next();
+  }
+  Flagged flagged_in(pack::Numbers column) {
+    const std::uint64_t number = number_in(column);
+    return receiver_ != nullptr ? Flagged{number >> 1, (number & 1) != 0} : Flagged{number, false};
+  }
+  ByteReader& bytes(pack::Bytes column) { return in_rows_ ? rows_ : bytes_[column]; }
+  bool is_sound(pack::Numbers column) const { return rows_.ok() && numbers_[column].ok(); }
+
   bool spend(std::uint64_t count, std::size_t bytes_each) {
     if (count > budget_ / bytes_each) {
       return false;
@@ -87,28 +112,23 @@ class ColumnReader {
 
   // Actors are numbered in order of first use, which is when their ids are read.
   Actor* actor_numbered(std::uint64_t number) {
-    if (number == actors_.size() && !bytes_[pack::kActorIds].empty()) {
-      actors_.push_back({ActorId{bytes_[pack::kActorIds].word()}, 0});
+    if (number == actors_.size() && !bytes(pack::kActorIds).empty()) {
+      actors_.push_back({ActorId{bytes(pack::kActorIds).word()}, 0});
     }
     return number < actors_.size() ? &actors_[number] : nullptr;
   }
 
   bool read_parents(const std::vector<ChangeId>& earlier, std::uint64_t time, Heads& parents) {
-    const std::uint64_t count = numbers_[pack::kParentCount].next();
+    const std::uint64_t count = number_in(pack::kParentCount);
     if (count == 0 || !spend(count, Hash::kBytes)) {
       return false;
     }
     parents.clear();
     while (parents.size() < count) {
-      const std::uint64_t back = numbers_[pack::kParent].next();
+      const std::uint64_t back = number_in(pack::kParent);
       std::optional<ChangeId> parent;
       if (back == 0) {
-        const Actor* const actor = actor_numbered(numbers_[pack::kParentActor].next());
-        const std::optional<Hash> hash =
-            Hash::from_bytes(bytes_[pack::kParentHashes].raw(Hash::kBytes));
-        if (actor != nullptr && hash) {
-          parent = {*hash, {time - numbers_[pack::kParentAge].next(), actor->id}};
-        }
+        parent = read_parent_outside(time);
       } else if (back <= earlier.size()) {
         parent = earlier[earlier.size() - back];
       }
@@ -121,10 +141,24 @@ class ColumnReader {
     return true;
   }
 
+  std::optional<ChangeId> read_parent_outside(std::uint64_t time) {
+    const Actor* const actor = actor_numbered(number_in(pack::kParentActor));
+    if (actor == nullptr) {
+      return std::nullopt;
+    }
+    const auto [age, is_known] = flagged_in(pack::kParentAge);
+    const Stamp stamp{time - age, actor->id};
+    has_looked_up_ |= is_known;
+    const std::optional<Hash> hash =
+        is_known ? receiver_->hash_of(stamp)
+                 : Hash::from_bytes(bytes(pack::kParentHashes).raw(Hash::kBytes));
+    return hash ? std::optional(ChangeId{*hash, stamp}) : std::nullopt;
+  }
+
   bool read_op(Stamp stamp, Op& op) {
-    std::uint64_t number = numbers_[pack::kKey].next();
+    std::uint64_t number = number_in(pack::kKey);
     if (number == 0) {
-      keys_.push_back({bytes_[pack::kKeyBytes].raw(numbers_[pack::kKeySize].next()), {}});
+      keys_.push_back({bytes(pack::kKeyBytes).raw(number_in(pack::kKeySize)), {}});
       number = keys_.size();
     }
     // A key at most once in a change: this also stops a run from repeating an op for free.
@@ -133,24 +167,42 @@ class ColumnReader {
     }
     Key& key = keys_[number - 1];
     op.key = key.name;
-    if (const std::uint64_t value_tag = numbers_[pack::kValueSize].next(); value_tag > 0) {
-      op.value = bytes_[pack::kValueBytes].raw(value_tag - 1);
+    const auto [value_tag, is_patch] = flagged_in(pack::kValueSize);
+    if (value_tag > 0) {
+      op.value = bytes(pack::kValueBytes).raw(value_tag - 1);
     }
-    const bool fine = spend(op.key.size() + (op.value ? op.value->size() : 0), 1) &&
-                      read_replaces(stamp, key.last_op, op.replaces);
+    const bool fine = read_replaces(stamp, key.last_op, op.replaces) &&
+                      (!is_patch || unpatch(op)) &&
+                      spend(op.key.size() + (op.value ? op.value->size() : 0), 1);
     key.last_op = stamp;
-    return fine && bytes_[pack::kKeyBytes].ok() && numbers_[pack::kKey].ok();
+    return fine && bytes(pack::kKeyBytes).ok() && is_sound(pack::kKey);
+  }
+
+  [[gnu::noinline]] bool unpatch(Op& op) {
+    has_looked_up_ = true;
+    const std::optional<KeyId> key = receiver_->registers().find(op.key);
+    if (!key || !op.value || op.replaces.empty()) {
+      return false;
+    }
+    const std::optional<OpIndex> base =
+        receiver_->find_put(*key, op.replaces.back(), receiver_->registers()[*key].newest());
+    std::optional<std::string> value =
+        base ? apply_patch(receiver_->value_of(*key, *base), *op.value, budget_) : std::nullopt;
+    if (value) {
+      op.value = patched_.emplace_back(std::move(*value));
+    }
+    return value.has_value();
   }
 
   bool read_replaces(Stamp stamp, Stamp last_op, Stamps& replaces) {
-    for (std::uint64_t left = numbers_[pack::kReplacedCount].next(); left > 0; --left) {
+    for (std::uint64_t left = number_in(pack::kReplacedCount); left > 0; --left) {
       Stamp replaced = last_op;
-      if (const std::uint64_t tag = numbers_[pack::kReplacedActor].next(); tag > 0) {
+      if (const std::uint64_t tag = number_in(pack::kReplacedActor); tag > 0) {
         const Actor* const actor = actor_numbered(tag - 1);
         if (actor == nullptr) {
           return false;
         }
-        replaced = {stamp.time - numbers_[pack::kReplacedAge].next(), actor->id};
+        replaced = {stamp.time - number_in(pack::kReplacedAge), actor->id};
       }
       if (!spend(replaced.actor == stamp.actor ? 1 : 9, 1) ||
           (!replaces.empty() && replaced <= replaces.back())) {
@@ -161,6 +213,11 @@ class ColumnReader {
     return true;
   }
 
+  const Document* receiver_;
+  bool in_rows_;
+  bool has_looked_up_ = false;
+  ByteReader rows_;
+  std::list<std::string> patched_;
   std::array<std::string, std::size_t{pack::kNumberColumns} + pack::kByteColumns> storage_;
   std::array<RunReader, pack::kNumberColumns> numbers_;
   std::array<ByteReader, pack::kByteColumns> bytes_;
@@ -172,20 +229,28 @@ class ColumnReader {
 
 }  // namespace
 
-[[gnu::flatten]] Result<Unpacked> Unpacked::from(std::string_view pack) {
+[[gnu::flatten]] Result<Unpacked> Unpacked::from(std::string_view pack, const Document* receiver) {
   constexpr std::size_t kMinChangeFill = 64;
   constexpr std::size_t kUsualChangeBytes = 96;  // Beyond what the pack holds of it.
   const auto damaged = [] { return Error{Fault::kDamaged, "a pack of changes is damaged"}; };
   ByteReader in(pack);
-  const std::uint64_t count = in.varint();
+  const std::uint64_t first = in.varint();
+  const bool is_brief = first == 0 && receiver != nullptr;
+  const std::uint64_t shape = is_brief ? in.varint() : 0;
+  const std::uint64_t count = is_brief ? shape >> 1 : first;
   if (count > kMaxPackFillBytes / kMinChangeFill) {
     return damaged();
   }
-  ColumnReader columns(in);
-  const std::optional<Hash> expected = Hash::from_bytes(in.raw(Hash::kBytes));
+  ColumnReader columns(in, is_brief ? receiver : nullptr, (shape & 1) != 0);
+  const std::string_view expected = in.raw(is_brief ? pack::kBriefCheckBytes : Hash::kBytes);
   if (!in.finished()) {
     return damaged();
   }
+  const auto failure = [&] {
+    return columns.has_looked_up()
+               ? Error{Fault::kInvalid, "a brief pack leaves out what is not here"}
+               : damaged();
+  };
 
   Unpacked unpacked;
   unpacked.ends_.reserve(count);
@@ -195,7 +260,7 @@ class ColumnReader {
   Hash check;
   while (unpacked.size() < count) {
     if (!columns.read(unpacked.ids_, change)) {
-      return damaged();
+      return failure();
     }
     const std::size_t start = unpacked.bytes_.size();
     encode(change, unpacked.bytes_);
@@ -203,8 +268,8 @@ class ColumnReader {
     unpacked.ids_.push_back({Hash::of(unpacked.bytes_.view().substr(start)), change.stamp});
     check ^= unpacked.ids_.back().hash;
   }
-  if (!columns.finished() || check != expected) {
-    return damaged();
+  if (!columns.finished() || !check.view().starts_with(expected)) {
+    return failure();
   }
   return unpacked;
 }

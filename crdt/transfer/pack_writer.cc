@@ -26,10 +26,24 @@ constexpr std::array<std::string_view, std::size_t{pack::kNumberColumns} + pack:
 
 }  // namespace
 
-PackWriter::KnownActor& PackWriter::intern(ActorId actor) {
+void PackWriter::add_number(pack::Numbers column, std::uint64_t number) {
+  if (in_rows()) {
+    rows_.varint(number);
+  } else {
+    numbers_[column].push_back(number);
+  }
+}
+
+void PackWriter::add_flagged(pack::Numbers column, std::uint64_t number, bool flag) {
+  add_number(column, brevity_ ? number << 1 | static_cast<unsigned>(flag) : number);
+}
+
+PackWriter::KnownActor& PackWriter::add_actor(pack::Numbers column, ActorId actor,
+                                              std::uint64_t first_number) {
   const auto [entry, added] = actors_.try_emplace(actor, KnownActor{actors_.size(), 0});
+  add_number(column, first_number + entry->second.number);
   if (added) {
-    bytes_[pack::kActorIds].word(static_cast<std::uint64_t>(actor));
+    bytes(pack::kActorIds).word(static_cast<std::uint64_t>(actor));
   }
   return entry->second;
 }
@@ -37,13 +51,11 @@ PackWriter::KnownActor& PackWriter::intern(ActorId actor) {
 [[gnu::flatten]] void PackWriter::add(Position position) {
   const Stamp stamp = document_->graph().stamp(position);
   const OpLog::Entry entry = document_->op_log().change(position);
-  KnownActor& actor = intern(stamp.actor);
-  numbers_[pack::kActor].push_back(actor.number);
-  numbers_[pack::kSequence].push_back(entry.sequence -
-                                      std::exchange(actor.sequence, entry.sequence));
-  numbers_[pack::kTime].push_back(zigzag(stamp.time - std::exchange(last_time_, stamp.time)));
+  KnownActor& actor = add_actor(pack::kActor, stamp.actor);
+  add_number(pack::kSequence, entry.sequence - std::exchange(actor.sequence, entry.sequence));
+  add_number(pack::kTime, zigzag(stamp.time - std::exchange(last_time_, stamp.time)));
   add_parents(position);
-  numbers_[pack::kOpCount].push_back(entry.end - entry.begin);
+  add_number(pack::kOpCount, entry.end - entry.begin);
   for (OpIndex op = entry.begin; op < entry.end; ++op) {
     add_op(op, stamp);
   }
@@ -55,19 +67,20 @@ PackWriter::KnownActor& PackWriter::intern(ActorId actor) {
 void PackWriter::add_parents(Position position) {
   const Graph& graph = document_->graph();
   const Heads parents = graph.parents(position);
-  numbers_[pack::kParentCount].push_back(parents.size());
+  add_number(pack::kParentCount, parents.size());
   fill_bytes_ += parents.size() * (Hash::kBytes + kReplacedBytes);
   for (const ChangeId& parent : parents) {
     const bool follows = !positions_.empty() && graph.stamp(positions_.back()) == parent.stamp;
     const Position at = follows ? positions_.back() : graph.find(parent.stamp).value_or(0);
     const auto found = follows ? positions_.end() - 1 : std::ranges::lower_bound(positions_, at);
     if (found != positions_.end() && *found == at && graph[at].hash == parent.hash) {
-      numbers_[pack::kParent].push_back(static_cast<std::uint64_t>(positions_.end() - found));
+      add_number(pack::kParent, static_cast<std::uint64_t>(positions_.end() - found));
     } else {
-      numbers_[pack::kParent].push_back(0);
-      numbers_[pack::kParentActor].push_back(intern(parent.stamp.actor).number);
-      numbers_[pack::kParentAge].push_back(graph[position].time - parent.stamp.time);
-      bytes_[pack::kParentHashes].raw(parent.hash.view());
+      add_number(pack::kParent, 0);
+      const bool is_known = brevity_ && brevity_->receiver_has(parent.stamp);
+      add_actor(pack::kParentActor, parent.stamp.actor);
+      add_flagged(pack::kParentAge, graph[position].time - parent.stamp.time, is_known);
+      bytes(pack::kParentHashes).raw(is_known ? "" : parent.hash.view());
     }
   }
 }
@@ -77,28 +90,50 @@ void PackWriter::add_op(OpIndex op, Stamp stamp) {
   const KeyId id = log.key(op);
   const std::string_view name = document_->registers()[id].key();
   const auto [key, is_new] = keys_.try_emplace(id, KnownKey{keys_.size() + 1, {}});
-  numbers_[pack::kKey].push_back(is_new ? 0 : key->second.number);
+  add_number(pack::kKey, is_new ? 0 : key->second.number);
   if (is_new) {
-    numbers_[pack::kKeySize].push_back(name.size());
-    bytes_[pack::kKeyBytes].raw(name);
+    add_number(pack::kKeySize, name.size());
+    bytes(pack::kKeyBytes).raw(name);
   }
 
-  const std::string_view value = log.value(op);
-  numbers_[pack::kValueSize].push_back(log.link(op).is_put ? value.size() + 1 : 0);
-  bytes_[pack::kValueBytes].raw(value);
-
+  // Compression finds what a value shares with one in the same pack.
   const Stamps replaces = log.replaced(op);
-  numbers_[pack::kReplacedCount].push_back(replaces.size());
+  const std::optional<std::string> patch =
+      brevity_ && is_new && !replaces.empty() ? patch_for(op, replaces.back()) : std::nullopt;
+  const std::string_view value = log.value(op);
+  const std::string_view sent = patch ? *patch : value;
+  add_flagged(pack::kValueSize, log.link(op).is_put ? sent.size() + 1 : 0, patch.has_value());
+  bytes(pack::kValueBytes).raw(sent);
+
+  add_number(pack::kReplacedCount, replaces.size());
   for (const Stamp replaced : replaces) {
     if (replaced == key->second.last_op) {
-      numbers_[pack::kReplacedActor].push_back(0);
+      add_number(pack::kReplacedActor, 0);
     } else {
-      numbers_[pack::kReplacedActor].push_back(intern(replaced.actor).number + 1);
-      numbers_[pack::kReplacedAge].push_back(stamp.time - replaced.time);
+      add_actor(pack::kReplacedActor, replaced.actor, 1);
+      add_number(pack::kReplacedAge, stamp.time - replaced.time);
     }
   }
   key->second.last_op = stamp;
   fill_bytes_ += kOpOverhead + name.size() + value.size() + replaces.size() * kReplacedBytes;
+}
+
+[[gnu::noinline]] std::optional<std::string> PackWriter::patch_for(OpIndex op, Stamp base) const {
+  constexpr std::size_t kMinBytes = 64;
+  const OpLog& log = document_->op_log();
+  if (!brevity_ || brevity_->patches == nullptr || log.value(op).size() < kMinBytes ||
+      !brevity_->receiver_has(base) || !brevity_->patches->is_worth_trying()) {
+    return std::nullopt;
+  }
+  const KeyId key = log.key(op);
+  const std::optional<OpIndex> replaced = document_->find_put(key, base, op);
+  if (!replaced) {
+    return std::nullopt;
+  }
+  const std::string old_value(document_->value_of(key, *replaced));
+  std::optional<std::string> patch = make_patch(old_value, log.value(op));
+  brevity_->patches->note(patch.has_value());
+  return patch;
 }
 
 // The columns of bytes follow those of numbers. `runs` is storage to reuse.
@@ -125,12 +160,21 @@ std::vector<std::pair<std::string_view, std::size_t>> PackWriter::column_bytes()
 
 std::string PackWriter::finish() const {
   ByteWriter out;
-  out.varint(positions_.size());
-  ByteWriter runs;
-  for (std::size_t column = 0; column < kColumnNames.size(); ++column) {
-    write_column(column, runs, out);
+  if (brevity_) {
+    out.varint(0);
+    out.varint(positions_.size() << 1 | static_cast<unsigned>(in_rows()));
+  } else {
+    out.varint(positions_.size());
   }
-  out.raw(check_.view());
+  if (in_rows()) {
+    write_block(rows_.view(), out);
+  } else {
+    ByteWriter runs;
+    for (std::size_t column = 0; column < kColumnNames.size(); ++column) {
+      write_column(column, runs, out);
+    }
+  }
+  out.raw(check_.view().substr(0, brevity_ ? pack::kBriefCheckBytes : Hash::kBytes));
   return out.take();
 }
 

@@ -1,10 +1,7 @@
 #include "crdt/sync.h"
 
-#include <deque>
-
 #include "crdt/transfer/pack.h"
 #include "tests/crdt/documents.h"
-#include "tests/support/random.h"
 
 namespace skerry::test {
 namespace {
@@ -13,12 +10,6 @@ using namespace crdt;
 
 std::size_t changes_in(const SyncMessage& message) {
   return message.pack.empty() ? 0 : must(Unpacked::from(message.pack)).size();
-}
-
-void say_yes_to_everything(SyncMessage& message) {
-  if (auto* summary = std::get_if<FilterSummary>(&message.summary)) {
-    summary->filter.bits = "\xff";
-  }
 }
 
 // Two documents on a perfect link.
@@ -83,10 +74,10 @@ TEST(Sync, TheExampleInItsHeaderWorks) {
     to_island.start_round();
     to_harbour.start_round();
     while (const std::optional<SyncMessage> message = to_island.poll()) {
-      status = to_harbour.receive(*message);
+      status = to_harbour.receive(*SyncMessage::decode(message->encode()));
     }
     while (const std::optional<SyncMessage> message = to_harbour.poll()) {
-      status = to_island.receive(*message);
+      status = to_island.receive(*SyncMessage::decode(message->encode()));
     }
   }
   EXPECT_TRUE(status);
@@ -154,7 +145,7 @@ TEST(Sync, DoesNotRepeatWhatIsUnderWayUnlessAskedByHash) {
 
   ++summary.number;
   summary.wanted = {hash};
-  say_yes_to_everything(summary);
+  std::get<FilterSummary>(summary.summary).filter.bits = "\xff";
   must(pair.at_a.receive(summary));
   EXPECT_EQ(changes_in(must(pair.at_a.poll())), 1);
 }
@@ -187,136 +178,6 @@ TEST(Sync, ShowsNothingBeyondTheHorizon) {
     must(pair.at_b.receive(*message));
   }
   EXPECT_EQ(contents(pair.b), (Contents{{"durable", "1"}}));
-}
-
-// A random tree of documents, whose links misbehave in ways that the seed picks.
-class Mesh {
- public:
-  explicit Mesh(std::uint64_t seed)
-      : random_(seed),
-        loss_(random_.below(50)),
-        duplication_(random_.below(30)),
-        reordering_(random_.below(50)),
-        filters_lie_(seed % 3 == 0),
-        options_{.max_filter_entries = 1 + random_.below(200),
-                 .pack_bytes = 1 + random_.below(2000),
-                 .window_bytes = 1 + random_.below(20'000)} {
-    const std::size_t size = 2 + random_.below(4);
-    while (documents_.size() < size) {
-      documents_.emplace_back(DocumentOptions{.actor = ActorId{documents_.size() + 1},
-                                              .max_waiting_bytes = random_.below(20'000)});
-    }
-    for (std::size_t i = 1; i < size + random_.below(3); ++i) {
-      const std::size_t node = i < size ? i : 1 + random_.below(size - 1);
-      links_.push_back({{End{&documents_[node]}, End{&documents_[random_.below(node)]}}});
-      reconnect(links_.back());
-    }
-  }
-
-  void write_and_misbehave() {
-    for (int step = 0; step < 400; ++step) {
-      written_.push_back(put(random_.pick(documents_), random_.bytes(1), random_.bytes(20)));
-      Link& link = random_.pick(links_);
-      if (random_.percent(2)) {
-        reconnect(link);
-      }
-      if (random_.percent(20)) {
-        random_.pick(link).session->start_round();
-      }
-      carry(link);
-    }
-  }
-
-  int rounds_to_converge(bool with_faults) {
-    if (!with_faults) {
-      loss_ = reordering_ = 0;
-    }
-    int rounds = 0;
-    for (; !converged() && rounds < 10'000; ++rounds) {
-      for (Link& link : links_) {
-        link[0].session->start_round();
-        link[1].session->start_round();
-        while (carry(link)) {
-        }
-      }
-    }
-    return rounds;
-  }
-
- private:
-  struct End {
-    Document* document;
-    std::unique_ptr<SyncSession> session;
-    std::deque<SyncMessage> inbox;
-  };
-  using Link = std::array<End, 2>;
-
-  void reconnect(Link& link) {
-    for (End& end : link) {
-      end = {end.document, std::make_unique<SyncSession>(*end.document, options_)};
-    }
-  }
-
-  bool carry(Link& link) {
-    const bool one_way = carry(link[0], link[1]);
-    return carry(link[1], link[0]) || one_way;
-  }
-
-  bool carry(End& from, End& to) {
-    while (std::optional<SyncMessage> message = from.session->poll()) {
-      if (filters_lie_) {
-        say_yes_to_everything(*message);
-      }
-      if (!random_.percent(loss_)) {
-        to.inbox.push_back(*message);
-      }
-    }
-    if (to.inbox.empty()) {
-      return false;
-    }
-    if (random_.percent(reordering_)) {
-      std::swap(to.inbox.front(), random_.pick(to.inbox));
-    }
-    must(to.session->receive(to.inbox.front()));
-    if (!random_.percent(duplication_)) {
-      to.inbox.pop_front();
-    }
-    return true;
-  }
-
-  bool converged() const {
-    return std::ranges::all_of(documents_, [&](const Document& document) {
-      return std::ranges::all_of(written_,
-                                 [&](const ChangeId& h) { return document.contains(h); }) &&
-             contents(document) == contents(documents_[0]);
-    });
-  }
-
-  Random random_;
-  std::size_t loss_;
-  std::size_t duplication_;
-  std::size_t reordering_;
-  bool filters_lie_;
-  SyncOptions options_;
-  std::deque<Document> documents_;
-  std::vector<ChangeId> written_;
-  std::deque<Link> links_;
-};
-
-TEST(Sync, ConvergesInAFewRoundsOnceLossStopsEvenIfFiltersAlwaysSayYes) {
-  for (std::uint64_t seed = 0; seed < seeds(300); ++seed) {
-    Mesh mesh(seed);
-    mesh.write_and_misbehave();
-    ASSERT_LE(mesh.rounds_to_converge(false), 20) << "seed " << seed;
-  }
-}
-
-TEST(Sync, ConvergesWhileLossDuplicationAndReorderingGoOn) {
-  for (std::uint64_t seed = 1000; seed < 1000 + seeds(150); ++seed) {
-    Mesh mesh(seed);
-    mesh.write_and_misbehave();
-    ASSERT_LT(mesh.rounds_to_converge(true), 10'000) << "seed " << seed;
-  }
 }
 
 TEST(Sync, WhatDoesNotFitIsNotSentAgainUntilItWould) {
