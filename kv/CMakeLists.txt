@@ -14,6 +14,7 @@ skerry_library(skerry_kv
   lease/repairs.cc lease/settlement.cc lease/timers.cc
   format/lease_registers.cc revisions/displaced_put.cc
   space/compactor.cc space/policy.cc space/sweeper.cc
+  cluster/head_joiner.cc
   cluster/meeting.cc cluster/members.cc cluster/news_session.cc cluster/peer_progress.cc
   cluster/reach.cc cluster/upgrade.cc cluster/waits.cc
   auth/access_control.cc auth/account_edit.cc auth/account_edit_switch.cc auth/account_index.cc

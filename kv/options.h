@@ -37,6 +37,8 @@ struct Retention {
   Duration period{};
   // History that an absent peer lacks is held this long, whatever has been compacted.
   Duration offline_peers = std::chrono::hours(1);
+  // A transfer of state whose link has dropped can be taken up again for that long, or this.
+  Duration broken_transfers = std::chrono::minutes(1);
 };
 
 // What orders the changes that a node makes, and so picks among concurrent puts.

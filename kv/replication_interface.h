@@ -1,8 +1,8 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <optional>
-#include <set>
 #include <vector>
 
 #include "crdt/sync.h"
@@ -37,8 +37,9 @@ class PeerSession {
   PeerSession& operator=(const PeerSession&) = delete;
   ~PeerSession();
 
-  void start_round();
-  // The next messages to send. There may be some after each receive(), start_round() or flush.
+  // Once in each sync interval.
+  void tick(Duration interval = Duration(100));
+  // The next messages to send. There may be some after each receive(), tick() or flush.
   std::optional<crdt::SyncMessage> poll();
   std::optional<News> poll_news();
   // Merges what the message brings, as far as there is room. It fails, and changes nothing, if that
@@ -51,9 +52,13 @@ class PeerSession {
   bool in_step() const;
   // It has sent what there is no room for.
   bool lacks_room() const { return session_.lacks_room(); }
+  bool is_transferring() const { return session_.is_transferring(); }
 
  private:
   bool is_outdated() const;
+  bool is_paced() const;
+  void follow_peer();
+  bool has_all(const std::vector<crdt::Stamp>& changes) const;
   void pass_on_formats();
 
   ReplicationInterface* store_;
@@ -62,7 +67,12 @@ class PeerSession {
   NewsSession news_;
   // What the peer has said that members read, and the heads to have before that counts.
   Formats formats_;
-  crdt::Heads formats_after_;
+  std::vector<crdt::Stamp> formats_after_;
+  std::vector<crdt::Stamp> filled_with_;  // The peer's heads when it said that it had filled.
+  bool may_seem_filling_ = true;  // This node, to the peer.
+  // As last passed on to the store.
+  std::optional<crdt::Heads> shared_heads_;
+  std::uint64_t parts_sent_ = 0;
 };
 
 // All that a store offers to whoever links it to its peers.
@@ -102,12 +112,25 @@ class ReplicationInterface {
   void expect_peer(MemberId member, bool direct = true);
   void forget_peer(MemberId member);
   // Those that links lead to, by any path, and this one.
-  const std::set<Process>& processes_in_reach() const;
+  const Processes& processes_in_reach() const;
   bool is_in_reach(MemberId member) const;
+  bool is_in_reach_without_link(Process peer) const;
   bool cannot_write(MemberId member) const;
+
+  // How often a transfer of state has gone on over a new connection.
+  std::uint64_t resumed_transfers() const { return resumed_transfers_; }
+
+  // For the store.
+  void tick();
 
  private:
   friend class PeerSession;
+
+  struct Interrupted {
+    crdt::BrokenTransfers transfers;
+    crdt::ActorId peer;
+    Instant since;
+  };
 
   Replica* replica_;
   Members* members_;
@@ -115,6 +138,8 @@ class ReplicationInterface {
   Meeting* meeting_;
   Upgrade* upgrade_;
   Waits* waits_;
+  std::map<MemberId, Interrupted> interrupted_;
+  std::uint64_t resumed_transfers_ = 0;
 };
 
 }  // namespace skerry::kv

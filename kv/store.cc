@@ -157,6 +157,8 @@ Duration Store::time_lead() const {
 
 void Store::tick() {
   peer_progress_.tick();
+  replication_.tick();
+  head_joiner_.tick();
   meeting_.review();
   upgrade_.review();
   leases_.tick();

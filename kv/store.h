@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "kv/auth/auth.h"
+#include "kv/cluster/head_joiner.h"
 #include "kv/cluster/meeting.h"
 #include "kv/cluster/upgrade.h"
 #include "kv/cluster/waits.h"
@@ -116,6 +117,7 @@ class Store {
   Members members_{*replica_, access_};
   Meeting meeting_{*replica_, members_, peer_progress_};
   Upgrade upgrade_{*replica_, members_};
+  HeadJoiner head_joiner_{*replica_, access_, peer_progress_.reach()};
   Leases leases_{*replica_, access_, members_, peer_progress_};
   HistoryQueries history_queries_{*replica_, access_};
   Reverts reverts_{*replica_, access_};

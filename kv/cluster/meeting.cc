@@ -13,12 +13,11 @@ void Meeting::on_origins(const Origins& origins) {
   replica_->record_standing(standing);
 }
 
-void Meeting::on_heads(Process peer, bool was_filling, const crdt::Heads& heads) {
+void Meeting::on_heads(Process peer, bool is_filling, const crdt::Heads& heads) {
   if (replica_->standing().met || heads.empty()) {
     return;
   }
-  const Report* const report = peer_progress_->reach().report_of(peer);
-  if (!(report != nullptr ? report->condition.filling : was_filling) || are_all_filling()) {
+  if (!is_filling || are_all_filling()) {
     awaited_.try_emplace(peer, heads);
     review();
   }

@@ -16,8 +16,8 @@ class Meeting {
 
   // A peer that has taken this node for one of its cluster has these.
   void on_origins(const Origins& origins);
-  // A direct peer has these on disk. `was_filling` is what its hello said.
-  void on_heads(Process peer, bool was_filling, const crdt::Heads& heads);
+  // A direct peer has these on disk. It `is_filling` until all that it filled with is here.
+  void on_heads(Process peer, bool is_filling, const crdt::Heads& heads);
   // Call when the store has flushed, or time has passed.
   void review();
 

@@ -8,41 +8,55 @@
 
 namespace skerry::kv {
 
-void NewsSession::start_round() {
-  constexpr unsigned kRoundsBeforeRepeat = 5;
-  round_due_ = true;
-  if (under_way_ && ++rounds_waited_ >= kRoundsBeforeRepeat) {
-    under_way_.reset();
-    told_generation_ = 0;
-  }
-}
-
 std::optional<News> NewsSession::poll() {
-  News news{.acknowledged = std::exchange(to_acknowledge_, 0)};
-  if (!under_way_ && std::exchange(round_due_, false)) {
+  News news{.acknowledges = std::exchange(owes_acknowledgement_, false)};
+  if (!awaits_acknowledgement_ && std::exchange(round_due_, false)) {
     gather(news);
+    note_told(news);
+    awaits_acknowledgement_ = news.has_content();
   }
-  if (!news.reports.empty() || !news.absences.empty() || !news.origins.empty() ||
-      !news.formats.empty()) {
-    news.number = ++sent_;
-    under_way_ = news;
-    rounds_waited_ = 0;
-  }
-  return news.number != 0 || news.acknowledged != 0 ? std::optional(std::move(news)) : std::nullopt;
+  return news.has_content() || news.acknowledges ? std::optional(std::move(news)) : std::nullopt;
 }
 
 void NewsSession::gather(News& news) {
   if (told_origins_ != *origins_) {
-    news.origins = *origins_;
+    news.origins = told_origins_ = *origins_;
   }
   std::ranges::set_difference(*formats_, told_formats_,
                               std::inserter(news.formats, news.formats.end()));
-  if (std::exchange(told_generation_, reach_->generation()) == reach_->generation()) {
-    return;
+  if (!news.formats.empty() || formats_->empty()) {
+    told_formats_ = *formats_;
   }
+  if (std::exchange(told_generation_, reach_->generation()) != reach_->generation()) {
+    gather_reports(news);
+  }
+  if (std::exchange(told_progress_generation_, reach_->progress_generation()) !=
+          reach_->progress_generation() &&
+      reach_->passes_on_to(peer_)) {
+    gather_progress(news);
+  }
+}
+
+void NewsSession::gather_progress(News& news) {
+  for (const Process& process : reach_->processes()) {
+    const Progress* const progress = reach_->progress_of(process);
+    if (progress == nullptr || process == peer_ || progress->sequence <= told_progress_[process]) {
+      continue;
+    }
+    // The peer learns it by sync from those that it is linked to, and may have none to pass it to.
+    const Report* const peer = reach_->report_of(peer_);
+    if (peer == nullptr || peer->links.size() > 1 || process != reach_->own().author) {
+      news.progress.push_back(*progress);
+    }
+  }
+}
+
+void NewsSession::gather_reports(News& news) {
   // The peer lets go of these in time, and must be told afresh if they come back.
-  std::erase_if(told_reports_,
-                [this](const auto& told) { return !reach_->processes().contains(told.first); });
+  for (auto* told : {&told_reports_, &told_progress_}) {
+    boost::unordered::erase_if(
+        *told, [this](const auto& any) { return !reach_->processes().contains(any.first); });
+  }
   for (const Process& process : reach_->processes()) {
     const Report* const report = reach_->report_of(process);
     // A process tells those that it is linked to itself.
@@ -59,17 +73,8 @@ void NewsSession::gather(News& news) {
 }
 
 void NewsSession::receive(const News& news) {
-  if (under_way_ && news.acknowledged == under_way_->number) {
-    note_told(*under_way_);
-    if (!under_way_->origins.empty()) {
-      told_origins_ = under_way_->origins;
-    }
-    for (const auto& [member, format] : under_way_->formats) {
-      told_formats_[member] = format;
-    }
-    under_way_.reset();
-  }
-  to_acknowledge_ = std::max(to_acknowledge_, news.number);
+  awaits_acknowledgement_ &= !news.acknowledges;
+  owes_acknowledgement_ |= news.has_content();
   note_told(news);
 }
 
@@ -77,6 +82,12 @@ void NewsSession::note_told(const News& news) {
   for (const Report& report : news.reports) {
     if (reach_->processes().contains(report.author)) {
       told_reports_[report.author] = std::max(told_reports_[report.author], report.sequence);
+    }
+  }
+  for (const Progress& progress : news.progress) {
+    if (reach_->processes().contains(progress.author)) {
+      told_progress_[progress.author] =
+          std::max(told_progress_[progress.author], progress.sequence);
     }
   }
   for (const Absence& absence : news.absences) {

@@ -36,15 +36,15 @@ void PeerProgress::set_linked(Process peer, bool linked) {
   reach_.set_linked(peer, linked);
 }
 
-void PeerProgress::report(MemberId member, const crdt::Clock& clock, std::uint64_t parts_sent) {
+void PeerProgress::report(Process process, const crdt::Clock& clock) {
+  if (const auto found = peers_.find(process.member); found != peers_.end()) {
+    found->second.holding = {clock, true, process.incarnation};
+  }
+}
+
+void PeerProgress::note_fetching(MemberId member) {
   if (const auto found = peers_.find(member); found != peers_.end()) {
-    Peer& peer = found->second;
-    peer.clock = clock;
-    peer.reported = true;
-    peer.incarnation = {};
-    if (std::exchange(peer.parts_sent, parts_sent) < parts_sent) {
-      peer.needy_since.reset();
-    }
+    found->second.needy_since.reset();
   }
 }
 
@@ -54,55 +54,77 @@ void PeerProgress::set_lacks_room(MemberId member, bool lacks) {
   }
 }
 
-void PeerProgress::take(const News& news) {
-  reach_.take(news);
-  follow_reports();
-}
-
-void PeerProgress::follow_reports() {
-  for (auto& [member, peer] : peers_) {
-    if (!reach_.is_linked(member)) {
-      if (const auto reports = reach_.reports_of(member); !reports.empty()) {
-        follow(*reports.front(), peer);
-      }
-    }
-  }
-}
-
 // Only heads that are here can be counted. A busy member's latest may never be, so the earliest
 // that were not are kept until they are.
-void PeerProgress::follow(const Report& report, Peer& peer) const {
-  const crdt::Graph& graph = replica_->document().graph();
-  const crdt::Heads& heads = report.condition.heads;
-  if (heads.empty()) {
-    return;
+const PeerProgress::Holding& PeerProgress::holding_of(MemberId member, const Peer& peer) const {
+  Holding& holding = peer.holding;
+  const auto sighting = reach_.sightings().find(member);
+  if (sighting == reach_.sightings().end() || reach_.is_linked(member)) {
+    return holding;
+  }
+  const Progress* const progress = reach_.progress_of({member, sighting->second.incarnation});
+  if (progress == nullptr) {
+    return holding;
   }
   // Another process may have started from an older disk, or an empty one.
-  if (std::exchange(peer.incarnation, report.author.incarnation) != report.author.incarnation) {
-    peer.counted.clear();
-    peer.awaited.clear();
-    peer.clock = {};
-    peer.reported = false;
+  if (holding.incarnation != progress->author.incarnation) {
+    holding = {.incarnation = progress->author.incarnation};
   }
-  const bool has_latest = graph.contains(heads);
-  if (const crdt::Heads& held = has_latest ? heads : peer.awaited;
-      !held.empty() && held != peer.counted && graph.contains(held)) {
-    if (peer.counted.empty()) {
-      peer.clock = graph.clock_at(held).value_or(crdt::Clock());
-    }
-    graph.extend(peer.clock, held);
-    peer.reported = true;
-    peer.counted = held;
-    peer.awaited.clear();
+  if (holding.counted == progress->sequence) {
+    return holding;
   }
-  if (!has_latest && peer.awaited.empty()) {
-    peer.awaited = heads;
+  if (count(progress->heads, holding)) {
+    holding.counted = progress->sequence;
+    holding.awaited.clear();
+  } else if (holding.awaited.empty() || count(holding.awaited, holding)) {
+    holding.awaited = progress->heads;
   }
+  return holding;
+}
+
+// False if they are not all here.
+bool PeerProgress::count(const std::vector<crdt::Stamp>& heads, Holding& holding) const {
+  const crdt::Document& document = replica_->document();
+  crdt::Heads held;
+  for (const crdt::Stamp head : heads) {
+    held.push_back({document.hash_of(head).value_or(crdt::Hash()), head});
+  }
+  if (!document.graph().contains(held)) {
+    return false;
+  }
+  if (!std::exchange(holding.reported, true)) {
+    holding.clock = document.graph().clock_at(held).value_or(crdt::Clock());
+  }
+  document.graph().extend(holding.clock, held);
+  return true;
+}
+
+// Every member hears each of these, so the more members there are the rarer they must be. Many
+// heads are most often about to be joined.
+void PeerProgress::report_heads() {
+  constexpr Duration kLeastInterval{200};
+  constexpr Duration kIntervalPerMember{50};
+  constexpr std::size_t kManyHeads = 16;
+  const crdt::Horizon& durable = replica_->durable_changes();
+  const Instant now = replica_->environment().now();
+  last_end_since_ = std::exchange(last_end_, durable.end) == durable.end ? last_end_since_ : now;
+  if (durable.end == reported_end_ ||
+      (reported_at_ &&
+       now - *reported_at_ < std::max(kLeastInterval, kIntervalPerMember * std::ssize(peers_))) ||
+      (durable.heads.size() > kManyHeads && now - last_end_since_ < std::chrono::seconds(1)) ||
+      std::ranges::all_of(std::views::keys(peers_),
+                          [this](MemberId member) { return reach_.is_linked(member); })) {
+    return;
+  }
+  reported_end_ = durable.end;
+  reported_at_ = now;
+  reach_.set_heads(stamps_of(durable.heads));
 }
 
 void PeerProgress::tick() {
+  reach_.catch_up();
   reach_.set_condition(own_condition());
-  follow_reports();
+  report_heads();
   if (const Instant now = replica_->environment().now(); now - tidied_ >= std::chrono::seconds(1)) {
     tidied_ = now;
     reach_.tidy();
@@ -110,20 +132,23 @@ void PeerProgress::tick() {
   }
 }
 
-Condition PeerProgress::own_condition() const {
+Condition PeerProgress::own_condition() {
   const Verdict writable = replica_->check_writable();
   Condition condition{
       .filling = replica_->standing().filling,
       .cannot_write = replica_->stalled() || (!writable && writable.error() != Refusal::kBusy)};
-  if (!std::ranges::all_of(std::views::keys(peers_),
-                           [this](MemberId member) { return reach_.is_linked(member); })) {
-    condition.heads = replica_->durable_changes().heads;
+  if (std::exchange(reviewed_generation_, reach_.generation()) != reach_.generation()) {
+    any_lacks_room_ = std::ranges::any_of(reach_.processes(), [this](Process process) {
+      const Report* const report = reach_.report_of(process);
+      return report != nullptr && report->condition.lacks_room && peers_.contains(process.member) &&
+             all_say(process.member, &Condition::lacks_room);
+    });
   }
-  condition.lists_leases = condition.cannot_write;
-  for (const auto& [member, peer] : peers_) {
-    condition.lacks_room |= peer.is_unread && reach_.is_linked(member);
-    condition.lists_leases |= all_say(member, &Condition::lacks_room);
-  }
+  condition.lists_leases = condition.cannot_write || any_lacks_room_;
+  condition.lacks_room = std::ranges::any_of(reach_.own().links, [this](Process linked) {
+    const auto peer = peers_.find(linked.member);
+    return peer != peers_.end() && peer->second.is_unread;
+  });
   if (condition.lists_leases) {
     condition.leases = leases_in_use();
     condition.more_leases = condition.leases.size() > Condition::kMaxLeases;
@@ -171,7 +196,8 @@ Duration PeerProgress::absence(MemberId member) const {
 
 bool PeerProgress::holds(MemberId member, crdt::Stamp change) const {
   const auto peer = peers_.find(member);
-  return peer != peers_.end() && replica_->document().graph().covers(peer->second.clock, change);
+  return peer != peers_.end() &&
+         replica_->document().graph().covers(holding_of(member, peer->second).clock, change);
 }
 
 bool PeerProgress::holds(MemberId member, const crdt::Heads& heads) const {
@@ -183,7 +209,9 @@ bool PeerProgress::holds(MemberId member, const crdt::Heads& heads) const {
 std::uint64_t PeerProgress::lag(MemberId member) const {
   const crdt::Graph& graph = replica_->document().graph();
   const auto peer = peers_.find(member);
-  return peer == peers_.end() ? 0 : graph.size() - graph.first_beyond(peer->second.clock);
+  return peer == peers_.end()
+             ? 0
+             : graph.size() - graph.first_beyond(holding_of(member, peer->second).clock);
 }
 
 crdt::Position PeerProgress::first_needed(Duration absent, Duration stuck) {
@@ -191,15 +219,16 @@ crdt::Position PeerProgress::first_needed(Duration absent, Duration stuck) {
   const Instant now = replica_->environment().now();
   crdt::Position first = graph.size();
   for (auto& [member, peer] : peers_) {
-    const bool needs_state = !graph.covers_state_only(peer.clock);
-    const crdt::Position need = needs_state ? 0 : graph.first_beyond(peer.clock);
+    const Holding& holding = holding_of(member, peer);
+    const bool needs_state = !graph.covers_state_only(holding.clock);
+    const crdt::Position need = needs_state ? 0 : graph.first_beyond(holding.clock);
     if (std::exchange(peer.need, need) != need || need == graph.size() || !peer.needy_since) {
       peer.needy_since = now;
     }
     // History is of no use to one that must fetch state in any case.
-    const bool awaited = reach_.is_present(member)
-                             ? now - *peer.needy_since < stuck
-                             : reach_.absence(member) < absent && !(needs_state && peer.reported);
+    const bool awaited = reach_.is_present(member) ? now - *peer.needy_since < stuck
+                                                   : reach_.absence(member) < absent &&
+                                                         !(needs_state && holding.reported);
     if (awaited) {
       first = std::min(first, std::max(need, graph.first()));
     }

@@ -21,10 +21,11 @@ class PeerProgress {
   void expect(MemberId member, bool direct);
   void forget(MemberId member);
   void set_linked(Process peer, bool linked);
-  // `parts_sent` grows while the peer is fetching state.
-  void report(MemberId member, const crdt::Clock& clock, std::uint64_t parts_sent);
+  void report(Process process, const crdt::Clock& clock);
+  // It has taken another part of this node's state.
+  void note_fetching(MemberId member);
   void set_lacks_room(MemberId member, bool lacks);  // For what that member sends.
-  void take(const News& news);
+  void take(const News& news) { reach_.take(news); }
   // Brings this node's own report up to date, and stores who is absent.
   void tick();
 
@@ -55,32 +56,41 @@ class PeerProgress {
   std::function<std::vector<LeaseId>()> leases_in_use = [] { return std::vector<LeaseId>(); };
 
  private:
-  struct Peer {
+  struct Holding {
     crdt::Clock clock{};
-    bool reported = false;   // Since this node started.
-    bool direct = false;     // It is dialed, or has been linked.
-    bool is_unread = false;  // This node has had no room for its writes.
-    // From its reports: whose they were, the heads last added to the clock, and the earliest since
-    // that this node lacks.
-    crdt::ActorId incarnation{};
-    crdt::Heads counted{};
-    crdt::Heads awaited{};
-    // What it has needed, with how many parts of state sent, and since when.
+    bool reported = false;        // Since this node started.
+    crdt::ActorId incarnation{};  // The process that has.
+    // Of its progress by news: the last that is in the clock, and the earliest since that this node
+    // lacks.
+    std::uint64_t counted = 0;
+    std::vector<crdt::Stamp> awaited{};
+  };
+  struct Peer {
+    mutable Holding holding{};  // Brought up to date when it is asked for.
+    bool direct = false;        // It is dialed, or has been linked.
+    bool is_unread = false;     // This node has had no room for its writes.
+    // What it has needed, and since when.
     crdt::Position need = 0;
-    std::uint64_t parts_sent = 0;
     std::optional<Instant> needy_since{};
   };
 
   bool all_say(MemberId member, bool Condition::* flag) const;
-  Condition own_condition() const;
-  void follow_reports();
-  void follow(const Report& report, Peer& peer) const;
+  Condition own_condition();
+  void report_heads();
+  const Holding& holding_of(MemberId member, const Peer& peer) const;
+  bool count(const std::vector<crdt::Stamp>& heads, Holding& holding) const;
   void store_absences();
 
   Replica* replica_;
   Reach reach_;
   std::map<MemberId, Peer> peers_;
   Instant tidied_;
+  std::uint64_t reviewed_generation_ = 0;
+  bool any_lacks_room_ = false;  // As of that generation of the reach.
+  crdt::Position reported_end_ = 0;
+  std::optional<Instant> reported_at_;
+  crdt::Position last_end_ = 0;
+  Instant last_end_since_;
 };
 
 }  // namespace skerry::kv

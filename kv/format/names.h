@@ -22,6 +22,7 @@ inline constexpr char kGrant = 'b';
 inline constexpr char kExpired = 'e';
 inline constexpr char kFormat = 'f';
 inline constexpr char kGoneMember = 'g';
+inline constexpr char kJoin = 'j';
 inline constexpr char kKey = 'k';
 inline constexpr char kLease = 'l';
 inline constexpr char kMember = 'm';

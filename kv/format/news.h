@@ -2,10 +2,10 @@
 
 // What members tell each other of themselves, and pass on. None of it is in the document.
 
+#include <boost/container/flat_set.hpp>
 #include <compare>
 #include <cstddef>
 #include <cstdint>
-#include <set>
 #include <vector>
 
 #include "crdt/change/version.h"
@@ -18,10 +18,15 @@ namespace skerry::kv {
 // One process of a member, from its start to its end.
 struct Process {
   friend auto operator<=>(const Process&, const Process&) = default;
+  friend std::size_t hash_value(const Process& process) {
+    return static_cast<std::size_t>(process.incarnation);
+  }
 
   MemberId member{};
   crdt::ActorId incarnation{};
 };
+
+using Processes = boost::container::flat_set<Process>;
 
 // What a process says of its store.
 struct Condition {
@@ -29,7 +34,6 @@ struct Condition {
 
   friend bool operator==(const Condition&, const Condition&) = default;
 
-  crdt::Heads heads{};  // On its disk. None if it is linked to all, who learn them by sync.
   bool filling = false;
   bool cannot_write = false;
   bool lacks_room = false;  // For some of what its peers have written.
@@ -43,9 +47,25 @@ struct Condition {
 struct Report {
   Process author;
   std::uint64_t sequence = 0;  // A later report has a greater one.
-  std::set<Process> links{};
+  Processes links{};
   Condition condition{};
 };
+
+// What a process has on its disk. One that is linked to all sends none, since they learn it by
+// sync.
+struct Progress {
+  Process author;
+  std::uint64_t sequence = 0;  // A later one has a greater one.
+  std::vector<crdt::Stamp> heads{};
+};
+
+inline std::vector<crdt::Stamp> stamps_of(const crdt::Heads& heads) {
+  std::vector<crdt::Stamp> stamps;
+  for (const crdt::ChangeId& head : heads) {
+    stamps.push_back(head.stamp);
+  }
+  return stamps;
+}
 
 // A member has gone out of the sender's reach.
 struct Absence {
@@ -56,12 +76,19 @@ struct Absence {
 
 // One message. A link carries the next only once the last is acknowledged.
 struct News {
-  std::uint64_t number = 0;        // Counts from 1. With 0 it only acknowledges.
-  std::uint64_t acknowledged = 0;  // The number of one that has arrived, or 0.
+  bool has_content() const {
+    return !reports.empty() || !progress.empty() || !absences.empty() || !origins.empty() ||
+           !formats.empty();
+  }
+
+  bool acknowledges = false;  // The last that had content.
   std::vector<Report> reports{};
+  std::vector<Progress> progress{};
   std::vector<Absence> absences{};
-  Origins origins{};  // The sender's, if they have changed.
+  Origins origins{};                 // The sender's, if they have changed.
   Formats formats{};  // What the sender has learned of them since its last news.
+  // The sender's. Its formats, and its word that it has filled, count once these have arrived.
+  std::vector<crdt::Stamp> heads{};  
 };
 
 }  // namespace skerry::kv

@@ -1,10 +1,10 @@
 #include "net/peer/link.h"
 
+#include <algorithm>
 #include <utility>
 #include <variant>
 
 #include "crdt/transfer/pack.h"
-#include "net/capnp/frames.h"
 #include "net/io/printable.h"
 #include "net/peer/admission.h"
 
@@ -50,7 +50,7 @@ std::size_t Link::on_data(std::string_view bytes) {
     }
     return kPrefaceBytes;
   }
-  const std::size_t size = frame_bytes(bytes);
+  const std::size_t size = peer_message_bytes(bytes, framing_);
   if (size > (stage_ == Stage::kHello ? kMaxHelloBytes : kMaxMessageBytes)) {
     hang_up("it sent a message that is too large");
     return 0;
@@ -59,7 +59,8 @@ std::size_t Link::on_data(std::string_view bytes) {
     return 0;
   }
   traffic_->received_bytes += size;
-  if (const Result<PeerMessage> message = read_peer_message(bytes.substr(0, size)); !message) {
+  if (const Result<PeerMessage> message = read_peer_message(bytes.substr(0, size), framing_);
+      !message) {
     hang_up(printable(message.error().message));
   } else if (stage_ == Stage::kHello) {
     handle_greeting(*message);
@@ -75,20 +76,30 @@ void Link::handle_greeting(const PeerMessage& message) {
     const auto* refusal = std::get_if<PeerRefusal>(&answer);
     send(answer);
     hang_up(refusal != nullptr ? refusal->reason : "");
-  } else if (const auto* hello = std::get_if<Hello>(&message); hello == nullptr) {
+  } else if (const auto* hello = std::get_if<Hello>(&message)) {
+    handle_hello(*hello);
+  } else {
     hang_up("it did not greet");
-  } else if (const PeerVerdict welcome = owner_->on_hello(*this, *hello); !welcome) {
+  }
+}
+
+void Link::handle_hello(const Hello& hello) {
+  if (std::min(hello.format, store_->newest_format()) >= kv::Format::kSecond) {
+    framing_ = Framing::kBrief;
+  }
+  if (const PeerVerdict welcome = owner_->on_hello(*this, hello); !welcome) {
     refuse(welcome.error());
   } else {
+    longest_silence_ = hello.timeout / 3;
     stage_ = Stage::kSync;
-    peer_name_ = hello->name;
-    peer_format_ = hello->format;
+    peer_name_ = hello.name;
+    peer_format_ = hello.format;
     was_unsettled_ = !store_->standing().settled;
-    session_.emplace(*store_, kv::PeerSession::Greeting{{hello->member, hello->incarnation},
-                                                        hello->filling,
-                                                        hello->takes_news,
-                                                        hello->origins,
-                                                        hello->format});
+    session_.emplace(*store_, kv::PeerSession::Greeting{{hello.member, hello.incarnation},
+                                                        hello.filling,
+                                                        hello.takes_news,
+                                                        hello.origins,
+                                                        hello.format});
     tell_clock();
     pump_->soon();
   }
@@ -144,10 +155,10 @@ void Link::merge(const crdt::SyncMessage& message) {
   pump_->soon();
 }
 
-void Link::start_round() {
+void Link::tick(Duration interval) {
   if (session_) {
     ++traffic_->rounds;
-    session_->start_round();
+    session_->tick(interval);
     pump_->soon();
   }
 }
@@ -160,12 +171,12 @@ void Link::pump() {
   if (!session_ || connection_->unsent_bytes() >= kMaxUnsentBytes) {
     return;
   }
-  if (std::optional<kv::News> news = session_->poll_news()) {
-    send(std::move(*news));
-  }
   // One message now. When it has gone, on_drained() brings us back for the next.
   if (std::optional<crdt::SyncMessage> message = session_->poll()) {
     send(std::move(*message));
+  }
+  if (std::optional<kv::News> news = session_->poll_news()) {
+    send(std::move(*news));
   }
 }
 
@@ -176,8 +187,8 @@ void Link::tell_clock() {
 }
 
 void Link::send(const PeerMessage& message) {
-  traffic_->sent_bytes += write_peer_message(message, *connection_);
-  spoke_ = true;
+  traffic_->sent_bytes += write_peer_message(message, *connection_, framing_);
+  spoke_ = loop_->now();
 }
 
 void Link::heartbeat() {
@@ -192,8 +203,9 @@ void Link::heartbeat() {
   if (session_ && connection_->unsent_bytes() == 0) {
     tell_clock();
   }
-  if (!std::exchange(spoke_, false) && session_ && connection_->unsent_bytes() == 0) {
-    write_peer_message(Ping{}, *connection_);
+  if (session_ && connection_->unsent_bytes() == 0 &&
+      loop_->now() - spoke_ >= std::max(longest_silence_ - kHeartbeat / 2, kHeartbeat / 2)) {
+    send(Ping{});
   }
   heartbeat_->after(kHeartbeat);
 }

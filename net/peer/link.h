@@ -42,7 +42,8 @@ class Link final : private Connection::Handler {
        std::unique_ptr<Connection> connection, const Hello& hello, Duration timeout,
        Traffic& traffic);
 
-  void start_round();
+  // Once in each sync interval.
+  void tick(Duration interval);
   // The store has flushed: there may be changes to push, or room to merge again.
   void on_flushed() { pump_->soon(); }
   // Tells the peer why, and hangs up. on_lost() follows later.
@@ -53,6 +54,7 @@ class Link final : private Connection::Handler {
   bool syncing() const { return session_.has_value(); }
   bool has_synced() const { return session_ && session_->has_heard(); }
   bool lacks_room() const { return session_ && session_->lacks_room(); }
+  bool is_transferring() const { return session_ && session_->is_transferring(); }
   bool in_step() const { return session_ && session_->in_step(); }
   std::optional<Duration> clock_skew() const { return clock_.skew(); }
 
@@ -64,6 +66,7 @@ class Link final : private Connection::Handler {
   void on_closed(const std::string& reason) override;
 
   void handle_greeting(const PeerMessage& message);
+  void handle_hello(const Hello& hello);
   void drop_if_outdated();
   void handle(const PeerMessage& message);
   void merge(const crdt::SyncMessage& message);
@@ -80,13 +83,15 @@ class Link final : private Connection::Handler {
   Duration timeout_;
   Traffic* traffic_;
   Stage stage_ = Stage::kPreface;
+  Framing framing_ = Framing::kCapnp;
   std::optional<kv::PeerSession> session_;
   bool was_unsettled_ = false;  // This node, when the session began.
   std::string peer_name_;
   kv::Format peer_format_ = kv::Format::kFirst;
   PeerClock clock_{*loop_};
   Instant heard_;
-  bool spoke_ = false;  // Since the last heartbeat.
+  Instant spoke_;
+  Duration longest_silence_{};  // That this end may keep.
   std::unique_ptr<Task> pump_;
   std::unique_ptr<Task> heartbeat_;
 };

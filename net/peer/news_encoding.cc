@@ -1,116 +1,206 @@
 #include "net/peer/news_encoding.h"
 
 #include <algorithm>
+#include <boost/unordered/unordered_flat_map.hpp>
+#include <cstddef>
 #include <cstdint>
 #include <utility>
 #include <vector>
 
-#include "net/capnp/lists.h"
+#include "crdt/base/column.h"
 
 namespace skerry::net {
 namespace {
 
-constexpr unsigned kMaxProcesses = 8192;
+constexpr std::size_t kMaxProcesses = 8192;
+constexpr std::size_t kMaxItemsInAll = std::size_t{1} << 22;
 
-void write_process(const kv::Process& process, wire::News::Process::Builder out) {
-  out.setMember(static_cast<std::uint64_t>(process.member));
-  out.setIncarnation(static_cast<std::uint64_t>(process.incarnation));
-}
+enum ConditionBit : std::uint8_t {
+  kFilling = 1,
+  kCannotWrite = 2,
+  kLacksRoom = 4,
+  kListsLeases = 8,
+  kMoreLeases = 16,
+};
 
-kv::Process read_process(wire::News::Process::Reader in) {
-  return {kv::MemberId{in.getMember()}, crdt::ActorId{in.getIncarnation()}};
-}
-
-void write_report(const kv::Report& report, wire::News::Report::Builder out) {
-  const kv::Condition& condition = report.condition;
-  write_process(report.author, out.initAuthor());
-  out.setSequence(report.sequence);
-  write_list(std::vector(report.links.begin(), report.links.end()),
-             out.initLinks(length_of(report.links)), write_process);
-  write_ids(condition.heads, out.initHeads(length_of(condition.heads)));
-  out.setFilling(condition.filling);
-  out.setCannotWrite(condition.cannot_write);
-  out.setLacksRoom(condition.lacks_room);
-  out.setListsLeases(condition.lists_leases);
-  out.setLeases(kj::arrayPtr(condition.leases.data(), condition.leases.size()));
-  out.setMoreLeases(condition.more_leases);
-}
-
-kv::Report read_report(wire::News::Report::Reader in) {
-  KJ_REQUIRE(
-      in.getLinks().size() <= kMaxProcesses && in.getLeases().size() <= kv::Condition::kMaxLeases,
-      "a report has at most 8,192 links and 4,096 leases");
-  kv::Report report{read_process(in.getAuthor()), in.getSequence()};
-  for (const auto link : in.getLinks()) {
-    report.links.insert(read_process(link));
+// A message spells each process and each writer once, and each time as a step from the last.
+class NewsWriter {
+ public:
+  std::string encode(const kv::News& news) {
+    out_.byte(news.acknowledges ? 1 : 0);
+    if (news.has_content()) {
+      write_all(news.reports);
+      write_all(news.progress);
+      write_all(news.absences);
+      write_all(news.origins);
+      write_all(news.formats);
+      write_all(news.heads);
+    }
+    return out_.take();
   }
-  report.condition = {
-      read_ids(in.getHeads()), in.getFilling(),
-      in.getCannotWrite(),     in.getLacksRoom(),
-      in.getListsLeases(),     read_list(in.getLeases(), [](kv::LeaseId id) { return id; }),
-      in.getMoreLeases()};
-  std::ranges::sort(report.condition.leases);
-  return report;
-}
 
-void write_absence(const kv::Absence& absence, wire::News::Absence::Builder out) {
-  out.setMember(static_cast<std::uint64_t>(absence.member));
-  out.setMark(absence.mark);
-  out.setAgeMillis(absence.age.count());
-}
+ private:
+  template <typename Items>
+  void write_all(const Items& items) {
+    out_.varint(items.size());
+    for (const auto& item : items) {
+      write(item);
+    }
+  }
 
-kv::Absence read_absence(wire::News::Absence::Reader in) {
-  return {kv::MemberId{in.getMember()}, in.getMark(), kv::Duration(in.getAgeMillis())};
-}
+  template <typename Id>
+  bool is_first_use(boost::unordered_flat_map<Id, std::size_t>& numbers, Id id) {
+    const auto [entry, is_new] = numbers.try_emplace(id, numbers.size());
+    out_.varint(entry->second);
+    return is_new;
+  }
+
+  void write(kv::MemberId member) { out_.word(static_cast<std::uint64_t>(member)); }
+  void write(kv::LeaseId lease) { out_.word(static_cast<std::uint64_t>(lease)); }
+  void write(crdt::ActorId actor) {
+    if (is_first_use(actors_, actor)) {
+      out_.word(static_cast<std::uint64_t>(actor));
+    }
+  }
+  void write(kv::Process process) {
+    if (is_first_use(processes_, process)) {
+      write(process.member);
+      write(process.incarnation);
+    }
+  }
+  void write(crdt::Stamp stamp) {
+    write(stamp.actor);
+    out_.varint(crdt::zigzag(stamp.time - std::exchange(time_, stamp.time)));
+  }
+  void write(const kv::Report& report) {
+    const kv::Condition& condition = report.condition;
+    write(report.author);
+    out_.varint(report.sequence);
+    write_all(report.links);
+    out_.varint((condition.filling ? kFilling : 0) | (condition.cannot_write ? kCannotWrite : 0) |
+                (condition.lacks_room ? kLacksRoom : 0) |
+                (condition.lists_leases ? kListsLeases : 0) |
+                (condition.more_leases ? kMoreLeases : 0));
+    write_all(condition.leases);
+  }
+  void write(const kv::Progress& progress) {
+    write(progress.author);
+    out_.varint(progress.sequence);
+    write_all(progress.heads);
+  }
+  void write(const kv::Absence& absence) {
+    write(absence.member);
+    out_.varint(absence.mark);
+    out_.varint(static_cast<std::uint64_t>(absence.age.count()));
+  }
+  void write(const kv::Origin& origin) {
+    out_.word(origin.birth);
+    write(origin.member);
+  }
+  void write(const kv::Formats::value_type& reads) {
+    write(reads.first);
+    out_.byte(static_cast<std::uint8_t>(reads.second));
+  }
+
+  ByteWriter out_;
+  boost::unordered_flat_map<kv::Process, std::size_t> processes_;
+  boost::unordered_flat_map<crdt::ActorId, std::size_t> actors_;
+  std::uint64_t time_ = 0;
+};
+
+class NewsReader {
+ public:
+  explicit NewsReader(std::string_view bytes) : in_(bytes) {}
+
+  Result<kv::News> decode() {
+    kv::News news{in_.byte() != 0};
+    if (!in_.empty()) {
+      news.reports = read_all(&NewsReader::report);
+      news.progress = read_all(&NewsReader::progress);
+      news.absences = read_all(&NewsReader::absence);
+      const std::vector origins = read_all(&NewsReader::origin, kv::Standing::kMaxOrigins);
+      news.origins = {origins.begin(), origins.end()};
+      const std::vector formats = read_all(&NewsReader::format);
+      news.formats = {formats.begin(), formats.end()};
+      news.heads = read_all(&NewsReader::stamp, kMaxItemsInAll);
+    }
+    if (!in_.finished()) {
+      return Error{Fault::kDamaged, "it sent news that are malformed, or of over 8,192 processes"};
+    }
+    return news;
+  }
+
+ private:
+  template <typename Item>
+  std::vector<Item> read_all(Item (NewsReader::*read)(), std::size_t most = kMaxProcesses) {
+    const std::size_t count = in_.count(1);
+    std::vector<Item> items(count <= std::min(most, items_left_) ? count : in_.fail());
+    items_left_ -= items.size();
+    for (Item& item : items) {
+      item = (this->*read)();
+    }
+    return items;
+  }
+
+  template <typename Id, typename Read>
+  Id numbered(std::vector<Id>& known, const Read& read_new) {
+    const std::uint64_t number = in_.varint();
+    if (number == known.size()) {
+      known.push_back(read_new());
+    }
+    if (number >= known.size()) {
+      in_.fail();
+      return {};
+    }
+    return known[number];
+  }
+
+  kv::MemberId member() { return kv::MemberId{in_.word()}; }
+  kv::LeaseId lease() { return static_cast<kv::LeaseId>(in_.word()); }
+  crdt::ActorId actor() {
+    return numbered(actors_, [this] { return crdt::ActorId{in_.word()}; });
+  }
+  kv::Process process() {
+    return numbered(processes_, [this] { return kv::Process{member(), actor()}; });
+  }
+  crdt::Stamp stamp() {
+    const crdt::ActorId writer = actor();
+    return {time_ += crdt::unzigzag(in_.varint()), writer};
+  }
+  kv::Report report() {
+    kv::Report report{process(), in_.varint()};
+    const std::vector links = read_all(&NewsReader::process);
+    report.links = kv::Processes(links.begin(), links.end());
+    const auto has = [bits = in_.varint()](ConditionBit bit) { return (bits & bit) != 0; };
+    report.condition = {has(kFilling),
+                        has(kCannotWrite),
+                        has(kLacksRoom),
+                        has(kListsLeases),
+                        read_all(&NewsReader::lease, kv::Condition::kMaxLeases),
+                        has(kMoreLeases)};
+    std::ranges::sort(report.condition.leases);
+    return report;
+  }
+  kv::Progress progress() {
+    return {process(), in_.varint(), read_all(&NewsReader::stamp, kMaxItemsInAll)};
+  }
+  kv::Absence absence() {
+    return {member(), in_.varint(), kv::Duration(static_cast<kv::Duration::rep>(in_.varint()))};
+  }
+  kv::Origin origin() { return {in_.word(), member()}; }
+  std::pair<kv::MemberId, kv::Format> format() { return {member(), kv::Format{in_.byte()}}; }
+
+  ByteReader in_;
+  std::size_t items_left_ = kMaxItemsInAll;
+  std::vector<kv::Process> processes_;
+  std::vector<crdt::ActorId> actors_;
+  std::uint64_t time_ = 0;
+};
 
 }  // namespace
 
-void write_origins(const kv::Origins& origins, capnp::List<wire::Origin>::Builder out) {
-  write_list(std::vector(origins.begin(), origins.end()), out,
-             [](const kv::Origin& origin, wire::Origin::Builder item) {
-               item.setBirth(origin.birth);
-               item.setMember(static_cast<std::uint64_t>(origin.member));
-             });
-}
+std::string encode_news(const kv::News& news) { return NewsWriter().encode(news); }
 
-kv::Origins read_origins(capnp::List<wire::Origin>::Reader in) {
-  KJ_REQUIRE(in.size() <= kv::Standing::kMaxOrigins, "a node has at most 256 origins");
-  kv::Origins origins;
-  for (const auto origin : in) {
-    origins.insert({origin.getBirth(), kv::MemberId{origin.getMember()}});
-  }
-  return origins;
-}
-
-void write_news(const kv::News& news, wire::News::Builder out) {
-  out.setNumber(news.number);
-  out.setAcknowledged(news.acknowledged);
-  write_list(news.reports, out.initReports(length_of(news.reports)), write_report);
-  write_list(news.absences, out.initAbsences(length_of(news.absences)), write_absence);
-  write_origins(news.origins, out.initOrigins(length_of(news.origins)));
-  write_list(
-      std::vector<std::pair<kv::MemberId, kv::Format>>(news.formats.begin(), news.formats.end()),
-      out.initFormats(length_of(news.formats)),
-      [](const auto& reads, wire::News::MemberFormat::Builder item) {
-        item.setMember(static_cast<std::uint64_t>(reads.first));
-        item.setFormat(static_cast<std::uint8_t>(reads.second));
-      });
-}
-
-kv::News read_news(wire::News::Reader in) {
-  KJ_REQUIRE(in.getReports().size() <= kMaxProcesses && in.getAbsences().size() <= kMaxProcesses &&
-                 in.getFormats().size() <= kMaxProcesses,
-             "news are of at most 8,192 processes");
-  kv::Formats formats;
-  for (const auto reads : in.getFormats()) {
-    formats[kv::MemberId{reads.getMember()}] = kv::Format{reads.getFormat()};
-  }
-  return {in.getNumber(),
-          in.getAcknowledged(),
-          read_list(in.getReports(), read_report),
-          read_list(in.getAbsences(), read_absence),
-          read_origins(in.getOrigins()),
-          std::move(formats)};
-}
+Result<kv::News> decode_news(std::string_view bytes) { return NewsReader(bytes).decode(); }
 
 }  // namespace skerry::net

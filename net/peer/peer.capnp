@@ -2,6 +2,8 @@
 # What nodes say to each other. Each end sends the preface of docs/formats.md, a hello, and then
 # any other messages, all in Cap'n Proto's standard framing. There is no RPC layer. A node that has no
 # identity yet sends a join in place of its hello, and is sent a welcome or a refusal.
+#
+# If both hellos name format 2 or later, what follows them has the brief framing of docs/formats.md.
 
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("skerry::net::wire");
@@ -22,8 +24,8 @@ struct Message {
     welcome @5 :Data;
     # The identity that the joiner is to have, as docs/formats.md spells it.
 
-    news @6 :News;
-    # Only to a peer whose hello says that it takes them.
+    news @6 :Data;
+    # As docs/formats.md spells them. Only to a peer whose hello says that it takes them.
 
     clock @7 :Int64;
     # The sender's wall clock, in microseconds since 1970. Only to a peer that reads format 2.
@@ -72,51 +74,14 @@ struct Hello {
 
   format @11 :UInt8 = 1;
   # The newest that it reads.
+
+  timeoutMillis @12 :UInt32;
+  # How long it bears silence, or 0.
 }
 
 struct Origin {
   birth @0 :UInt64;
   member @1 :UInt64;
-}
-
-struct News {
-  # As in kv/format/news.h, where the fields are explained.
-
-  number @0 :UInt64;
-  acknowledged @1 :UInt64;
-  reports @2 :List(Report);
-  absences @3 :List(Absence);
-  origins @4 :List(Origin);
-  formats @5 :List(MemberFormat);
-
-  struct MemberFormat {
-    member @0 :UInt64;
-    format @1 :UInt8;
-  }
-
-  struct Process {
-    member @0 :UInt64;
-    incarnation @1 :UInt64;
-  }
-
-  struct Report {
-    author @0 :Process;
-    sequence @1 :UInt64;
-    links @2 :List(Process);
-    heads @3 :List(Sync.ChangeId);
-    filling @4 :Bool;
-    cannotWrite @5 :Bool;
-    leases @6 :List(Int64);
-    moreLeases @7 :Bool;
-    lacksRoom @8 :Bool;
-    listsLeases @9 :Bool;
-  }
-
-  struct Absence {
-    member @0 :UInt64;
-    mark @1 :UInt64;
-    ageMillis @2 :Int64;
-  }
 }
 
 struct Sync {

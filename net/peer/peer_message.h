@@ -35,6 +35,7 @@ struct Hello {
   std::vector<std::uint64_t> merges_with{};
   std::vector<std::string> peer_urls{};
   kv::Format format = kv::Format::kNewest;
+  Duration timeout{};
 };
 
 struct PeerRefusal {
@@ -66,8 +67,14 @@ void write_preface(Connection& out);
 // `bytes` are at least kPrefaceBytes.
 Status check_preface(std::string_view bytes);
 
+// Greetings are in the first, and so is all that release 0.1.0 says.
+enum class Framing : std::uint8_t { kCapnp, kBrief };
+
 // Returns its size.
-std::size_t write_peer_message(const PeerMessage& message, Connection& out);
-Result<PeerMessage> read_peer_message(std::string_view frame);
+std::size_t write_peer_message(const PeerMessage& message, Connection& out,
+                               Framing framing = Framing::kCapnp);
+// Of the message that `bytes` start with, or a lower bound if that does not show yet.
+std::size_t peer_message_bytes(std::string_view bytes, Framing framing);
+Result<PeerMessage> read_peer_message(std::string_view frame, Framing framing = Framing::kCapnp);
 
 }  // namespace skerry::net

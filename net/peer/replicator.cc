@@ -27,6 +27,9 @@ Replicator::Replicator(Loop& loop, kv::ReplicationInterface& store, ReplicationO
       jitter_(static_cast<std::uint32_t>(store.actor())),
       twins_(options_.peer_timeout + std::chrono::seconds(1) + 2 * options_.sync_interval),
       round_(loop.task([this] { start_rounds(); })) {
+  if (options_.chooses_peers) {
+    choice_.emplace(store.identity().member);
+  }
   follow_members();
   round_->after(options_.sync_interval);
 }
@@ -44,18 +47,17 @@ void Replicator::on_removed() {
 void Replicator::start_rounds() {
   rounds_time_ += options_.sync_interval;
   follow_members();
-  for (auto& [id, peer] : peers_) {
-    for (Link* link : peer.links) {
-      link->start_round();
-      // Only a link that has carried a sync ends the back-off: one that is refused at once does
-      // not.
-      if (link->has_synced()) {
-        peer.failures = 0;
-        peer.problem.clear();
-      }
+  for (const OpenLink& any : links_) {
+    any.link->tick(options_.sync_interval);
+    // Only a link that has carried a sync ends the back-off: one that is refused at once does not.
+    if (const auto peer =
+            any.greeted && any.link->has_synced() ? peers_.find(any.greeted->member) : peers_.end();
+        peer != peers_.end()) {
+      peer->second.failures = 0;
+      peer->second.problem.clear();
     }
-    dial(peer);
   }
+  dial_all();
   for (const kv::MemberId member : twins_.review(store_->processes_in_reach(), rounds_time_)) {
     spdlog::error(
         "two processes are running as the member {}: stop one, such as a restored or copied node. "
@@ -75,7 +77,8 @@ Hello Replicator::own_hello() const {
   return {self.cluster,         self.member,      self.name,
           store_->actor(),      self.model,       true,
           standing.origins,     standing.settled, standing.filling,
-          options_.merges_with, own_urls_,        store_->newest_format()};
+          options_.merges_with, own_urls_,        store_->newest_format(),
+          options_.peer_timeout};
 }
 
 Link& Replicator::open(std::unique_ptr<Connection> connection, std::optional<kv::MemberId> dialed) {
@@ -194,6 +197,7 @@ PeerVerdict Replicator::on_hello(Link& link, const Hello& hello) {
   }
   peer.dialing = peer.dialing == &link ? nullptr : peer.dialing;
   entry_of(link).greeted = {hello.member, hello.incarnation};
+  entry_of(link).greeted_at = rounds_time_;
   peer.links.push_back(&link);
   return {};
 }

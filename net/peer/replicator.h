@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "net/peer/link.h"
+#include "net/peer/peer_choice.h"
 #include "net/peer/twins.h"
 #include "net/tls/tls.h"
 
@@ -21,6 +22,8 @@ struct ReplicationOptions {
   // Whom to dial, by name; none for every member. Any member may dial us, so a link needs only one
   // end that can reach the other.
   std::optional<std::vector<std::string>> sync_peers{};
+  // It dials a few more of its own choosing: see peer_choice.h.
+  bool chooses_peers = false;
   // Where this node reaches members, by name, in place of the URLs that they advertise.
   std::map<std::string, std::vector<std::string>> routes{};
   PeerTls tls{};
@@ -37,7 +40,8 @@ struct PeerStatus {
   std::optional<Duration> clock_skew{};  // How far its clock is ahead, while it is connected.
 };
 
-// Keeps one link up to each member's process, as members come and go, and paces their rounds.
+// Keeps one link up to each process of the members that it is to dial, as members come and go, and
+// paces their rounds.
 class Replicator final : private Link::Owner {
  public:
   Replicator(Loop& loop, kv::ReplicationInterface& store, ReplicationOptions options);
@@ -66,7 +70,9 @@ class Replicator final : private Link::Owner {
     Link* dialing = nullptr;   // One of ours that has not been greeted yet.
     std::unique_ptr<Task> redial;
     bool backing_off = false;
+    bool is_named = false;
     unsigned failures = 0;
+    Instant failed_at;
     std::string problem;
   };
 
@@ -74,6 +80,7 @@ class Replicator final : private Link::Owner {
     std::unique_ptr<Link> link;
     std::optional<kv::MemberId> dialed;
     std::optional<kv::Process> greeted{};
+    Instant greeted_at{};
   };
 
   PeerVerdict on_hello(Link& link, const Hello& hello) override;
@@ -85,7 +92,9 @@ class Replicator final : private Link::Owner {
   void follow_members();
   void follow_routes(const std::vector<kv::Member>& members);
   Peer& peer_for(const kv::Member& member, Peer::Kind kind);
-  bool is_named(const Peer& peer) const;
+  void dial_all();
+  void review_choice();
+  void drop_spare_link();
   bool is_to_dial(const Peer& peer) const;
   const std::vector<std::string>& urls_of(const kv::Member& member) const;
   void dial(Peer& peer);
@@ -111,6 +120,8 @@ class Replicator final : private Link::Owner {
   bool lacks_sync_peer_ = false;  // One that `sync_peers` names is no member.
   std::map<kv::MemberId, Peer> peers_;
   std::list<OpenLink> links_;
+  std::optional<PeerChoice> choice_;
+  Instant next_drop_;
   Twins twins_;
   // It stands still while the process does, so that a stall makes no twin of a restarted peer.
   Instant rounds_time_;

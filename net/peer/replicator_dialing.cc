@@ -35,8 +35,16 @@ void Replicator::follow_members() {
     if (member.id == store_->identity().member) {
       own_urls_ = member.peer_urls;
     } else {
-      store_->expect_peer(member.id, is_named(peer_for(member, Peer::Kind::kMember)));
+      Peer& peer = peer_for(member, Peer::Kind::kMember);
+      peer.is_named = options_.sync_peers
+                          ? std::ranges::count(*options_.sync_peers, member.name) > 0
+                          : !choice_;
+      store_->expect_peer(member.id, peer.is_named);
     }
+  }
+  if (choice_) {
+    choice_->set_members(members);
+    review_choice();
   }
   follow_routes(members);
 }
@@ -72,15 +80,54 @@ Replicator::Peer& Replicator::peer_for(const kv::Member& member, Peer::Kind kind
   return peer;
 }
 
-bool Replicator::is_named(const Peer& peer) const {
-  return !options_.sync_peers || std::ranges::count(*options_.sync_peers, peer.member.name) > 0;
+void Replicator::dial_all() {
+  if (choice_) {
+    review_choice();
+    drop_spare_link();
+  }
+  for (auto& [id, peer] : peers_) {
+    dial(peer);
+  }
+}
+
+void Replicator::review_choice() {
+  if (choice_) {
+    choice_->review(store_->processes_in_reach(), rounds_time_, [this](kv::MemberId member) {
+      const Peer& peer = peers_.at(member);
+      return peer.links.empty() ? peer.failures : 0;
+    });
+  }
+}
+
+// One at a time, and each node at its own moments, so that two do not each drop a link because the
+// other's is there.
+void Replicator::drop_spare_link() {
+  constexpr Duration kLeastLife = std::chrono::seconds(5);
+  if (!choice_ || rounds_time_ < next_drop_) {
+    return;
+  }
+  next_drop_ =
+      rounds_time_ + Duration(std::uniform_int_distribution<Duration::rep>(500, 1500)(jitter_));
+  for (const OpenLink& any : links_) {
+    const auto peer = any.dialed && any.greeted ? peers_.find(any.greeted->member) : peers_.end();
+    if (any.greeted && peer != peers_.end() && any.link->syncing() &&
+        !any.link->is_transferring() && rounds_time_ - any.greeted_at >= kLeastLife &&
+        !peer->second.is_named && !choice_->is_chosen(peer->first) &&
+        store_->is_in_reach_without_link(*any.greeted)) {
+      any.link->refuse({std::string(kSpareLink)});
+      return;
+    }
+  }
 }
 
 // A node looks further than it was told to only where that may have left it cut off.
 bool Replicator::is_to_dial(const Peer& peer) const {
   switch (peer.kind) {
     case Peer::Kind::kMember:
-      return is_named(peer) || (lacks_sync_peer_ && !store_->is_in_reach(peer.member.id));
+      if (choice_ && !peer.is_named) {
+        return choice_->is_due(peer.member.id, peer.failures, rounds_time_ - peer.failed_at);
+      }
+      return peer.is_named || (lacks_sync_peer_ && !store_->is_in_reach(peer.member.id));
     case Peer::Kind::kRoute:
       return store_->processes_in_reach().size() == 1 && !removed_;
     case Peer::Kind::kNewcomer:
@@ -120,6 +167,7 @@ void Replicator::retry(Peer& peer, const std::string& problem) {
         problem);
   }
   const Duration ceiling = kFirstBackoff * (1 << std::min(peer.failures++, kMaxDoublings));
+  peer.failed_at = rounds_time_;
   peer.backing_off = true;
   peer.redial->after(Duration(
       std::uniform_int_distribution<Duration::rep>(ceiling.count() / 2, ceiling.count())(jitter_)));

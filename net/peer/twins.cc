@@ -16,18 +16,25 @@ void Twins::note_refused(kv::Process process, kv::Instant now) {
   }
 }
 
-std::vector<kv::MemberId> Twins::review(std::set<kv::Process> in_reach, kv::Instant now) {
+std::vector<kv::MemberId> Twins::review(const kv::Processes& in_reach, kv::Instant now) {
   // One that is turned away dials again well within this.
   constexpr std::chrono::seconds kRedial{2};
   std::erase_if(refused_, [&](const auto& last) { return now - last.second > kRedial; });
+  kv::Processes all = in_reach;
   for (const kv::Process& process : std::views::keys(refused_)) {
-    in_reach.insert(process);
+    all.insert(process);
   }
-  std::erase_if(seen_, [&](const auto& first) { return !in_reach.contains(first.first); });
+  std::set<kv::Process> doubled;
+  for (std::size_t i = 1; i < all.size(); ++i) {
+    if (all.nth(i)->member == all.nth(i - 1)->member) {
+      doubled.insert({*all.nth(i), *all.nth(i - 1)});
+    }
+  }
+  std::erase_if(seen_, [&](const auto& first) { return !doubled.contains(first.first); });
 
   std::set<kv::MemberId> alive;
   std::set<kv::MemberId> twice;
-  for (const kv::Process& process : in_reach) {
+  for (const kv::Process& process : doubled) {
     if (now - seen_.try_emplace(process, now).first->second > patience_ &&
         !alive.insert(process.member).second) {
       twice.insert(process.member);

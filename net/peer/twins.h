@@ -17,13 +17,13 @@ class Twins {
   // A process that has greeted this node, and was turned away.
   void note_refused(kv::Process process, kv::Instant now);
   // Returns the members that have just been found.
-  std::vector<kv::MemberId> review(std::set<kv::Process> in_reach, kv::Instant now);
+  std::vector<kv::MemberId> review(const kv::Processes& in_reach, kv::Instant now);
   const std::set<kv::MemberId>& found() const { return found_; }
 
  private:
   kv::Duration patience_;
   std::map<kv::Process, kv::Instant> refused_;  // When each last was.
-  std::map<kv::Process, kv::Instant> seen_;     // Since when each has been, without a break.
+  std::map<kv::Process, kv::Instant> seen_;     // Since when each has been beside another.
   std::set<kv::MemberId> found_;
 };
 

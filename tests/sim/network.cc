@@ -67,10 +67,9 @@ struct Network::End : std::enable_shared_from_this<End> {
     const Weather& weather = network->weather;
     std::string bytes = std::exchange(unsent, {});
     network->bytes_sent += bytes.size();
-    if (std::exchange(greeted, true)) {
-      bytes = random.percent(weather.loss_percent)
-                  ? ""
-                  : bytes + (random.percent(weather.repeat_percent) ? bytes : "");
+    if (weather.break_permille > 0 && random.below(1000) < weather.break_permille) {
+      bytes.resize(random.below(bytes.size() + 1));
+      finish_reason = "reset";
     }
     sending = false;
     arrival = std::max(arrival,
@@ -125,7 +124,6 @@ struct Network::End : std::enable_shared_from_this<End> {
   net::Instant arrival;
   std::optional<std::string> finish_reason;
   bool sending = false;
-  bool greeted = false;
   bool paused = false;
   bool ended = false;
 };

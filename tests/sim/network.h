@@ -21,9 +21,8 @@ class Network {
   struct Weather {
     net::Duration least_delay{1};
     net::Duration most_delay{10};
-    // Of the messages of one turn of a node's loop, which are lost or repeated together.
-    std::size_t loss_percent = 0;
-    std::size_t repeat_percent = 0;
+    // Of the turns in which a node sends: the bytes are cut short, and the connection breaks.
+    std::size_t break_permille = 0;
   };
 
   explicit Network(Random& random) : random_(&random) {}

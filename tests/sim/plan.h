@@ -15,8 +15,8 @@ namespace skerry::test {
 struct Plan {
   enum class Subject : std::uint8_t { kLeases, kUsers, kLists, kSpace, kMembers, kWaits, kLarge };
   // In a ring or a tree each founder dials one other. Round a hub all dial all, but only links to
-  // the first founder work.
-  enum class Topology : std::uint8_t { kMesh, kRing, kTree, kHub };
+  // the first founder work. In a maze only the links of a random tree do, and a few more.
+  enum class Topology : std::uint8_t { kMesh, kRing, kTree, kHub, kMaze };
 
   explicit Plan(Random& random);
 
@@ -31,6 +31,8 @@ struct Plan {
   bool rolls_back;
   kv::Duration lease_takeover;
   bool mixes_formats;
+  bool chooses_peers;  // In place of dialing all.
+  bool breaks_links;
 };
 
 }  // namespace skerry::test

@@ -38,6 +38,25 @@ bool stores_little(Site* site) {
              std::min(kLightBytes, document.history_weight(document.graph().size()));
 }
 
+// Of a cluster in which all can reach all, and are up.
+void check_few_links(World& world) {
+  const std::vector<Site*> members = world.members();
+  const std::size_t dials = net::PeerChoice::dials_among(members.size() + 1);
+  if (!world.plan.chooses_peers || world.plan.topology != Plan::Topology::kMesh ||
+      world.plan.has(Plan::Subject::kMembers) || members.size() <= 2 * dials + 1) {
+    return;
+  }
+  world.await("automatic peers come down to a few links", 90s, [&] {
+    std::size_t ends = 0;
+    for (Site* site : members) {
+      ends += static_cast<std::size_t>(
+          std::ranges::count(site->node().peers(), true, &net::PeerStatus::connected));
+    }
+    return ends <= 2 * dials * members.size();
+  });
+  world.tally->add(Tally::kFewLinks);
+}
+
 }  // namespace
 
 void check_progress(World& world) {
@@ -52,6 +71,7 @@ void check_progress(World& world) {
   world.await("no space alarm outlasts the data that raised it", 10s, [&] {
     return std::ranges::none_of(members, [](Site* site) { return site->store().full(); });
   });
+  check_few_links(world);
   for (Site* site : members) {
     const auto outcome = world.execute(*site, {kv::PutRequest{"last", site->name()}});
     expect(bool{outcome}, "every member takes a put once faults stop",

@@ -32,9 +32,8 @@ void World::found() {
     site.identity = founder_identity(site.name());
     start(site);
   }
-  network.weather = {1ms, net::Duration(random.between(1, 40)),
-                     random.percent(50) ? random.below(25) : 0,
-                     random.percent(50) ? random.below(25) : 0};
+  network.weather = {
+      1ms, net::Duration(random.between(1, 40)), plan.breaks_links ? random.below(60) : 0};
 }
 
 kv::Identity World::founder_identity(const std::string& name) {
@@ -51,8 +50,10 @@ Site& World::add_site(const std::string& name, std::optional<std::string> peer) 
   if (peer) {
     options.replication.sync_peers = {*peer};
   }
+  options.replication.chooses_peers = !peer && plan.chooses_peers;
   options.settings.retention = {.revisions = random.percent(60) ? random.between(1, 20) : 0,
-                                .offline_peers = net::Duration(random.below(1500))};
+                                .offline_peers = net::Duration(random.below(1500)),
+                                .broken_transfers = 3s};
   options.settings.lease_takeover = plan.lease_takeover;
   options.settings.bcrypt_cost = 4;
   expect(options.settings.types.assign("counter", "counter") &&
@@ -65,6 +66,14 @@ Site& World::add_site(const std::string& name, std::optional<std::string> peer) 
   for (std::size_t spoke = 1; spoke < sites.size() && plan.topology == Plan::Topology::kHub;
        ++spoke) {
     network.keep_apart(name, sites[spoke].name());
+  }
+  if (plan.topology == Plan::Topology::kMaze && !sites.empty()) {
+    const Site* const way_in = &random.pick(sites);
+    for (const Site& other : sites) {
+      if (&other != way_in && random.percent(90)) {
+        network.keep_apart(name, other.name());
+      }
+    }
   }
   Site& site = sites.emplace_back(network, options);
   site.dials_all = !peer;
@@ -100,6 +109,7 @@ void World::stop(Site& site) {
     tally->add(Tally::kStop);
     tally->add(Tally::kCheckpoint, site.node().disk_writer().checkpoints());
     tally->add(Tally::kStateMerge, site.store().stats().counts.merged_states);
+    tally->add(Tally::kResumedTransfer, site.store().replication().resumed_transfers());
     tell(&Client::on_stopping, site);
   }
   site.shut_down();
@@ -195,7 +205,7 @@ kv::Outcome<kv::Response> World::execute(Site& site, const kv::Request& request)
 void World::end_faults() {
   has_faults_ = false;
   network.heal();
-  network.weather.loss_percent = 0;
+  network.weather.break_permille = 0;
   for (Site& site : sites) {
     site.free_disk();
     if (site.disk_harmed) {

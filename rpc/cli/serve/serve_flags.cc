@@ -80,9 +80,9 @@ void add_cluster_flags(CLI::App& app, ServeFlags& flags) {
       app, "--merge-with", flags.merge_with, "ID",
       "Merge with a cluster of the same names that was founded apart; its refusal gives the ID");
   add_list(app, "--sync-peers", flags.sync_peers, "NAME",
-           "Dial only these, and hear of the others through them [all]");
+           "Dial only these, and hear of the others through them; auto picks a few [all]");
   add_duration(app, "--sync-interval", node.replication.sync_interval,
-               "How often to compare histories with each peer");
+               "How often to see whether a peer lacks anything");
   add_duration(app, "--peer-timeout", node.replication.peer_timeout,
                "How long a link may be silent before it is dialed afresh", std::chrono::seconds(1));
   add_duration(app, "--lease-takeover-timeout", node.settings.lease_takeover,

@@ -235,11 +235,17 @@ Status set_cluster(const ServeFlags& flags, net::NodeOptions& node) {
     node.replication.routes[member.name] = member.peer_urls;
   }
   for (const std::string& name : flags.sync_peers) {
-    if (!flags.initial_cluster.empty() && !node.replication.routes.contains(name)) {
+    std::vector<std::string>& named = node.replication.sync_peers
+                                          ? *node.replication.sync_peers
+                                          : node.replication.sync_peers.emplace();
+    if (name == "auto" && !node.replication.routes.contains(name)) {
+      node.replication.chooses_peers = true;
+    } else if (flags.initial_cluster.empty() || node.replication.routes.contains(name)) {
+      named.push_back(name);
+    } else {
       return invalid("--sync-peers names \"" + net::printable(name) +
-                     "\", which is not in --initial-cluster");
+                     "\", which is neither auto nor in --initial-cluster");
     }
-    node.replication.sync_peers = flags.sync_peers;
   }
   node.settings.joins = flags.initial_cluster_state == "existing";
   if (flags.persister == "memory") {

@@ -8,7 +8,6 @@
 #include <deque>
 #include <map>
 #include <optional>
-#include <set>
 #include <utility>
 
 #include "kv/cluster/news_session.h"
@@ -20,7 +19,7 @@ namespace {
 using namespace kv;
 using namespace std::chrono_literals;
 
-// Members that tell each other news, over links that lose some.
+// Members that tell each other news.
 class Reaches {
  public:
   Reaches(std::size_t size, std::uint64_t seed) : random(seed) {
@@ -60,7 +59,7 @@ class Reaches {
         session.start_round();
         const std::optional<News> news = session.poll();
         sent += news ? 1U : 0U;
-        if (news && !random.percent(loss_percent)) {
+        if (news) {
           all_[ends.second].take(*news);
           sessions_.at({ends.second, ends.first}).receive(*news);
         }
@@ -69,8 +68,8 @@ class Reaches {
     return sent;
   }
 
-  std::set<Process> connected_to(std::size_t i) const {
-    std::set<Process> found{process(i)};
+  Processes connected_to(std::size_t i) const {
+    Processes found{process(i)};
     for (std::size_t step = 0; step < all_.size(); ++step) {
       for (const auto& [ends, session] : sessions_) {
         if (found.contains(process(ends.first))) {
@@ -82,7 +81,6 @@ class Reaches {
   }
 
   Random random;
-  std::size_t loss_percent = 0;
 
  private:
   Instant now_;
@@ -97,12 +95,32 @@ class Reaches {
   std::map<std::pair<std::size_t, std::size_t>, NewsSession> sessions_;
 };
 
+// A part of N members needs N - 1 links, and each one's progress gets to all along them.
+void expect_a_tree_in_each_part(Reaches& members, std::size_t size) {
+  for (std::size_t i = 0; i < size; ++i) {
+    members[i].set_heads({{i + 1, crdt::ActorId{1}}});
+  }
+  members.pass(2s);
+  for (std::size_t i = 0; i < size; ++i) {
+    const Processes part = members.connected_to(i);
+    std::size_t ends = 0;
+    for (std::size_t a = 0; a < size; ++a) {
+      const Process process = Reaches::process(a);
+      if (!part.contains(process)) {
+        continue;
+      }
+      ends += static_cast<std::size_t>(std::ranges::count_if(part, [&](Process b) { return members[a].passes_on_to(b); }));
+      EXPECT_TRUE(members[i].is_linked(process.member) || members[i].progress_of(process) != nullptr);
+    }
+    EXPECT_EQ(ends, 2 * (part.size() - 1));
+  }
+}
+
 TEST(Reach, EveryMemberComesToKnowWhomLinksLeadToAndThenAllAreSilent) {
   for (std::uint64_t seed = 0; seed < 30; ++seed) {
     SCOPED_TRACE(seed);
     constexpr std::size_t kSize = 6;
     Reaches members(kSize, seed);
-    members.loss_percent = 30;
     for (int step = 0; step < 40; ++step) {
       const std::size_t a = members.random.below(kSize);
       members.set_linked(a, (a + 1 + members.random.below(kSize - 1)) % kSize,
@@ -110,7 +128,6 @@ TEST(Reach, EveryMemberComesToKnowWhomLinksLeadToAndThenAllAreSilent) {
       members[a].set_condition({.leases = {step}});
       members.pass(members.random.percent(3) ? Duration(70s) : Duration(members.random.below(500)));
     }
-    members.loss_percent = 0;
     members.pass(5s);
     for (std::size_t i = 0; i < kSize; ++i) {
       ASSERT_EQ(members[i].processes(), members.connected_to(i));
@@ -121,6 +138,7 @@ TEST(Reach, EveryMemberComesToKnowWhomLinksLeadToAndThenAllAreSilent) {
       }
       ASSERT_TRUE(members[i].knows_all_paths());
     }
+    expect_a_tree_in_each_part(members, kSize);
     ASSERT_EQ(members.pass(1s), 0);
   }
 }

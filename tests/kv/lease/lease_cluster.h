@@ -23,8 +23,8 @@ class PeerLink {
   // Each sends all that it has to say.
   void talk(int rounds = 8) {
     for (int round = 0; round < rounds; ++round) {
-      at_a_.start_round();
-      at_b_.start_round();
+      at_a_.tick();
+      at_b_.tick();
       for (int turn = 0; turn < 3; ++turn) {
         carry(at_a_, at_b_, *b_);
         carry(at_b_, at_a_, *a_);

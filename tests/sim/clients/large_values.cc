@@ -72,14 +72,14 @@ class LargeValuesClient final : public Client {
     world_->run_for(2500ms);
 
     world_->network.heal();
-    world_->network.weather.loss_percent = world_->random.below(25);
+    world_->network.weather.break_permille = world_->random.below(200);
     world_->run_for(net::Duration(world_->random.below(1500)));
     if (world_->random.percent(50)) {
       Site& victim = world_->any_member();
       world_->stop(victim);
       victim.disk.lose_power(world_->random);
     }
-    world_->network.weather.loss_percent = 0;
+    world_->network.weather.break_permille = 0;
     world_->converge();
   }
 
