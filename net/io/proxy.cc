@@ -1,5 +1,6 @@
 #include "net/io/proxy.h"
 
+#include <algorithm>
 #include <chrono>
 #include <cstddef>
 #include <deque>
@@ -30,9 +31,8 @@ class Proxy::Pipe {
     }
 
     std::size_t on_data(std::string_view bytes) override {
-      const Proxy& proxy = *pipe_->proxy_;
       if (pipe_->passes()) {
-        held_.emplace_back(proxy.loop_->now() + proxy.delay_, bytes);
+        hold(bytes);
         release();
       }
       return bytes.size();
@@ -50,11 +50,30 @@ class Proxy::Pipe {
     }
 
    private:
+    // A slow link takes them in pieces, each after the last.
+    void hold(std::string_view bytes) {
+      constexpr std::size_t kPiecesInASecond = 50;
+      const Proxy& proxy = *pipe_->proxy_;
+      const std::size_t most = proxy.rate_ == 0 ? bytes.size() : proxy.rate_ / kPiecesInASecond + 1;
+      for (std::size_t at = 0; at < bytes.size(); at += most) {
+        const std::string_view piece = bytes.substr(at, most);
+        free_at_ = std::max(free_at_, proxy.loop_->now());
+        if (proxy.rate_ != 0) {
+          free_at_ += std::chrono::nanoseconds(std::chrono::seconds(std::ssize(piece))) /
+                      static_cast<std::int64_t>(proxy.rate_);
+        }
+        held_.emplace_back(free_at_ + proxy.delay_, piece);
+      }
+    }
+
     void release() {
       constexpr std::size_t kMaxUnsentBytes = std::size_t{4} << 20;
       const Instant now = pipe_->proxy_->loop_->now();
       for (; !held_.empty() && held_.front().first <= now; held_.pop_front()) {
-        other_->connection_->write(held_.front().second);
+        if (pipe_->passes()) {
+          other_->connection_->write(held_.front().second);
+          pipe_->proxy_->bytes_ += held_.front().second.size();
+        }
       }
       if (other_->connection_->unsent_bytes() > kMaxUnsentBytes) {
         connection_->pause();
@@ -69,6 +88,7 @@ class Proxy::Pipe {
     std::unique_ptr<Connection> connection_;
     std::unique_ptr<Task> release_;
     std::deque<std::pair<Instant, std::string>> held_;
+    Instant free_at_;
     bool closed_ = false;
   };
 
@@ -99,6 +119,21 @@ Result<std::unique_ptr<Proxy>> Proxy::open(Loop& loop) {
   }
   proxy->listener_ = std::move(*listener);
   return proxy;
+}
+
+void Proxy::flap(Duration up, Duration down) {
+  heal();
+  flap_ = loop_->task([=, this] {
+    if (cut_) {
+      heal();
+    } else {
+      cut();
+    }
+    flap_->after(cut_ ? down : up);
+  });
+  if (down > Duration()) {
+    flap_->after(up);
+  }
 }
 
 void Proxy::heal() {

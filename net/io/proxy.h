@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cstddef>
+#include <cstdint>
 #include <list>
 #include <memory>
 #include <optional>
@@ -21,10 +23,17 @@ class Proxy {
 
   // Holds what is sent, in each direction, for this long.
   void delay(Duration one_way) { delay_ = one_way; }
+  // Passes on at most so many bytes a second, in each direction of each connection. 0 is no limit.
+  void limit(std::size_t bytes_a_second) { rate_ = bytes_a_second; }
+  // From now on it is up and cut by turns. With no time `down` it stays up.
+  void flap(Duration up, Duration down);
   // Swallows all that is sent, without closing anything, as a dead cable does.
   void cut() { cut_ = true; }
   // Connections that lost bytes are closed; new ones work.
   void heal();
+
+  // All that it has passed on, both ways.
+  std::uint64_t bytes() const { return bytes_; }
 
  private:
   class Pipe;
@@ -36,6 +45,9 @@ class Proxy {
   std::optional<Address> target_;
   bool cut_ = false;
   Duration delay_{};
+  std::size_t rate_ = 0;
+  std::uint64_t bytes_ = 0;
+  std::unique_ptr<Task> flap_;
   std::list<Pipe> pipes_;
 };
 
