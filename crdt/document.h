@@ -72,6 +72,8 @@ class Observer {
   virtual void before_merge(const Change& /*change*/) {}
   // The same for a state. Unless this is overridden, before_merge() is shown an empty change.
   virtual void before_state_merge(const StateDiff& /*diff*/) { before_merge({}); }
+  // It may take the state away, to merge it in steps.
+  virtual bool takes_over(StateDiff& /*diff*/) { return false; }
   // Either has been applied, and this replica may commit before it takes the next.
   virtual void after_merge() {}
   // Called once for a change that can never apply, however often it arrives.
@@ -159,8 +161,21 @@ class Document {
   // Lets a cut pass the pins before `end`. Whoever holds one has lost its place once the cut does.
   void release_pins(Position end);
   bool has_passed(const Pin& pin) const { return graph_.first() > *pin; }
-  // Merges state without its history, all at once. A StateReceiver makes one.
+  // Merges state without its history, all at once. A DiffBuilder makes one.
   Status merge_state(const StateDiff& diff);
+  // The same, unless the observer takes it over.
+  Status take_state(StateDiff diff);
+
+  // Some puts of a state can be merged ahead of merge_state(), which is then given the rest. Until
+  // then the document shows them, takes nothing from other replicas, and must not be cut. It may
+  // commit, on keys that are as they were.
+  void open_state_merge() { graph_.open_state_merge(); }
+  // None if there was nothing to do.
+  std::optional<Observer::Effect> merge_put(const Put& put);
+  // Makes the key as it was before the merge, and adds what is to be done again.
+  void take_back(KeyId key, StateChunkWriter& again);
+  // Whether the op is of a state merge that is open, or is the last thing that has happened.
+  bool is_of_last_state_merge(OpIndex op) const;
 
   // The document as it was with the changes before `end`, which is not before the cut.
   Snapshot before(Position end) const { return {*this, end, std::nullopt}; }
@@ -207,7 +222,8 @@ class Document {
   Observer::Effect apply_op(std::optional<KeyId> known, const Op& op, Stamp stamp);
   void keep_values_at_cut(KeyId key, const Op& op);
   Status check_state_diff(const StateDiff& diff) const;
-  void merge_put(const Put& put, const Version& before);
+  Status check_state_version(const Version& version) const;
+  Observer::Effect apply_merged_put(std::optional<KeyId> key, const Put& put);
   Status restore(const Put& put);
   void cut_op(OpIndex op, const ChangeId& change);
   Status merge_by_state(const Document& other);

@@ -1,11 +1,10 @@
-// How a document lets go of history, and takes state that comes without it.
+// How a document lets go of history, and is loaded without it.
 
 #include <algorithm>
 #include <cstddef>
 #include <memory>
 #include <optional>
 #include <string>
-#include <tuple>
 #include <vector>
 
 #include "crdt/document.h"
@@ -96,84 +95,6 @@ Status Document::restore(const Put& put) {
     observer_->on_restored(key, put.note);
   }
   return {};
-}
-
-Status Document::check_state_diff(const StateDiff& diff) const {
-  if (in_transaction_) {
-    return Error{Fault::kInvalid, "a transaction is open: commit it or roll it back first"};
-  }
-  if (diff.version.includes({graph_.tip(actor_).time + 1, actor_})) {
-    return Error{Fault::kInvalid, "the state claims changes of this actor that it has not made"};
-  }
-  for (const std::string& chunk : diff.chunks) {
-    Status valid = read_state_chunk(chunk, [&](const Put& put) -> Status {
-      if (diff.version.includes(put.change.stamp)) {
-        return {};
-      }
-      return Error{Fault::kInvalid, "the state has a put from beyond its own version"};
-    });
-    if (!valid) {
-      return valid;
-    }
-  }
-  return {};
-}
-
-Status Document::merge_state(const StateDiff& diff) {
-  if (Status valid = check_state_diff(diff); !valid) {
-    return valid;
-  }
-  if (observer_ != nullptr) {
-    observer_->before_state_merge(diff);
-  }
-  const Version before = graph_.version();
-  const Position begin = graph_.size();
-  effects_.clear();
-  for (const std::string& chunk : diff.chunks) {
-    std::ignore = read_state_chunk(chunk, [&](const Put& put) {
-      merge_put(put, before);
-      return Status();
-    });
-  }
-  graph_.finish_state_merge(begin, diff.version);
-  op_log_.finish_change(0);
-  history_weight_.reach(graph_.size());
-
-  // One effect for each key, at its last op.
-  const OpIndex first = effects_.empty() ? 0 : effects_.front().op;
-  for (Observer::Effect& effect : effects_) {
-    if (const OpIndex previous = op_log_.previous(effect.op);
-        previous != kNoOp && previous >= first) {
-      effect.new_winner |= effects_[previous - first].new_winner;
-    }
-  }
-  std::erase_if(effects_, [this](const Observer::Effect& effect) {
-    return registers_[effect.key].newest() != effect.op;
-  });
-  if (observer_ != nullptr) {
-    observer_->on_state_merge(diff, effects_);
-    observer_->after_merge();
-  }
-  effects_ = std::vector<Observer::Effect>();
-  admit_released(waiting_.release_all());
-  return {};
-}
-
-void Document::merge_put(const Put& put, const Version& before) {
-  const Stamp stamp = put.change.stamp;
-  const std::optional<KeyId> key = registers_.find(put.key);
-  Stamps live;
-  if (key) {
-    registers_.append_stamps(*key, live);
-  }
-  const bool is_live = std::ranges::count(live, stamp) > 0;
-  if (put.value ? is_live || before.includes(stamp) : !is_live) {
-    return;
-  }
-  graph_.add_merged_put(put.change);
-  effects_.push_back(
-      apply_op(key, {put.key, put.value, put.value ? Stamps() : Stamps{stamp}}, stamp));
-  op_log_.finish_change(0);
 }
 
 }  // namespace skerry::crdt

@@ -36,7 +36,8 @@ Saver::Saver(const Document& document, StateCursor::Notes notes)
       at_cut_(document, document.graph().first(), std::move(notes)),
       next_(document.graph().first()),
       end_(document.graph().size()) {
-  const Graph::StateMerge* merge = next_ < end_ ? document.graph().state_merge_at(next_) : nullptr;
+  const Graph::StateMerge* merge =
+      next_ < end_ ? document.graph().state_merge_around(next_) : nullptr;
   check(merge == nullptr || merge->begin == next_,
         "a cut that has entered a state merge finishes it");
 }
@@ -49,11 +50,14 @@ std::optional<std::string> Saver::next(std::size_t bytes) {
   if (!at_cut_.done() && !graph.at_cut().tips.empty()) {
     return piece_of(kPutsAtCut, at_cut_.next(bytes));
   }
+  // A state merge is saved at its end, after any changes that were made in the course of it.
+  for (; next_ < end_ && graph.state_merge_at(next_) != nullptr; ++next_) {
+    if (const Graph::StateMerge& merge = *graph.state_merge_at(next_); merge.end == next_ + 1) {
+      return next_of_state_merge(merge, bytes);
+    }
+  }
   if (next_ == end_) {
     return std::nullopt;
-  }
-  if (const Graph::StateMerge* merge = graph.state_merge_at(next_)) {
-    return next_of_state_merge(*merge, bytes);
   }
   PackWriter pack(*document_);
   do {
@@ -64,23 +68,26 @@ std::optional<std::string> Saver::next(std::size_t bytes) {
 }
 
 std::string Saver::next_of_state_merge(const Graph::StateMerge& merge, std::size_t bytes) {
-  if (next_ + 1 == merge.end) {
+  const Graph& graph = document_->graph();
+  next_merged_ = std::max(next_merged_, merge.begin);
+  if (next_merged_ == next_) {
     ++next_;
-    return piece_of(kMergeEnd, merge.version);
+    return piece_ending_merge(merge.version);
   }
   StateChunkWriter chunk;
-  for (; next_ + 1 < merge.end && chunk.fill_bytes() < bytes; ++next_) {
-    const Op op = document_->change_at(next_).ops.front();
-    chunk.add({op.key, document_->graph().id(next_), op.value, {}});
+  for (; next_merged_ < next_ && chunk.fill_bytes() < bytes; ++next_merged_) {
+    if (graph.state_merge_at(next_merged_) != nullptr) {
+      const Op op = document_->change_at(next_merged_).ops.front();
+      chunk.add({op.key, graph.id(next_merged_), op.value, {}});
+    }
   }
-  return piece_of(kMergedPuts, chunk.finish());
+  return piece_of_merged(chunk.finish());
 }
 
-void Saver::pieces_of(const StateDiff& diff, const std::function<void(std::string_view)>& take) {
-  for (const std::string& chunk : diff.chunks) {
-    take(piece_of(kMergedPuts, chunk));
-  }
-  take(piece_of(kMergeEnd, diff.version));
+std::string Saver::piece_of_merged(std::string_view chunk) { return piece_of(kMergedPuts, chunk); }
+
+std::string Saver::piece_ending_merge(const Version& version) {
+  return piece_of(kMergeEnd, version);
 }
 
 Status Loader::load(std::string_view piece) {

@@ -30,8 +30,9 @@ class Saver {
   // A piece of about `bytes`, or none after the last.
   std::optional<std::string> next(std::size_t bytes);
 
-  // The pieces that stand for a state merge.
-  static void pieces_of(const StateDiff& diff, const std::function<void(std::string_view)>& take);
+  // The pieces that stand for a state merge: one for each chunk, and then its end.
+  static std::string piece_of_merged(std::string_view chunk);
+  static std::string piece_ending_merge(const Version& version);
 
  private:
   std::string next_of_state_merge(const Graph::StateMerge& merge, std::size_t bytes);
@@ -41,6 +42,7 @@ class Saver {
   bool started_ = false;
   Position next_;
   Position end_;
+  Position next_merged_ = 0;  // Of the state merge that ends at next_.
 };
 
 // Gives a Saver's pieces, in order, to a new document.
@@ -51,6 +53,8 @@ class Loader {
   Status load(std::string_view piece);
   // False in the middle of a state merge.
   bool whole() const { return diff_.chunks.empty(); }
+  // The state merge that it is in the middle of has no end.
+  void drop_unfinished() { diff_ = {}; }
 
  private:
   Status load_pack(std::string_view pack);

@@ -39,7 +39,7 @@ std::optional<SyncMessage> SyncSession::poll(const Horizon& horizon) {
       !pack.empty() &&
       document_->graph().stamp(in_flight_.back().positions.back()).actor == document_->actor();
   const bool tells = options_.is_paced && should_tell(horizon, pushes_own);
-  if (pack.empty() && !tells && !round_due_ && !owes_acknowledgement_ && !request_due_ &&
+  if (pack.empty() && !tells && !is_round_due() && !owes_acknowledgement_ && !request_due_ &&
       !can_supply(horizon)) {
     return std::nullopt;
   }
@@ -57,7 +57,8 @@ std::optional<SyncMessage> SyncSession::poll(const Horizon& horizon) {
   add_state(horizon, message);
   owes_acknowledgement_ = false;
   pace_.echoable = pace_.unacknowledged_bytes = 0;
-  if (std::exchange(round_due_, false)) {
+  if (is_round_due()) {
+    round_due_ = false;
     rounds_ += options_.is_paced ? 0 : 1;
     summarise(message);
   }

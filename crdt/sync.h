@@ -170,6 +170,8 @@ class SyncSession {
   };
 
   // Rounds and packs; in sync.cc.
+  // In the middle of a state merge, a summary would ask for all of it again.
+  bool is_round_due() const { return round_due_ && !document_->graph().has_open_state_merge(); }
   void summarise(SyncMessage& message);
   std::optional<FilterSummary> filter_summary();
   std::vector<ChangeId> wanted() const;
@@ -206,6 +208,7 @@ class SyncSession {
   void add_state(const Horizon& horizon, SyncMessage& message);
   Status supply_state(const SyncMessage& message);
   void pass_round();
+  void review_offer();
   Status receive_state(const SyncMessage& message, Room room);
   void start_fetch();
   Status receive_part(const SyncMessage& message, Room room);
@@ -274,8 +277,10 @@ class SyncSession {
   bool peer_offers_ = false;
   std::uint64_t peer_weight_ = 0;
   unsigned offers_heard_ = 0;
-  PartId stalled_part_;               // That another session's fetch has been waiting for,
-  std::uint64_t stalled_rounds_ = 0;  // and for how long.
+  std::uint64_t offer_checked_in_ = 0;  // The summary that the offer must be an answer to.
+  Position state_merges_end_ = 0;       // When that was sent.
+  PartId stalled_part_;                 // That another session's fetch has been waiting for,
+  std::uint64_t stalled_rounds_ = 0;    // and for how long.
   std::shared_ptr<StateFetch> incoming_;
   bool request_due_ = false;
   std::uint64_t requested_in_ = 0;

@@ -20,6 +20,9 @@ constexpr std::size_t kFewHeads = 8;
 }  // namespace
 
 void SyncSession::tick(Window::Duration elapsed, const Horizon& horizon, unsigned stride) {
+  if (document_->graph().has_open_state_merge()) {
+    return;
+  }
   ++rounds_;
   pace_.now += elapsed;
   review_heads();
@@ -56,13 +59,13 @@ bool SyncSession::should_ask(unsigned stride) const {
 }
 
 bool SyncSession::should_tell(const Horizon& horizon, bool pushes_own) const {
-  return round_due_ || pace_.heads_due ||
+  return is_round_due() || pace_.heads_due ||
          ((pushes_own || pace_.receipt_end > 0) && horizon.heads.size() <= kFewHeads &&
           horizon.heads != pace_.told_heads);
 }
 
 void SyncSession::tell(const Horizon& horizon, SyncMessage& message) {
-  const bool in_full = std::exchange(pace_.heads_due, false) || round_due_;
+  const bool in_full = std::exchange(pace_.heads_due, false) || is_round_due();
   InFlight* const pack = message.pack.empty() ? nullptr : &in_flight_.back();
   if (!in_full && pack != nullptr &&
       horizon.heads == Heads{document_->graph().id(pack->positions.back())}) {
@@ -76,7 +79,7 @@ void SyncSession::tell(const Horizon& horizon, SyncMessage& message) {
     pack->heads = horizon.heads;
   }
   message.live_weight = in_full ? document_->live_weight() : 0;
-  message.brief.asks_for_heads |= round_due_;
+  message.brief.asks_for_heads |= is_round_due();
   pace_.told_heads = horizon.heads;
   pace_.told = {sent_, rounds_};
   pace_.receipt_end = horizon.end >= pace_.receipt_end ? 0 : pace_.receipt_end;

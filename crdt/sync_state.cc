@@ -124,14 +124,33 @@ void SyncSession::pass_round() {
   const std::shared_ptr<StateFetch> fetch = document_->state_fetch_.lock();
   const PartId part = fetch ? fetch->wanted : PartId();
   stalled_rounds_ = std::exchange(stalled_part_, part) == part && fetch ? stalled_rounds_ + 1 : 0;
-  if (peer_offers_ && ++offers_heard_ == kOffersBeforeTaking && options_.is_paced) {
-    pace_.heads_due = brief_.asks.asks_for_heads = true;
+  if (peer_offers_ && !incoming_) {
+    ++offers_heard_;
+    review_offer();
+  }
+}
+
+// An offer stands until our next summary, which a paced session may not send for long. What has
+// come from other peers meanwhile may have made it needless.
+void SyncSession::review_offer() {
+  if (!options_.is_paced) {
+    return;
+  }
+  if (awaited_.empty() && offers_heard_ > kOffersBeforeTaking && peer_seen_ >= offer_checked_in_) {
+    offers_heard_ = 0;
+  } else if (offers_heard_ == kOffersBeforeTaking) {
+    start_round();
+    offer_checked_in_ = sent_ + 1;
+    state_merges_end_ = document_->graph().state_merges_end();
   }
 }
 
 Status SyncSession::receive_state(const SyncMessage& message, Room room) {
   peer_offers_ = message.offers_state;
-  offers_heard_ = peer_offers_ ? offers_heard_ : 0;
+  if (!peer_offers_ || (options_.is_paced && offers_heard_ >= kOffersBeforeTaking &&
+                        document_->graph().state_merges_end() > state_merges_end_)) {
+    offers_heard_ = 0;
+  }
   if (!options_.is_paced || message.live_weight != 0) {
     peer_weight_ = message.live_weight;
   }
@@ -173,7 +192,9 @@ void SyncSession::start_fetch() {
 
 bool SyncSession::is_worth_fetching(Room room) const {
   const bool is_new = document_->heads().front() == first_change();
-  const bool is_offered = peer_offers_ && (is_new || offers_heard_ >= kOffersBeforeTaking);
+  const bool is_offered =
+      peer_offers_ &&
+      (is_new || (offers_heard_ >= kOffersBeforeTaking && peer_seen_ >= offer_checked_in_));
   const std::size_t own = document_->live_weight();
   const bool may_fit = dropped_ && rounds_ >= dropped_->round + kRoundsWithoutRoom &&
                        (peer_weight_ < own || peer_weight_ - own < room.bytes / 2);

@@ -2,8 +2,9 @@ skerry_library(skerry_kv
   replication_interface.cc storage_interface.cc store.cc
   keys/execution.cc
   commit/backup.cc commit/checkpoint.cc commit/edit.cc commit/edit_typed.cc commit/group_commit.cc
-  commit/local_state.cc commit/replica.cc
-  models/dismerge.cc models/mergeable_batch.cc models/mergeable_events.cc
+  commit/local_state.cc commit/replica.cc commit/replica_state_merge.cc commit/state_merger.cc
+  models/dismerge.cc models/dismerge_state.cc models/merged_events.cc
+  models/mergeable_batch.cc models/mergeable_events.cc
   revisions/key_reader.cc revisions/revision_index.cc revisions/revision_index_cut.cc
   revisions/revision_index_record.cc revisions/typed_texts.cc revisions/view.cc
   format/entries.cc format/format.cc format/identity.cc format/names.cc format/standing.cc

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <chrono>
+#include <cstddef>
 #include <cstdint>
 #include <functional>
 
@@ -27,6 +28,9 @@ struct Environment {
       };
   // There is something for begin_flush(). Called in mid-request, so it should only take note.
   std::function<void()> on_unsaved = [] {};
+  // A large state merge has begun, and Store::merge_step() is to be called until it has ended. It
+  // too should only take note. If this is empty, every merge is one step.
+  std::function<void()> on_merging{};
   // A peer sent a change that can never apply.
   std::function<void(const crdt::Hash&, const Error&)> on_refused = [](auto&&...) {};
 };
@@ -58,6 +62,8 @@ struct Settings {
   bool joins = false;
   std::uint64_t birth = 0;
   ClockKind clock = ClockKind::kHybrid;
+  // A state merge of more puts than this is made in steps of that many.
+  std::size_t merge_step_puts = 8192;
   // An older one makes the node stand in for an earlier release, as in the simulation.
   Format newest_format = Format::kNewest;
 };

@@ -68,7 +68,8 @@ bool PeerSession::is_paced() const {
 
 bool PeerSession::has_all(const std::vector<crdt::Stamp>& changes) const {
   const crdt::Graph& graph = store_->replica_->document().graph();
-  return std::ranges::all_of(changes, [&](crdt::Stamp change) { return change.time <= graph.tip(change.actor).time; });
+  return std::ranges::all_of(
+      changes, [&](crdt::Stamp change) { return change.time <= graph.tip(change.actor).time; });
 }
 
 void PeerSession::pass_on_formats() {
@@ -101,7 +102,8 @@ void PeerSession::follow_peer() {
     progress.note_fetching(greeting_.peer.member);
   }
   progress.set_lacks_room(greeting_.peer.member, session_.lacks_room());
-  store_->meeting_->on_heads(greeting_.peer, greeting_.filling || !has_all(filled_with_), session_.peer_heads());
+  store_->meeting_->on_heads(greeting_.peer, greeting_.filling || !has_all(filled_with_),
+                             session_.peer_heads());
   pass_on_formats();
   if (shared_heads_ != session_.shared_heads()) {
     shared_heads_ = session_.shared_heads();
@@ -116,8 +118,11 @@ std::optional<crdt::SyncMessage> PeerSession::poll() {
 
 std::optional<News> PeerSession::poll_news() {
   std::optional<News> news = greeting_.takes_news ? news_.poll() : std::nullopt;
-  const auto is_own = [this](const Report& report) { return report.author.incarnation == store_->actor(); };
-  if (news && (!news->formats.empty() || (may_seem_filling_ && std::ranges::any_of(news->reports, is_own)))) {
+  const auto is_own = [this](const Report& report) {
+    return report.author.incarnation == store_->actor();
+  };
+  if (news && (!news->formats.empty() ||
+               (may_seem_filling_ && std::ranges::any_of(news->reports, is_own)))) {
     may_seem_filling_ = store_->peer_progress_->reach().own().condition.filling;
     news->heads = stamps_of(store_->replica_->durable_changes().heads);
   }
@@ -173,6 +178,8 @@ Format ReplicationInterface::newest_format() const { return replica_->settings()
 Format ReplicationInterface::needed_format() const { return format_in(replica_->document()); }
 
 bool ReplicationInterface::can_merge() const { return replica_->can_merge(); }
+
+bool ReplicationInterface::is_merging() const { return replica_->is_merging(); }
 
 std::vector<Member> ReplicationInterface::members() const { return members_->all(); }
 

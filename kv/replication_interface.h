@@ -69,7 +69,7 @@ class PeerSession {
   Formats formats_;
   std::vector<crdt::Stamp> formats_after_;
   std::vector<crdt::Stamp> filled_with_;  // The peer's heads when it said that it had filled.
-  bool may_seem_filling_ = true;  // This node, to the peer.
+  bool may_seem_filling_ = true;          // This node, to the peer.
   // As last passed on to the store.
   std::optional<crdt::Heads> shared_heads_;
   std::uint64_t parts_sent_ = 0;
@@ -98,6 +98,9 @@ class ReplicationInterface {
 
   // False while the disk is behind: stop reading from peers until the next flush.
   bool can_merge() const;
+  // It is taking a large state, and no message may be passed to a session until the next flush
+  // after.
+  bool is_merging() const;
 
   // In order of id.
   std::vector<Member> members() const;

@@ -37,6 +37,8 @@ CheckpointRecords StorageInterface::begin_checkpoint() {
 
 void StorageInterface::abandon_checkpoint() { latest_ = previous_; }
 
+bool StorageInterface::is_merging() const { return replica_->is_merging(); }
+
 bool StorageInterface::is_cutting() const { return compactor_->has_work(); }
 
 StoreFacts StorageInterface::facts() const {

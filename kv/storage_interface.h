@@ -30,6 +30,8 @@ class StorageInterface {
   void abandon_checkpoint();
   // The cut is moving, so a later checkpoint would be smaller.
   bool is_cutting() const;
+  // No checkpoint may begin while a state merge is partly in the log.
+  bool is_merging() const;
 
   // Asks the space policy. The store goes by its plan until the next, and the owner checkpoints.
   // Call it about ten times a second, and after a flush that leaves the store needing a plan.

@@ -76,6 +76,10 @@ class Store {
   ReplicationInterface& replication() { return replication_; }
   // The owner calls this about ten times a second, and the compactor's work() while it has any.
   void tick();
+  // A large state merge goes in steps of a few milliseconds. There is none to take while the disk
+  // is behind.
+  bool has_merge_step() const { return replica_->is_merging() && replica_->has_disk_caught_up(); }
+  void merge_step() { replica_->merge_step(); }
   // Refuses writes from now on.
   void stop() { replica_->stop_writes(Refusal::kStopping); }
 

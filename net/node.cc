@@ -17,17 +17,19 @@ std::uint64_t secure_random() {
   return number;
 }
 
-Node::Node(Loop& loop, std::unique_ptr<persist::Persister> persister)
+Node::Node(Loop& loop, std::unique_ptr<persist::Persister> persister, Duration merge_pause)
     : loop_(&loop),
       persister_(std::move(persister)),
       compressor_(loop),
       hasher_(loop),
       tick_(loop.task([this] { tick(); })),
-      compact_(loop.task([this] { compact(); })) {}
+      compact_(loop.task([this] { compact(); })),
+      merge_(loop.task([this] { merge(); })),
+      merge_pause_(merge_pause) {}
 
 Result<std::unique_ptr<Node>> Node::start(Loop& loop, std::unique_ptr<persist::Persister> persister,
                                           const NodeOptions& options) {
-  std::unique_ptr<Node> node(new Node(loop, std::move(persister)));
+  std::unique_ptr<Node> node(new Node(loop, std::move(persister), options.merge_pause));
   // Ports first: a start that fails on one should not leave an identity on disk.
   Status status = node->listen(options);
   status = status ? node->open_store(options) : status;
@@ -92,6 +94,7 @@ Status Node::open_store(const NodeOptions& options) {
                 [done = std::move(done)](bool) { done(); });
           },
       .on_unsaved = [this] { disk_writer_->flush_soon(); },
+      .on_merging = [this] { merge_->soon(); },
       .on_refused =
           [](const crdt::Hash& change, const Error& why) {
             spdlog::error("refused change {}: {}", change.hex(), why.message);
@@ -133,6 +136,20 @@ void Node::compact() {
   if (store_->compactor().has_work()) {
     store_->compactor().work();
     compact_->soon();
+  }
+}
+
+// On a timer, so that each step comes after all that clients have ready.
+void Node::merge() {
+  if (!replicator_) {
+    return;
+  }
+  const bool steps = store_->has_merge_step();
+  if (steps) {
+    store_->merge_step();
+  }
+  if (store_->replication().is_merging()) {
+    merge_->after(steps ? merge_pause_ : Duration(1));
   }
 }
 

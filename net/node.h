@@ -26,6 +26,8 @@ struct NodeOptions {
   kv::Settings settings{};
   StorageOptions storage{};
   std::function<std::uint64_t()> random = secure_random;
+  // Between the steps of a large state merge. The simulation needs one, for its clients to act in.
+  Duration merge_pause{};
   // Asked before a node that was restored from a backup reaches out to the members in it.
   std::function<Status(const kv::Identity&, const std::vector<kv::Member>&)> check_restored =
       [](const auto&, const auto&) { return Status(); };
@@ -59,12 +61,13 @@ class Node {
   std::function<void(std::chrono::nanoseconds)> on_flush_timed = [](auto) {};
 
  private:
-  Node(Loop& loop, std::unique_ptr<persist::Persister> persister);
+  Node(Loop& loop, std::unique_ptr<persist::Persister> persister, Duration merge_pause);
 
   Status listen(const NodeOptions& options);
   Status open_store(const NodeOptions& options);
   void tick();
   void compact();
+  void merge();
 
   Loop* loop_;
   std::unique_ptr<persist::Persister> persister_;
@@ -76,6 +79,8 @@ class Node {
   std::vector<std::unique_ptr<Listener>> listeners_;
   std::unique_ptr<Task> tick_;
   std::unique_ptr<Task> compact_;
+  std::unique_ptr<Task> merge_;
+  Duration merge_pause_;
 };
 
 }  // namespace skerry::net

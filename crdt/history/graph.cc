@@ -31,18 +31,25 @@ Position Graph::add(const ChangeId& id, const Heads& parents) {
   return position;
 }
 
+const Graph::StateMerge& Graph::open_state_merge() {
+  constexpr Position kBeyondAll = UINT64_MAX / 2;
+  return open_ ? *open_ : open_.emplace(StateMerge{size(), kBeyondAll, kBeyondAll, {}, {}});
+}
+
 void Graph::add_merged_put(const ChangeId& id) {
   vertices_.push_back({id.hash, id.stamp.time, intern(id.stamp.actor), kMergedState});
 }
 
-void Graph::finish_state_merge(Position begin, const Version& version) {
+void Graph::finish_state_merge(Position last_step, const Version& version) {
+  const Position begin = open_state_merge().begin;
+  open_.reset();
   add_merged_put(first_change());
   state_only_ = state_only();
   state_only_.join(version);
   Version joined = this->version();
   joined.join(version);
   adopt(joined);
-  state_merges_.push_back({begin, size(), version, heads_});
+  state_merges_.push_back({begin, last_step, size(), version, heads_});
 }
 
 void Graph::cut_first() {
@@ -116,10 +123,15 @@ Heads Graph::parents(Position position) const {
 }
 
 const Graph::StateMerge* Graph::state_merge_at(Position position) const {
-  if (vertices_[position].parents != kMergedState) {
-    return nullptr;
+  return vertices_[position].parents == kMergedState ? state_merge_around(position) : nullptr;
+}
+
+const Graph::StateMerge* Graph::state_merge_around(Position position) const {
+  if (open_ && position >= open_->begin) {
+    return &*open_;
   }
-  return &*std::ranges::upper_bound(state_merges_, position, {}, &StateMerge::end);
+  const auto merge = std::ranges::upper_bound(state_merges_, position, {}, &StateMerge::end);
+  return merge != state_merges_.end() && merge->begin <= position ? &*merge : nullptr;
 }
 
 void Graph::step(Heads& heads, Position position) const {

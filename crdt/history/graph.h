@@ -51,8 +51,11 @@ class Graph {
     ActorIndex actor;
     std::uint32_t parents;  // kFollowsPrevious, kMergedState, or where they are listed.
   };
+  // One that was made in steps has this replica's own changes among its vertices. They are
+  // concurrent with it, and come before its last step.
   struct StateMerge {
     Position begin;
+    Position last_step;
     Position end;
     Version version;
     Heads heads;  // The graph's, just after it.
@@ -63,10 +66,12 @@ class Graph {
 
   // Appends the actor's next change. The caller has checked that it may follow.
   Position add(const ChangeId& id, const Heads& parents);
-  // A state merge is a vertex for each of its ops, and then one call of finish_state_merge(), which
-  // adds one more.
+  // A state merge is opened, gets a vertex for each of its ops, and is finished with one more.
+  // Until then its end is beyond all.
+  const StateMerge& open_state_merge();
   void add_merged_put(const ChangeId& id);
-  void finish_state_merge(Position begin, const Version& version);
+  void finish_state_merge(Position last_step, const Version& version);
+  bool has_open_state_merge() const { return open_.has_value(); }
   // Cuts the vertex at first().
   void cut_first();
 
@@ -78,8 +83,17 @@ class Graph {
   Heads parents(Position position) const;
   // Null if the vertex is a change.
   const StateMerge* state_merge_at(Position position) const;
+  // The same, and also for a change that lies among the vertices of one.
+  const StateMerge* state_merge_around(Position position) const;
+  // Those that are finished, and not all cut.
+  const std::vector<StateMerge>& state_merges() const { return state_merges_; }
   // Where the last state merge ends, or 0 if all are cut.
-  Position state_merges_end() const { return state_merges_.empty() ? 0 : state_merges_.back().end; }
+  Position state_merges_end() const {
+    if (open_) {
+      return open_->end;
+    }
+    return state_merges_.empty() ? 0 : state_merges_.back().end;
+  }
   // Where the change or state merge that has this vertex ends.
   Position end_of(Position position) const {
     const StateMerge* merge = state_merge_at(position);
@@ -161,6 +175,7 @@ class Graph {
   Version at_cut_;
   Version state_only_;  // Kept only while there are state merges.
   std::vector<StateMerge> state_merges_;
+  std::optional<StateMerge> open_;
   std::vector<Actor> actors_;
   ActorIndex last_actor_ = 0;
   boost::unordered_flat_map<ActorId, ActorIndex> actor_indexes_;

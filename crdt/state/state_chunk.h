@@ -52,6 +52,7 @@ Status read_state_chunk(std::string_view chunk, const std::function<Status(const
 struct StateDiff {
   Version version;
   std::vector<std::string> chunks;  // The puts to add and to remove.
+  std::size_t puts = 0;             // How many, if a DiffBuilder has counted them.
 };
 
 }  // namespace skerry::crdt

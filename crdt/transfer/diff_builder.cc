@@ -82,6 +82,7 @@ void DiffBuilder::remove_late_arrivals() {
 
 void DiffBuilder::append(const Put& put) {
   chunk_.add(put);
+  ++diff_.puts;
   if (chunk_.fill_bytes() >= kDiffChunkBytes) {
     close_chunk();
   }
@@ -106,7 +107,7 @@ Status DiffBuilder::merge(Room room) {
   if (cost_ > room.bytes && (cost_ > room.bytes_to_shrink || removed_bytes_ < 2 * added_bytes_)) {
     return no_room();
   }
-  return document_->merge_state(diff_);
+  return document_->take_state(std::move(diff_));
 }
 
 }  // namespace skerry::crdt

@@ -54,6 +54,15 @@ class Service {
     }
   }
 
+  // For what reads keys from the document itself, in the course of a state merge. `again` is given
+  // `then` when that has ended.
+  template <typename T, typename Again>
+  void after_merging(Then<T> then, Again again) {
+    if (!replica_->after_merging([then, again = std::move(again)] { again(then); })) {
+      then({replica_->header(), Refusal::kBusy});
+    }
+  }
+
   // A write of the service's own, for which nobody waits.
   template <typename T = std::monostate, typename Change>
   Outcome<T> apply(const Change& change) {

@@ -26,6 +26,9 @@ CheckpointRecords::CheckpointRecords(Replica& replica)
   replica.local_state().write(record);
   replica.revisions().write_summary(content);
   write_entry(EntryKind::kSummary, content.take(), record);
+  if (const std::optional<std::string> entry = replica.merge_numbering()) {
+    write_entry(EntryKind::kMergeStart, *entry, record);
+  }
   first_record_ = record.take();
 }
 

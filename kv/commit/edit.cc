@@ -19,6 +19,7 @@ Edit::Edit(Replica& replica, bool readable)
 
 Verdict Edit::put(std::string_view key, std::string_view value, LeaseId lease,
                   const ValueType* type) {
+  replica_->release(key);
   if (type == &replica_->settings().types.delete_wins()) {
     put_delete_wins(key, value, lease);
     return {};
@@ -35,6 +36,7 @@ Verdict Edit::put(std::string_view key, std::string_view value, LeaseId lease,
 }
 
 void Edit::put_content(std::string_view key, const Content& content) {
+  replica_->release(key);
   crdt::Transaction& writes = registers();
   if (content.has_parts()) {
     writes.put(parts_prefix(key), model_->edit_note(key));
@@ -57,6 +59,7 @@ std::optional<KeyReader::Winner> Edit::stored_winner(std::string_view key) const
 }
 
 const ValueType* Edit::stored_type(std::string_view key) const {
+  replica_->release(key);
   const std::optional<KeyReader::Winner> root = stored_winner(key);
   if (!root) {
     return nullptr;
@@ -68,6 +71,7 @@ const ValueType* Edit::stored_type(std::string_view key) const {
 
 // What the end of a lease deletes may be put back as it was, so it takes no shares.
 void Edit::erase(std::string_view key, bool by_store) {
+  replica_->release(key);
   drop_parts(key,
              by_store || replica_->format() == Format::kFirst ? Shares::kErase : Shares::kTake);
   model_->erase(writes_, key, by_store);
@@ -77,6 +81,7 @@ void Edit::erase(std::string_view key, bool by_store) {
 // If an undo had to put a mark back, it would outlive a client's concurrent delete. So the mark
 // stays for as long as the copy, and the register beside it says which that is.
 void Edit::expire(std::string_view key, LeaseId lease) {
+  replica_->release(key);
   const std::optional<KeyReader::Winner> put = stored_winner(key);
   if (!put || !put->write.content.is_marked || format_in(replica_->document()) < Format::kSecond) {
     erase(key, true);
@@ -97,6 +102,7 @@ void Edit::drop_parts(std::string_view key, Shares shares) {
 }
 
 Erased Edit::erase_orphaned_parts(std::string_view key) {
+  replica_->release(key);
   const crdt::Document& document = replica_->document();
   const crdt::Snapshot now = document.present();
   const KeyReader& reader = replica_->revisions().reader();

@@ -33,7 +33,8 @@ Status Replica::open(persist::Persister& persister,
   if (!replayed) {
     return replayed;
   }
-  if (!loader.whole()) {
+  // A merge in steps is dropped by a stop. Release 0.1.0 wrote each in one record.
+  if (!loader.whole() && merges_in_one_revision_ != 0) {
     return Error{Fault::kDamaged, "the data ends in the middle of a merged state"};
   }
   if (const Format stored = format_in(document_); stored > settings_.newest_format) {
@@ -63,6 +64,7 @@ Status Replica::open(persist::Persister& persister,
     local_.standing.met |= document_.heads().front() != crdt::first_change();
   }
   replaying_ = false;
+  merges_in_one_revision_ = 0;
   durable_ = in_memory();
   watch_index_->publish(durable_.revisions, durable_.changes);
   return {};
@@ -101,6 +103,10 @@ Status Replica::replay(crdt::Loader& loader, EntryKind kind, std::string_view co
     case EntryKind::kMemberFormat:
       local_.read_format(in);
       break;
+    case EntryKind::kMergeStart:
+      loader.drop_unfinished();
+      merges_in_one_revision_ = in.varint();
+      break;
   }
   return in.finished() ? Status() : Error{Fault::kDamaged, "an entry is malformed"};
 }
@@ -137,48 +143,43 @@ void Replica::write_in(Format format) {
 }
 
 void Replica::on_change(std::string_view bytes, std::span<const Effect> effects) {
-  record(effects, false);
+  record(effects, Model::Source::kChange);
   if (!replaying_) {
     save(EntryKind::kChange, bytes);
   }
 }
 
-void Replica::on_state_merge(const crdt::StateDiff& merge, std::span<const Effect> effects) {
-  record(effects, true);
-  if (!replaying_) {
-    crdt::Saver::pieces_of(merge,
-                           [this](std::string_view piece) { save(EntryKind::kPiece, piece); });
-  }
-}
-
-void Replica::record(std::span<const Effect> effects, bool is_state_merge) {
+void Replica::record(std::span<const Effect> effects, Model::Source source) {
   const std::size_t first_new = revisions().size();
-  model_->record(effects, is_state_merge);
+  model_->record(effects, source);
   if (replaying_) {
     return;
   }
 
   const bool own = document_.graph().stamp(document_.graph().size() - 1).actor == document_.actor();
-  std::uint64_t& merged = is_state_merge ? counts_.merged_states : counts_.merged_changes;
+  std::uint64_t& merged =
+      source == Model::Source::kChange ? counts_.merged_changes : counts_.merged_states;
   ++(own ? counts_.commits : merged);
   for (const Effect& effect : effects) {
-    const std::string_view name = document_.registers()[effect.key].key();
-    if (tag_of(name) == tag::kKey) {
-      if ((!own || is_state_merge) && !document_.registers().losers(effect.key).empty()) {
-        ++counts_.conflicts;
-        for (Subscriber* subscriber : subscribers_) {
-          subscriber->on_conflict(effect.key);
-        }
-      }
-    } else if (tag_of(name) != tag::kPart) {
+    note_effect(effect, !own);
+  }
+  for (Subscriber* subscriber : subscribers_) {
+    subscriber->on_events(first_new, revisions().size());
+  }
+}
+
+void Replica::note_effect(const Effect& effect, bool is_merged) {
+  const std::string_view name = document_.registers()[effect.key].key();
+  if (tag_of(name) == tag::kKey) {
+    if (is_merged && !document_.registers().losers(effect.key).empty()) {
+      ++counts_.conflicts;
       for (Subscriber* subscriber : subscribers_) {
-        subscriber->on_register(name);
+        subscriber->on_conflict(effect.key);
       }
     }
-  }
-  for (std::size_t index = first_new; index < revisions().size(); ++index) {
+  } else if (tag_of(name) != tag::kPart) {
     for (Subscriber* subscriber : subscribers_) {
-      subscriber->on_event(revisions()[index]);
+      subscriber->on_register(name);
     }
   }
 }
@@ -187,14 +188,6 @@ void Replica::before_merge(const crdt::Change& change) {
   close_batch();
   for (Subscriber* subscriber : subscribers_) {
     subscriber->before_merge(change);
-  }
-  close_batch();
-}
-
-void Replica::before_state_merge(const crdt::StateDiff& diff) {
-  close_batch();
-  for (Subscriber* subscriber : subscribers_) {
-    subscriber->before_state_merge(diff);
   }
   close_batch();
 }
@@ -258,7 +251,9 @@ bool Replica::is_durable(const crdt::Heads& heads) const {
   });
 }
 
-bool Replica::can_merge() const {
+bool Replica::can_merge() const { return !is_merging() && has_disk_caught_up(); }
+
+bool Replica::has_disk_caught_up() const {
   return failed() || stalled() || group_commit_.gathered_bytes() < kMaxUnsavedForPeers;
 }
 

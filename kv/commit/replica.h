@@ -14,6 +14,7 @@
 #include "crdt/sync.h"
 #include "kv/commit/group_commit.h"
 #include "kv/commit/local_state.h"
+#include "kv/commit/state_merger.h"
 #include "kv/format/identity.h"
 #include "kv/options.h"
 #include "kv/revisions/model.h"
@@ -34,7 +35,8 @@ class Replica final : private crdt::Observer {
     virtual ~Subscriber() = default;
     // For a register that is not of a key or its parts.
     virtual void on_register(std::string_view name) = 0;
-    virtual void on_event(const Event& /*event*/) {}
+    // The revision index has got these.
+    virtual void on_events(std::size_t /*begin*/, std::size_t /*end*/) {}
     // A merge has left the key's register with rival puts.
     virtual void on_conflict(crdt::KeyId /*key*/) {}
     virtual void before_merge(const crdt::Change& /*change*/) {}
@@ -113,10 +115,21 @@ class Replica final : private crdt::Observer {
   bool failed() const { return group_commit_.failed(); }
   // It takes no more writes for as long as it runs.
   bool is_out() const { return failed() || !running_; }
-  // False while peers should wait for the disk. One that will not catch up soon has no room
-  // instead.
+  // False while peers should wait for a merge, or for the disk. One that will not catch up soon has
+  // no room instead.
   bool can_merge() const;
+  bool has_disk_caught_up() const;
   crdt::Room room_to_merge() const;
+
+  // In the course of a state merge in steps. The document then shows more than clients may see, so
+  // they read through revisions, and write through an Edit. Nothing else may come from peers.
+  bool is_merging() const { return merger_ != nullptr; }
+  void merge_step();
+  // Calls `then` once it has ended. False if too many are waiting.
+  bool after_merging(std::function<void()> then);
+  // The entry that tells a checkpoint's state merges of one revision from the others, if there are
+  // others.
+  std::optional<std::string> merge_numbering() const;
 
   // Makes a change of the writes that the model has batched, so that the document holds them all.
   void close_batch() { model_->close_batch(); }
@@ -162,6 +175,7 @@ class Replica final : private crdt::Observer {
   }
   void before_merge(const crdt::Change& change) override;
   void before_state_merge(const crdt::StateDiff& diff) override;
+  bool takes_over(crdt::StateDiff& diff) override;
   void after_merge() override;
   void on_refused(const crdt::Hash& change, const Error& why) override {
     environment_.on_refused(change, why);
@@ -171,8 +185,17 @@ class Replica final : private crdt::Observer {
   void adopt(Identity identity);
   Standing first_standing() const;
   crdt::WallMillis read_clock() const;
-  void record(std::span<const Effect> effects, bool is_state_merge);
+  void record(std::span<const Effect> effects, Model::Source source);
+  void note_effect(const Effect& effect, bool is_merged);
+  void save_merged(std::string_view chunk);
+  void start_saving_merge();
   void save(EntryKind kind, std::string_view content);
+  // The key is about to be read from the document, and written.
+  void release(std::string_view key) {
+    if (merger_) [[unlikely]] {
+      merger_->release(key);
+    }
+  }
   // The batch will be a change by the next flush, and answers from now on wait for it.
   void promise_change();
   Horizons in_memory() const { return {revisions().latest(), crdt::Horizon::of(document_)}; }
@@ -186,6 +209,11 @@ class Replica final : private crdt::Observer {
   crdt::Document document_;
   std::unique_ptr<Model> model_;  // These two once the identity is known.
   std::unique_ptr<WatchIndex> watch_index_;
+  std::unique_ptr<StateMerger> merger_;
+  // How many more of the state merges that are replayed have one revision, and where the last such
+  // ends.
+  std::uint64_t merges_in_one_revision_ = UINT64_MAX;
+  crdt::Position one_revision_end_ = 0;
   GroupCommit group_commit_;
   std::vector<Subscriber*> subscribers_;
   Counts counts_;

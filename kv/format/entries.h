@@ -19,7 +19,8 @@ enum class EntryKind : std::uint8_t {
   kSummary = 5,
   kStanding = 6,
   kAbsence = 7,
-  kMemberFormat = 8
+  kMemberFormat = 8,
+  kMergeStart = 9
 };
 
 inline void write_entry(EntryKind kind, std::string_view content, ByteWriter& record) {

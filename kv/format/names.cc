@@ -9,6 +9,10 @@ std::string parts_prefix(std::string_view key) {
   return std::string(out.view());
 }
 
+std::string_view key_owning(std::string_view name) {
+  return tag_of(name) == tag::kPart ? ByteReader(name.substr(1)).sized() : KeyNames::key_of(name);
+}
+
 KeyNames::KeyNames(std::optional<Revision> first)
     : suffix_(first ? std::string(2, '\0') + word_bytes(static_cast<std::uint64_t>(*first)) : "") {}
 

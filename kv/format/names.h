@@ -46,6 +46,9 @@ inline std::uint64_t word_at(std::string_view bytes, std::size_t offset) {
 // What the names of all parts of a typed value start with.
 std::string parts_prefix(std::string_view key);
 
+// The clients' key that a register in tag::kKey is, or that one in tag::kPart is a part of.
+std::string_view key_owning(std::string_view name);
+
 // Maps clients' keys to registers and back.
 //
 // Kubernetes keeps a revision in compact_rev_key, and a revision means something on one node only.

@@ -171,9 +171,7 @@ void HistoryQueries::log(const Caller& caller, const std::optional<crdt::ChangeI
     Filler<Change> filler(limit);
     for (crdt::Position at = after ? graph.find(*after).value_or(0) : graph.size();
          at > graph.first() && filler.has_room();) {
-      if (const crdt::Graph::StateMerge* merge = graph.state_merge_at(--at)) {
-        at = merge->begin;
-      } else {
+      if (graph.state_merge_at(--at) == nullptr) {
         Change change = describe(at, false);
         const std::size_t bytes = change.ops.size() * (sizeof(Op) + change.ops.front().key.size());
         filler.add(std::move(change), bytes);
@@ -200,6 +198,11 @@ void HistoryQueries::show(const Caller& caller, const crdt::ChangeId& id, Then<C
 
 void HistoryQueries::diff(const Caller& caller, const crdt::Heads& from, const crdt::Heads& to,
                           const KeyRange& range, std::size_t limit, Then<Page<Difference>> then) {
+  if (replica_->is_merging()) {
+    return after_merging(std::move(then), [=, this](const auto& later) {
+      diff(caller, from, to, range, limit, later);
+    });
+  }
   read(caller, right_to(Permission::kRead, range), std::move(then),
        [&]() -> Outcome<Page<Difference>> {
          const crdt::Document& document = replica_->document();
@@ -235,6 +238,10 @@ void HistoryQueries::diff(const Caller& caller, const crdt::Heads& from, const c
 
 void HistoryQueries::conflicts(const Caller& caller, const KeyRange& range, std::size_t limit,
                                Then<Page<Write>> then) {
+  if (replica_->is_merging()) {
+    return after_merging(std::move(then),
+                         [=, this](const auto& later) { conflicts(caller, range, limit, later); });
+  }
   read(caller, right_to(Permission::kRead, range), std::move(then), [&] {
     Filler<Write> filler(limit);
     reader().scan(range, [&](crdt::KeyId key) {
@@ -272,6 +279,10 @@ std::optional<std::string> HistoryQueries::value_put(crdt::KeyId key, crdt::OpIn
 
 void HistoryQueries::writes_of(const Caller& caller, const std::string& key, std::size_t limit,
                                Then<Page<Write>> then) {
+  if (replica_->is_merging()) {
+    return after_merging(std::move(then),
+                         [=, this](const auto& later) { writes_of(caller, key, limit, later); });
+  }
   const KeyRange range = KeyRange::only(key);
   read(caller, right_to(Permission::kRead, range), std::move(then), [&] {
     const crdt::Document& document = replica_->document();

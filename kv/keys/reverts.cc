@@ -160,6 +160,10 @@ class Reversal {
 
 void Reverts::revert(const Caller& caller, const crdt::ChangeId& id, bool force,
                      Then<std::uint64_t> then) {
+  if (replica_->is_merging()) {
+    return after_merging(std::move(then),
+                         [=, this](const auto& later) { revert(caller, id, force, later); });
+  }
   const auto change = [&](Edit& edit) -> Outcome<std::uint64_t> {
     const crdt::Document& document = replica_->document();
     const std::optional<crdt::Position> position = document.graph().find(id);

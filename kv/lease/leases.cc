@@ -49,9 +49,12 @@ void Leases::on_register(std::string_view name) {
   settlement_.follow(*id);
 }
 
-void Leases::on_event(const Event& event) {
-  if (const LeaseId id = keys_.follow(event); id != 0 && timers_.find(id) == nullptr) {
-    ended_.insert(id);
+void Leases::on_events(std::size_t begin, std::size_t end) {
+  const RevisionIndex& revisions = replica_->revisions();
+  for (std::size_t index = begin; index < end; ++index) {
+    if (const LeaseId id = keys_.follow(revisions[index]); id != 0 && timers_.find(id) == nullptr) {
+      ended_.insert(id);
+    }
   }
 }
 
@@ -198,7 +201,7 @@ void Leases::list(const Caller& caller, Then<std::vector<LeaseId>> then) {
 void Leases::tick() {
   timers_.tick();
   answer_early_keep_alives();
-  if (replica_->can_write()) {
+  if (replica_->can_write() && !replica_->is_merging()) {
     repairs_.restore_kept();
     repairs_.reinstate_displaced();
   }
@@ -213,7 +216,7 @@ void Leases::tick() {
       break;
     }
   }
-  if (replica_->can_write()) {
+  if (replica_->can_write() && !replica_->is_merging()) {
     settlement_.tick();
   }
 }

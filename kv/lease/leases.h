@@ -43,7 +43,7 @@ class Leases final : Service, private Replica::Subscriber {
   };
 
   void on_register(std::string_view name) override;
-  void on_event(const Event& event) override;
+  void on_events(std::size_t begin, std::size_t end) override;
   void on_conflict(crdt::KeyId key) override { repairs_.on_conflict(key); }
   void before_merge(const crdt::Change& change) override { repairs_.before_merge(change); }
   void before_state_merge(const crdt::StateDiff& diff) override { repairs_.before_merge(diff); }

@@ -222,7 +222,7 @@ void Repairs::follow(LeaseId id) {
 }
 
 void Repairs::restore_kept() {
-  if (changed_.empty() && known_copies_.empty()) {
+  if ((changed_.empty() && known_copies_.empty()) || replica_->is_merging()) {
     return;
   }
   for (const LeaseId id : std::exchange(changed_, {})) {

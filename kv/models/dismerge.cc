@@ -14,31 +14,59 @@ bool may_be_void(const crdt::Slot& slot) {
 }  // namespace
 
 // Every change passes here, so the index's small steps are inlined.
-[[gnu::flatten]] void Dismerge::record(Effects effects, bool /*is_state_merge*/) {
-  const Revision next = revision() + 1;
+[[gnu::flatten]] void Dismerge::record(Effects effects, Source source) {
+  if (source == Source::kState) [[unlikely]] {
+    record_state(effects);
+    return;
+  }
+  const auto next = static_cast<std::uint64_t>(revision() + 1);
+  const crdt::Graph& graph = document_->graph();
+  const crdt::Position since =
+      source == Source::kChange ? graph.size() - 1 : graph.state_merges().back().begin;
   for (const crdt::Observer::Effect& effect : effects) {
     if (&effect != effects.data() &&
         are_parts_of_one_key(document_->registers(), (&effect - 1)->key, effect.key)) {
       continue;
     }
-    // A put that loses is no event, but any write of a part is one of its key.
-    const std::optional<crdt::KeyId> key = revisions_.note_write(effect.key);
-    if (key &&
-        (effect.new_winner || *key != effect.key || may_be_void(document_->registers()[*key]))) {
-      record_key(*key, effect.op, next);
+    const std::optional<crdt::KeyId> key = key_altered_by(effect);
+    if (!key) {
+      continue;
+    }
+    const std::optional<KeyReader::Winner> winner = follow_winner(*key);
+    if (const Event* last = revisions_.top(*key); last != nullptr && last->revision == next) {
+      continue;
+    }
+    if (std::optional<Event> event = event_of(*key, winner, effect.op, since)) {
+      event->revision = next;
+      event->create_revision = event->version == 1 ? event->revision : event->create_revision;
+      revisions_.push(*event);
     }
   }
 }
 
-std::optional<KeyReader::Winner> Dismerge::follow_winner(crdt::KeyId key) {
+// A put that loses is no event, but any write of a part is one of its key.
+std::optional<crdt::KeyId> Dismerge::key_altered_by(const crdt::Observer::Effect& effect) {
+  const std::optional<crdt::KeyId> key = revisions_.note_write(effect.key);
+  return key && (effect.new_winner || *key != effect.key ||
+                 may_be_void(document_->registers()[*key]))
+             ? key
+             : std::nullopt;
+}
+
+std::optional<KeyReader::Winner> Dismerge::winner_of(crdt::KeyId key) const {
   const crdt::Slot& slot = document_->registers()[key];
-  std::optional<KeyReader::Winner> winner;
   if (may_be_void(slot)) [[unlikely]] {
-    winner = reader().winner(document_->present(), key);
-  } else if (slot.live()) {
-    winner = {slot.winner(), {0, 0, 0, Content::read(slot.value())}};
+    return reader().winner(document_->present(), key);
   }
-  set_member(void_, document_->registers(), key, slot.live() && !winner);
+  if (!slot.live()) {
+    return std::nullopt;
+  }
+  return KeyReader::Winner{slot.winner(), {0, 0, 0, Content::read(slot.value())}};
+}
+
+std::optional<KeyReader::Winner> Dismerge::follow_winner(crdt::KeyId key) {
+  const std::optional<KeyReader::Winner> winner = winner_of(key);
+  set_member(void_, document_->registers(), key, document_->registers()[key].live() && !winner);
   return winner;
 }
 
@@ -48,47 +76,51 @@ void Dismerge::on_restored(crdt::KeyId key) {
   }
 }
 
-// Before the latest change or state merge. The key's last event cannot tell, since a replay must
-// give the same revisions wherever the cut has left that.
-bool Dismerge::has_won_before(crdt::KeyId key, crdt::OpIndex op) const {
-  const crdt::Position last = document_->graph().size() - 1;
-  const crdt::Graph::StateMerge* merge = document_->graph().state_merge_at(last);
-  const auto earlier =
-      reader().winner(document_->before(merge != nullptr ? merge->begin : last), key);
-  return earlier && earlier->op == op;
-}
-
-void Dismerge::record_key(crdt::KeyId key, crdt::OpIndex op, Revision revision) {
-  const std::optional<KeyReader::Winner> winner = follow_winner(key);
+// It lacks its revision, and a creation lacks that too. The key's last event cannot tell whether
+// the winner is the one from before `since`, as a replay must give the same revisions wherever the
+// cut has left that.
+std::optional<Event> Dismerge::event_of(crdt::KeyId key,
+                                        const std::optional<KeyReader::Winner>& winner,
+                                        crdt::OpIndex op, crdt::Position since) const {
   const Event* previous = revisions_.top(key);
   const bool existed = previous != nullptr && !previous->is_delete();
-  if ((previous != nullptr && previous->at() == revision) || !(existed || winner)) {
-    return;
+  Event event{key, 0, 0, 0, 0, op};
+  if (!winner) {
+    return existed ? std::optional(event) : std::nullopt;
   }
-  Event event{key, 0, static_cast<std::uint64_t>(revision), 0, 0, op};
-  if (winner) {
-    const Content& content = winner->write.content;
-    if (existed && content.is_marked && has_won_before(key, winner->op)) {
-      return;
-    }
-    event.create_revision = existed ? previous->create_revision : event.revision;
-    event.version = existed ? previous->version + 1 : 1;
-    event.op_has_value = winner->op == op && !content.typed();
-    event.leased = content.lease != 0;
-  }
-  revisions_.push(event);
+  const Content& content = winner->write.content;
+  event.create_revision = existed ? previous->create_revision : event.revision;
+  event.version = existed ? previous->version + 1 : 1;
+  event.op_has_value = winner->op == op && !content.typed();
+  event.leased = content.lease != 0;
+  const auto earlier =
+      existed && content.is_marked ? reader().winner(document_->before(since), key) : std::nullopt;
+  return earlier && earlier->op == winner->op ? std::nullopt : std::optional(event);
 }
 
 // Versions 1 and 0 are a create and a delete.
 std::int64_t Dismerge::surplus(const KeyRange& range, RevisionHorizon horizon) const {
-  auto surplus = static_cast<std::int64_t>(
-      void_.count_live(document_->registers().slots(), KeyNames::registers_of(range)));
-  for (std::size_t index = revisions_.first_past(horizon); index < revisions_.size(); ++index) {
-    if (const Event& event = revisions_[index];
-        event.version <= 1 && range.contains(reader().key_of(event.key))) {
-      surplus += event.is_delete() ? -1 : 1;
+  const auto count_in = [&, names = KeyNames::registers_of(range)](const crdt::KeyTree& keys) {
+    return static_cast<std::int64_t>(keys.count_live(document_->registers().slots(), names));
+  };
+  const auto net_of = [&](const Balance& keys) {
+    return count_in(keys.gained) - count_in(keys.lost);
+  };
+  std::int64_t surplus = count_in(void_) + (ahead_ ? net_of(ahead_->registers) : 0);
+  const auto add_events = [&](std::size_t begin, std::size_t end) {
+    for (std::size_t index = begin; index < end; ++index) {
+      if (const Event& event = revisions_[index];
+          event.version <= 1 && range.contains(reader().key_of(event.key))) {
+        surplus += event.is_delete() ? -1 : 1;
+      }
     }
+  };
+  std::size_t next = revisions_.first_past(horizon);
+  if (large_merge_ && next <= large_merge_->first_event) {
+    add_events(std::exchange(next, large_merge_->end_event), large_merge_->first_event);
+    surplus += net_of(large_merge_->events);
   }
+  add_events(next, revisions_.size());
   return surplus;
 }
 

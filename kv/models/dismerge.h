@@ -1,5 +1,11 @@
 #pragma once
 
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "kv/models/merged_events.h"
 #include "kv/revisions/model.h"
 
 namespace skerry::kv {
@@ -19,7 +25,7 @@ class Dismerge final : public Model {
     return live.front();
   }
 
-  void record(Effects effects, bool is_state_merge) override;
+  void record(Effects effects, Source source) override;
   void on_restored(crdt::KeyId key) override;
   Revision reached(std::size_t index) const override { return revisions_[index].at(); }
   std::int64_t surplus(const KeyRange& range, RevisionHorizon horizon) const override;
@@ -28,7 +34,11 @@ class Dismerge final : public Model {
 
   // A delete leaves nothing, and a deleted key's number is about to be free for another.
   Event kept_at_cut(const Event& last) const override { return last.is_delete() ? Event{} : last; }
-  void on_cut() override {}
+  void on_cut() override {
+    if (large_merge_ && large_merge_->first_event < revisions_.first()) {
+      large_merge_.reset();
+    }
+  }
   void scan_old_tombstones(const std::function<bool(crdt::KeyId)>& visit) const override {
     void_.scan(document_->registers().slots(), "", visit);
   }
@@ -48,12 +58,48 @@ class Dismerge final : public Model {
   bool is_batched(std::string_view /*key*/) const override { return false; }
   void close_batch() override {}
 
- private:
-  void record_key(crdt::KeyId key, crdt::OpIndex op, Revision revision);
-  std::optional<KeyReader::Winner> follow_winner(crdt::KeyId key);
-  bool has_won_before(crdt::KeyId key, crdt::OpIndex op) const;
+  // For a state merge in steps, whose puts on keys go into the document ahead of their events. The
+  // next record() of a state adds those too.
 
-  crdt::KeyTree void_;  // The keys that have puts, all of them void.
+  void begin_ahead();
+  void add_ahead(const crdt::Observer::Effect& effect, bool is_put);
+  // After the last of those. Returns whether the events are ready.
+  bool work_ahead(std::size_t steps) { return ahead_->plan.work(steps); }
+  // The key is as it was before the merge again. Until then its register `was_live` or not.
+  void take_back(std::string_view key, bool was_live);
+
+ private:
+  // So that a count need not go through a large merge's keys one by one.
+  struct Balance {
+    crdt::KeyTree gained{};
+    crdt::KeyTree lost{};
+  };
+  struct Ahead {
+    MergedEvents plan;
+    Balance registers{};  // Those of keys that have come to be live, or have ceased to.
+    Balance events{};     // The keys that it creates and deletes.
+    std::vector<crdt::KeyId> voided{};  // Or no longer so.
+    std::vector<std::string> taken_back{};
+  };
+  struct LargeMerge {
+    std::size_t first_event;
+    std::size_t end_event;
+    Balance events;
+  };
+
+  std::optional<crdt::KeyId> key_altered_by(const crdt::Observer::Effect& effect);
+  std::optional<KeyReader::Winner> winner_of(crdt::KeyId key) const;
+  std::optional<KeyReader::Winner> follow_winner(crdt::KeyId key);
+  std::optional<Event> event_of(crdt::KeyId key, const std::optional<KeyReader::Winner>& winner,
+                                crdt::OpIndex op, crdt::Position since) const;
+  void record_state(Effects effects);
+  MergedEvents merged_events(crdt::Position since);
+  std::optional<Event> merged_event(crdt::KeyId key, crdt::OpIndex op, crdt::Position since);
+  void follow_liveness(crdt::KeyId key, bool was_live);
+
+  std::unique_ptr<Ahead> ahead_;
+  std::optional<LargeMerge> large_merge_;  // The last.
+  crdt::KeyTree void_;                     // The keys that have puts, all of them void.
   bool readable_ = false;
   Overlay written_;  // By the open edit, if it is readable.
   ByteWriter scratch_;

@@ -21,7 +21,7 @@ class Mergeable final : public Model {
   StoredWrite decode(std::string_view stored, Revision limit) const override;
   crdt::OpIndex winner(crdt::KeyId key, const crdt::Snapshot::Ops& live) const override;
 
-  void record(Effects effects, bool is_state_merge) override;
+  void record(Effects effects, Source source) override;
   void on_restored(crdt::KeyId key) override { follow_register(key); }
   Revision reached(std::size_t index) const override {
     return static_cast<Revision>(reached_[index]);

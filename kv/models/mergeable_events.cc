@@ -45,7 +45,7 @@ crdt::OpIndex Mergeable::winner(crdt::KeyId key, const crdt::Snapshot::Ops& live
       .op;
 }
 
-void Mergeable::record(Effects effects, bool is_state_merge) {
+void Mergeable::record(Effects effects, Source source) {
   record_writes(effects);
   std::set<crdt::KeyId> settled;
   for (const crdt::Observer::Effect& effect : effects) {
@@ -63,7 +63,7 @@ void Mergeable::record(Effects effects, bool is_state_merge) {
     }
   }
   // The shared line of revisions now has gaps, which must not be read as the past.
-  if (is_state_merge) {
+  if (source != Source::kChange) {
     revisions_.compact(revisions_.latest().revision);
   }
 }

@@ -9,6 +9,7 @@
 #include <string_view>
 #include <utility>
 
+#include "kv/api/records.h"
 #include "kv/revisions/view.h"
 
 namespace skerry::kv {
@@ -18,6 +19,9 @@ namespace skerry::kv {
 class Model {
  public:
   using Effects = std::span<const crdt::Observer::Effect>;
+
+  // Release 0.1.0 gave a state merge one revision, and those that it stored keep that.
+  enum class Source : std::uint8_t { kChange, kState, kStateInOneRevision };
 
   // One key's part in an edit. A typed value's parts have been written already.
   struct Put {
@@ -44,7 +48,7 @@ class Model {
   // From changes to revisions.
 
   // Adds the events of a change, or of a state merge, to the index.
-  virtual void record(Effects effects, bool is_state_merge) = 0;
+  virtual void record(Effects effects, Source source) = 0;
   // The register has been loaded from a checkpoint.
   virtual void on_restored(crdt::KeyId key) = 0;
   // The store's revision once the event at `index` had come.

@@ -116,7 +116,7 @@ std::size_t RevisionIndex::first_of(crdt::Position position) const {
 crdt::Position RevisionIndex::position(std::size_t index) const {
   const crdt::Position node = document().op_log().link(events_[index].op).change;
   const crdt::Graph::StateMerge* merge = document().graph().state_merge_at(node);
-  return merge != nullptr ? merge->begin : node;
+  return merge != nullptr ? merge->end - 1 : node;
 }
 
 crdt::Snapshot RevisionIndex::snapshot_of(const Event& event) const {
@@ -167,10 +167,16 @@ TypedTexts::Changes RevisionIndex::changes_between(std::size_t last, crdt::Posit
 }
 
 std::string RevisionIndex::typed_value(const Event& event) const {
+  const crdt::Graph& graph = document().graph();
+  // Then the document has parts that no event tells of yet.
+  if (graph.has_open_state_merge() &&
+      (&event != top(event.key) || texts_.find_latest(event.key) == nullptr)) {
+    const crdt::Snapshot then = snapshot_of(event);
+    return reader_.render(then, event.key, reader_.parts(then, event.key));
+  }
   if (&event == top(event.key)) {
     return texts_.latest(event);
   }
-  const crdt::Graph& graph = document().graph();
   const crdt::Position change =
       event.is_at_cut() ? 0 : crdt::Position{document().op_log().link(event.op).change};
   const bool has_own_change = !event.is_at_cut() && graph.state_merge_at(change) == nullptr;

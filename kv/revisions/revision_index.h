@@ -77,13 +77,16 @@ class RevisionIndex {
     return std::min(horizon.events, first_from(horizon.revision + 1));
   }
   std::size_t first_of(crdt::Position position) const;
-  // Where the event's change or state merge begins.
+  // Of the event's change, or of the vertex that finishes its state merge.
   crdt::Position position(std::size_t index) const;
   // What the key was just before the event at `index`. Null if it did not exist.
   const Event* before(std::size_t index) const;
   // The nearest event down the chain from `event` that created its key, or else the last that shows
   // the key to exist.
   const Event* first_of_life(const Event& event) const;
+  bool has_event_since(crdt::KeyId key, std::size_t index) const {
+    return newest(key) != kCut && newest(key) >= index;
+  }
   // The head of the key's chain, and what the cut has left at its foot. Each may be a delete or
   // null.
   const Event* top(crdt::KeyId key) const { return event_or_cut(key, newest(key)); }
@@ -111,7 +114,10 @@ class RevisionIndex {
   void cut(crdt::Position end);
   // Where the changes end that have been folded. The document's cut may be short of it, in a state
   // merge.
-  crdt::Position cut_end() const;
+  crdt::Position cut_end() const { return round_cut_up(document().graph().first()); }
+  // A cut takes all of a state merge or none.
+  crdt::Position round_cut_up(crdt::Position end) const;
+  crdt::Position round_cut_down(crdt::Position end) const;
   Revision cut_revision() const { return cut_revision_; }
   // The oldest that a watch may start at. The cut can take the compacted revision's own events.
   Revision oldest_watchable() const {

@@ -11,6 +11,7 @@
 namespace skerry::kv {
 
 void RevisionIndex::cut(crdt::Position end) {
+  end = round_cut_up(end);
   for (; first_event_ < size() && position(first_event_) < end; ++first_event_) {
     const Event& event = events_[first_event_];
     cut_revision_ = reached(first_event_);
@@ -31,11 +32,14 @@ void RevisionIndex::cut(crdt::Position end) {
   model_->on_cut();
 }
 
-crdt::Position RevisionIndex::cut_end() const {
-  const crdt::Graph& graph = document().graph();
-  const crdt::Graph::StateMerge* merge =
-      graph.first() < graph.size() ? graph.state_merge_at(graph.first()) : nullptr;
-  return merge != nullptr && merge->begin < graph.first() ? merge->end : graph.first();
+crdt::Position RevisionIndex::round_cut_up(crdt::Position end) const {
+  const crdt::Graph::StateMerge* merge = document().graph().state_merge_around(end);
+  return merge != nullptr && merge->begin < end ? merge->end : end;
+}
+
+crdt::Position RevisionIndex::round_cut_down(crdt::Position end) const {
+  const crdt::Graph::StateMerge* merge = document().graph().state_merge_around(end);
+  return merge != nullptr ? merge->begin : end;
 }
 
 void RevisionIndex::write_summary(ByteWriter& out) const {

@@ -26,6 +26,9 @@ void Compactor::compact(const Caller& caller, Revision revision, Then<> then) {
 }
 
 void Compactor::tick() {
+  if (replica_->is_merging()) {
+    return;
+  }
   if (replica_->can_write()) {
     compact_by_itself();
     sweeper_.sweep(has_work());
@@ -76,8 +79,8 @@ Revision Compactor::past_retained_changes() const {
 }
 
 // The change that made the compacted revision stays, since a watch may start there. It goes too if
-// it holds on to what it deleted, if the changes that follow it without a revision add up, or if
-// space is short.
+// it holds on to what it deleted or to a large state merge, if the changes that follow it without a
+// revision add up, or if space is short.
 crdt::Position Compactor::find_given_up() const {
   constexpr std::size_t kLightWeight = std::size_t{32} << 10;
   constexpr crdt::Position kFewChanges = 16;
@@ -95,15 +98,17 @@ crdt::Position Compactor::find_given_up() const {
   if (replica_->full() || (at == next && !is_latest)) {
     return end;
   }
-  const crdt::Position begin = std::min(at < next ? revisions.position(at) : graph.first(), end);
-  const crdt::Position past = at < next && begin < end ? graph.end_of(begin) : begin;
+  const crdt::Position own = std::min(at < next ? revisions.position(at) : graph.first(), end);
+  const crdt::Position begin = std::max(revisions.round_cut_down(own), graph.first());
+  const crdt::Position past = at < next && own < end ? own + 1 : own;
   const auto is_heavy = [&](crdt::Position from) {
     return document.history_weight(end) - document.history_weight(from) >
            std::max(kLightWeight, document.weight() / 10);
   };
   const auto deletes = [&](std::size_t index) { return revisions[index].is_delete(); };
   if (is_heavy(past) ||
-      (is_heavy(begin) && std::ranges::any_of(std::views::iota(at, next), deletes))) {
+      (is_heavy(begin) &&
+       (begin < own || std::ranges::any_of(std::views::iota(at, next), deletes)))) {
     return end;
   }
   if (end <= past + kFewChanges) {
@@ -127,7 +132,8 @@ void Compactor::aim() {
   constexpr Duration kPatienceUnderAlarm = std::chrono::seconds(1);
   constexpr Duration kLeastPatienceWhenLinked = std::chrono::seconds(3);
   crdt::Document& document = replica_->document();
-  given_up_ = find_given_up();
+  const RevisionIndex& revisions = replica_->revisions();
+  given_up_ = revisions.round_cut_down(find_given_up());
   if (given_up_ <= document.graph().first()) {
     return;
   }
@@ -137,8 +143,8 @@ void Compactor::aim() {
           ? peer_progress_->first_needed(std::min(retention, kPatienceUnderAlarm),
                                          kPatienceUnderAlarm)
           : peer_progress_->first_needed(retention, std::max(retention, kLeastPatienceWhenLinked));
-  const crdt::Position affordable = first_affordable();
-  target_ = std::max({target_, affordable, std::min(given_up_, needed)});
+  const crdt::Position affordable = revisions.round_cut_up(first_affordable());
+  target_ = std::max({target_, affordable, revisions.round_cut_down(std::min(given_up_, needed))});
   if (!checkpointing_) {
     document.release_pins(affordable);
   }
@@ -160,6 +166,9 @@ void Compactor::work() {
 }
 
 void Compactor::finish() {
+  if (replica_->is_merging()) {
+    return;
+  }
   for (aim(); has_work();) {
     work();
   }

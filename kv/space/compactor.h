@@ -27,7 +27,8 @@ class Compactor : Service {
   crdt::Position given_up() const { return given_up_; }
 
   bool has_work() const {
-    return replica_->document().graph().first() < replica_->document().pinned(target_);
+    return !replica_->is_merging() &&
+           replica_->document().graph().first() < replica_->document().pinned(target_);
   }
   // About a millisecond of it.
   void work();

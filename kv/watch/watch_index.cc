@@ -6,6 +6,9 @@
 namespace skerry::kv {
 namespace {
 
+// To go through more at once would hold up clients.
+constexpr std::size_t kManyEvents = 32768;
+
 std::string shared_prefix(const KeyRange& range) {
   if (range == KeyRange::prefixed(range.begin)) {
     return range.begin;
@@ -41,8 +44,32 @@ void WatchIndex::remove(Watch& watch) {
 void WatchIndex::publish(RevisionHorizon revisions, const crdt::Horizon& changes) {
   heads_ = changes.heads;
   const std::size_t from = std::exchange(published_, revisions).events;
+  if (size_ > 0 && revisions.events - from > kManyEvents) {
+    wake_by_range(from);
+    return;
+  }
   for (std::size_t index = from; size_ > 0 && index < revisions.events; ++index) {
     wake_for(index);
+  }
+}
+
+// A watch of many keys is woken on suspicion, and finds its events at its own pace.
+void WatchIndex::wake_by_range(std::size_t first_event) {
+  constexpr std::size_t kFewKeys = 64;
+  for (const auto& [prefix, watches] : by_prefix_) {
+    for (Watch* watch : watches) {
+      std::size_t keys = 0;
+      bool may_concern = false;
+      if (watch->state_ == Watch::State::kIdle) {
+        revisions_->reader().scan(watch->request_.range, [&](crdt::KeyId key) {
+          may_concern = ++keys > kFewKeys || revisions_->has_event_since(key, first_event);
+          return !may_concern;
+        });
+      }
+      if (may_concern) {
+        watch->wake(first_event);
+      }
+    }
   }
 }
 

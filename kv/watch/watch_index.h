@@ -39,6 +39,7 @@ class WatchIndex {
 
   void add(Watch& watch);
   void remove(Watch& watch);
+  void wake_by_range(std::size_t first_event);
   void wake_for(std::size_t event_index);
 
   const RevisionIndex* revisions_;

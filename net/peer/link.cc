@@ -39,6 +39,10 @@ Link::Link(Loop& loop, kv::ReplicationInterface& store, Owner& owner,
 std::size_t Link::on_data(std::string_view bytes) {
   if (stage_ == Stage::kSync) {
     heard_ = loop_->now();  // Before that, a stranger that dribbles bytes gains no time.
+    if (store_->is_merging()) {
+      connection_->pause();
+      return 0;
+    }
   }
   if (stage_ == Stage::kPreface) {
     if (bytes.size() < kPrefaceBytes) {

@@ -31,8 +31,8 @@ void DiskWriter::flush() {
     return;
   }
   const std::string_view record = store_->can_flush() ? store_->begin_flush() : "";
-  const bool checkpoints =
-      std::exchange(checkpoint_wanted_, false) && !store_->failed() && !on_drained_;
+  const bool checkpoints = std::exchange(checkpoint_wanted_, false) && !store_->failed() &&
+                           !store_->is_merging() && !on_drained_;
   if (checkpoints) {
     records_.emplace(store_->begin_checkpoint());
     checkpoint_began_ = loop_->now();

@@ -16,7 +16,8 @@ bool has_freed_history(Site* site) {
   const kv::RevisionIndex& revisions = kv::StoreInternals::replica(site->store()).revisions();
   const crdt::Graph& graph = kv::StoreInternals::document(site->store()).graph();
   const std::size_t kept = revisions.first_from(site->store().compacted());
-  return (kept == revisions.size() || graph.first() >= revisions.position(kept) ||
+  return (kept == revisions.size() ||
+          graph.first() >= revisions.round_cut_down(revisions.position(kept)) ||
           kept == revisions.first()) &&
          graph.size() <= std::max(graph.first(), graph.state_merges_end()) + kFewChanges;
 }

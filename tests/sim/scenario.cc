@@ -1,5 +1,6 @@
 #include "tests/sim/scenario.h"
 
+#include <algorithm>
 #include <chrono>
 #include <utility>
 
@@ -37,13 +38,22 @@ void add_clients(World& world) {
   }
 }
 
+// A state merge is soon over, and much can go wrong in the course of one.
+Site& pick_site(World& world) {
+  const auto merging = std::ranges::find_if(world.sites, [](Site& site) {
+    return site.running() && site.store().replication().is_merging();
+  });
+  return merging != world.sites.end() && world.random.percent(70) ? *merging
+                                                                  : world.random.pick(world.sites);
+}
+
 void run_with_faults(World& world) {
   Random& random = world.random;
   const std::size_t harm_percent = 2 + random.below(12);
   // The shortest lease lasts two seconds.
   const std::size_t longest_pause_us = world.plan.has(Plan::Subject::kLeases) ? 80'000 : 25'000;
   for (int step = 0; step < 250; ++step) {
-    Site& site = random.pick(world.sites);
+    Site& site = pick_site(world);
     if (!site.running()) {
       if (random.percent(25)) {
         world.start(site);
@@ -53,6 +63,7 @@ void run_with_faults(World& world) {
     } else if (random.percent(2 * world.clients.size() - 2)) {
       world.clients[1 + random.below(world.clients.size() - 1)]->harm(site);
     } else if (site.serving) {
+      world.tally->add_if(site.store().replication().is_merging(), Tally::kActInMerge);
       world.tell(&Client::act, site);
     }
     world.run_for(std::chrono::microseconds(random.below(longest_pause_us)));

@@ -32,8 +32,8 @@ void World::found() {
     site.identity = founder_identity(site.name());
     start(site);
   }
-  network.weather = {
-      1ms, net::Duration(random.between(1, 40)), plan.breaks_links ? random.below(60) : 0};
+  network.weather = {1ms, net::Duration(random.between(1, 40)),
+                     plan.breaks_links ? random.below(60) : 0};
 }
 
 kv::Identity World::founder_identity(const std::string& name) {
@@ -56,6 +56,10 @@ Site& World::add_site(const std::string& name, std::optional<std::string> peer) 
                                 .broken_transfers = 3s};
   options.settings.lease_takeover = plan.lease_takeover;
   options.settings.bcrypt_cost = 4;
+  if (random.percent(70)) {
+    options.settings.merge_step_puts = 1 + random.below(8);
+    options.merge_pause = net::Duration(1 + random.below(8));
+  }
   expect(options.settings.types.assign("counter", "counter") &&
              options.settings.types.assign("grant", "delete-wins") &&
              options.settings.types.assign("json", "json"),
