@@ -1,13 +1,9 @@
-// The store without sockets: typed values, pages, watchers, and large simulated clusters.
+// The store without sockets: typed values, pages and watchers.
 
 #include <benchmark/benchmark.h>
-#include <spdlog/spdlog.h>
 
-#include <algorithm>
-#include <chrono>
 #include <cstddef>
 #include <cstdint>
-#include <deque>
 #include <memory>
 #include <optional>
 #include <string>
@@ -16,7 +12,6 @@
 
 #include "bench/bench_store.h"
 #include "bench/measure.h"
-#include "tests/sim/simulated_node.h"
 
 namespace skerry::bench {
 namespace {
@@ -88,53 +83,6 @@ void watchers(benchmark::State& state) {
   }
 }
 BENCHMARK(watchers)->Arg(0)->Arg(10'000)->Iterations(1);
-
-// Real nodes on simulated 10 ms links. Each dials the next and one other. Twenty of them write at
-// once.
-void mesh(benchmark::State& state) {
-  spdlog::set_level(spdlog::level::off);
-  const auto size = static_cast<std::size_t>(state.range(0));
-  test::Random random(1);
-  test::Network network(random);
-  network.weather = {net::Duration(10), net::Duration(10)};
-  std::vector<kv::Member> founders;
-  for (std::size_t i = 0; i < size; ++i) {
-    founders.push_back(test::SimulatedNode::member_named("n" + std::to_string(i)));
-  }
-  kv::Identity identity = kv::Identity::found("mesh", founders, "n0", kv::ModelKind::kDismerge, 1);
-  std::deque<test::SimulatedNode> sites;
-  for (std::size_t i = 0; i < size; ++i) {
-    identity.member = identity.founders[i].id;
-    identity.name = identity.founders[i].name;
-    const std::vector dials{identity.founders[(i + 1) % size].name,
-                            random.pick(identity.founders).name};
-    check(
-        bool{sites
-                 .emplace_back(network, net::NodeOptions{.first_identity = [&] { return identity; },
-                                                         .name = identity.name,
-                                                         .replication = {.sync_peers = dials}})
-                 .start()},
-        "a node starts");
-  }
-  network.run_for(std::chrono::seconds(1));
-
-  for ([[maybe_unused]] auto iteration : state) {
-    const net::Instant start = network.now();
-    network.bytes_sent = 0;
-    for (int writer = 0; writer < 20; ++writer) {
-      random.pick(sites).store().execute(
-          {}, {kv::PutRequest{std::to_string(writer), random.bytes(32)}}, [](const kv::Reply&) {});
-    }
-    while (std::ranges::any_of(
-        sites, [](test::SimulatedNode& site) { return site.store().key_count() < 20; })) {
-      network.run_for(net::Duration(10));
-    }
-    state.counters = {
-        {"ms", std::chrono::duration<double, std::milli>(network.now() - start).count()},
-        {"bytes", static_cast<double>(network.bytes_sent) / static_cast<double>(size)}};
-  }
-}
-BENCHMARK(mesh)->Arg(10)->Arg(100)->Arg(1000)->Iterations(1);
 
 }  // namespace
 

@@ -7,43 +7,26 @@
 #include <cstdint>
 #include <optional>
 #include <string>
-#include <string_view>
 #include <tuple>
 #include <utility>
 
 #include "bench/measure.h"
 #include "crdt/saved.h"
-#include "net/io/loop.h"
-#include "net/peer/peer_message.h"
+#include "crdt/sync.h"
 
 namespace skerry::bench {
 namespace {
 
-// Messages are encoded and decoded as they are between nodes.
-class Wire final : public net::Connection {
- public:
-  void carry(crdt::SyncSession& from, crdt::SyncSession& to) {
-    while (std::optional<crdt::SyncMessage> message = from.poll()) {
-      frame_.clear();
-      bytes += net::write_peer_message(std::move(*message), *this);
-      check(bool{to.receive(std::get<crdt::SyncMessage>(*net::read_peer_message(frame_)))},
-            "a sound message is taken");
-    }
-  }
-
+// Returns the bytes that it took.
+std::size_t carry(crdt::SyncSession& from, crdt::SyncSession& to) {
   std::size_t bytes = 0;
-
- private:
-  void write(std::string_view more) override { frame_ += more; }
-  void start(Handler& /*handler*/) override {}
-  std::size_t unsent_bytes() const override { return 0; }
-  void pause() override {}
-  void resume() override {}
-  void finish(std::string /*reason*/) override {}
-  std::string remote() const override { return {}; }
-
-  std::string frame_;
-};
+  while (const std::optional<crdt::SyncMessage> message = from.poll()) {
+    const std::string encoded = message->encode();
+    bytes += encoded.size();
+    check(bool{to.receive(*crdt::SyncMessage::decode(encoded))}, "a sound message is taken");
+  }
+  return bytes;
+}
 
 // Each side gets half the changes. They come from another actor, so that they are not pushed and
 // must be found by a round. A round trip is both summaries and both answers.
@@ -56,15 +39,15 @@ void sync(benchmark::State& state) {
   std::array<crdt::Document, 2> writers;
   crdt::SyncSession a(documents[0], options);
   crdt::SyncSession b(documents[1], options);
-  Wire wire;
+  std::size_t bytes = 0;
   double time = 0;
   double trips = 0;
   const auto round = [&] {
     a.start_round();
     b.start_round();
-    wire.carry(a, b);
-    wire.carry(b, a);
-    wire.carry(a, b);
+    bytes += carry(a, b);
+    bytes += carry(b, a);
+    bytes += carry(a, b);
   };
   for ([[maybe_unused]] auto iteration : state) {
     for (std::int64_t done = 0; done < kPuts; done += changes) {
@@ -81,7 +64,7 @@ void sync(benchmark::State& state) {
     }
   }
   state.counters = {{"ms", time / 1e6},
-                    {"bytes", static_cast<double>(wire.bytes)},
+                    {"bytes", static_cast<double>(bytes)},
                     {"round_trips", trips * static_cast<double>(changes) / kPuts}};
 }
 BENCHMARK(sync)
