@@ -41,12 +41,35 @@ void Leases::on_register(std::string_view name) {
   }
   if (tag_of(name) != tag::kExpired) {
     timers_.follow(*id);
+    if (is_outvoted(*id)) {
+      outvoted_.insert(*id);
+    }
     if (has_leftovers(*id)) {
       ended_.insert(*id);
     }
   }
   repairs_.follow(*id);
   settlement_.follow(*id);
+}
+
+bool Leases::is_outvoted(LeaseId id) const {
+  const LeaseTimers::Timer* const timer = timers_.find(id);
+  return timer != nullptr && timer->terms.keeper != replica_->identity().member &&
+         timers_.is_wanted(id) && !timers_.own_puts(id).empty();
+}
+
+// The rival knows nothing of the keep-alives that came here, and a restart would forget them.
+void Leases::after_merge() {
+  for (const LeaseId id : std::exchange(outvoted_, {})) {
+    if (is_outvoted(id) && replica_->can_write()) {
+      LeaseTerms terms = timers_.find(id)->terms;
+      terms.keeper = replica_->identity().member;
+      LongEdit edit(*replica_);
+      edit.put(terms_register(id), terms.stored());
+      edit.commit();
+    }
+  }
+  repairs_.restore_kept();
 }
 
 void Leases::on_events(std::size_t begin, std::size_t end) {

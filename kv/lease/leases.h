@@ -47,7 +47,7 @@ class Leases final : Service, private Replica::Subscriber {
   void on_conflict(crdt::KeyId key) override { repairs_.on_conflict(key); }
   void before_merge(const crdt::Change& change) override { repairs_.before_merge(change); }
   void before_state_merge(const crdt::StateDiff& diff) override { repairs_.before_merge(diff); }
-  void after_merge() override { repairs_.restore_kept(); }
+  void after_merge() override;
 
   Right right_to_keys(Permission::Mode mode, LeaseId id) const;
   template <typename T, typename Change>
@@ -59,6 +59,7 @@ class Leases final : Service, private Replica::Subscriber {
   void answer_early_keep_alives();
   void on_due(LeaseId id);
   bool is_gone(MemberId keeper, LeaseId id) const;
+  bool is_outvoted(LeaseId id) const;
   bool has_leftovers(LeaseId id) const;
   void expire(LeaseId id);
 
@@ -69,7 +70,8 @@ class Leases final : Service, private Replica::Subscriber {
   Endings endings_{*replica_, *members_, keys_};
   Repairs repairs_{*replica_, timers_, keys_, endings_};
   Settlement settlement_{*replica_, *members_, *peer_progress_, endings_, repairs_};
-  std::set<LeaseId> ended_;  // Those that may still have keys or terms.
+  std::set<LeaseId> ended_;     // Those that may still have keys or terms.
+  std::set<LeaseId> outvoted_;  // By the last merge, a rival's terms may have won over this node's.
   std::deque<Early> early_;
 };
 

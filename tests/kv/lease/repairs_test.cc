@@ -320,5 +320,20 @@ TEST_P(LeaseRepair, TheFirstReleasesLeaseIsKeptToo) {
   expect_everywhere({{"old", "1"}});
 }
 
+TEST_P(LeaseRepair, AKeeperThatLosesToARivalTakesTheLeaseBackBeforeARestartCanForgetIt) {
+  ASSERT_TRUE(keep_alive(b, kLease));
+  make_busy(c);
+  c.stall(100ms);
+  ASSERT_TRUE(keep_alive(c, kLease));
+  deliver(c, b);
+  c.pass(1500ms);
+  deliver(b, c);
+  b.restart();
+  c.pass(1s);
+  ASSERT_EQ(c.contents(), Contents());
+  deliver(b, c);
+  EXPECT_EQ(b.contents(), (Contents{{"k", "1"}}));
+}
+
 }  // namespace
 }  // namespace skerry::test
