@@ -70,11 +70,13 @@ class TestStore {
     persister_.reset();
     persister_ = must(
         persist::open_generations(disk_.open(), persist::log_format(1, [](const std::string&) {})));
+    kv::Environment environment{crdt::ActorId{next_actor_}, [this] { return now_; },
+                                [this] { return random_(); }, [this] { return wall_time; }};
+    if (merges_in_steps) {
+      environment.on_merging = [] {};
+    }
     store_ = must(kv::Store::open(
-        *persister_, [this] { return identity_; },
-        {crdt::ActorId{next_actor_}, [this] { return now_; }, [this] { return random_(); },
-         [this] { return wall_time; }},
-        settings));
+        *persister_, [this] { return identity_; }, std::move(environment), settings));
     next_actor_ += 100;
     kv::Formats formats;
     for (const kv::Member& member : store_->members().all()) {
@@ -90,6 +92,8 @@ class TestStore {
           static_cast<bool>(persister_->append(store_->storage().begin_flush())));
     }
   }
+
+  void append_to_log(std::string_view record) { must(persister_->append(record)); }
 
   void checkpoint() {
     flush();
@@ -164,9 +168,10 @@ class TestStore {
     flush();
   }
 
-  // These two from the next restart on. It is told that the other members read `peers_format`.
+  // These three from the next restart on. It is told that the other members read `peers_format`.
   kv::Settings settings;
   kv::Format peers_format = kv::Format::kNewest;
+  bool merges_in_steps = false;
   kv::Caller caller;
   kv::WallTime wall_time{std::chrono::years(50)};
 
