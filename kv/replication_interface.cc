@@ -35,7 +35,7 @@ PeerSession::PeerSession(ReplicationInterface& store, Greeting greeting)
                sync_options(store.peer_progress_->reach(), greeting_, is_paced())),
       news_(store.peer_progress_->reach(), store.standing().origins, store.upgrade_->known(),
             greeting_.peer) {
-  store_->peer_progress_->set_linked(greeting_.peer, true);
+  store_->peer_progress_->link(greeting_.peer, session_);
   if (is_outdated()) {
     store_->upgrade_->set_outdated_link(greeting_.peer.member, true);
   }
@@ -54,7 +54,7 @@ PeerSession::~PeerSession() {
         ReplicationInterface::Interrupted{std::move(transfers), greeting_.peer.incarnation,
                                           store_->replica_->environment().now()});
   }
-  store_->peer_progress_->set_linked(greeting_.peer, false);
+  store_->peer_progress_->unlink(greeting_.peer, session_);
   if (is_outdated()) {
     store_->upgrade_->set_outdated_link(greeting_.peer.member, false);
   }
@@ -101,13 +101,14 @@ void PeerSession::follow_peer() {
   if (std::exchange(parts_sent_, session_.parts_sent()) != session_.parts_sent()) {
     progress.note_fetching(greeting_.peer.member);
   }
-  progress.set_lacks_room(greeting_.peer.member, session_.lacks_room());
+  if (std::exchange(lacked_room_, session_.lacks_room()) != session_.lacks_room()) {
+    progress.set_lacks_room(greeting_.peer.member, session_.lacks_room());
+  }
   store_->meeting_->on_heads(greeting_.peer, greeting_.filling || !has_all(filled_with_),
                              session_.peer_heads());
   pass_on_formats();
   if (shared_heads_ != session_.shared_heads()) {
     shared_heads_ = session_.shared_heads();
-    progress.report(greeting_.peer, session_.peer_clock());
     store_->waits_->review();
   }
 }

@@ -71,7 +71,8 @@ class PeerSession {
   std::vector<crdt::Stamp> filled_with_;  // The peer's heads when it said that it had filled.
   bool may_seem_filling_ = true;          // This node, to the peer.
   // As last passed on to the store.
-  std::optional<crdt::Heads> shared_heads_;
+  crdt::Heads shared_heads_;
+  std::optional<bool> lacked_room_;
   std::uint64_t parts_sent_ = 0;
 };
 

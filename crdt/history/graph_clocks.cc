@@ -120,15 +120,17 @@ std::optional<Clock> Graph::clock_at(const Heads& heads) const {
 }
 
 void Graph::extend(Clock& clock, const Heads& heads) const {
-  if (heads == heads_) {
+  constexpr std::size_t kFewActors = 64;
+  if (heads == heads_ && (actors_.size() <= kFewActors || !state_merges_.empty())) {
     clock = this->clock();
     return;
   }
-  const Clock before = clock;
+  std::vector<std::pair<ActorIndex, std::uint64_t>> raised;
+  bool meets_state = !state_merges_.empty();
   Frontier frontier;
   const auto push_all = [&](const Heads& changes) {
     for (const ChangeId& change : changes) {
-      if (!covers(before, change.stamp)) {
+      if (!covers(clock, change.stamp)) {
         frontier.push(change.stamp, false);
       }
     }
@@ -137,17 +139,22 @@ void Graph::extend(Clock& clock, const Heads& heads) const {
   for (Position last = 0; frontier.has_unmarked();) {
     const Stamp stamp = frontier.pop().stamp;
     if (const std::optional<ActorIndex> actor = find(stamp.actor)) {
-      clock.raise(*actor, stamp.time);
+      raised.emplace_back(*actor, stamp.time);
     }
     if (const std::optional<Position> position = find_near(*this, stamp, last)) {
       last = run_start(*position,
-                       std::max(frontier.latest_time(), before.time(vertices_[*position].actor)));
+                       std::max(frontier.latest_time(), clock.time(vertices_[*position].actor)));
       push_all(parents(last));
     }
+    meets_state |= state_only().includes(stamp);
+  }
+  for (const auto& [actor, time] : raised) {
+    clock.raise(actor, time);
   }
 
-  if (std::ranges::all_of(state_only().heads,
-                          [&](const ChangeId& head) { return covers(clock, head.stamp); })) {
+  if (meets_state && std::ranges::all_of(state_only().heads, [&](const ChangeId& head) {
+        return covers(clock, head.stamp);
+      })) {
     for (const auto& [actor, tip] : state_only().tips) {
       clock.raise(actor_indexes_.at(actor), tip.time);
     }

@@ -59,7 +59,10 @@ bool Members::is_removed(MemberId id) const {
   return replica_->document().get(register_of(tag::kGoneMember, id)).has_value();
 }
 
-Members::List Members::all() const {
+const Members::List& Members::all() const {
+  if (std::exchange(listed_at_, generation_) == generation_) {
+    return all_;
+  }
   std::map<MemberId, Member> by_id;
   for (const Member& founder : replica_->identity().founders) {
     by_id[founder.id] = founder;
@@ -72,10 +75,10 @@ Members::List Members::all() const {
                               }
                               return true;
                             });
-  List members;
-  std::ranges::copy_if(std::views::values(by_id), std::back_inserter(members),
+  all_.clear();
+  std::ranges::copy_if(std::views::values(by_id), std::back_inserter(all_),
                        [this](const Member& member) { return !is_removed(member.id); });
-  return members;
+  return all_;
 }
 
 bool Members::has_others() const {

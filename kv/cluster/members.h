@@ -22,7 +22,7 @@ class Members final : Service, private Replica::Subscriber {
   Members(Replica& replica, AccessControl& access);
 
   // In order of id.
-  List all() const;
+  const List& all() const;
   // Whether any but this node is listed.
   bool has_others() const;
   bool is_removed(MemberId id) const;
@@ -49,6 +49,8 @@ class Members final : Service, private Replica::Subscriber {
   void alter(const Caller& caller, MemberId id, Then<List> then,
              const std::function<Verdict(Member&, const List&)>& change);
 
+  mutable List all_;
+  mutable std::optional<std::uint64_t> listed_at_;  // The generation of that.
   std::uint64_t generation_ = 0;
   std::uint64_t announced_at_ = UINT64_MAX;
 };

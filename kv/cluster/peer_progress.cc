@@ -29,17 +29,19 @@ void PeerProgress::forget(MemberId member) {
   reach_.forget(member);
 }
 
-void PeerProgress::set_linked(Process peer, bool linked) {
-  if (linked) {
-    expect(peer.member, true);
-  }
-  reach_.set_linked(peer, linked);
+void PeerProgress::link(Process peer, crdt::SyncSession& session) {
+  expect(peer.member, true);
+  sessions_.emplace(peer.member, &session);
+  reach_.set_linked(peer, true);
 }
 
-void PeerProgress::report(Process process, const crdt::Clock& clock) {
-  if (const auto found = peers_.find(process.member); found != peers_.end()) {
-    found->second.holding = {clock, true, process.incarnation};
+void PeerProgress::unlink(Process peer, crdt::SyncSession& session) {
+  std::erase_if(sessions_, [&](const auto& any) { return any.second == &session; });
+  if (const auto found = peers_.find(peer.member);
+      found != peers_.end() && !session.peer_heads().empty()) {
+    found->second.holding = {session.peer_clock(), true, peer.incarnation};
   }
+  reach_.set_linked(peer, false);
 }
 
 void PeerProgress::note_fetching(MemberId member) {
@@ -54,24 +56,32 @@ void PeerProgress::set_lacks_room(MemberId member, bool lacks) {
   }
 }
 
+const crdt::Clock& PeerProgress::clock_of(MemberId member, const Peer& peer) const {
+  const auto [first, last] = sessions_.equal_range(member);
+  if (first == last) {
+    follow_progress(member, peer.holding);
+  } else if (crdt::SyncSession& newest = *std::prev(last)->second; !newest.peer_heads().empty()) {
+    return newest.peer_clock();
+  }
+  return peer.holding.clock;
+}
+
 // Only heads that are here can be counted. A busy member's latest may never be, so the earliest
 // that were not are kept until they are.
-const PeerProgress::Holding& PeerProgress::holding_of(MemberId member, const Peer& peer) const {
-  Holding& holding = peer.holding;
+void PeerProgress::follow_progress(MemberId member, Holding& holding) const {
   const auto sighting = reach_.sightings().find(member);
-  if (sighting == reach_.sightings().end() || reach_.is_linked(member)) {
-    return holding;
-  }
-  const Progress* const progress = reach_.progress_of({member, sighting->second.incarnation});
+  const Progress* const progress = sighting == reach_.sightings().end()
+                                       ? nullptr
+                                       : reach_.progress_of({member, sighting->second.incarnation});
   if (progress == nullptr) {
-    return holding;
+    return;
   }
   // Another process may have started from an older disk, or an empty one.
   if (holding.incarnation != progress->author.incarnation) {
     holding = {.incarnation = progress->author.incarnation};
   }
   if (holding.counted == progress->sequence) {
-    return holding;
+    return;
   }
   if (count(progress->heads, holding)) {
     holding.counted = progress->sequence;
@@ -79,7 +89,6 @@ const PeerProgress::Holding& PeerProgress::holding_of(MemberId member, const Pee
   } else if (holding.awaited.empty() || count(holding.awaited, holding)) {
     holding.awaited = progress->heads;
   }
-  return holding;
 }
 
 // False if they are not all here.
@@ -197,7 +206,7 @@ Duration PeerProgress::absence(MemberId member) const {
 bool PeerProgress::holds(MemberId member, crdt::Stamp change) const {
   const auto peer = peers_.find(member);
   return peer != peers_.end() &&
-         replica_->document().graph().covers(holding_of(member, peer->second).clock, change);
+         replica_->document().graph().covers(clock_of(member, peer->second), change);
 }
 
 bool PeerProgress::holds(MemberId member, const crdt::Heads& heads) const {
@@ -209,9 +218,8 @@ bool PeerProgress::holds(MemberId member, const crdt::Heads& heads) const {
 std::uint64_t PeerProgress::lag(MemberId member) const {
   const crdt::Graph& graph = replica_->document().graph();
   const auto peer = peers_.find(member);
-  return peer == peers_.end()
-             ? 0
-             : graph.size() - graph.first_beyond(holding_of(member, peer->second).clock);
+  return peer == peers_.end() ? 0
+                              : graph.size() - graph.first_beyond(clock_of(member, peer->second));
 }
 
 crdt::Position PeerProgress::first_needed(Duration absent, Duration stuck) {
@@ -219,16 +227,16 @@ crdt::Position PeerProgress::first_needed(Duration absent, Duration stuck) {
   const Instant now = replica_->environment().now();
   crdt::Position first = graph.size();
   for (auto& [member, peer] : peers_) {
-    const Holding& holding = holding_of(member, peer);
-    const bool needs_state = !graph.covers_state_only(holding.clock);
-    const crdt::Position need = needs_state ? 0 : graph.first_beyond(holding.clock);
+    const crdt::Clock& clock = clock_of(member, peer);
+    const bool needs_state = !graph.covers_state_only(clock);
+    const crdt::Position need = needs_state ? 0 : graph.first_beyond(clock);
     if (std::exchange(peer.need, need) != need || need == graph.size() || !peer.needy_since) {
       peer.needy_since = now;
     }
     // History is of no use to one that must fetch state in any case.
     const bool awaited = reach_.is_present(member) ? now - *peer.needy_since < stuck
                                                    : reach_.absence(member) < absent &&
-                                                         !(needs_state && holding.reported);
+                                                         !(needs_state && peer.holding.reported);
     if (awaited) {
       first = std::min(first, std::max(need, graph.first()));
     }

@@ -20,8 +20,9 @@ class PeerProgress {
   // The member counts from now on. It is `direct` if this node dials it.
   void expect(MemberId member, bool direct);
   void forget(MemberId member);
-  void set_linked(Process peer, bool linked);
-  void report(Process process, const crdt::Clock& clock);
+  // What the peer has is asked of the session, which must stay until it is unlinked.
+  void link(Process peer, crdt::SyncSession& session);
+  void unlink(Process peer, crdt::SyncSession& session);
   // It has taken another part of this node's state.
   void note_fetching(MemberId member);
   void set_lacks_room(MemberId member, bool lacks);  // For what that member sends.
@@ -77,13 +78,15 @@ class PeerProgress {
   bool all_say(MemberId member, bool Condition::* flag) const;
   Condition own_condition();
   void report_heads();
-  const Holding& holding_of(MemberId member, const Peer& peer) const;
+  const crdt::Clock& clock_of(MemberId member, const Peer& peer) const;
+  void follow_progress(MemberId member, Holding& holding) const;
   bool count(const std::vector<crdt::Stamp>& heads, Holding& holding) const;
   void store_absences();
 
   Replica* replica_;
   Reach reach_;
   std::map<MemberId, Peer> peers_;
+  std::multimap<MemberId, crdt::SyncSession*> sessions_;  // A member's newest comes last.
   Instant tidied_;
   std::uint64_t reviewed_generation_ = 0;
   bool any_lacks_room_ = false;  // As of that generation of the reach.

@@ -58,12 +58,24 @@ void PeerChoice::review(const kv::Processes& in_reach, kv::Instant now,
     return;
   }
   in_reach_ = in_reach;
-  for (auto& [member, candidate] : candidates_) {
-    const auto first = in_reach.lower_bound({member, {}});
-    candidate.missing_since = first != in_reach.end() && first->member == member
-                                  ? std::nullopt
-                                  : std::optional(candidate.missing_since.value_or(now));
+  missing_.clear();
+  for (const kv::MemberId member : ranked_) {
+    std::optional<kv::Instant>& since = candidates_.at(member).missing_since;
+    if (const auto first = in_reach.lower_bound({member, {}});
+        first != in_reach.end() && first->member == member) {
+      since.reset();
+    } else {
+      since = since.value_or(now);
+      missing_.push_back(member);
+    }
   }
+}
+
+std::vector<kv::MemberId> PeerChoice::worth_dialing() const {
+  std::vector<kv::MemberId> members(ranked_.begin(),
+                                    ranked_.begin() + static_cast<std::ptrdiff_t>(chosen_));
+  members.insert(members.end(), missing_.begin(), missing_.end());
+  return members;
 }
 
 bool PeerChoice::is_chosen(kv::MemberId member) const {

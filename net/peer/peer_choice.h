@@ -32,6 +32,8 @@ class PeerChoice {
 
   // Whether a link to it is wanted even while other paths lead there.
   bool is_chosen(kv::MemberId member) const;
+  // The chosen and the missing: no other is ever due.
+  std::vector<kv::MemberId> worth_dialing() const;
   // Whether to dial a member that has no link now.
   bool is_due(kv::MemberId member, unsigned failures, kv::Instant::duration since_failure) const;
 
@@ -46,6 +48,7 @@ class PeerChoice {
   boost::unordered_flat_map<kv::MemberId, Candidate> candidates_;
   std::size_t dials_ = 0;
   std::size_t chosen_ = 0;  // The first so many.
+  std::vector<kv::MemberId> missing_;
   kv::Processes in_reach_;  // As last reviewed.
   kv::Instant now_;
 };

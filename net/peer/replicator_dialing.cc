@@ -84,9 +84,14 @@ void Replicator::dial_all() {
   if (choice_) {
     review_choice();
     drop_spare_link();
+    for (const kv::MemberId member : choice_->worth_dialing()) {
+      dial(peers_.at(member));
+    }
   }
-  for (auto& [id, peer] : peers_) {
-    dial(peer);
+  if (!choice_ || store_->processes_in_reach().size() == 1) {
+    for (auto& [id, peer] : peers_) {
+      dial(peer);
+    }
   }
 }
 
