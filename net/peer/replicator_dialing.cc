@@ -164,8 +164,9 @@ void Replicator::dial(Peer& peer) {
 void Replicator::retry(Peer& peer, const std::string& problem) {
   constexpr Duration kFirstBackoff{25};
   constexpr unsigned kMaxDoublings = 5;
-  if (std::exchange(peer.problem, problem) != problem &&
-      problem.find(kSpareLink) == std::string::npos) {
+  if (problem.find(kSpareLink) != std::string::npos) {
+    peer.problem.clear();
+  } else if (std::exchange(peer.problem, problem) != problem) {
     spdlog::warn(
         "no link to {}: {}",
         peer.member.name.empty() ? "a member that has not started" : printable(peer.member.name),
