@@ -137,6 +137,7 @@ def sync(lab: Lab) -> None:
         for name, figure in figures.items():
             figure.add(library, changes, sample[name])
     lead(lab, "sync, times faster than Automerge", figures["ms"], AUTOMERGES, 10)
+    lab.target("bytes for a sync of one change", figures["bytes"].median("Skerry", 1) / 10_000, "at most", 300)
     trips = figures["round_trips"]
     lab.target(
         "round trips a sync",
@@ -222,14 +223,24 @@ def reads(lab: Lab) -> None:
 
 
 def mesh(lab: Lab) -> None:
-    """Simulated clusters in which each node dials two others."""
-    times = lab.figure(
-        "mesh_ms", "Twenty writes spread over a sparse mesh", "nodes", "simulated ms", "x"
-    )
-    sizes = lab.figure(
-        "mesh_bytes", "Twenty writes spread over a sparse mesh", "nodes", "bytes a node", "x"
-    )
-    for nodes in lab.pick([10], [10, 100, 1000], [10, 100, 1000]):
-        sample = ours(f"mesh/{nodes}")
-        times.add("Skerry", nodes, sample["ms"])
-        sizes.add("Skerry", nodes, sample["bytes"])
+    """Simulated clusters in which every site writes: automatic peers, beside the full mesh."""
+    units = {
+        "p50_ms": "simulated ms until visible everywhere, p50",
+        "p99_ms": "simulated ms until visible everywhere, p99",
+        "bytes": "bytes for each change at each node",
+        "cpu_us": "µs of CPU for each change at each node",
+        "links": "links of each node",
+    }
+    figures = {
+        name: lab.figure(f"mesh_{name}", "100 writes a second, by all sites", "sites", unit, "xy")
+        for name, unit in units.items()
+    }
+    for peers, sizes in (
+        ("full mesh", lab.pick([10], [10, 100], [10, 100])),
+        ("auto", lab.pick([10], [10, 100], [10, 100, 1000])),
+    ):
+        for sites in sizes:
+            for in_step in (False, True):
+                sample = ours(f"mesh/{sites}/{peers == 'auto':d}/{in_step:d}")
+                for name, figure in figures.items():
+                    figure.add(f"{peers}, {'in step' if in_step else 'in turn'}", sites, sample[name])

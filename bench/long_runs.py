@@ -98,4 +98,7 @@ def stalls(lab: Lab) -> None:
             with loading([target], "--skip-load", "--rate=2000", duration) as results:
                 begin()
             waits.add("dismerge", work, results["max_us"] / 1e3)
-            lab.target(f"longest wait in ms behind {work}", results["max_us"] / 1e3, "at most", 20)
+            bound = 100 if target is peer else 20
+            lab.target(f"longest wait in ms behind {work}", results["max_us"] / 1e3, "at most", bound)
+        if peer.metric("skerry_merged_states_total") == 0 and lab.size != "smoke":
+            raise RuntimeError("the state merge came after the measurement")

@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import engine
+import links
 import long_runs
 import many_nodes
 import one_node
@@ -31,6 +32,7 @@ EXPERIMENTS = {
         ),
         *(one_node.cost, one_node.rates, typed.typed),
         *(many_nodes.partition, many_nodes.scale, many_nodes.everywhere),
+        *(links.links, links.flapping),
         *(long_runs.bounded, long_runs.large, long_runs.stalls),
     )
 }

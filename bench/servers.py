@@ -90,9 +90,11 @@ class Cluster:
     nodes: list[Server]
     relay: subprocess.Popen[str]
 
-    def tell_links(self, command: str) -> None:
-        """ "cut" parts every node from every other, and "heal" undoes that."""
+    def tell_links(self, command: str) -> int:
+        """One of bench/relay.cc's, for all links. Returns the bytes that they have carried."""
+        assert self.relay.stdout
         print(command, file=self.relay.stdin, flush=True)
+        return int(self.relay.stdout.readline())
 
 
 @contextmanager
