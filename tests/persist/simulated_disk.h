@@ -81,15 +81,20 @@ class SimulatedDisk {
         }
       }
       inode->current = inode->synced;
+      inode->same_bytes = 0;
     }
   }
 
-  std::string& bytes_of(const std::string& name) { return names_.at(name)->current; }
+  std::string& bytes_of(const std::string& name) {
+    names_.at(name)->same_bytes = 0;
+    return names_.at(name)->current;
+  }
 
  private:
   struct Inode {
     std::string current;
     std::string synced;
+    std::size_t same_bytes = 0;  // Both are known to start with so many.
   };
   using Names = std::map<std::string, std::shared_ptr<Inode>, std::less<>>;
 
@@ -126,6 +131,7 @@ class SimulatedDisk {
         if (!fitting.empty()) {
           inode_->current.resize(std::max(inode_->current.size(), offset + fitting.size()));
           inode_->current.replace(offset, fitting.size(), fitting);
+          inode_->same_bytes = std::min(inode_->same_bytes, offset);
         }
       });
       return written && fitting.size() < bytes.size()
@@ -134,11 +140,15 @@ class SimulatedDisk {
     }
 
     Status truncate(std::uint64_t size) override {
-      return disk_->attempt([&] { inode_->current.resize(size); });
+      return disk_->attempt([&] { inode_->current.resize(size); inode_->same_bytes = std::min(inode_->same_bytes, size); });
     }
 
     Status sync() override {
-      return disk_->attempt([&] { inode_->synced = inode_->current; });
+      return disk_->attempt([&] {
+        inode_->synced.resize(inode_->same_bytes);
+        inode_->synced.append(inode_->current, inode_->same_bytes);
+        inode_->same_bytes = inode_->current.size();
+      });
     }
 
    private:
