@@ -29,10 +29,17 @@ class Table {
   }
 
   void push_back(Row row) {
-    if (size_ % kBlockRows == 0) [[unlikely]] {
+    if (size_ % kBlockRows == 0 && size_ == capacity()) [[unlikely]] {
       blocks_.push_back(std::make_unique_for_overwrite<Block>());
     }
     (*this)[size_++] = std::move(row);
+  }
+
+  // Takes the memory for that many rows in all, and touches it.
+  void reserve(std::size_t rows) {
+    while (capacity() < rows) {
+      blocks_.push_back(std::make_unique<Block>());
+    }
   }
 
   // Grows the table, if need be, to have a row at `index`.
@@ -58,6 +65,8 @@ class Table {
  private:
   static constexpr std::size_t kBlockRows = 256;
   using Block = std::array<Row, kBlockRows>;
+
+  std::size_t capacity() const { return (dropped_ + blocks_.size()) * kBlockRows; }
 
   std::vector<std::unique_ptr<Block>> blocks_;
   std::size_t dropped_ = 0;  // Blocks before the first of those.

@@ -10,6 +10,7 @@ namespace {
 
 crdt::Document& at_a_boundary(Replica& replica) {
   replica.close_batch();
+  replica.revisions().cut(replica.revisions().cut_end());
   replica.document().cut(replica.revisions().cut_end());
   return replica.document();
 }

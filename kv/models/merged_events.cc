@@ -1,6 +1,8 @@
 #include "kv/models/merged_events.h"
 
 #include <algorithm>
+#include <boost/container/static_vector.hpp>
+#include <ranges>
 #include <utility>
 
 namespace skerry::kv {
@@ -14,6 +16,7 @@ bool MergedEvents::work(std::size_t steps) {
     make_run(std::min(steps, entries_.size() - made_));
   } else if (!runs_.empty()) {
     merge_runs(steps);
+    revisions_->reserve(ordered_.size());
   } else {
     entries_ = {};
     numbers_ = {};
@@ -85,34 +88,42 @@ bool MergedEvents::precedes(const Entry& a, const Entry& b) const {
                                          const std::vector<crdt::KeyId>& redone) const {
   auto revision = static_cast<std::uint64_t>(revisions_->latest().revision);
   crdt::Stamp last;
+  boost::container::static_vector<Event, 64> run;
   const auto push_one = [&](const Entry& entry) {
     revision += std::exchange(last, entry.change) != entry.change || last.time == 0 ? 1U : 0U;
-    Event event = entry.event;
+    Event& event = run.emplace_back(entry.event);
     event.revision = revision;
-    event.create_revision = event.version == 1 ? event.revision : event.create_revision;
-    revisions_->push(event);
+    if (entry.event.version == 1) {
+      event.create_revision = revision;
+    }
+    if (run.size() == run.capacity()) {
+      revisions_->push_all({run.data(), run.size()});
+      run.clear();
+    }
   };
 
-  const std::deque<Entry> none;
-  const std::deque<Entry>& early = ahead != nullptr ? ahead->ordered_ : none;
+  const crdt::Table<Entry> none;
+  const crdt::Table<Entry>& early = ahead != nullptr ? ahead->ordered_ : none;
   std::vector<bool> is_redone(redone.empty() ? 0 : std::ranges::max(redone) + std::size_t{1});
   for (const crdt::KeyId key : redone) {
     is_redone[key] = true;
   }
-  auto next = early.begin();
-  const auto push_early = [&](std::deque<Entry>::const_iterator end) {
-    for (; next != end; ++next) {
-      if (next->event.key >= is_redone.size() || !is_redone[next->event.key]) {
-        push_one(*next);
+  std::size_t next = 0;
+  const auto push_early = [&](std::size_t end) {
+    for (; next < end; ++next) {
+      if (const crdt::KeyId key = early[next].event.key; key >= is_redone.size() || !is_redone[key]) {
+        push_one(early[next]);
       }
     }
   };
-  for (const Entry& entry : ordered_) {
-    push_early(
-        std::lower_bound(next, early.end(), entry, std::bind_front(&MergedEvents::precedes, this)));
-    push_one(entry);
+  for (std::size_t at = 0; at < ordered_.size(); ++at) {
+    const auto rest = std::views::iota(next, early.size());
+    const auto later = std::ranges::partition_point(rest, [&](std::size_t any) { return precedes(early[any], ordered_[at]); });
+    push_early(next + static_cast<std::size_t>(later - rest.begin()));
+    push_one(ordered_[at]);
   }
-  push_early(early.end());
+  push_early(early.size());
+  revisions_->push_all({run.data(), run.size()});
 }
 
 }  // namespace skerry::kv

@@ -59,7 +59,7 @@ class MergedEvents {
   crdt::Table<std::uint32_t> numbers_;  // By key: that of its entry plus one, or 0.
   std::size_t made_ = 0;                // The entries before this are in runs.
   std::vector<Run> runs_;               // A heap.
-  std::deque<Entry> ordered_;
+  crdt::Table<Entry> ordered_;
 };
 
 }  // namespace skerry::kv

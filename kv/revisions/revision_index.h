@@ -7,6 +7,7 @@
 #include <map>
 #include <optional>
 #include <set>
+#include <span>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -98,6 +99,13 @@ class RevisionIndex {
   // A part that comes right after another of its key says nothing new, and may be left out.
   std::optional<crdt::KeyId> note_write(crdt::KeyId written);
   void push(Event event);
+  // The same for a run of them. Their cache misses overlap, which halves the time.
+  void push_all(std::span<const Event> events);
+  // Gets the memory for so many more, ahead of time.
+  void reserve(std::size_t events) {
+    events_.reserve(size() + events);
+    newest_.ensure(document().registers().slots().size());
+  }
   // Below the events of its key that `outrank` it. It is dropped if the one at the cut does.
   // Those that have an op's value must lie in the order that `outranks` gives them.
   void insert(Event event, const std::function<bool(const Event&)>& outranks);
@@ -109,15 +117,18 @@ class RevisionIndex {
 
   // The cut.
 
-  // Folds the events of changes before `end` into their keys. Call it just before the document's
-  // cut.
-  void cut(crdt::Position end);
-  // Where the changes end that have been folded. The document's cut may be short of it, in a state
-  // merge.
-  crdt::Position cut_end() const { return round_cut_up(document().graph().first()); }
+  // Folds the events of changes before `end` into their keys, or about `most` of them. Returns whether
+  // that was all, and only then may the document's cut follow.
+  bool cut(crdt::Position end, std::size_t most = SIZE_MAX);
+  // Where the changes end that have been folded, or are being. The document's cut may be short of it.
+  crdt::Position cut_end() const { return std::max(cut_end_, document().graph().first()); }
   // A cut takes all of a state merge or none.
   crdt::Position round_cut_up(crdt::Position end) const;
   crdt::Position round_cut_down(crdt::Position end) const;
+  // Whether the event is folded, or is about to be.
+  bool is_cut(std::size_t index) const {
+    return index < first() || (cut_end_ > document().graph().first() && index < size() && position(index) < cut_end_);
+  }
   Revision cut_revision() const { return cut_revision_; }
   // The oldest that a watch may start at. The cut can take the compacted revision's own events.
   Revision oldest_watchable() const {
@@ -160,6 +171,7 @@ class RevisionIndex {
   Revision latest_;
   Revision cut_revision_;
   Revision compacted_ = -1;
+  crdt::Position cut_end_ = 0;
 
   crdt::Table<Event> events_;
   std::size_t first_event_ = 0;

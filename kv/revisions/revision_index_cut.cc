@@ -10,9 +10,10 @@
 
 namespace skerry::kv {
 
-void RevisionIndex::cut(crdt::Position end) {
-  end = round_cut_up(end);
-  for (; first_event_ < size() && position(first_event_) < end; ++first_event_) {
+bool RevisionIndex::cut(crdt::Position end, std::size_t most) {
+  cut_end_ = std::max(cut_end_, round_cut_up(end));
+  const auto has_more = [this] { return first_event_ < size() && position(first_event_) < cut_end_; };
+  for (std::size_t done = 0; has_more() && (done < most || reached(first_event_) == cut_revision_); ++done, ++first_event_) {
     const Event& event = events_[first_event_];
     cut_revision_ = reached(first_event_);
     if (event.superseded) {
@@ -30,6 +31,7 @@ void RevisionIndex::cut(crdt::Position end) {
   descents_.clear();
   lives_.clear();
   model_->on_cut();
+  return !has_more();
 }
 
 crdt::Position RevisionIndex::round_cut_up(crdt::Position end) const {

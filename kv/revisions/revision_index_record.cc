@@ -73,6 +73,15 @@ void RevisionIndex::push(Event event) {
   advance(event.at());
 }
 
+[[gnu::flatten]] void RevisionIndex::push_all(std::span<const Event> events) {
+  for (const Event& event : events) {
+    __builtin_prefetch(&newest_.ensure(event.key), 1);
+  }
+  for (const Event& event : events) {
+    push(event);
+  }
+}
+
 void RevisionIndex::insert(Event event, const std::function<bool(const Event&)>& outranks) {
   constexpr std::size_t kFar = 32;
   auto kept_descent = descents_.extract(event.key);

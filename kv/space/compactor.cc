@@ -161,8 +161,9 @@ void Compactor::work() {
   if (log.first() + ops < log.size()) {
     end = std::min<crdt::Position>(end, log.link(log.first() + ops).change + 1);
   }
-  replica_->revisions().cut(end);
-  document.cut(end);
+  if (replica_->revisions().cut(end, 4 * ops)) {
+    document.cut(end);
+  }
 }
 
 void Compactor::finish() {

@@ -109,7 +109,7 @@ bool Watch::wants(std::size_t event_index) const {
 bool Watch::is_compacted() const {
   const RevisionIndex& revisions = watch_index_->revisions();
   // One from heads is good for as long as its events are there.
-  return cursor_ < revisions.first() || owed_ == 0 ||
+  return revisions.is_cut(cursor_) || owed_ == 0 ||
          (request_.from.empty() &&
           is_refused(revisions.check_revision(owed_, watch_index_->published().revision),
                      Refusal::kCompacted));
