@@ -30,6 +30,7 @@ gtest_discover_tests(system_test TEST_PREFIX system/ TEST_FILTER Package* PROPER
 
 target_link_libraries(crdt_test PRIVATE skerry_crdt rapidcheck)
 target_link_libraries(kv_test PRIVATE skerry_kv)
+target_link_libraries(net_test PRIVATE skerry_simulation)
 
 # In every build, so that the compiler and the linter see it.
 skerry_library(skerry_fuzzers fuzz/fuzz.cc)

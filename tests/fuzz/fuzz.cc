@@ -52,6 +52,42 @@ void engine(std::string_view bytes) {
   read_all(document);
 }
 
+// Two documents write, cut and sync, and the input says what happens to each message on its way.
+void messages(std::string_view bytes) {
+  std::array documents{crdt::Document({.actor = crdt::ActorId{1}}),
+                       crdt::Document({.actor = crdt::ActorId{2}})};
+  const crdt::SyncOptions options{.pack_bytes = 600, .is_paced = true};
+  std::array sessions{crdt::SyncSession(documents[0], options),
+                      crdt::SyncSession(documents[1], options)};
+  for (ByteReader in(bytes); !in.empty();) {
+    const std::uint8_t kind = in.byte();
+    crdt::Document& document = documents[kind % 2];
+    crdt::SyncSession& session = sessions[kind % 2];
+    if (const unsigned step = kind / 2U % 4; step == 0) {
+      crdt::Transaction writes = document.begin();
+      for (unsigned key = in.byte(), left = kind / 8U; left > 0; --left, ++key) {
+        const std::string name = std::to_string(key);
+        key % 7 == left ? writes.erase(name)
+                        : writes.put(name, std::string(key, 'v') + std::to_string(kind));
+      }
+      std::ignore = writes.commit();
+    } else if (step == 1) {
+      document.compact();
+    } else {
+      session.tick(kv::Duration(100), crdt::Horizon::of(document));
+      std::string sent = session.poll().value_or(crdt::SyncMessage()).encode();
+      if (step == 3) {
+        const std::size_t at = in.varint() % sent.size();
+        sent.replace(at, in.byte() % 4, in.sized());
+      }
+      if (const Result<crdt::SyncMessage> message = crdt::SyncMessage::decode(sent)) {
+        std::ignore = sessions[1 - kind % 2].receive(*message);
+      }
+    }
+  }
+  std::ranges::for_each(documents, read_all);
+}
+
 // A peer puts whatever it likes in any register, and the store must still answer.
 void registers(std::string_view bytes) {
   ByteReader in(bytes);
@@ -153,7 +189,15 @@ void serve(std::string_view bytes, const std::string& port) {
   connection->start(deaf);
   if (const kv::Identity& own = server->node().store().identity(); port == "peers") {
     net::write_preface(*connection);
-    net::write_peer_message(net::Hello{own.cluster, own.founders[1].id, "b"}, *connection);
+    // The first byte picks the framing.
+    const kv::Format format = bytes.starts_with('\1') ? kv::Format::kFirst : kv::Format::kNewest;
+    bytes.remove_prefix(std::min<std::size_t>(bytes.size(), 1));
+    net::write_peer_message(net::Hello{.cluster = own.cluster,
+                                       .member = own.founders[1].id,
+                                       .name = "b",
+                                       .takes_news = true,
+                                       .format = format},
+                            *connection);
   }
   connection->write(bytes);
   network.run_for(net::Duration(120));
@@ -166,6 +210,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   using namespace skerry::test;
   static const std::map<std::string, std::function<void(std::string_view)>> fuzzers{
       {"engine", engine},
+      {"sync", messages},
       {"registers", registers},
       {"files", files},
       {"text", text},

@@ -54,6 +54,15 @@ void Cluster::heal() {
   });
 }
 
+void Cluster::make_poor(std::size_t bytes_a_second, net::Duration up, net::Duration down) {
+  thread_.run([&] {
+    for (const auto& [ends, proxy] : proxies_) {
+      proxy->limit(bytes_a_second);
+      proxy->flap(up, down);
+    }
+  });
+}
+
 bool Cluster::converges(const std::vector<std::size_t>& nodes) {
   const auto heads = [this](std::size_t node) {
     return must(nodes_[node].client().status()).header.heads;

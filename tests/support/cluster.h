@@ -24,6 +24,8 @@ class Cluster {
 
   void cut_off(std::size_t node);
   void heal();
+  // Makes every link that slow, and up and down by turns.
+  void make_poor(std::size_t bytes_a_second, net::Duration up, net::Duration down);
 
   // Whether those nodes come to have the same heads.
   bool converges(const std::vector<std::size_t>& nodes);

@@ -2,6 +2,7 @@
 
 #include "tests/support/cluster.h"
 #include "tests/support/http.h"
+#include "tests/support/random.h"
 
 namespace skerry::test {
 namespace {
@@ -47,6 +48,39 @@ TEST(Replication, RelaysThroughTheNodeInBetween) {
   const auto peers = must(cluster[0].client().status()).peers;
   EXPECT_TRUE(peers.at(0).connected);
   EXPECT_FALSE(peers.at(1).connected);
+}
+
+TEST(Replication, AutoPicksPeersUnlessAMemberHasThatName) {
+  Cluster cluster(7);
+  cluster.start_all({"--sync-peers=auto"});
+  call(cluster[6], put("k", "v"));
+  EXPECT_TRUE(cluster.converges());
+
+  Server named("auto");
+  Server other("other");
+  const Arguments flags{"--sync-peers=auto", "--initial-cluster=auto=" + url_of(named.peer_port()) +
+                                                 ",other=" + url_of(other.peer_port())};
+  named.start(flags);
+  EXPECT_EQ(must(named.client().status()).peers.at(0).problem, "");
+  other.start(flags);
+  EXPECT_TRUE(status_comes_to_say(named, "in step"));
+}
+
+TEST(Replication, AStateArrivesOverALinkThatIsNeverUpForLongEnoughToCarryIt) {
+  Cluster cluster(2);
+  cluster.start(0, {"--offline-peer-retention=0s"});
+  Random random(1);
+  kv::Revision revision = 0;
+  for (int i = 0; i < 60; ++i) {
+    revision = call(cluster[0], put(std::to_string(i), random.bytes(5000))).revision;
+  }
+  output_of(cluster[0].skerry({"compact", std::to_string(revision)}));
+  ASSERT_TRUE(eventually([&] { return must(cluster[0].client().status()).changes < 5; }));
+  cluster.make_poor(100'000, net::Duration(1500), net::Duration(100));
+  cluster.start(1);
+  ASSERT_TRUE(cluster.converges());
+  EXPECT_EQ(contents_of(cluster[1]), contents_of(cluster[0]));
+  EXPECT_CONTAINS(http(cluster[1].port(), "/metrics").body, "skerry_merged_states_total 1\n");
 }
 
 TEST(Replication, NoticesASilentLinkAndDialsAgain) {
