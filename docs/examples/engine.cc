@@ -12,11 +12,13 @@ bool put(crdt::Document& document, std::string_view key, std::string_view value)
   return static_cast<bool>(transaction.commit());
 }
 
-// Over a network, the messages would go through a socket.
+// Over a network, the bytes would go through a socket.
 bool carry(crdt::SyncSession& from, crdt::SyncSession& to) {
   from.start_round();
   while (const std::optional<crdt::SyncMessage> message = from.poll()) {
-    if (!to.receive(*message)) {
+    const std::string bytes = message->encode();
+    const skerry::Result<crdt::SyncMessage> arrived = crdt::SyncMessage::decode(bytes);
+    if (!arrived || !to.receive(*arrived)) {
       return false;
     }
   }
