@@ -16,8 +16,7 @@ bool Replica::takes_over(crdt::StateDiff& diff) {
     return false;
   }
   start_saving_merge();
-  merger_ = std::make_unique<StateMerger>(document_, dynamic_cast<Dismerge*>(model_.get()),
-                                          std::move(diff));
+  merger_ = std::make_unique<StateMerger>(document_, *model_, std::move(diff));
   environment_.on_merging();
   return true;
 }

@@ -11,11 +11,14 @@ constexpr std::size_t kRestChunkBytes = std::size_t{256} << 10;
 
 }  // namespace
 
-StateMerger::StateMerger(crdt::Document& document, Dismerge* model, crdt::StateDiff diff)
-    : document_(&document), model_(model), diff_(std::move(diff)) {
+StateMerger::StateMerger(crdt::Document& document, Model& model, crdt::StateDiff diff)
+    : document_(&document),
+      revisions_(&model.revisions()),
+      model_(model.merges_ahead()),
+      diff_(std::move(diff)) {
   document.open_state_merge();
-  if (model != nullptr) {
-    model->begin_ahead();
+  if (model_ != nullptr) {
+    model_->begin_ahead();
   }
 }
 
@@ -57,8 +60,7 @@ bool StateMerger::may_go_ahead(std::string_view name) const {
   if (KeyNames::is_local(key) || released_.contains(key)) {
     return false;
   }
-  const RevisionIndex& revisions = model_->revisions();
-  const Event* const event = revisions.find(key, revisions.latest());
+  const Event* const event = revisions_->find(key, revisions_->latest());
   return event == nullptr || !event->leased;
 }
 
@@ -86,7 +88,7 @@ void StateMerger::release(std::string_view key) {
     own.push_back(part);
     return true;
   });
-  const std::optional<crdt::KeyId> number = model_->revisions().reader().find(key);
+  const std::optional<crdt::KeyId> number = revisions_->reader().find(key);
   const bool was_live = number && registers[*number].live();
   if (number) {
     own.push_back(*number);

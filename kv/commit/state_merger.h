@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-#include "kv/models/dismerge.h"
+#include "kv/revisions/model.h"
 
 namespace skerry::kv {
 
@@ -21,8 +21,8 @@ namespace skerry::kv {
 // On disk the merge follows the writes that were made meanwhile, and a replay does it in one step.
 class StateMerger {
  public:
-  // `model` is null for one that does nothing ahead. Both must outlive this.
-  StateMerger(crdt::Document& document, Dismerge* model, crdt::StateDiff diff);
+  // The first two must outlive it.
+  StateMerger(crdt::Document& document, Model& model, crdt::StateDiff diff);
 
   // Goes through about `puts`, and shows `save` each chunk as it comes to it. Returns whether only
   // the rest is left.
@@ -45,7 +45,8 @@ class StateMerger {
   void close_rest_chunk(std::size_t least_bytes);
 
   crdt::Document* document_;
-  Dismerge* model_;
+  const RevisionIndex* revisions_;
+  MergesAhead* model_;  // If null, all is left for the rest.
   crdt::StateDiff diff_;
   std::size_t chunks_done_ = 0;
   std::size_t puts_done_ = 0;  // Of the next chunk.

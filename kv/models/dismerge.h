@@ -13,7 +13,7 @@ namespace skerry::kv {
 // The paper's dismerge. Each request is one change, and the engine's order picks among rival puts.
 // Revisions are not replicated: a node numbers the changes that alter a key in the order in which
 // it applies them. So its past never changes, and a revision means nothing on another node.
-class Dismerge final : public Model {
+class Dismerge final : public Model, private MergesAhead {
  public:
   Dismerge(crdt::Document& document, const TypeRegistry& types, Revision first)
       : Model(document, KeyNames(first), types, first) {}
@@ -26,6 +26,7 @@ class Dismerge final : public Model {
   }
 
   void record(Effects effects, Source source) override;
+  MergesAhead* merges_ahead() override { return this; }
   void on_restored(crdt::KeyId key) override;
   Revision reached(std::size_t index) const override { return revisions_[index].at(); }
   std::int64_t surplus(const KeyRange& range, RevisionHorizon horizon) const override;
@@ -58,16 +59,6 @@ class Dismerge final : public Model {
   bool is_batched(std::string_view /*key*/) const override { return false; }
   void close_batch() override {}
 
-  // For a state merge in steps, whose puts on keys go into the document ahead of their events. The
-  // next record() of a state adds those too.
-
-  void begin_ahead();
-  void add_ahead(const crdt::Observer::Effect& effect, bool is_put);
-  // After the last of those. Returns whether the events are ready.
-  bool work_ahead(std::size_t steps) { return ahead_->plan.work(steps); }
-  // The key is as it was before the merge again. Until then its register `was_live` or not.
-  void take_back(std::string_view key, bool was_live);
-
  private:
   // So that a count need not go through a large merge's keys one by one.
   struct Balance {
@@ -92,6 +83,12 @@ class Dismerge final : public Model {
   std::optional<KeyReader::Winner> follow_winner(crdt::KeyId key);
   std::optional<Event> event_of(crdt::KeyId key, const std::optional<KeyReader::Winner>& winner,
                                 crdt::OpIndex op, crdt::Position since) const;
+
+  // State merges; in dismerge_state.cc.
+  void begin_ahead() override;
+  void add_ahead(const crdt::Observer::Effect& effect, bool is_put) override;
+  bool work_ahead(std::size_t steps) override { return ahead_->plan.work(steps); }
+  void take_back(std::string_view key, bool was_live) override;
   void record_state(Effects effects);
   MergedEvents merged_events(crdt::Position since);
   std::optional<Event> merged_event(crdt::KeyId key, crdt::OpIndex op, crdt::Position since);

@@ -22,6 +22,8 @@ class Mergeable final : public Model {
   crdt::OpIndex winner(crdt::KeyId key, const crdt::Snapshot::Ops& live) const override;
 
   void record(Effects effects, Source source) override;
+  // Its events are inserted among a key's others, which clients' writes would move meanwhile.
+  MergesAhead* merges_ahead() override { return nullptr; }
   void on_restored(crdt::KeyId key) override { follow_register(key); }
   Revision reached(std::size_t index) const override {
     return static_cast<Revision>(reached_[index]);

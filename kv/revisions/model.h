@@ -14,6 +14,20 @@
 
 namespace skerry::kv {
 
+// For a state merge in steps, whose puts on keys go into the document ahead of their events. The
+// model's next record() of a state adds those too.
+class MergesAhead {
+ public:
+  virtual ~MergesAhead() = default;
+
+  virtual void begin_ahead() = 0;
+  virtual void add_ahead(const crdt::Observer::Effect& effect, bool is_put) = 0;
+  // After the last of those. Returns whether the events are ready.
+  virtual bool work_ahead(std::size_t steps) = 0;
+  // The key is as it was before the merge again. Until then its register `was_live` or not.
+  virtual void take_back(std::string_view key, bool was_live) = 0;
+};
+
 // All that differs between the paper's two stores: where a revision comes from, which of rival puts
 // wins, and when writes become a change. kv/models/ has one class for each.
 class Model {
@@ -49,6 +63,8 @@ class Model {
 
   // Adds the events of a change, or of a state merge, to the index.
   virtual void record(Effects effects, Source source) = 0;
+  // Null if it cannot.
+  virtual MergesAhead* merges_ahead() = 0;
   // The register has been loaded from a checkpoint.
   virtual void on_restored(crdt::KeyId key) = 0;
   // The store's revision once the event at `index` had come.

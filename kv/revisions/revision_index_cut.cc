@@ -12,8 +12,11 @@ namespace skerry::kv {
 
 bool RevisionIndex::cut(crdt::Position end, std::size_t most) {
   cut_end_ = std::max(cut_end_, round_cut_up(end));
-  const auto has_more = [this] { return first_event_ < size() && position(first_event_) < cut_end_; };
-  for (std::size_t done = 0; has_more() && (done < most || reached(first_event_) == cut_revision_); ++done, ++first_event_) {
+  const auto has_more = [this] {
+    return first_event_ < size() && position(first_event_) < cut_end_;
+  };
+  for (std::size_t done = 0; has_more() && (done < most || reached(first_event_) == cut_revision_);
+       ++done, ++first_event_) {
     const Event& event = events_[first_event_];
     cut_revision_ = reached(first_event_);
     if (event.superseded) {
@@ -82,7 +85,7 @@ void RevisionIndex::restore(crdt::KeyId key, std::string_view note) {
   const std::string_view name = document().registers()[key].key();
   // A key comes before its mark, and is void until that has come too.
   if (tag_of(name) == tag::kPart) {
-    const std::string_view owner = ByteReader(name.substr(1)).sized();
+    const std::string_view owner = key_owning(name);
     if (const auto id = name.ends_with('\0') && name == mark_register(owner) ? reader_.find(owner)
                                                                              : std::nullopt) {
       model_->on_restored(*id);

@@ -23,11 +23,8 @@ void set_member(crdt::KeyTree& set, const crdt::Registers& registers, crdt::KeyI
 }
 
 bool are_parts_of_one_key(const crdt::Registers& registers, crdt::KeyId a, crdt::KeyId b) {
-  const auto owner = [&](crdt::KeyId part) {
-    return ByteReader(registers[part].key().substr(1)).sized();
-  };
   return tag_of(registers[a].key()) == tag::kPart && tag_of(registers[b].key()) == tag::kPart &&
-         owner(a) == owner(b);
+         key_owning(registers[a].key()) == key_owning(registers[b].key());
 }
 
 std::optional<crdt::KeyId> RevisionIndex::note_write(crdt::KeyId written) {
@@ -43,7 +40,7 @@ std::optional<crdt::KeyId> RevisionIndex::note_write(crdt::KeyId written) {
     }
     return std::nullopt;
   }
-  const std::string_view owner = ByteReader(name.substr(1)).sized();
+  const std::string_view owner = key_owning(name);
   const std::optional<crdt::KeyId> key = reader_.find(owner);
   const auto winner = key ? reader_.winner(document().present(), *key) : std::nullopt;
   if (winner && winner->write.content.has_parts()) {

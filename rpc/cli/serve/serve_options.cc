@@ -244,7 +244,7 @@ Status set_cluster(const ServeFlags& flags, net::NodeOptions& node) {
       named.push_back(name);
     } else {
       return invalid("--sync-peers names \"" + net::printable(name) +
-                     "\", which is neither auto nor in --initial-cluster");
+                     "\", which is not in --initial-cluster");
     }
   }
   node.settings.joins = flags.initial_cluster_state == "existing";
