@@ -8,7 +8,8 @@
 // 3. Where a digest does not tell, it asks for the span's fingerprints.
 //
 // A request says where it starts and how large its answer may be. So it can be repeated, on the
-// same connection or the next. See docs/formats.md.
+// same connection or the next. An answer that a long value makes much larger comes in pieces. See
+// docs/formats.md.
 
 #include <cstddef>
 #include <cstdint>
@@ -25,11 +26,12 @@ namespace skerry::crdt {
 
 namespace survey {
 
-enum Request : std::uint8_t { kVersion, kStretch, kFingerprints };
+enum Request : std::uint8_t { kVersion, kStretch, kFingerprints, kNextPiece };
 
 // A stretch has no more keys than this at either end, which bounds the work for one answer.
 inline constexpr std::size_t kMaxStretchKeys = 16384;
 inline constexpr std::size_t kSpanPuts = 64;
+inline constexpr std::size_t kLeastPieceBytes = 512;
 
 std::uint64_t fingerprint(std::string_view key, Stamp put, std::uint64_t seed);
 
@@ -51,6 +53,7 @@ class SurveySender {
   Result<std::string> answer(std::string_view request);
 
  private:
+  std::string piece_from(std::size_t offset, std::size_t bytes) const;
   void answer_version(ByteReader& in, std::size_t bytes, ByteWriter& out);
   void answer_stretch(ByteReader& in, std::size_t bytes, ByteWriter& out) const;
   void answer_fingerprints(ByteReader& in, ByteWriter& out) const;
@@ -64,6 +67,9 @@ class SurveySender {
   std::uint64_t seed_;
   bool knows_receiver_ = false;
   Version receiver_;  // Only its times.
+  // The last answer, if it is sent in pieces.
+  std::string long_answer_;
+  std::uint64_t long_answer_tag_ = 0;
 };
 
 class SurveyReceiver {
@@ -85,6 +91,7 @@ class SurveyReceiver {
   using Names = std::set<std::string, std::less<>>;
 
   survey::Request next_request() const;
+  Status receive_whole(std::string_view answer, Room room);
   std::optional<std::string> stretch_end() const;
   void read_version(ByteReader& in);
   Status read_stretch(ByteReader& in);
@@ -100,6 +107,8 @@ class SurveyReceiver {
   std::optional<std::string> next_key_{std::in_place};
   std::uint64_t rivals_done_ = 0;  // Of that key.
   std::deque<KeyRange> in_doubt_;
+  std::string pieces_;  // Of an answer.
+  std::uint64_t pieces_tag_ = 0;
   bool done_ = false;
 };
 

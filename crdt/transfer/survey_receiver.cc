@@ -19,9 +19,12 @@ survey::Request SurveyReceiver::next_request() const {
 std::string SurveyReceiver::request(std::size_t bytes) const {
   constexpr std::size_t kSpanBytes = survey::kSpanPuts * sizeof(std::uint64_t);
   ByteWriter out;
-  out.byte(next_request());
+  out.byte(pieces_.empty() ? next_request() : survey::kNextPiece);
   out.varint(bytes);
-  if (next_request() == survey::kVersion) {
+  if (!pieces_.empty()) {
+    out.word(pieces_tag_);
+    out.varint(pieces_.size());
+  } else if (next_request() == survey::kVersion) {
     std::vector<Stamp> tips;
     for (const auto& [actor, tip] : diff_.had().tips) {
       tips.push_back({tip.time, actor});
@@ -55,6 +58,25 @@ std::optional<std::string> SurveyReceiver::stretch_end() const {
 }
 
 Status SurveyReceiver::receive(std::string_view answer, Room room) {
+  // The sender has answered a repeat of the request since, so that is made again.
+  if (answer.empty()) {
+    pieces_.clear();
+    return {};
+  }
+  ByteReader in(answer);
+  const std::uint64_t size = in.varint();
+  if (size == 0) {
+    return receive_whole(in.rest(), room);
+  }
+  pieces_tag_ = in.word();
+  pieces_.append(in.rest());
+  if (!in.ok() || pieces_.size() > size || size > 2 * kMaxPackBytes) {
+    return Error{Fault::kDamaged, "a part of a state is damaged"};
+  }
+  return pieces_.size() == size ? receive_whole(std::exchange(pieces_, {}), room) : Status();
+}
+
+Status SurveyReceiver::receive_whole(std::string_view answer, Room room) {
   ByteReader in(answer);
   if (next_request() == survey::kVersion) {
     read_version(in);

@@ -85,7 +85,12 @@ Result<std::string> SurveySender::answer(std::string_view request) {
   const std::uint8_t kind = in.byte();
   const std::size_t bytes = std::min<std::size_t>(in.varint(), kMaxPackFillBytes);
   ByteWriter out;
-  if (kind == survey::kVersion) {
+  if (kind == survey::kNextPiece) {
+    const bool is_kept = in.word() == long_answer_tag_;
+    if (const std::uint64_t offset = in.varint(); in.finished()) {
+      return is_kept && offset < long_answer_.size() ? piece_from(offset, bytes) : "";
+    }
+  } else if (kind == survey::kVersion) {
     answer_version(in, bytes, out);
   } else if (kind == survey::kStretch && knows_receiver_) {
     answer_stretch(in, bytes, out);
@@ -97,6 +102,19 @@ Result<std::string> SurveySender::answer(std::string_view request) {
   if (!in.finished()) {
     return Error{Fault::kDamaged, "a request for state is damaged"};
   }
+  long_answer_ = out.take();
+  long_answer_tag_ = XXH3_64bits_withSeed(long_answer_.data(), long_answer_.size(), seed_);
+  if (long_answer_.size() <= 2 * std::max(bytes, survey::kLeastPieceBytes)) {
+    return '\0' + std::exchange(long_answer_, {});
+  }
+  return piece_from(0, bytes);
+}
+
+std::string SurveySender::piece_from(std::size_t offset, std::size_t bytes) const {
+  ByteWriter out;
+  out.varint(long_answer_.size());
+  out.word(long_answer_tag_);
+  out.raw(std::string_view(long_answer_).substr(offset, std::max(bytes, survey::kLeastPieceBytes)));
   return out.take();
 }
 

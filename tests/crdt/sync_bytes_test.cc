@@ -201,6 +201,17 @@ TEST_F(ThinLink, ChangesAndStateBothCrossAt9600BitsASecondInSpellsOfFourSeconds)
   EXPECT_EQ(contents(a), contents(b));
 }
 
+TEST_F(ThinLink, AValueThatNoSpellCanCarryCrossesInPiecesAsState) {
+  bytes_in_a_tick = 120;
+  fill(2, 30'000);
+  a.compact();
+  for (int spells = 0; spells < 30; ++spells) {
+    reconnect();
+    pass(40);
+  }
+  EXPECT_EQ(contents(a), contents(b));
+}
+
 TEST(SyncMessageBytes, HoldEveryFieldAndAreRefusedIfCutShortOrNewer) {
   Document document;
   const ChangeId id = put(document, "k", "v");
