@@ -237,11 +237,12 @@ std::size_t write_peer_message(const PeerMessage& message, Connection& out, Fram
     return frame.asBytes().size();
   }
   const auto [kind, content] = brief_content_of(message);
-  ByteWriter header;
-  header.varint(content.size() << kKindBits | kind);
-  out.write(header.view());
-  out.write(content);
-  return header.size() + content.size();
+  // One write, since TLS makes a record of each.
+  ByteWriter frame;
+  frame.varint(content.size() << kKindBits | kind);
+  frame.raw(content);
+  out.write(frame.view());
+  return frame.size();
 }
 
 std::size_t peer_message_bytes(std::string_view bytes, Framing framing) {
