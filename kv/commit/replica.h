@@ -125,6 +125,12 @@ class Replica final : private crdt::Observer {
   // they read through revisions, and write through an Edit. Nothing else may come from peers.
   bool is_merging() const { return merger_ != nullptr; }
   void merge_step();
+  // The key is about to be read from the document, and written.
+  void release(std::string_view key) {
+    if (merger_) [[unlikely]] {
+      merger_->release(key);
+    }
+  }
   // Calls `then` once it has ended. False if too many are waiting.
   bool after_merging(std::function<void()> then);
   // The entry that tells a checkpoint's state merges of one revision from the others, if there are
@@ -190,12 +196,6 @@ class Replica final : private crdt::Observer {
   void save_merged(std::string_view chunk);
   void start_saving_merge();
   void save(EntryKind kind, std::string_view content);
-  // The key is about to be read from the document, and written.
-  void release(std::string_view key) {
-    if (merger_) [[unlikely]] {
-      merger_->release(key);
-    }
-  }
   // The batch will be a change by the next flush, and answers from now on wait for it.
   void promise_change();
   Horizons in_memory() const { return {revisions().latest(), crdt::Horizon::of(document_)}; }

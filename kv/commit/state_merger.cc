@@ -4,6 +4,8 @@
 #include <tuple>
 #include <utility>
 
+#include "kv/format/lease_registers.h"
+
 namespace skerry::kv {
 namespace {
 
@@ -51,7 +53,8 @@ bool StateMerger::work(std::size_t puts, const std::function<void(std::string_vi
   return false;
 }
 
-// What leases do about a merge, they decide from the part of it that is still to come.
+// The keeper of a lease undoes its expiry, and decides how from the part of the merge that is still
+// to come. What an expiry leaves is named before all keys.
 bool StateMerger::may_go_ahead(std::string_view name) const {
   if (tag_of(name) != tag::kKey && tag_of(name) != tag::kPart) {
     return false;
@@ -61,10 +64,14 @@ bool StateMerger::may_go_ahead(std::string_view name) const {
     return false;
   }
   const Event* const event = revisions_->find(key, revisions_->latest());
-  return event == nullptr || !event->leased;
+  return event == nullptr || !event->leased || expired_.empty() ||
+         !expired_.contains(revisions_->read(*event, {.value = false}).lease);
 }
 
 void StateMerger::take(const crdt::Put& put) {
+  if (tag_of(put.key) == tag::kExpired && put.value) {
+    expired_.insert(lease_named_by(put.key).value_or(0));
+  }
   if (!may_go_ahead(put.key)) {
     rest_chunk_.add(put);
     close_rest_chunk(kRestChunkBytes);

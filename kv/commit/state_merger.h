@@ -15,8 +15,8 @@ namespace skerry::kv {
 //
 // Clients read keys through their events. So the puts of keys can go into the document early, and
 // stay unseen until all their events are added at once. A client's write builds on the document, so
-// what has gone ahead for its key is first taken back. That key then waits for the rest: leased
-// keys, and all registers that are not of keys.
+// what has gone ahead for its key is first taken back. That key then waits for the rest: the keys
+// of leases that the merge expires, and all registers that are not of keys.
 //
 // On disk the merge follows the writes that were made meanwhile, and a replay does it in one step.
 class StateMerger {
@@ -54,6 +54,7 @@ class StateMerger {
   crdt::StateChunkWriter rest_chunk_;
   std::set<std::string, std::less<>> released_;
   std::set<crdt::KeyId> contested_;
+  std::set<LeaseId> expired_;  // By the merge.
 };
 
 }  // namespace skerry::kv

@@ -24,6 +24,7 @@ struct Endings::Removal {
 
 Endings::Removal Endings::plan_removal(LeaseId id, const std::string& key, const LongEdit& edit,
                                        bool with_copy) const {
+  replica_->release(key);
   const KeyReader& reader = replica_->revisions().reader();
   const crdt::KeyId number = reader.find(key).value_or(0);
   Removal removal{.bytes = edit.bytes_to_replace_key(key)};
