@@ -214,7 +214,9 @@ Status SyncSession::receive(const SyncMessage& message, Room room) {
 
 // What the peer has seen past has either arrived or been lost. Its next summary says which.
 void SyncSession::note_seen(std::uint64_t seen) {
-  peer_seen_ = seen;
+  if (std::exchange(peer_seen_, seen) == 0 && seen > 0) {
+    window_.on_acknowledged(0, pace_.now, false);  // The link's own delay.
+  }
   const bool held_back = 2 * in_flight_sent_bytes_ >= window_.bytes();
   for (; !in_flight_.empty() && in_flight_.front().number <= seen; in_flight_.pop_front()) {
     const InFlight& pack = in_flight_.front();
@@ -289,8 +291,9 @@ std::optional<Clock> SyncSession::believed_by(const FilterSummary& summary) {
 
 void SyncSession::plan(Clock theirs, const std::vector<ChangeId>& wanted) {
   const Graph& graph = document_->graph();
-  const bool needs_state = !graph.covers_state_only(theirs) ||
+  const bool needs_state = !graph.covers_state_only(theirs) || is_stuck_for(theirs) ||
                            (options_.peer_format < 2 && !document_->covers_format_2(theirs));
+  stuck_ = graph.covers(theirs, stuck_.first_change) ? Stuck() : stuck_;
   owes_acknowledgement_ |= std::exchange(offering_, needs_state) != needs_state;
   if (offering_) {
     cursor_.reset();

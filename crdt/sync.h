@@ -89,6 +89,12 @@ struct StateSupply {
   bool due = false;
 };
 
+// A long pack that was still on its way when one connection after another ended.
+struct Stuck {
+  Stamp first_change{};
+  unsigned connections = 0;
+};
+
 // What a session had under way when its connection ended. It holds off cuts, as a session does.
 struct BrokenTransfers {
   // Lets go of what is of no more use. Returns whether anything is left.
@@ -96,6 +102,8 @@ struct BrokenTransfers {
 
   std::shared_ptr<StateFetch> incoming;
   std::optional<StateSupply> outgoing;
+  std::size_t window_bytes = 0;
+  Stuck stuck{};
 };
 
 // Make a new one for each connection. It holds no copies of changes, so a peer that stops reading
@@ -204,6 +212,7 @@ class SyncSession {
   void note_pack(const SyncMessage& message, std::size_t unpacked_bytes, bool was_news);
 
   // State; in sync_state.cc.
+  bool is_stuck_for(const Clock& theirs) const;
   bool can_supply(const Horizon& horizon) const;
   void add_state(const Horizon& horizon, SyncMessage& message);
   Status supply_state(const SyncMessage& message);
@@ -269,6 +278,7 @@ class SyncSession {
     std::size_t unacknowledged_bytes = 0;
   } pace_;
 
+  Stuck stuck_;
   bool offering_ = false;
   std::optional<StateSupply> outgoing_;
   std::uint64_t parts_sent_ = 0;

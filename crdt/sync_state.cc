@@ -35,7 +35,7 @@ bool BrokenTransfers::tidy() {
       survey == nullptr || survey->lost()) {
     outgoing.reset();
   }
-  return incoming || outgoing;
+  return incoming || outgoing || window_bytes > 0 || stuck.connections > 0;
 }
 
 BrokenTransfers SyncSession::suspend() {
@@ -43,13 +43,31 @@ BrokenTransfers SyncSession::suspend() {
     outgoing_->bytes = std::string();
     outgoing_->due = false;
   }
-  return {std::move(incoming_), std::exchange(outgoing_, std::nullopt)};
+  const Graph& graph = document_->graph();
+  if (options_.is_paced && !in_flight_.empty() &&
+      in_flight_.front().sent_bytes > 2 * Window::kLeastBytes &&
+      in_flight_.front().positions.front() >= graph.first()) {
+    const Stamp first = graph.stamp(in_flight_.front().positions.front());
+    stuck_ = {first, first == stuck_.first_change ? stuck_.connections + 1 : 1};
+  }
+  const std::size_t window_bytes = incoming_ || !in_flight_.empty() ? window_.bytes_for_next() : 0;
+  return {std::move(incoming_), std::exchange(outgoing_, std::nullopt), window_bytes, stuck_};
 }
 
 void SyncSession::resume(BrokenTransfers transfers) {
   incoming_ = std::move(transfers.incoming);
   outgoing_ = std::move(transfers.outgoing);
   request_due_ = incoming_ != nullptr;
+  window_.start_at(transfers.window_bytes);
+  stuck_ = transfers.stuck;
+}
+
+// A change crosses only whole, and state crosses in pieces. By this time the window has shrunk to
+// its least, so it is the change that is too long.
+bool SyncSession::is_stuck_for(const Clock& theirs) const {
+  constexpr unsigned kConnections = 5;
+  return stuck_.connections >= kConnections &&
+         !document_->graph().covers(theirs, stuck_.first_change);
 }
 
 bool SyncSession::can_supply(const Horizon& horizon) const {

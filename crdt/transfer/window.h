@@ -23,6 +23,11 @@ class Window {
   // For one message.
   std::size_t share() const { return adapts_ ? bytes_ / 4 + 1 : bytes_; }
 
+  // For the next connection, if this one ends in the middle of sending. Much less if nothing has
+  // got through, since the link may now be another.
+  std::size_t bytes_for_next() const { return has_carried_ ? bytes_ / 2 : bytes_ / 8; }
+  void start_at(std::size_t bytes) { bytes_ = std::min(std::max(bytes, bytes_), most_); }
+
   // `held_back` says that a larger window would have sent more meanwhile.
   void on_acknowledged(std::size_t bytes, Duration after, bool held_back) {
     constexpr Duration kPrompt{100};
@@ -31,12 +36,13 @@ class Window {
     if (!adapts_) {
       return;
     }
+    has_carried_ |= 8 * bytes >= share();
     least_delay_ = std::min(least_delay_.value_or(after), after);
     const Duration queued = after - *least_delay_;
     if (queued > kLate) {
       bytes_ = std::max(kLeastBytes, bytes_ - std::min(bytes, bytes_) / 2);
     } else if (queued <= kEasy && held_back) {
-      bytes_ += std::min(bytes, bytes_) * (after <= kPrompt ? 3 : 1);
+      bytes_ += std::min(bytes, bytes_) * (queued <= kPrompt ? 3 : 1);
     }
     bytes_ = std::min(bytes_, most_);
   }
@@ -45,6 +51,7 @@ class Window {
   std::size_t most_;
   std::size_t bytes_;
   bool adapts_;
+  bool has_carried_ = false;
   std::optional<Duration> least_delay_;
 };
 

@@ -72,7 +72,8 @@ class ThinLink : public testing::Test {
 
   WallMillis now{std::chrono::years(56)};
   Random random{1};
-  std::size_t bytes_in_a_tick = SIZE_MAX / 2;
+  std::size_t bytes_in_a_tick = std::size_t{1} << 40;
+  int delay_ticks = 0;
   Document a{timed()};
   Document b{timed()};
 
@@ -80,19 +81,21 @@ class ThinLink : public testing::Test {
   struct End {
     Document* document;
     std::unique_ptr<SyncSession> session;
-    std::deque<std::string> outbox;
+    std::deque<std::pair<WallMillis, std::string>> outbox;  // With when each may arrive.
     std::size_t credit = 0;
   };
 
-  static std::size_t carry(End& from, End& to) {
+  std::size_t carry(End& from, End& to) const {
     while (const std::optional<SyncMessage> message = from.session->poll()) {
-      from.outbox.push_back(message->encode());
+      from.outbox.emplace_back(now + delay_ticks * std::chrono::milliseconds(100),
+                               message->encode());
     }
-    if (from.outbox.empty() || from.outbox.front().size() > from.credit) {
+    if (from.outbox.empty() || from.outbox.front().first > now ||
+        from.outbox.front().second.size() > from.credit) {
       return 0;
     }
-    const std::size_t bytes = from.outbox.front().size();
-    must(to.session->receive(must(SyncMessage::decode(from.outbox.front()))));
+    const std::size_t bytes = from.outbox.front().second.size();
+    must(to.session->receive(must(SyncMessage::decode(from.outbox.front().second))));
     from.outbox.pop_front();
     from.credit -= bytes;
     return bytes;
@@ -201,15 +204,31 @@ TEST_F(ThinLink, ChangesAndStateBothCrossAt9600BitsASecondInSpellsOfFourSeconds)
   EXPECT_EQ(contents(a), contents(b));
 }
 
-TEST_F(ThinLink, AValueThatNoSpellCanCarryCrossesInPiecesAsState) {
+TEST_F(ThinLink, AChangeThatNoSpellCanCarryCrossesInPiecesAsState) {
+  put(b, "own", "1");
+  settle();
   bytes_in_a_tick = 120;
   fill(2, 30'000);
-  a.compact();
-  for (int spells = 0; spells < 30; ++spells) {
+  for (int spells = 0; spells < 40; ++spells) {
     reconnect();
     pass(40);
   }
   EXPECT_EQ(contents(a), contents(b));
+}
+
+TEST_F(ThinLink, AFastLinkWithALongDelayKeepsItsPaceFromOneSpellToTheNext) {
+  delay_ticks = 3;
+  for (const bool as_state : {true, false}) {
+    fill(2000, 1000);
+    if (as_state) {
+      a.compact();
+    }
+    for (int spells = 0; spells < 6; ++spells) {
+      reconnect();
+      pass(40);
+    }
+    EXPECT_EQ(a.heads(), b.heads());
+  }
 }
 
 TEST(SyncMessageBytes, HoldEveryFieldAndAreRefusedIfCutShortOrNewer) {
