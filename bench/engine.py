@@ -137,7 +137,12 @@ def sync(lab: Lab) -> None:
         for name, figure in figures.items():
             figure.add(library, changes, sample[name])
     lead(lab, "sync, times faster than Automerge", figures["ms"], AUTOMERGES, 10)
-    lab.target("bytes for a sync of one change", figures["bytes"].median("Skerry", 1) / 10_000, "at most", 300)
+    lab.target(
+        "bytes for a sync of one change",
+        figures["bytes"].median("Skerry", 1) / 10_000,
+        "at most",
+        300,
+    )
     trips = figures["round_trips"]
     lab.target(
         "round trips a sync",
@@ -243,4 +248,6 @@ def mesh(lab: Lab) -> None:
             for in_step in (False, True):
                 sample = ours(f"mesh/{sites}/{peers == 'auto':d}/{in_step:d}")
                 for name, figure in figures.items():
-                    figure.add(f"{peers}, {'in step' if in_step else 'in turn'}", sites, sample[name])
+                    figure.add(
+                        f"{peers}, {'in step' if in_step else 'in turn'}", sites, sample[name]
+                    )

@@ -99,6 +99,8 @@ def stalls(lab: Lab) -> None:
                 begin()
             waits.add("dismerge", work, results["max_us"] / 1e3)
             bound = 100 if target is peer else 20
-            lab.target(f"longest wait in ms behind {work}", results["max_us"] / 1e3, "at most", bound)
+            lab.target(
+                f"longest wait in ms behind {work}", results["max_us"] / 1e3, "at most", bound
+            )
         if peer.metric("skerry_merged_states_total") == 0 and lab.size != "smoke":
             raise RuntimeError("the state merge came after the measurement")

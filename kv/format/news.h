@@ -85,10 +85,10 @@ struct News {
   std::vector<Report> reports{};
   std::vector<Progress> progress{};
   std::vector<Absence> absences{};
-  Origins origins{};                 // The sender's, if they have changed.
+  Origins origins{};  // The sender's, if they have changed.
   Formats formats{};  // What the sender has learned of them since its last news.
   // The sender's. Its formats, and its word that it has filled, count once these have arrived.
-  std::vector<crdt::Stamp> heads{};  
+  std::vector<crdt::Stamp> heads{};
 };
 
 }  // namespace skerry::kv

@@ -111,14 +111,16 @@ bool MergedEvents::precedes(const Entry& a, const Entry& b) const {
   std::size_t next = 0;
   const auto push_early = [&](std::size_t end) {
     for (; next < end; ++next) {
-      if (const crdt::KeyId key = early[next].event.key; key >= is_redone.size() || !is_redone[key]) {
+      if (const crdt::KeyId key = early[next].event.key;
+          key >= is_redone.size() || !is_redone[key]) {
         push_one(early[next]);
       }
     }
   };
   for (std::size_t at = 0; at < ordered_.size(); ++at) {
     const auto rest = std::views::iota(next, early.size());
-    const auto later = std::ranges::partition_point(rest, [&](std::size_t any) { return precedes(early[any], ordered_[at]); });
+    const auto later = std::ranges::partition_point(
+        rest, [&](std::size_t any) { return precedes(early[any], ordered_[at]); });
     push_early(next + static_cast<std::size_t>(later - rest.begin()));
     push_one(ordered_[at]);
   }

@@ -117,17 +117,19 @@ class RevisionIndex {
 
   // The cut.
 
-  // Folds the events of changes before `end` into their keys, or about `most` of them. Returns whether
-  // that was all, and only then may the document's cut follow.
+  // Folds the events of changes before `end` into their keys, or about `most` of them. Returns
+  // whether that was all, and only then may the document's cut follow.
   bool cut(crdt::Position end, std::size_t most = SIZE_MAX);
-  // Where the changes end that have been folded, or are being. The document's cut may be short of it.
+  // Where the changes end that have been folded, or are being. The document's cut may be short of
+  // it.
   crdt::Position cut_end() const { return std::max(cut_end_, document().graph().first()); }
   // A cut takes all of a state merge or none.
   crdt::Position round_cut_up(crdt::Position end) const;
   crdt::Position round_cut_down(crdt::Position end) const;
   // Whether the event is folded, or is about to be.
   bool is_cut(std::size_t index) const {
-    return index < first() || (cut_end_ > document().graph().first() && index < size() && position(index) < cut_end_);
+    return index < first() ||
+           (cut_end_ > document().graph().first() && index < size() && position(index) < cut_end_);
   }
   Revision cut_revision() const { return cut_revision_; }
   // The oldest that a watch may start at. The cut can take the compacted revision's own events.

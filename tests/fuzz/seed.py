@@ -126,14 +126,21 @@ SEEDS = {
         *map(native, range(24)),
     ],
     "sync": [
-        bytes([248, 0, 248, 60, 248, 120, *[4, 5] * 6, 24, 70, 57, 9, *cut, *[4, 5] * 12, 6, 3, 1, 0])
+        bytes(
+            [248, 0, 248, 60, 248, 120, *[4, 5] * 6, 24, 70, 57, 9, *cut, *[4, 5] * 12, 6, 3, 1, 0]
+        )
         for cut in ([], [2], [2, 3])
     ],
     "peers": [
         b"\2" + bytes([len(content) << 2 | kind]) + content
-        for kind, content in ((1, b"\2\0\1\1\0\0"), (2, b"\0\1\0" + b"m" * 8 + b"\0" + b"a" * 8 + b"\1" + b"\0" * 8))
-    ] + [
-        b"\1" + capnp(
+        for kind, content in (
+            (1, b"\2\0\1\1\0\0"),
+            (2, b"\0\1\0" + b"m" * 8 + b"\0" + b"a" * 8 + b"\1" + b"\0" * 8),
+        )
+    ]
+    + [
+        b"\1"
+        + capnp(
             ROOT / "net/peer/peer.capnp",
             "Message",
             f"(sync = (number = 1, offersState = true, summary = ({summary}),"

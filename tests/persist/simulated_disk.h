@@ -140,7 +140,10 @@ class SimulatedDisk {
     }
 
     Status truncate(std::uint64_t size) override {
-      return disk_->attempt([&] { inode_->current.resize(size); inode_->same_bytes = std::min(inode_->same_bytes, size); });
+      return disk_->attempt([&] {
+        inode_->current.resize(size);
+        inode_->same_bytes = std::min(inode_->same_bytes, size);
+      });
     }
 
     Status sync() override {

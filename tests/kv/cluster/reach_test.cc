@@ -109,8 +109,10 @@ void expect_a_tree_in_each_part(Reaches& members, std::size_t size) {
       if (!part.contains(process)) {
         continue;
       }
-      ends += static_cast<std::size_t>(std::ranges::count_if(part, [&](Process b) { return members[a].passes_on_to(b); }));
-      EXPECT_TRUE(members[i].is_linked(process.member) || members[i].progress_of(process) != nullptr);
+      ends += static_cast<std::size_t>(
+          std::ranges::count_if(part, [&](Process b) { return members[a].passes_on_to(b); }));
+      EXPECT_TRUE(members[i].is_linked(process.member) ||
+                  members[i].progress_of(process) != nullptr);
     }
     EXPECT_EQ(ends, 2 * (part.size() - 1));
   }
