@@ -199,9 +199,9 @@ void HistoryQueries::show(const Caller& caller, const crdt::ChangeId& id, Then<C
 void HistoryQueries::diff(const Caller& caller, const crdt::Heads& from, const crdt::Heads& to,
                           const KeyRange& range, std::size_t limit, Then<Page<Difference>> then) {
   if (replica_->is_merging()) {
-    return after_merging(std::move(then), [=, this](const auto& later) {
-      diff(caller, from, to, range, limit, later);
-    });
+    return after_merging(std::move(then),
+                         [this, caller = caller, from = from, to = to, range = range, limit](
+                             const auto& later) { diff(caller, from, to, range, limit, later); });
   }
   read(caller, right_to(Permission::kRead, range), std::move(then),
        [&]() -> Outcome<Page<Difference>> {
@@ -240,7 +240,9 @@ void HistoryQueries::conflicts(const Caller& caller, const KeyRange& range, std:
                                Then<Page<Write>> then) {
   if (replica_->is_merging()) {
     return after_merging(std::move(then),
-                         [=, this](const auto& later) { conflicts(caller, range, limit, later); });
+                         [this, caller = caller, range = range, limit](const auto& later) {
+                           conflicts(caller, range, limit, later);
+                         });
   }
   read(caller, right_to(Permission::kRead, range), std::move(then), [&] {
     Filler<Write> filler(limit);
@@ -281,7 +283,9 @@ void HistoryQueries::writes_of(const Caller& caller, const std::string& key, std
                                Then<Page<Write>> then) {
   if (replica_->is_merging()) {
     return after_merging(std::move(then),
-                         [=, this](const auto& later) { writes_of(caller, key, limit, later); });
+                         [this, caller = caller, key = key, limit](const auto& later) {
+                           writes_of(caller, key, limit, later);
+                         });
   }
   const KeyRange range = KeyRange::only(key);
   read(caller, right_to(Permission::kRead, range), std::move(then), [&] {

@@ -161,8 +161,9 @@ class Reversal {
 void Reverts::revert(const Caller& caller, const crdt::ChangeId& id, bool force,
                      Then<std::uint64_t> then) {
   if (replica_->is_merging()) {
-    return after_merging(std::move(then),
-                         [=, this](const auto& later) { revert(caller, id, force, later); });
+    return after_merging(std::move(then), [this, caller = caller, id, force](const auto& later) {
+      revert(caller, id, force, later);
+    });
   }
   const auto change = [&](Edit& edit) -> Outcome<std::uint64_t> {
     const crdt::Document& document = replica_->document();

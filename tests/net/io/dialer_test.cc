@@ -22,19 +22,17 @@ std::atomic<int> lookups = 0;
 }  // namespace
 
 // Names that end in .test have two addresses, and no name server is asked about them.
-// NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): the C library's are
-// reserved.
-extern "C" int getaddrinfo(const char* name, const char* service, const addrinfo* hints,
-                           addrinfo** found) {
+extern "C" int getaddrinfo(const char* name, const char* service, const addrinfo* req,
+                           addrinfo** pai) {
   static const auto real =
       reinterpret_cast<decltype(&getaddrinfo)>(dlsym(RTLD_NEXT, "getaddrinfo"));
   if (name == nullptr || !std::string_view(name).ends_with(".test")) {
-    return real(name, service, hints, found);
+    return real(name, service, req, pai);
   }
   ++lookups;
   name_server_is_silent.wait(true);
-  const int failure = real("127.0.0.2", service, hints, found);
-  return failure != 0 ? failure : real("127.0.0.1", service, hints, &(*found)->ai_next);
+  const int failure = real("127.0.0.2", service, req, pai);
+  return failure != 0 ? failure : real("127.0.0.1", service, req, &(*pai)->ai_next);
 }
 
 namespace skerry::test {
