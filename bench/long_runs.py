@@ -94,7 +94,7 @@ def stalls(lab: Lab) -> None:
                 shutil.rmtree(peer.folder / "data")
                 peer.start()
                 peer.await_service()
-            duration = f"--duration={lab.pick('200ms', '2s', '8s')}"
+            duration = f"--duration={lab.pick(200, 2000, 8000) * (2 if target is peer else 1)}ms"
             with loading([target], "--skip-load", "--rate=2000", duration) as results:
                 begin()
             waits.add("dismerge", work, results["max_us"] / 1e3)
