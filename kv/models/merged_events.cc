@@ -118,7 +118,12 @@ bool MergedEvents::precedes(const Entry& a, const Entry& b) const {
     }
   };
   for (std::size_t at = 0; at < ordered_.size(); ++at) {
-    const auto rest = std::views::iota(next, early.size());
+    // It gallops, and so looks only at entries that are about to be read.
+    std::size_t span = 16;
+    while (next + span < early.size() && precedes(early[next + span], ordered_[at])) {
+      span *= 2;
+    }
+    const auto rest = std::views::iota(next, std::min(next + span, early.size()));
     const auto later = std::ranges::partition_point(
         rest, [&](std::size_t any) { return precedes(early[any], ordered_[at]); });
     push_early(next + static_cast<std::size_t>(later - rest.begin()));

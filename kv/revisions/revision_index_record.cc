@@ -71,11 +71,17 @@ void RevisionIndex::push(Event event) {
 }
 
 [[gnu::flatten]] void RevisionIndex::push_all(std::span<const Event> events) {
+  descents_.clear();
   for (const Event& event : events) {
     __builtin_prefetch(&newest_.ensure(event.key), 1);
+    events_.push_back(event);
   }
-  for (const Event& event : events) {
-    push(event);
+  for (std::size_t index = size() - events.size(); index < size(); ++index) {
+    Event& event = events_[index];
+    texts_.outdate(event.key);
+    link(event, index, newest(event.key));
+    newest_[event.key] = index + 1;
+    advance(event.at());
   }
 }
 
