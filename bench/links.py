@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable
 
 from lab import Lab
-from many_nodes import seconds_until_all_have
 from servers import Cluster, Server, cluster
 
 FORGETFUL = ["--offline-peer-retention=1s"]
@@ -28,9 +27,17 @@ def compact_behind_peers(node: Server) -> None:
     time.sleep(1)
 
 
+def await_same_heads(started: Cluster) -> None:
+    deadline = time.monotonic() + 60
+    while len({str(node.ask("heads")["heads"]) for node in started.nodes}) > 1:
+        if time.monotonic() > deadline:
+            raise RuntimeError("the nodes did not come to the same heads")
+        time.sleep(0.1)
+
+
 def bytes_for_each(started: Cluster, count: int, write: Callable[[int], None]) -> float:
     """At 50 a second."""
-    seconds_until_all_have(started)
+    await_same_heads(started)
     time.sleep(0.5)
     before = started.tell_links("count")
     for number in range(count):
@@ -75,7 +82,7 @@ def measure_bytes(lab: Lab, restarts: int) -> dict[str, tuple[float, float]]:
             put(node, b"k%05d" % number, source.randbytes(1000))
         compact_behind_peers(node)
         before = started.tell_links("heal")
-        seconds_until_all_have(started)
+        await_same_heads(started)
         stale = started.tell_links("count") - before
         if started.nodes[1].metric("skerry_merged_states_total") == 0:
             raise RuntimeError("the stale node caught up without a state merge")
