@@ -1,7 +1,8 @@
 skerry_library(skerry_kv
   replication_interface.cc storage_interface.cc store.cc
   keys/execution.cc
-  commit/backup.cc commit/checkpoint.cc commit/edit.cc commit/edit_typed.cc commit/group_commit.cc
+  commit/backup.cc commit/checkpoint.cc commit/edit.cc commit/edit_kubernetes.cc
+  commit/edit_typed.cc commit/group_commit.cc
   commit/local_state.cc commit/replica.cc commit/replica_state_merge.cc commit/state_merger.cc
   models/dismerge.cc models/dismerge_state.cc models/merged_events.cc
   models/mergeable_batch.cc models/mergeable_events.cc
@@ -20,6 +21,8 @@ skerry_library(skerry_kv
   cluster/reach.cc cluster/upgrade.cc cluster/waits.cc
   auth/access_control.cc auth/account_edit.cc auth/account_edit_switch.cc auth/account_index.cc
   auth/accounts.cc auth/auth.cc auth/auth_switch.cc auth/mark.cc auth/passwords.cc auth/rights.cc
+  kubernetes/fields.cc kubernetes/managed_fields.cc kubernetes/merge.cc kubernetes/rules.cc
+  kubernetes/shape.cc
   typed/item_identity.cc typed/item_likeness.cc typed/json.cc typed/json_patcher.cc
   typed/json_text.cc typed/list_diff.cc typed/list_position.cc typed/part_put.cc typed/part_tree.cc
   typed/parts.cc typed/parts_eraser.cc typed/parts_writer.cc typed/parts_writer_lists.cc

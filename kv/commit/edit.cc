@@ -24,6 +24,9 @@ Verdict Edit::put(std::string_view key, std::string_view value, LeaseId lease,
     put_delete_wins(key, value, lease);
     return {};
   }
+  if (type == &replica_->settings().types.kubernetes()) {
+    return put_kubernetes(key, value, lease);
+  }
   if (type != nullptr) {
     return put_typed(key, value, lease, *type);
   }

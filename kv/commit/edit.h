@@ -58,6 +58,8 @@ class Edit {
   void put_delete_wins(std::string_view key, std::string_view value, LeaseId lease);
   Verdict put_typed(std::string_view key, std::string_view value, LeaseId lease,
                     const ValueType& type);
+  Verdict put_kubernetes(std::string_view key, std::string_view value, LeaseId lease);
+  void drop_object_parts(std::string_view key);
   std::optional<Verdict> patch_json(std::string_view key, std::string_view value, LeaseId lease);
   Verdict put_parts(std::string_view key, const Node& value, LeaseId lease, const ValueType& type);
   Verdict count_parts(std::size_t bytes);

@@ -16,8 +16,10 @@ namespace skerry::kv {
 void Edit::put_delete_wins(std::string_view key, std::string_view value, LeaseId lease) {
   const crdt::Document& document = replica_->document();
   const std::optional<KeyReader::Winner> old = stored_winner(key);
-  const Births births =
-      old && old->write.content.is_marked ? marked_births(document.present(), key) : Births();
+  const bool was_object = old && replica_->settings().types.is_kubernetes(old->write.content.type);
+  const Births births = was_object || (old && old->write.content.is_marked)
+                            ? marked_births(document.present(), key)
+                            : Births();
   const std::string mark = stored_mark(births.empty() ? Births(next_birth(document)) : births);
   const std::string note = births.empty() ? model_->edit_note(key) : std::string();
 
@@ -31,6 +33,8 @@ void Edit::put_delete_wins(std::string_view key, std::string_view value, LeaseId
     drop_parts(key);
     writes_.put(parts_prefix(key), note);
     writes_.put(mark_register(key), mark);
+  } else if (was_object) {
+    drop_object_parts(key);
   }
   wrote_ = true;
 }

@@ -6,6 +6,8 @@
 #include <string>
 #include <utility>
 
+#include "kv/kubernetes/merge.h"
+
 namespace skerry::kv {
 namespace {
 
@@ -195,6 +197,25 @@ std::vector<Write> edit_lost_to_delete(const KeyReader& reader, crdt::KeyId key)
           {name, "", change, std::move(edited->value)}};
 }
 
+std::string text_of(const KeyReader& reader, std::string_view type, const Part& root) {
+  return reader.types().is_kubernetes(type) ? kubernetes::Merged::of(root).text : root.json();
+}
+
+// What each side put, if their edits together broke a rule of Kubernetes.
+void add_mended(const crdt::Document& document, const std::string& key, const Part& root,
+                std::vector<Write>& losers) {
+  const kubernetes::Merged merged = kubernetes::Merged::of(root);
+  if (!merged.is_mended) {
+    return;
+  }
+  const crdt::KeyId texts = root.tree().find(step::kWhole)->id;
+  for (const PartTree::Put* const put : kubernetes::texts_of(root)) {
+    if (const std::string_view text = PartPut::read(put->bytes).json; text != merged.text) {
+      losers.push_back({key, "", document.change_of(texts, put->op), std::string(text)});
+    }
+  }
+}
+
 // The puts of the key's own register that lose to `winner` and do not merge with it. `root` is its
 // outermost part, if it is typed. Adds their births to `shown`.
 std::vector<Write> losers_to(const KeyReader& reader, crdt::KeyId key,
@@ -218,7 +239,7 @@ std::vector<Write> losers_to(const KeyReader& reader, crdt::KeyId key,
         continue;
       }
       shown.add(rival.put().births);
-      write.value = rival.json();
+      write.value = text_of(reader, content.type, rival);
     } else if (!content.tombstone) {
       write.value = content.value;
     }
@@ -250,9 +271,16 @@ std::vector<Write> conflicts_of(const KeyReader& reader, crdt::KeyId key) {
       losers_to(reader, key, *winner, parts, root ? &*root : nullptr, shown);
   Write wins{std::string(reader.key_of(key)), "", document.change_of(key, winner->op), std::nullopt,
              true};
+  if (root && reader.types().is_kubernetes(content.type)) {
+    add_mended(document, wins.key, *root, writes);
+    // The parts of another creation were listed with it, and may outlast it.
+    marked_births(now, wins.key).for_each([&](std::uint64_t birth) {
+      shown.add(root->put().births.has(birth) ? Births() : Births(birth));
+    });
+  }
   if (!writes.empty()) {
     if (!content.tombstone) {
-      wins.value = root ? root->json() : std::string(content.value);
+      wins.value = root ? text_of(reader, content.type, *root) : std::string(content.value);
     }
     writes.insert(writes.begin(), wins);
   }

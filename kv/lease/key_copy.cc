@@ -31,6 +31,15 @@ KeyCopy KeyCopy::of(const KeyReader& reader, crdt::KeyId key, const KeyReader::W
     outermost = own.stored();
     content.value = outermost;
     copy.parts = root.stored_parts();
+    if (reader.types().is_kubernetes(content.type)) {
+      const std::string_view name = reader.key_of(key);
+      const std::size_t prefix = parts_prefix(name).size();
+      const std::string text = reader.render(document.present(), key, parts);
+      copy.parts[text_register(name).substr(prefix)] =
+          PartPut{.under = own.births, .json = text}.stored();
+      copy.parts[mark_register(name).substr(prefix)] = stored_mark(own.births);
+      content.births = {};
+    }
     if (const auto edits = document.registers().find(parts_prefix(reader.key_of(key)))) {
       document.registers().append_stamps(*edits, copy.stamps);
     }

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "kv/kubernetes/merge.h"
 #include "kv/revisions/model.h"
 
 namespace skerry::kv {
@@ -61,11 +62,35 @@ std::string KeyReader::render(const crdt::Snapshot& snapshot, crdt::KeyId key,
   if (type == nullptr || type == &types_->json()) {
     return root.json(keep);
   }
+  if (type == &types_->kubernetes()) {
+    return kubernetes::Merged::of(root).text;
+  }
   Node value = root.value();
   if (schema < type->schema()) {
     type->migrate(value, static_cast<std::uint32_t>(schema));
   }
   return type->render(value);
+}
+
+std::string KeyReader::render(const crdt::Snapshot& snapshot, crdt::KeyId key) const {
+  std::optional<std::string> text = sole_text(snapshot, key);
+  return text ? std::move(*text) : render(snapshot, key, parts(snapshot, key));
+}
+
+std::optional<std::string> KeyReader::sole_text(const crdt::Snapshot& snapshot,
+                                                crdt::KeyId key) const {
+  const Content root = winner(snapshot, key).value_or(Winner()).write.content;
+  if (!types_->is_kubernetes(root.type)) {
+    return std::nullopt;
+  }
+  const Births births = PartPut::read(root.value).births;
+  const std::optional<crdt::KeyId> texts = document_->registers().find(text_register(key_of(key)));
+  const crdt::Snapshot::Ops live = texts ? snapshot.live_ops(*texts) : crdt::Snapshot::Ops();
+  if (!texts || live.size() != 1) {
+    return std::nullopt;
+  }
+  const PartPut text = PartPut::read(document_->value_of(*texts, live.front()));
+  return text.under.has_any(births) ? std::optional(std::string(text.json)) : std::nullopt;
 }
 
 std::optional<KeyValue> KeyReader::read(const crdt::Snapshot& snapshot, crdt::KeyId key,
@@ -76,7 +101,7 @@ std::optional<KeyValue> KeyReader::read(const crdt::Snapshot& snapshot, crdt::Ke
     add_edits(snapshot, false, *kv);
   }
   if (kv && is_typed && detail.value) {
-    kv->value = render(snapshot, key, parts(snapshot, key));
+    kv->value = render(snapshot, key);
   }
   return kv;
 }

@@ -72,6 +72,9 @@ class KeyReader {
   // The key's winner is typed, and `parts` are those of the snapshot. See Part::json() for `keep`.
   std::string render(const crdt::Snapshot& snapshot, crdt::KeyId key, const PartTree& parts,
                      bool keep = false) const;
+  std::string render(const crdt::Snapshot& snapshot, crdt::KeyId key) const;
+  // The bytes of a Kubernetes object whose last put has no rival, which needs none of its parts.
+  std::optional<std::string> sole_text(const crdt::Snapshot& snapshot, crdt::KeyId key) const;
 
  private:
   void add_edits(const crdt::Snapshot& snapshot, bool with_hash, KeyValue& kv) const;

@@ -171,8 +171,7 @@ std::string RevisionIndex::typed_value(const Event& event) const {
   // Then the document has parts that no event tells of yet.
   if (graph.has_open_state_merge() &&
       (&event != top(event.key) || texts_.find_latest(event.key) == nullptr)) {
-    const crdt::Snapshot then = snapshot_of(event);
-    return reader_.render(then, event.key, reader_.parts(then, event.key));
+    return reader_.render(snapshot_of(event), event.key);
   }
   if (&event == top(event.key)) {
     return texts_.latest(event);

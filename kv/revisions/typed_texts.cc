@@ -33,11 +33,14 @@ const std::string* TypedTexts::find_latest(crdt::KeyId key) const {
   return found != latest_.end() ? &found->second.text : nullptr;
 }
 
-const std::string& TypedTexts::latest(const Event& event) {
+std::string TypedTexts::latest(const Event& event) {
   if (const std::string* text = find_latest(event.key)) {
     return *text;
   }
   const crdt::Snapshot now = reader_->document().present();
+  if (std::optional<std::string> stored = reader_->sole_text(now, event.key)) {
+    return std::move(*stored);
+  }
   return keep(event, reader_->render(now, event.key, reader_->parts(now, event.key)), false);
 }
 
@@ -87,6 +90,9 @@ std::string TypedTexts::past(const Event& event, crdt::Position end,
     return found->second;
   }
   const crdt::Document& document = reader_->document();
+  if (std::optional<std::string> stored = reader_->sole_text(document.before(end), event.key)) {
+    return std::move(*stored);
+  }
   Past& past = pasts_[event.key];
   past_bytes_ -= past.bytes;
   move_on(past, event.key, end, changes_between);

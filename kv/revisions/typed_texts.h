@@ -22,7 +22,7 @@ class TypedTexts {
   explicit TypedTexts(const KeyReader& reader) : reader_(&reader) {}
 
   // `event` is its key's latest.
-  const std::string& latest(const Event& event);
+  std::string latest(const Event& event);
   // Null unless it has been made already.
   const std::string* find_latest(crdt::KeyId key) const;
   // Says which changes have written the key from one position up to another, in order; or none, if

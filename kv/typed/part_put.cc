@@ -154,6 +154,12 @@ std::string mark_register(std::string_view key) {
   return name;
 }
 
+std::string text_register(std::string_view key) {
+  std::string name = parts_prefix(key);
+  append_step(step::kWhole, "", name);
+  return name;
+}
+
 // The first byte is one that release 0.1.0 takes for no part.
 std::string stored_mark(const Births& births) {
   ByteWriter out;

@@ -70,6 +70,7 @@ struct PartPut {
 };
 
 std::string mark_register(std::string_view key);
+std::string text_register(std::string_view key);
 std::string stored_mark(const Births& births);
 Births births_in_mark(std::string_view stored);
 // Those of the creations of `key` that no delete has seen.

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "kv/format/names.h"
+#include "kv/typed/item_identity.h"
 #include "kv/typed/share.h"
 
 namespace skerry::kv {
@@ -14,6 +15,11 @@ bool is_spent(const Share& share, const PartTree& stored, const crdt::Document& 
   return share.is_taken() && std::ranges::all_of(stored.puts, [&](const PartTree::Put& put) {
            return put.op < document.op_log().first();
          });
+}
+
+Refusal too_large() {
+  return {Refusal::kInvalidValue,
+          "the value nests over 128 deep, or the paths of its parts take over 16 MiB"};
 }
 
 }  // namespace
@@ -61,11 +67,34 @@ Outcome<std::optional<std::string>> PartsWriter::write(const PartTree& stored, c
               PartPut{.under = root.births, .json = text}.stored());
   }
   if (too_large_) {
-    return Refusal{Refusal::kInvalidValue,
-                   "the value nests over 128 deep, or the paths of its parts take over 16 MiB"};
+    return too_large();
   }
   erase_unkept(stored);
   return is_changed || header != Header::kSame ? std::optional(root.stored()) : std::nullopt;
+}
+
+// The variant is of the birth too, so two creations never merge.
+Outcome<std::optional<PartPut>> PartsWriter::write_exact(const PartTree& stored, const Part* before,
+                                                         const Node& after, const Exact& exact) {
+  if (before != nullptr &&
+      before->put().variant != combine(exact.identity, before->put().births.front())) {
+    before = nullptr;
+  }
+  is_collection_ = exact.is_collection;
+  kept_.insert(&stored);
+  const PartPut root =
+      write_inside(
+          {.stored = &stored, .before = before, .variant = combine(exact.identity, birth_)}, after)
+          .put;
+  put_child(step::kMark, "", stored.find(step::kMark),
+            exact.creates_key ? std::optional(stored_mark(root.births)) : std::nullopt);
+  put_child(step::kWhole, "", stored.find(step::kWhole),
+            bytes_of({.under = root.births, .json = exact.text}));
+  if (too_large_) {
+    return too_large();
+  }
+  erase_unkept(stored);
+  return before == nullptr ? std::optional(root) : std::nullopt;
 }
 
 void PartsWriter::put_scalar(std::string_view name, const Births& under, std::string_view json) {
@@ -175,9 +204,35 @@ void PartsWriter::write_members(const Target& target, const Node& after, const P
     const std::optional<Part> before = target.before != nullptr && stored != nullptr
                                            ? Part::under(own.births, *stored)
                                            : std::nullopt;
-    write_part(step::kMember, name,
-               {stored, before && before->kind() == member.kind ? &*before : nullptr, own.births},
-               member);
+    // Go spells an empty list as null.
+    const bool is_emptied = member.json == "null" && before && stays_empty(name, *before);
+    if (!is_emptied) {
+      write_part(step::kMember, name,
+                 {stored, before && before->kind() == member.kind ? &*before : nullptr, own.births},
+                 member);
+    }
+  }
+  if (is_collection_ != nullptr && target.before != nullptr) {
+    keep_emptied(*target.stored, after, own);
+  }
+}
+
+bool PartsWriter::stays_empty(std::string_view name, const Part& before) const {
+  const bool is_list = before.kind() == Node::Kind::kList;
+  return is_collection_ != nullptr && (is_list || before.kind() == Node::Kind::kObject) &&
+         (is_collection_(name) || (is_list && !before.tree().children.empty()));
+}
+
+void PartsWriter::keep_emptied(const PartTree& stored, const Node& after, const PartPut& own) {
+  for (const auto& [step, child] : stored.children) {
+    const std::string_view name = std::string_view(step).substr(1);
+    const Node* const member = after.find(name);
+    if (step.front() != step::kMember || (member != nullptr && member->json != "null")) {
+      continue;
+    }
+    if (const auto before = Part::under(own.births, child); before && stays_empty(name, *before)) {
+      write_part(step::kMember, name, {&child, &*before, own.births}, Node{before->kind()});
+    }
   }
 }
 

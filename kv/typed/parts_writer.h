@@ -32,6 +32,19 @@ class PartsWriter {
                                             const Node& after, Header header,
                                             std::uint64_t before_time);
 
+  // A put whose exact bytes are stored beside its parts, and which a concurrent delete beats.
+  struct Exact {
+    std::string_view text;
+    std::uint64_t identity;  // It edits only a value that has the same.
+    bool creates_key;
+    // Whether a member that is now absent stays as an empty container, so that what another node
+    // adds to it is not lost. Any list does until the put after.
+    bool (*is_collection)(std::string_view name);
+  };
+  // Returns the outermost part, if it is new.
+  Outcome<std::optional<PartPut>> write_exact(const PartTree& stored, const Part* before,
+                                              const Node& after, const Exact& exact);
+
   // In place of write(), for a caller that knows what differs. Each is for a member of the object
   // that is being edited, which has the births `under`.
   void put_scalar(std::string_view name, const Births& under, std::string_view json);
@@ -70,6 +83,8 @@ class PartsWriter {
   Draft write_inside(const Target& target, const Node& after);
   void write_part(char kind, std::string_view label, const Target& target, const Node& after);
   void write_members(const Target& target, const Node& after, const PartPut& own);
+  bool stays_empty(std::string_view name, const Part& before) const;
+  void keep_emptied(const PartTree& stored, const Node& after, const PartPut& own);
   void write_items(const Target& target, const Node& after, Draft& own);
   void write_shares(const Target& target, std::int64_t total, Draft& own);
   void put_child(char kind, std::string_view label, const PartTree* stored,
@@ -86,6 +101,7 @@ class PartsWriter {
   std::uint64_t birth_;
   bool rewrite_ = false;  // Even the parts that are as they were are put.
   std::string name_;      // Of the register of the part that is being written.
+  bool (*is_collection_)(std::string_view) = nullptr;
   ByteWriter bytes_;
   std::size_t depth_ = 0;
   boost::unordered_flat_set<const PartTree*> kept_;

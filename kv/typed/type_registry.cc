@@ -32,17 +32,26 @@ class DeleteWinsType final : public ValueType {
   std::string name() const override { return "delete-wins"; }
 };
 
+// The store puts and reads its values by kv/kubernetes/. Only a revert parses them with this.
+class KubernetesType final : public ValueType {
+ public:
+  std::string name() const override { return "kubernetes"; }
+};
+
 }  // namespace
 
-TypeRegistry::TypeRegistry(ValueTypes custom) : delete_wins_(std::make_shared<DeleteWinsType>()) {
+TypeRegistry::TypeRegistry(ValueTypes custom)
+    : delete_wins_(std::make_shared<DeleteWinsType>()),
+      kubernetes_(std::make_shared<KubernetesType>()) {
   custom.insert(custom.begin(), {std::make_shared<JsonType>(), std::make_shared<CounterType>()});
   for (const std::shared_ptr<const ValueType>& type : custom) {
     const std::string name = type->name();
     check(!name.empty() && name != "bytes" && known_.emplace(name, type).second,
           "each value type has a name of its own");
   }
-  // A custom type may have had this name first.
+  // A custom type may have had one of these names first.
   known_.emplace(delete_wins_->name(), delete_wins_);
+  known_.emplace(kubernetes_->name(), kubernetes_);
 }
 
 Status TypeRegistry::assign(std::string prefix, std::string_view type) {

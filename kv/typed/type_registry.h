@@ -14,7 +14,7 @@ namespace skerry::kv {
 // value names its own type, so nodes whose settings differ read the same.
 class TypeRegistry {
  public:
-  // Knows `custom` besides json, counter and delete-wins.
+  // Knows `custom` besides json, counter, delete-wins and kubernetes.
   explicit TypeRegistry(ValueTypes custom = {});
 
   // The type "bytes" takes a prefix out of a shorter one's type.
@@ -27,10 +27,13 @@ class TypeRegistry {
   const ValueType& counter() const { return *named("counter"); }
   const ValueType& json() const { return *named("json"); }
   const ValueType& delete_wins() const { return *delete_wins_; }
+  const ValueType& kubernetes() const { return *kubernetes_; }
+  bool is_kubernetes(std::string_view name) const { return named(name) == kubernetes_.get(); }
 
  private:
   std::map<std::string, std::shared_ptr<const ValueType>, std::less<>> known_;
   std::shared_ptr<const ValueType> delete_wins_;
+  std::shared_ptr<const ValueType> kubernetes_;
   std::map<std::string, const ValueType*, std::greater<>> by_prefix_;
 };
 

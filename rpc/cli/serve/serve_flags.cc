@@ -21,9 +21,9 @@ void add_node_flags(CLI::App& app, ServeFlags& flags) {
       ->check(CLI::IsMember({"hybrid", "lamport"}));
   app.add_option("--persister", flags.persister, "With memory, a restart loses everything")
       ->check(CLI::IsMember({"log", "lmdb", "memory"}));
-  add_list(
-      app, "--value-type", flags.value_types, "PREFIX=TYPE",
-      "Merge the values under a prefix as json, counter, delete-wins or bytes; may be repeated")
+  add_list(app, "--value-type", flags.value_types, "PREFIX=TYPE",
+           "Merge the values under a prefix as json, counter, delete-wins, kubernetes or bytes; "
+           "may be repeated")
       ->trigger_on_parse(false);
   app.add_option("--log-level", flags.log_level, "The least that is logged")
       ->check(CLI::IsMember({"debug", "info", "warn", "error", "panic", "fatal"}).description(""));

@@ -76,8 +76,9 @@ class LeaseRepair : public testing::TestWithParam<std::tuple<ModelKind, bool>> {
     must(writes.commit());
   }
 
-  StoreShape shape = typed({{"j", "json"}, {"c", "counter"}, {"g", "delete-wins"}},
-                           std::get<ModelKind>(GetParam()));
+  StoreShape shape =
+      typed({{"j", "json"}, {"c", "counter"}, {"g", "delete-wins"}, {"o", "kubernetes"}},
+            std::get<ModelKind>(GetParam()));
   TestStore a{0, shape};
   TestStore b{1, shape};
   TestStore c{2, shape};
@@ -109,6 +110,17 @@ TEST_P(LeaseRepair, KeysAndValuesThatTheKeeperNeverSawAreKept) {
   attach(a, "j", R"({"a":[1,2]})");
   expire_at_a();
   expect_everywhere({{"k", "2"}, {"j", R"({"a":[1,2]})"}});
+}
+
+TEST_P(LeaseRepair, KubernetesObjectsComeBackAsTheirBytes) {
+  const std::string object = R"({"metadata": {"uid": "1"}, "b": 1, "a": 2})";
+  a.run(put("o1", "protobuf"));
+  attach(a, "o1", object);
+  b.merge(a);
+  ASSERT_TRUE(keep_alive(b, kLease));
+  attach(a, "o2", object);
+  expire_at_a();
+  expect_everywhere({{"k", "1"}, {"o1", object}, {"o2", object}});
 }
 
 TEST_P(LeaseRepair, AKeyThatAClientDeletedOnEitherSideStaysDeleted) {

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "kv/typed/value_type.h"
+
+namespace skerry::kv::kubernetes {
+
+// What an object's `metadata.managedFields` say of one place in it. The apiserver writes them from
+// the type's schema, so they show the merge keys even of a custom resource. It borrows from the
+// object.
+class ManagedFields {
+ public:
+  ManagedFields() = default;
+  explicit ManagedFields(const Node& object);
+
+  ManagedFields member(std::string_view name) const;
+  // Of a list: all its items as one.
+  ManagedFields items() const;
+
+  // It has an owner, and nothing in it has one.
+  bool is_whole() const;
+  bool is_set() const { return !first_entry("v:").empty(); }
+  // In order of name.
+  std::vector<std::string> merge_keys() const;
+
+ private:
+  std::string_view first_entry(std::string_view prefix) const;
+
+  std::vector<const Node*> sets_;  // One for each manager that owns something here.
+};
+
+}  // namespace skerry::kv::kubernetes
