@@ -6,7 +6,7 @@ add_executable(simulate
   clients/clocks.cc clients/deletes.cc clients/filling.cc clients/history.cc clients/keys.cc
   clients/large_values.cc clients/leases.cc clients/upgrades.cc
   clients/lists.cc clients/members.cc clients/mergeable_watch.cc clients/oracle.cc clients/space.cc
-  clients/users.cc clients/waits.cc)
+  clients/objects.cc clients/users.cc clients/waits.cc)
 skerry_defaults(simulate)
 target_compile_options(simulate PRIVATE -O1)
 target_link_libraries(simulate PRIVATE skerry_simulation GTest::gtest)

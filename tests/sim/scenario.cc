@@ -28,6 +28,7 @@ void add_clients(World& world) {
                                       {kUsers, &make_users_client},
                                       {kLists, &make_lists_client},
                                       {kLists, &make_deletes_client},
+                                      {kLists, &make_objects_client},
                                       {kWaits, &make_waits_client},
                                       {kLeases, &make_leases_client},
                                       {kLarge, &make_large_values_client},

@@ -62,6 +62,7 @@ Site& World::add_site(const std::string& name, std::optional<std::string> peer) 
   }
   expect(options.settings.types.assign("counter", "counter") &&
              options.settings.types.assign("grant", "delete-wins") &&
+             options.settings.types.assign("object", "kubernetes") &&
              options.settings.types.assign("json", "json"),
          "the built-in types can be assigned");
   options.storage.least_log_bytes = 16 + random.below(64);

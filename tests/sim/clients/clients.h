@@ -18,6 +18,7 @@ std::unique_ptr<Client> make_leases_client(World& world);
 std::unique_ptr<Client> make_lists_client(World& world);
 std::unique_ptr<Client> make_members_client(World& world);
 std::unique_ptr<Client> make_mergeable_watch_client(World& world);
+std::unique_ptr<Client> make_objects_client(World& world);
 std::unique_ptr<Client> make_space_client(World& world);
 std::unique_ptr<Client> make_users_client(World& world);
 std::unique_ptr<Client> make_waits_client(World& world);
