@@ -1,8 +1,8 @@
 skerry_library(skerry_kv
   replication_interface.cc storage_interface.cc store.cc
-  keys/execution.cc
-  commit/backup.cc commit/checkpoint.cc commit/edit.cc commit/edit_kubernetes.cc
-  commit/edit_typed.cc commit/group_commit.cc
+  keys/execution.cc keys/foreign_revisions.cc
+  commit/backup.cc commit/checkpoint.cc commit/double_writes.cc commit/edit.cc
+  commit/edit_kubernetes.cc commit/edit_typed.cc commit/group_commit.cc
   commit/local_state.cc commit/replica.cc commit/replica_state_merge.cc commit/state_merger.cc
   models/dismerge.cc models/dismerge_state.cc models/merged_events.cc
   models/mergeable_batch.cc models/mergeable_events.cc

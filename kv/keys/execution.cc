@@ -10,6 +10,7 @@
 
 #include "kv/api/request_checks.h"
 #include "kv/format/lease_registers.h"
+#include "kv/keys/foreign_revisions.h"
 
 namespace skerry::kv {
 namespace {
@@ -61,9 +62,7 @@ Outcome<crdt::Snapshot> snapshot_at(const crdt::Document& document, const crdt::
 
 Outcome<Response> Execution::read(const Request& request, const Replica& replica, const View& view,
                                   Revision now) {
-  Execution execution(replica, view, now, nullptr);
-  execution.decide(request);
-  return execution.run(request);
+  return Execution(replica, view, now, nullptr).decide_and_run(request);
 }
 
 Outcome<Response> Execution::write(const Request& request, Replica& replica) {
@@ -76,13 +75,20 @@ Outcome<Response> Execution::write(const Request& request, Replica& replica) {
     return Response{replica.revision(), std::move(response)};
   }
   Edit edit(replica, std::holds_alternative<TxnRequest>(request.op));
-  Execution execution(replica, edit.view(), edit.revision(), &edit);
-  execution.decide(request);
-  Outcome<Response> outcome = execution.run(request);
+  Outcome<Response> outcome =
+      Execution(replica, edit.view(), edit.revision(), &edit).decide_and_run(request);
   if (const Verdict committed = outcome ? edit.commit() : Verdict(); !committed) {
     return committed.error();
   }
   return outcome;
+}
+
+Outcome<Response> Execution::decide_and_run(const Request& request) {
+  if (const Verdict own = check_own_revisions(request, replica_->revisions()); !own) {
+    return own.error();
+  }
+  decide(request);
+  return run(request);
 }
 
 void Execution::decide(const Request& request) {

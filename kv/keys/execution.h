@@ -20,6 +20,7 @@ class Execution {
   Execution(const Replica& replica, View view, Revision now, Edit* edit)
       : replica_(&replica), view_(view), now_(now), edit_(edit) {}
 
+  Outcome<Response> decide_and_run(const Request& request);
   void decide(const Request& request);
   Outcome<Response> run(const Request& request);
   Outcome<Response> run(const RangeRequest& request);

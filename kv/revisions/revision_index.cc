@@ -8,9 +8,16 @@
 
 namespace skerry::kv {
 
-Verdict RevisionIndex::check_revision(Revision revision, Revision now) const {
+// Revision 1 is the empty store on every node, and clients use those below as bounds.
+bool RevisionIndex::is_foreign(Revision revision) const {
   // Further ahead than this, in the span that clusters use, a revision must be another node's.
   constexpr Revision kNearFuture = 10'000'000;
+  return (revision > 1 && revision < first_) ||
+         (revision >= kLeastClusterRevision && revision < kRevisionCeiling &&
+          revision > latest().revision + kNearFuture);
+}
+
+Verdict RevisionIndex::check_revision(Revision revision, Revision now) const {
   // Revision 1 is the empty store on every node, so it cannot be misread.
   if ((revision == 1 ? first_ : revision) < oldest()) {
     return Refusal::kCompacted;
@@ -18,9 +25,7 @@ Verdict RevisionIndex::check_revision(Revision revision, Revision now) const {
   if (revision <= now) {
     return {};
   }
-  const bool foreign = revision >= kLeastClusterRevision && revision < kRevisionCeiling &&
-                       revision > now + kNearFuture;
-  return foreign ? Refusal::kCompacted : Refusal::kFutureRevision;
+  return is_foreign(revision) ? Refusal::kCompacted : Refusal::kFutureRevision;
 }
 
 std::size_t RevisionIndex::newest(crdt::KeyId key) const {

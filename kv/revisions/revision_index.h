@@ -46,6 +46,8 @@ class RevisionIndex {
   void compact(Revision revision) { compacted_ = std::max(compacted_, revision); }
   // Whether a client that has reached `now` may read at `revision`.
   Verdict check_revision(Revision revision, Revision now) const;
+  // It is of another node, or of this one before it was wiped or restored.
+  bool is_foreign(Revision revision) const;
 
   // About the memory that it takes for the keys, and for their events.
   std::size_t live_memory() const {
