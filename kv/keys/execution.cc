@@ -49,6 +49,17 @@ std::vector<std::string> keys_taken(const View& view, const DeleteRequest& reque
   return keys;
 }
 
+// The apiserver puts compact_rev_key if its version is the one that it last saw, and otherwise
+// reads it. It crashes if the key is then absent, as it is on a node that has been restored or
+// refilled. So the key is made anew, and says that nothing is compacted.
+bool is_kubernetes_compaction(const TxnRequest& txn) {
+  const auto* const put =
+      txn.success.size() == 1 ? std::get_if<PutRequest>(&txn.success[0].op) : nullptr;
+  return put != nullptr && KeyNames::is_local(put->key) && txn.compares.size() == 1 &&
+         txn.compares[0].field == Field::kVersion && txn.compares[0].range.begin == kLocalKey &&
+         txn.failure.size() == 1 && std::holds_alternative<RangeRequest>(txn.failure[0].op);
+}
+
 }  // namespace
 
 Outcome<crdt::Snapshot> snapshot_at(const crdt::Document& document, const crdt::Heads& heads) {
@@ -184,6 +195,12 @@ Outcome<Response> Execution::run(const DeleteRequest& request) {
 
 Outcome<Response> Execution::run(const TxnRequest& request) {
   TxnResponse response{branches_[taken_++]};
+  if (!response.succeeded && edit_ != nullptr && is_kubernetes_compaction(request) &&
+      !view_.get(kLocalKey, {.value = false})) {
+    if (const Verdict put = edit_->put(kLocalKey, "0", 0, nullptr); !put) {
+      return put.error();
+    }
+  }
   for (const Request& step : response.succeeded ? request.success : request.failure) {
     const bool reads = std::holds_alternative<RangeRequest>(step.op);
     if (reads && read_bytes_ > kMaxCompoundReplyBytes) {

@@ -261,5 +261,21 @@ TEST(CompactRevKey, IsEachNodesOwn) {
   EXPECT_EQ(must(a->digest({}, 0)).hash, must(b->digest({}, 0)).hash);
 }
 
+TEST(CompactRevKey, IsThereForAnApiserverThatKnewItOnAnEarlierNode) {
+  const auto compaction = [](std::int64_t version) {
+    const Compare known{KeyRange::only("compact_rev_key"), Field::kVersion,
+                        Compare::Relation::kEqual, version, ""};
+    return Request{TxnRequest{{known}, {put("compact_rev_key", "77")}, {get("compact_rev_key")}}};
+  };
+  for (const std::int64_t version : {1, 5}) {
+    TestStore store;
+    const auto failed = std::get<TxnResponse>(store.run(compaction(version)).result);
+    ASSERT_FALSE(failed.succeeded);
+    const KeyValue found = kvs_of(failed.responses.at(0)).at(0);
+    EXPECT_EQ(found.value, "0");
+    EXPECT_TRUE(std::get<TxnResponse>(store.run(compaction(found.version)).result).succeeded);
+  }
+}
+
 }  // namespace
 }  // namespace skerry::test
