@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <string_view>
 
 #include "crdt/history/op_log.h"
 #include "kv/api/limits.h"
@@ -33,6 +34,8 @@ struct Environment {
   std::function<void()> on_merging{};
   // A peer sent a change that can never apply.
   std::function<void(const crdt::Hash&, const Error&)> on_refused = [](auto&&...) {};
+  // A merge has shown that two nodes each let a conditional write of this key through.
+  std::function<void(std::string_view key)> on_double_write = [](std::string_view) {};
 };
 
 // How much history is kept without anyone asking for a compaction. Zero keeps all.

@@ -98,7 +98,8 @@ Status Node::open_store(const NodeOptions& options) {
       .on_refused =
           [](const crdt::Hash& change, const Error& why) {
             spdlog::error("refused change {}: {}", change.hex(), why.message);
-          }};
+          },
+      .on_double_write = [this](std::string_view key) { log_double_write(key); }};
   auto store = kv::Store::open(*persister_, options.first_identity, std::move(environment),
                                options.settings);
   if (!store) {
@@ -130,6 +131,24 @@ void Node::tick() {
   store_->tick();
   compact_->soon();
   tick_->after(kTick);
+}
+
+// A partition that heals brings thousands at once, so most are only counted.
+void Node::log_double_write(std::string_view key) {
+  constexpr std::size_t kLinesEachMinute = 20;
+  if (const kv::Instant now = loop_->now(); now >= double_writes_until_) {
+    double_writes_until_ = now + std::chrono::minutes(1);
+    double_writes_logged_ = 0;
+  }
+  if (++double_writes_logged_ <= kLinesEachMinute) {
+    spdlog::warn(
+        "two nodes each let a conditional write of \"{}\" through: compares and locks exclude only "
+        "among clients of one node{}",
+        printable(key),
+        double_writes_logged_ == kLinesEachMinute
+            ? "; for up to a minute, more are only counted in skerry_double_writes_total"
+            : "");
+  }
 }
 
 void Node::compact() {

@@ -68,6 +68,7 @@ class Node {
   void tick();
   void compact();
   void merge();
+  void log_double_write(std::string_view key);
 
   Loop* loop_;
   std::unique_ptr<persist::Persister> persister_;
@@ -81,6 +82,8 @@ class Node {
   std::unique_ptr<Task> compact_;
   std::unique_ptr<Task> merge_;
   Duration merge_pause_;
+  kv::Instant double_writes_until_;
+  std::size_t double_writes_logged_ = 0;
 };
 
 }  // namespace skerry::net

@@ -31,7 +31,7 @@ Verdict Edit::put(std::string_view key, std::string_view value, LeaseId lease,
     return put_typed(key, value, lease, *type);
   }
 
-  const Content content{value, lease};
+  const Content content{.value = value, .lease = lease, .is_conditional = is_conditional_};
   drop_parts(key);
   model_->put(writes_, {key, lease, &content, [value] { return std::string(value); }});
   wrote_ = true;
@@ -42,7 +42,7 @@ void Edit::put_content(std::string_view key, const Content& content) {
   replica_->release(key);
   crdt::Transaction& writes = registers();
   if (content.has_parts()) {
-    writes.put(parts_prefix(key), model_->edit_note(key));
+    writes.put(parts_prefix(key), edit_note(key));
   } else {
     drop_parts(key);
   }
@@ -59,6 +59,11 @@ std::optional<KeyReader::Winner> Edit::stored_winner(std::string_view key) const
     return std::nullopt;
   }
   return reader.winner(replica_->document().present(), *id);
+}
+
+std::string Edit::edit_note(std::string_view key) const {
+  return model_->edit_note(
+      key, std::string(is_conditional_ ? 1 : 0, static_cast<char>(Content::kConditional)));
 }
 
 const ValueType* Edit::stored_type(std::string_view key) const {
@@ -78,6 +83,10 @@ void Edit::erase(std::string_view key, bool by_store) {
   drop_parts(key,
              by_store || replica_->format() == Format::kFirst ? Shares::kErase : Shares::kTake);
   model_->erase(writes_, key, by_store);
+  // A delete has no content to say it in. The mergeable model would have to end its batch for this.
+  if (is_conditional_ && replica_->identity().model == ModelKind::kDismerge) {
+    registers().put({&tag::kConditionalDelete, 1}, "");
+  }
   wrote_ = true;
 }
 

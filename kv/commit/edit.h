@@ -28,6 +28,10 @@ class Edit {
   Revision revision() const { return wrote_ ? start_ + 1 : start_; }
   View view() const { return model_->view(); }
 
+  // Compares have let its writes through. They say so, for the node that finds another node to have
+  // done the same.
+  void set_conditional() { is_conditional_ = true; }
+
   // `type` is null for plain bytes.
   Verdict put(std::string_view key, std::string_view value, LeaseId lease, const ValueType* type);
   // Puts the key's own register as given. The caller writes a typed value's parts.
@@ -55,6 +59,7 @@ class Edit {
 
  private:
   std::optional<KeyReader::Winner> stored_winner(std::string_view key) const;
+  std::string edit_note(std::string_view key) const;
   void put_delete_wins(std::string_view key, std::string_view value, LeaseId lease);
   Verdict put_typed(std::string_view key, std::string_view value, LeaseId lease,
                     const ValueType& type);
@@ -76,6 +81,7 @@ class Edit {
   std::vector<std::string> with_parts_left_;
   std::vector<std::pair<std::string, std::string>> json_texts_;  // That it has put, by key.
   bool wrote_ = false;
+  bool is_conditional_ = false;
   bool keys_only_ = true;
 };
 

@@ -21,9 +21,10 @@ void Edit::put_delete_wins(std::string_view key, std::string_view value, LeaseId
                             ? marked_births(document.present(), key)
                             : Births();
   const std::string mark = stored_mark(births.empty() ? Births(next_birth(document)) : births);
-  const std::string note = births.empty() ? model_->edit_note(key) : std::string();
+  const std::string note = births.empty() ? edit_note(key) : std::string();
 
-  Content content{.value = value, .lease = lease, .is_marked = true};
+  Content content{
+      .value = value, .lease = lease, .is_marked = true, .is_conditional = is_conditional_};
   content.outlives_deletes = replica_->format() >= Format::kSecond;
   if (content.outlives_deletes && !births.empty()) {
     content.births = mark;
@@ -81,7 +82,7 @@ std::optional<Verdict> Edit::patch_json(std::string_view key, std::string_view v
     return std::nullopt;
   }
 
-  registers().put(prefix, model_->edit_note(key));
+  registers().put(prefix, edit_note(key));
   PartsWriter parts(replica_->document(), writes_, key, replica_->format());
   patch_object(*before, *after, births, parts);
   model_->put(writes_, {key, lease, nullptr, [&] { return after->text; }});
@@ -111,7 +112,7 @@ Verdict Edit::put_parts(std::string_view key, const Node& value, LeaseId lease,
     before = Part::outermost(stored, roots);
   }
 
-  registers().put(parts_prefix(key), model_->edit_note(key));
+  registers().put(parts_prefix(key), edit_note(key));
   PartsWriter parts(replica_->document(), writes_, key, replica_->format());
   const Outcome<std::optional<std::string>> written =
       parts.write(stored, before ? &*before : nullptr, value, header, before_time);

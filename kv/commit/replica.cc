@@ -1,7 +1,9 @@
 #include "kv/commit/replica.h"
 
 #include <algorithm>
+#include <set>
 
+#include "kv/commit/double_writes.h"
 #include "kv/models/dismerge.h"
 #include "kv/models/mergeable.h"
 
@@ -163,6 +165,9 @@ void Replica::record(std::span<const Effect> effects, Model::Source source) {
   for (const Effect& effect : effects) {
     note_effect(effect, !own);
   }
+  if (!own || source != Model::Source::kChange) {
+    note_double_writes(effects, source == Model::Source::kChange);
+  }
   for (Subscriber* subscriber : subscribers_) {
     subscriber->on_events(first_new, revisions().size());
   }
@@ -180,6 +185,17 @@ void Replica::note_effect(const Effect& effect, bool is_merged) {
   } else if (tag_of(name) != tag::kPart) {
     for (Subscriber* subscriber : subscribers_) {
       subscriber->on_register(name);
+    }
+  }
+}
+
+void Replica::note_double_writes(std::span<const Effect> effects, bool is_change) {
+  const DoubleWrites doubles(revisions().reader(), effects.first(is_change ? effects.size() : 0));
+  std::set<std::string_view> keys;
+  for (const Effect& effect : effects) {
+    if (const auto key = doubles.key_of(effect); key && keys.insert(*key).second) {
+      ++counts_.double_writes;
+      environment_.on_double_write(*key);
     }
   }
 }

@@ -51,7 +51,8 @@ class Replica final : private crdt::Observer {
     std::uint64_t commits = 0;
     std::uint64_t merged_changes = 0;
     std::uint64_t merged_states = 0;
-    std::uint64_t conflicts = 0;  // Merged ops that left a key with rival puts.
+    std::uint64_t conflicts = 0;      // Merged ops that left a key with rival puts.
+    std::uint64_t double_writes = 0;  // See DoubleWrites.
   };
 
   Replica(Environment environment, Settings settings);
@@ -193,6 +194,7 @@ class Replica final : private crdt::Observer {
   crdt::WallMillis read_clock() const;
   void record(std::span<const Effect> effects, Model::Source source);
   void note_effect(const Effect& effect, bool is_merged);
+  void note_double_writes(std::span<const Effect> effects, bool is_change);
   void save_merged(std::string_view chunk);
   void start_saving_merge();
   void save(EntryKind kind, std::string_view content);

@@ -63,9 +63,11 @@ void Replica::on_state_merge(const crdt::StateDiff& merge, std::span<const Effec
     return;
   }
   if (merger) {
+    std::vector<Effect> contested;
     for (const crdt::KeyId key : merger->contested()) {
-      note_effect({key, crdt::kNoOp, false}, true);
+      note_effect(contested.emplace_back(Effect{key, crdt::kNoOp, false}), true);
     }
+    note_double_writes(contested, false);
   } else {
     start_saving_merge();
     std::ranges::for_each(merge.chunks, std::bind_front(&Replica::save_merged, this));

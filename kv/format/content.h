@@ -25,6 +25,7 @@ struct Content {
   static constexpr std::uint8_t kMarked = 16;
   static constexpr std::uint8_t kHasBirths = 32;
   static constexpr std::uint8_t kOutlivesDeletes = 64;
+  static constexpr std::uint8_t kConditional = 128;
 
   static Content read(std::string_view stored) {
     ByteReader in(stored);
@@ -33,7 +34,8 @@ struct Content {
                     .tombstone = (flags & kTombstone) != 0,
                     .by_store = (flags & kByStore) != 0,
                     .is_marked = (flags & kMarked) != 0,
-                    .outlives_deletes = (flags & kOutlivesDeletes) != 0};
+                    .outlives_deletes = (flags & kOutlivesDeletes) != 0,
+                    .is_conditional = (flags & kConditional) != 0};
     if ((flags & kHasBirths) != 0) {
       content.births = in.sized();
     }
@@ -49,7 +51,7 @@ struct Content {
     out.byte(static_cast<std::uint8_t>(
         (lease != 0 ? kHasLease : 0) | (typed() ? kTyped : 0) | (tombstone ? kTombstone : 0) |
         (by_store ? kByStore : 0) | (is_marked ? kMarked : 0) | (births.empty() ? 0 : kHasBirths) |
-        (outlives_deletes ? kOutlivesDeletes : 0)));
+        (outlives_deletes ? kOutlivesDeletes : 0) | (is_conditional ? kConditional : 0)));
     if (lease != 0) {
       out.word(static_cast<std::uint64_t>(lease));
     }
@@ -74,6 +76,7 @@ struct Content {
   bool by_store = false;   // No client wrote it: a lease ended, or the key was restored.
   bool is_marked = false;  // Plain bytes whose creation has left a mark, as delete-wins does.
   bool outlives_deletes = false;  // Even a client's tombstone with a higher revision.
+  bool is_conditional = false;    // A transaction's compares let it through.
   // As in a mark. If there are any, the put is void once the key's mark has none of them.
   std::string_view births{};
 };

@@ -19,6 +19,7 @@ namespace skerry::kv {
 namespace tag {
 inline constexpr char kAuth = 'a';
 inline constexpr char kGrant = 'b';
+inline constexpr char kConditionalDelete = 'c';
 inline constexpr char kExpired = 'e';
 inline constexpr char kFormat = 'f';
 inline constexpr char kGoneMember = 'g';

@@ -107,6 +107,9 @@ void Execution::decide(const Request& request) {
     const bool holds = std::ranges::all_of(
         txn->compares, [&](const Compare& compare) { return view_.holds(compare); });
     branches_.push_back(holds);
+    if (edit_ != nullptr && !txn->compares.empty()) {
+      edit_->set_conditional();
+    }
     for (const Request& step : holds ? txn->success : txn->failure) {
       decide(step);
     }

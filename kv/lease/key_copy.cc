@@ -20,6 +20,7 @@ KeyCopy KeyCopy::of(const KeyReader& reader, crdt::KeyId key, const KeyReader::W
   KeyCopy copy{{document.change_of(key, put.op).stamp}, {}};
   Content content = put.write.content;
   content.by_store = true;
+  content.is_conditional = false;
   std::string outermost;
   if (content.typed()) {
     const PartTree parts = reader.parts(document.present(), key);

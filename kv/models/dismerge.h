@@ -47,7 +47,9 @@ class Dismerge final : public Model, private MergesAhead {
   void begin_edit(bool readable) override { readable_ = readable; }
   void put(crdt::Transaction& writes, const Put& put) override;
   void erase(crdt::Transaction& writes, std::string_view key, bool by_store) override;
-  std::string edit_note(std::string_view /*key*/) const override { return {}; }
+  std::string edit_note(std::string_view /*key*/, std::string_view content) const override {
+    return std::string(content);
+  }
   Verdict commit(crdt::Transaction& writes, bool keys_only) override;
   void end_edit() override;
 

@@ -41,7 +41,7 @@ class Mergeable final : public Model {
   void begin_edit(bool /*readable*/) override {}
   void put(crdt::Transaction& writes, const Put& put) override;
   void erase(crdt::Transaction& writes, std::string_view key, bool by_store) override;
-  std::string edit_note(std::string_view key) const override;
+  std::string edit_note(std::string_view key, std::string_view content) const override;
   Verdict commit(crdt::Transaction& writes, bool keys_only) override;
   void end_edit() override;
 

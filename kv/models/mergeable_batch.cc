@@ -24,9 +24,9 @@ void Mergeable::erase(crdt::Transaction& /*writes*/, std::string_view key, bool 
 }
 
 // The key's own register may stay as it is, so its new numbers go here.
-std::string Mergeable::edit_note(std::string_view key) const {
+std::string Mergeable::edit_note(std::string_view key, std::string_view content) const {
   ByteWriter out;
-  StoredWrite::write(successor(key, 0), {}, out);
+  StoredWrite::write(successor(key, 0), content, out);
   return out.take();
 }
 

@@ -91,8 +91,8 @@ class Model {
   virtual void begin_edit(bool readable) = 0;
   virtual void put(crdt::Transaction& writes, const Put& put) = 0;
   virtual void erase(crdt::Transaction& writes, std::string_view key, bool by_store) = 0;
-  // What goes in the register that each edit of a typed value puts.
-  virtual std::string edit_note(std::string_view key) const = 0;
+  // What goes in the register that each edit of a typed value puts. decode() gives back `content`.
+  virtual std::string edit_note(std::string_view key, std::string_view content) const = 0;
   // `keys_only` says that `writes` holds nothing but what put() and erase() have added.
   virtual Verdict commit(crdt::Transaction& writes, bool keys_only) = 0;
   // Takes back what has not been committed.

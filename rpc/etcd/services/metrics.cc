@@ -105,6 +105,9 @@ void add_store(Page& page, net::Node& node) {
   page.counter("skerry_merged_states_total", "Merges of a peer's state.", counts.merged_states);
   page.counter("skerry_conflicts_total", "Merged writes that left a key with rival values.",
                counts.conflicts);
+  page.counter("skerry_double_writes_total",
+               "Merged conditional writes that met another node's on one key.",
+               counts.double_writes);
   page.counter("skerry_checkpoints_total", "Checkpoints written.",
                node.disk_writer().checkpoints());
   page.gauge("skerry_retained_changes", "Changes that have not been cut.",

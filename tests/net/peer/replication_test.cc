@@ -157,5 +157,22 @@ TEST(Replication, ARolledBackDirectoryKeepsTheWritesOfBothItsLives) {
   EXPECT_EQ(contents_of(cluster[0]), (Contents{{"after", "2"}, {"before", "1"}}));
 }
 
+TEST(Replication, LogsAndCountsTwoWinnersOfOneKey) {
+  Cluster cluster(2);
+  cluster.start_all();
+  call(cluster[0], put("linked", ""));
+  ASSERT_TRUE(cluster.converges());
+  cluster.cut_off(1);
+  const kv::Compare absent{kv::KeyRange::only("lead\ner"), kv::Field::kCreateRevision,
+                           kv::Compare::Relation::kEqual, 0, ""};
+  for (const std::size_t node : {0U, 1U}) {
+    call(cluster[node], {kv::TxnRequest{{absent}, {put("lead\ner", "me")}, {}}});
+  }
+  cluster.heal();
+  ASSERT_TRUE(cluster.converges());
+  EXPECT_CONTAINS(cluster[0].process().err(), R"(conditional write of "lead\ner")");
+  EXPECT_CONTAINS(http(cluster[1].port(), "/metrics").body, "skerry_double_writes_total 1\n");
+}
+
 }  // namespace
 }  // namespace skerry::test
