@@ -10,6 +10,7 @@
 #include "net/io/printable.h"
 #include "rpc/cli/common/program.h"
 #include "rpc/cli/serve/serve_flags.h"
+#include "rpc/cli/serve/systemd.h"
 #include "rpc/version.h"
 
 namespace skerry::cli {
@@ -75,9 +76,11 @@ Exit serve(CLI::App& app, const ServeFlags& flags, const kv::ValueTypes& types) 
   const std::unique_ptr<rpc::Server> server = need(rpc::Server::start(*loop, *options));
   loop->on_stop_signal([&] {
     spdlog::info("stopping");
+    notify_systemd("STOPPING=1");
     server->stop([&] { loop->stop(); });
   });
   announce(*server, *options, flags);
+  notify_systemd("READY=1");
   loop->run();
   return server->node().store().failed() ? Exit::kFailed : Exit::kOk;
 }
