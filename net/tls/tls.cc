@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "net/io/printable.h"
+#include "net/tls/pem_files.h"
 #include "net/tls/tls_connection.h"
 
 namespace skerry::net {
@@ -26,9 +27,9 @@ int choose_protocol(SSL* /*session*/, const unsigned char** chosen, unsigned cha
 }
 
 Result<TlsContext> make_context(Tls::Role role, const TlsFiles& files) {
-  const auto failure = [](const std::string& what, const std::string& path) {
+  const auto failure = [](const std::string& what, const std::string& path, const Status& cause) {
     return Error{Fault::kInvalid,
-                 "cannot use " + printable(path) + " as " + what + ": " + tls_error()};
+                 "cannot use " + printable(path) + " as " + what + ": " + cause.error().message};
   };
   TlsContext context(SSL_CTX_new(TLS_method()), &SSL_CTX_free);
   SSL_CTX* const raw = context.get();
@@ -38,20 +39,19 @@ Result<TlsContext> make_context(Tls::Role role, const TlsFiles& files) {
   SSL_CTX_set_session_cache_mode(raw, SSL_SESS_CACHE_OFF);
   SSL_CTX_set_mode(raw, SSL_MODE_RELEASE_BUFFERS);
   SSL_CTX_set_alpn_select_cb(raw, choose_protocol, nullptr);
-  // A key with a passphrase fails, and does not prompt.
-  SSL_CTX_set_default_passwd_cb(raw, [](char*, int, int, void*) { return 0; });
 
-  if (!files.certificate.empty() &&
-      SSL_CTX_use_certificate_chain_file(raw, files.certificate.c_str()) != 1) {
-    return failure("a PEM certificate", files.certificate);
+  if (!files.certificate.empty()) {
+    if (const Status used = use_certificate(raw, files.certificate); !used) {
+      return failure("a PEM certificate", files.certificate, used);
+    }
+    if (const Status used = use_key(raw, files.key); !used) {
+      return failure("the unencrypted PEM key of " + printable(files.certificate), files.key, used);
+    }
   }
-  if (!files.certificate.empty() &&
-      (SSL_CTX_use_PrivateKey_file(raw, files.key.c_str(), SSL_FILETYPE_PEM) != 1 ||
-       SSL_CTX_check_private_key(raw) != 1)) {
-    return failure("the unencrypted PEM key of " + printable(files.certificate), files.key);
-  }
-  if (!files.authority.empty() && SSL_CTX_load_verify_file(raw, files.authority.c_str()) != 1) {
-    return failure("a PEM certificate authority", files.authority);
+  if (!files.authority.empty()) {
+    if (const Status trusted = trust_authorities(raw, files.authority); !trusted) {
+      return failure("a PEM certificate authority", files.authority, trusted);
+    }
   }
   if (files.authority.empty() && role == Tls::Role::kClient) {
     SSL_CTX_set_default_verify_paths(raw);
