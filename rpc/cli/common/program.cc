@@ -48,6 +48,59 @@ Client Connection::open() {
   return client;
 }
 
+const CLI::App& command_in(const CLI::App& root, const std::vector<std::string>& arguments) {
+  const CLI::App* command = &root;
+  for (const std::string& word : arguments) {
+    const auto inner =
+        command->get_subcommands([&](const CLI::App* any) { return any->check_name(word); });
+    if (inner.empty()) {
+      break;
+    }
+    command = inner.front();
+  }
+  return *command;
+}
+
+// CLI11 takes the next argument for a value that is missing, even after `--flag=`. An unset shell
+// variable would thus swallow the flag that follows it.
+std::vector<std::string> spelled_out(const CLI::App& root,
+                                     const std::vector<std::string>& arguments) {
+  const CLI::App& command = command_in(root, arguments);
+  // etcd takes its flags with one dash too, and takes empty values.
+  const bool as_etcd = command.get_name() == "serve";
+  const auto with_dashes = [&](const std::string& word) {
+    const bool has_one =
+        word.size() > 2 && word[0] == '-' && std::islower(static_cast<unsigned char>(word[1])) != 0;
+    return as_etcd && has_one ? "-" + word : word;
+  };
+  const auto option_in = [&](const std::string& word) {
+    return word.starts_with("--") ? command.get_option_no_throw(word.substr(0, word.find('=')))
+                                  : nullptr;
+  };
+
+  std::vector<std::string> words;
+  auto next = arguments.begin();
+  while (next != arguments.end() && *next != "--") {
+    const std::string word = words.emplace_back(with_dashes(*next++));
+    const CLI::Option* const option = option_in(word);
+    const bool takes_value = option != nullptr && option->get_items_expected_min() > 0;
+    const std::size_t equals = word.find('=');
+    if (option != nullptr && equals == word.size() - 1) {
+      if (!as_etcd || !takes_value) {
+        throw Failed(Exit::kUsage, word + " has no value");
+      }
+      words.emplace_back();
+    } else if (takes_value && equals == std::string::npos && next != arguments.end()) {
+      if (option_in(with_dashes(*next)) != nullptr) {
+        throw Failed(Exit::kUsage, word + " has no value before " + net::printable(*next));
+      }
+      words.push_back(*next++);
+    }
+  }
+  words.insert(words.end(), next, arguments.end());
+  return words;
+}
+
 }  // namespace
 
 Program::Program() {
@@ -59,13 +112,7 @@ Program::Program() {
 }
 
 Exit Program::run(std::vector<std::string> arguments) {
-  // etcd takes its flags with one dash too.
-  for (std::string& argument : arguments) {
-    if (arguments.front() == "serve" && argument.size() > 2 && argument[0] == '-' &&
-        std::islower(static_cast<unsigned char>(argument[1])) != 0) {
-      argument.insert(0, "-");
-    }
-  }
+  arguments = spelled_out(app_, arguments);
   std::ranges::reverse(arguments);
   try {
     app_.parse(arguments);
