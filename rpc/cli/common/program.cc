@@ -203,9 +203,14 @@ CLI::Option* add_list(CLI::App& app, const std::string& name, std::vector<std::s
 }
 
 CLI::Validator within(std::int64_t least, std::int64_t most) {
-  const auto check = [least, most](const std::string& text) {
+  const auto check = [least, most](const std::string& text) -> std::string {
     std::int64_t number = 0;
     const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
+    // CLI11 would read it as octal.
+    if (error == std::errc() && (text.starts_with('0') || text.starts_with("-0")) &&
+        (number > 7 || number < -7)) {
+      return "\"" + text + "\" might be octal or decimal: write it without the leading zero";
+    }
     const bool fits = error == std::errc() && end == text.data() + text.size() && number >= least &&
                       number <= most;
     return fits ? ""
