@@ -193,10 +193,22 @@ CLI::Option* add_duration(CLI::App& app, const std::string& name, net::Duration&
 }
 
 CLI::Option* add_list(CLI::App& app, const std::string& name, std::vector<std::string>& target,
-                      const std::string& item, const std::string& help) {
-  return app.add_option(name, target, help)
-      ->delimiter(',')
-      ->allow_extra_args(false)
+                      const std::string& item, const std::string& help, bool may_be_empty) {
+  const auto set = [&target, name, may_be_empty](const CLI::results_t& texts) {
+    const std::string all = CLI::detail::join(texts);
+    target = CLI::detail::split(all, ',');
+    for (std::string& one : target) {
+      CLI::detail::trim(one);
+    }
+    std::erase(target, "");
+    if (target.empty() && !(may_be_empty && all.empty())) {
+      throw CLI::ValidationError(name, "the list has no items");
+    }
+    return true;
+  };
+  return app.add_option(name, CLI::callback_t(set), help)
+      ->type_name("LIST")
+      ->default_str(CLI::detail::join(target))
       ->multi_option_policy(CLI::MultiOptionPolicy::TakeAll)
       ->trigger_on_parse()
       ->option_text(item + ",..." + (target.empty() ? "" : " [" + target.front() + "]"));

@@ -51,9 +51,9 @@ class Program {
 
 CLI::Option* add_duration(CLI::App& app, const std::string& name, net::Duration& target,
                           const std::string& help, net::Duration least = net::Duration(1));
-// If it is given twice, the later list counts.
+// Spaces around an item and empty items are left out. If it is given twice, the later list counts.
 CLI::Option* add_list(CLI::App& app, const std::string& name, std::vector<std::string>& target,
-                      const std::string& item, const std::string& help);
+                      const std::string& item, const std::string& help, bool may_be_empty = false);
 // Refuses what is not a whole number from `least` to `most`.
 CLI::Validator within(std::int64_t least, std::int64_t most = INT64_MAX);
 

@@ -8,6 +8,12 @@
 namespace skerry::cli {
 namespace {
 
+// A list that has no default may be given as empty.
+CLI::Option* add_items(CLI::App& app, const std::string& name, std::vector<std::string>& target,
+                       const std::string& item, const std::string& help) {
+  return add_list(app, name, target, item, help, /*may_be_empty=*/target.empty());
+}
+
 void add_node_flags(CLI::App& app, ServeFlags& flags) {
   app.option_defaults()->group("Node");
   app.add_option("--name", flags.name, "This node's name in the cluster");
@@ -21,9 +27,9 @@ void add_node_flags(CLI::App& app, ServeFlags& flags) {
       ->check(CLI::IsMember({"hybrid", "lamport"}));
   app.add_option("--persister", flags.persister, "With memory, a restart loses everything")
       ->check(CLI::IsMember({"log", "lmdb", "memory"}));
-  add_list(app, "--value-type", flags.value_types, "PREFIX=TYPE",
-           "Merge the values under a prefix as json, counter, delete-wins, kubernetes or bytes; "
-           "may be repeated")
+  add_items(app, "--value-type", flags.value_types, "PREFIX=TYPE",
+            "Merge the values under a prefix as json, counter, delete-wins, kubernetes or bytes; "
+            "may be repeated")
       ->trigger_on_parse(false);
   app.add_option("--log-level", flags.log_level, "The least that is logged")
       ->check(CLI::IsMember({"debug", "info", "warn", "error", "panic", "fatal"}).description(""));
@@ -66,21 +72,21 @@ void add_client_flags(CLI::App& app, ServeFlags& flags) {
 void add_cluster_flags(CLI::App& app, ServeFlags& flags) {
   net::NodeOptions& node = flags.options.node;
   app.option_defaults()->group("Cluster");
-  add_list(app, "--listen-peer-urls", flags.listen_peer_urls, "URL", "Where to listen for peers");
-  add_list(app, "--initial-advertise-peer-urls", flags.initial_advertise_peer_urls, "URL",
-           "Where peers reach this node");
-  add_list(app, "--initial-cluster", flags.initial_cluster, "NAME=URL",
-           "Every node and its peer URL, this one included [just this node]");
+  add_items(app, "--listen-peer-urls", flags.listen_peer_urls, "URL", "Where to listen for peers");
+  add_items(app, "--initial-advertise-peer-urls", flags.initial_advertise_peer_urls, "URL",
+            "Where peers reach this node");
+  add_items(app, "--initial-cluster", flags.initial_cluster, "NAME=URL",
+            "Every node and its peer URL, this one included [just this node]");
   app.add_option("--initial-cluster-state", flags.initial_cluster_state,
                  "Whether to found the cluster, or to join it")
       ->check(CLI::IsMember({"new", "existing"}));
   app.add_option("--initial-cluster-token", flags.initial_cluster_token,
                  "Tells this cluster from others whose nodes have the same names");
-  add_list(
+  add_items(
       app, "--merge-with", flags.merge_with, "ID",
       "Merge with a cluster of the same names that was founded apart; its refusal gives the ID");
-  add_list(app, "--sync-peers", flags.sync_peers, "NAME",
-           "Dial only these, and hear of the others through them; auto picks a few [all]");
+  add_items(app, "--sync-peers", flags.sync_peers, "NAME",
+            "Dial only these, and hear of the others through them; auto picks a few [all]");
   add_duration(app, "--sync-interval", node.replication.sync_interval,
                "How often to see whether a peer lacks anything");
   add_duration(app, "--peer-timeout", node.replication.peer_timeout,

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <boost/algorithm/string/trim.hpp>
 #include <charconv>
 #include <chrono>
 #include <cstddef>
@@ -61,13 +62,25 @@ Status set_addresses(const ServeFlags& flags, rpc::ServerOptions& options) {
   return {};
 }
 
+Status set_type(const std::string& entry, kv::TypeRegistry& types) {
+  const std::size_t equals = entry.rfind('=');
+  if (equals == std::string::npos) {
+    return invalid("it must be PREFIX=TYPE");
+  }
+  const std::string prefix = entry.substr(0, equals);
+  // A prefix may hold anything, but this is two entries with the wrong thing between them.
+  if (prefix.find_first_of(" ;\t\n", prefix.find('=')) != std::string::npos) {
+    return invalid("put a comma between one PREFIX=TYPE and the next");
+  }
+  if (prefix.ends_with(' ')) {
+    spdlog::warn("--value-type: the prefix \"{}\" ends in a space", net::printable(prefix));
+  }
+  return types.assign(prefix, entry.substr(equals + 1));
+}
+
 Status set_types(const ServeFlags& flags, kv::TypeRegistry& types) {
   for (const std::string& entry : flags.value_types) {
-    const std::size_t equals = entry.rfind('=');
-    const Status assigned = equals == std::string::npos
-                                ? invalid("it must be PREFIX=TYPE")
-                                : types.assign(entry.substr(0, equals), entry.substr(equals + 1));
-    if (!assigned) {
+    if (const Status assigned = set_type(entry, types); !assigned) {
       return invalid("--value-type " + net::printable(entry) + ": " + assigned.error().message);
     }
   }
@@ -284,8 +297,8 @@ Result<std::vector<kv::Member>> founders_in(const ServeFlags& flags) {
     if (equals == std::string::npos || (equals == 0 && flags.initial_cluster_state == "new")) {
       return invalid("--initial-cluster: \"" + net::printable(entry) + "\" is not NAME=URL");
     }
-    const std::string name = entry.substr(0, equals);
-    const std::string url = entry.substr(equals + 1);
+    const std::string name = boost::trim_copy(entry.substr(0, equals));
+    const std::string url = boost::trim_copy(entry.substr(equals + 1));
     if (const Result<net::Address> address = net::Address::parse(url); !address) {
       return invalid("--initial-cluster: " + address.error().message);
     }
