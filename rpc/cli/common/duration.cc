@@ -12,13 +12,20 @@ namespace skerry::cli {
 
 Result<net::Duration> parse_duration(std::string_view text) {
   using Unit = std::pair<std::string_view, double>;
-  static constexpr std::array kUnits = {Unit{"ns", 1e-6}, Unit{"us", 1e-3}, Unit{"ms", 1},
-                                        Unit{"s", 1e3},   Unit{"m", 6e4},   Unit{"h", 36e5}};
-  constexpr double kHundredYears = 100 * 365 * 24 * 36e5;
-  const Error invalid{Fault::kInvalid, "\"" + net::printable(text) +
-                                           "\" is not a duration such as 100ms, 1.5s or 1h30m"};
+  static constexpr std::array kUnits = {Unit{"ns", 1},        Unit{"us", 1e3}, Unit{"\u00b5s", 1e3},
+                                        Unit{"\u03bcs", 1e3}, Unit{"ms", 1e6}, Unit{"s", 1e9},
+                                        Unit{"m", 6e10},      Unit{"h", 36e11}};
+  constexpr double kHundredYears = 100 * 365 * 24 * 36e11;
+  const std::string shown = net::printable(text);
+  const Error invalid{Fault::kInvalid,
+                      "\"" + shown + "\" is not a duration such as 100ms, 1.5s or 1h30m"};
   if (text == "0") {
     return net::Duration();
+  }
+  if (!text.empty() && text.find_first_not_of("0123456789.") == std::string_view::npos) {
+    return Error{
+        Fault::kInvalid,
+        "\"" + shown + "\" is not a duration without a unit: for seconds, write " + shown + "s"};
   }
   double total = 0;
   do {
@@ -34,10 +41,13 @@ Result<net::Duration> parse_duration(std::string_view text) {
     total += number * unit->second;
     text.remove_prefix(unit->first.size());
   } while (!text.empty());
-  if (!std::isfinite(total) || total > kHundredYears) {
+  if (!std::isfinite(total)) {
     return invalid;
   }
-  return net::Duration(static_cast<net::Duration::rep>(std::ceil(total)));
+  if (total > kHundredYears) {
+    return Error{Fault::kInvalid, "\"" + shown + "\" is over 100 years"};
+  }
+  return net::Duration(static_cast<net::Duration::rep>(std::ceil(std::round(total) / 1e6)));
 }
 
 std::string format_duration(net::Duration duration) {

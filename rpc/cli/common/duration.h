@@ -8,7 +8,7 @@
 
 namespace skerry::cli {
 
-// Reads a duration as etcd's flags spell it: 100ms, 1.5s, 1h30m.
+// Reads a duration as etcd's flags spell it: 100ms, 1.5s, 1h30m. Rounds up to a millisecond.
 Result<net::Duration> parse_duration(std::string_view text);
 
 std::string format_duration(net::Duration duration);

@@ -87,11 +87,13 @@ Status set_types(const ServeFlags& flags, kv::TypeRegistry& types) {
   return {};
 }
 
-// As in etcd, a bare number is hours or revisions.
+// As in etcd, a bare number is hours or revisions. k3s turns a duration into nanoseconds, which are
+// far too many to be hours.
 Status set_retention(const ServeFlags& flags, kv::Retention& retention) {
-  const std::string& text = flags.auto_compaction_retention;
-  const bool is_number = !text.empty() && text.size() < 16 &&
-                         text.find_first_not_of("0123456789") == std::string::npos;
+  const std::string text =
+      flags.auto_compaction_retention.empty() ? "0" : flags.auto_compaction_retention;
+  const bool is_number =
+      text.size() < 19 && text.find_first_not_of("0123456789") == std::string::npos;
   if (flags.auto_compaction_mode == "revision") {
     retention.revisions = is_number ? std::stoll(text) : 0;
     return is_number ? Status()
@@ -99,7 +101,8 @@ Status set_retention(const ServeFlags& flags, kv::Retention& retention) {
                            "--auto-compaction-retention must be a number of revisions with "
                            "--auto-compaction-mode revision");
   }
-  const Result<net::Duration> period = parse_duration(is_number ? text + "h" : text);
+  const char* const unit = text.size() >= 10 && text.ends_with("000000000") ? "ns" : "h";
+  const Result<net::Duration> period = parse_duration(is_number ? text + unit : text);
   if (!period) {
     return invalid("--auto-compaction-retention: " + period.error().message);
   }
