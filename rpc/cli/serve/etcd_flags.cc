@@ -87,15 +87,16 @@ void add_other_etcd_flags(CLI::App& app) {
     return "--" + name + ",--experimental-" + name;
   };
   for (const std::string& name : CLI::detail::split(std::string(kIgnoredSwitches), ' ')) {
-    app.add_flag(spellings(name), kIgnored);
+    add_switch(app, spellings(name), nullptr, kIgnored);
   }
   for (const std::string& name : CLI::detail::split(std::string(kIgnoredSettings), ' ')) {
     app.add_option(spellings(name), kIgnored);
   }
   for (const Unhonoured& flag : kUnhonoured) {
     const std::string name = std::string("--") + flag.name;
-    CLI::Option* const option =
-        flag.harmless == std::string_view("false") ? app.add_flag(name) : app.add_option(name);
+    CLI::Option* const option = flag.harmless == std::string_view("false")
+                                    ? add_switch(app, name, nullptr, "")
+                                    : app.add_option(name);
     option->check([flag](const std::string& value) {
       return value.empty() || value == flag.harmless
                  ? ""

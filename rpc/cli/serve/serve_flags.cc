@@ -1,7 +1,10 @@
 #include "rpc/cli/serve/serve_flags.h"
 
+#include <algorithm>
+#include <array>
 #include <chrono>
 #include <cstdint>
+#include <string_view>
 
 #include "rpc/cli/common/program.h"
 
@@ -53,16 +56,16 @@ void add_node_flags(CLI::App& app, ServeFlags& flags) {
 
 void add_client_flags(CLI::App& app, ServeFlags& flags) {
   app.option_defaults()->group("Clients");
-  add_list(app, "--listen-client-urls", flags.listen_client_urls, "URL",
-           "Where to serve Cap'n Proto, gRPC and HTTP");
-  add_list(app, "--listen-client-http-urls", flags.listen_client_http_urls, "URL",
-           "More of the same");
-  add_list(app, "--listen-metrics-urls", flags.listen_metrics_urls, "URL",
-           "Where to serve just /metrics and the health pages");
-  add_list(app, "--advertise-client-urls", flags.options.etcd.client_urls, "URL",
-           "Where clients reach this node");
-  app.add_flag("--enable-grpc-gateway", flags.options.etcd.gateway,
-               "Serve the JSON gateway; on unless =false");
+  add_items(app, "--listen-client-urls", flags.listen_client_urls, "URL",
+            "Where to serve Cap'n Proto, gRPC and HTTP");
+  add_items(app, "--listen-client-http-urls", flags.listen_client_http_urls, "URL",
+            "More of the same");
+  add_items(app, "--listen-metrics-urls", flags.listen_metrics_urls, "URL",
+            "Where to serve just /metrics and the health pages");
+  add_items(app, "--advertise-client-urls", flags.options.etcd.client_urls, "URL",
+            "Where clients reach this node");
+  add_switch(app, "--enable-grpc-gateway", &flags.options.etcd.gateway,
+             "Serve the JSON gateway; on unless =false");
   add_duration(app,
                "--watch-progress-notify-interval,--experimental-watch-progress-notify-interval",
                flags.options.etcd.watch_progress_interval,
@@ -108,22 +111,24 @@ void add_tls_flags(CLI::App& app, const std::string& dashes, const std::string& 
 void add_security_flags(CLI::App& app, ServeFlags& flags) {
   app.option_defaults()->group("Security");
   add_tls_flags(app, "--", "clients", flags.client_tls);
-  app.add_flag("--client-cert-auth", flags.client_tls.client_cert_auth,
-               "Take a client certificate's common name as the user");
+  add_switch(app, "--client-cert-auth", &flags.client_tls.client_cert_auth,
+             "Take a client certificate's common name as the user");
   add_tls_flags(app, "--peer-", "peers", flags.peer_tls);
-  app.add_flag("--peer-client-cert-auth", flags.peer_tls.client_cert_auth,
-               "Refuse to start unless peers' certificates are checked");
-  add_list(app, "--peer-cert-allowed-cn", flags.peer_tls.files.allowed_names, "NAME",
-           "The common names that peers' certificates may have");
+  add_switch(app, "--peer-client-cert-auth", &flags.peer_tls.client_cert_auth,
+             "Refuse to start unless peers' certificates are checked");
+  add_items(app, "--peer-cert-allowed-cn", flags.peer_tls.files.allowed_names, "NAME",
+            "The common names that peers' certificates may have");
   app.add_option("--peer-client-cert-file", flags.peer_client_cert_file,
                  "Another certificate, for dialing peers")
       ->type_name("FILE");
   app.add_option("--peer-client-key-file", flags.peer_client_key_file, "Its key")
       ->type_name("FILE");
-  app.add_flag(
-      "--peer-skip-client-san-verification,--experimental-peer-skip-client-san-verification",
-      flags.peer_skip_client_san_verification,
-      "Let a peer dial in with a certificate that is not for its peer URL");
+  add_switch(app,
+             "--peer-skip-client-san-verification,--experimental-peer-skip-client-san-verification",
+             &flags.peer_skip_client_san_verification,
+             "Let a peer dial in with a certificate that is not for its peer URL");
+  const CLI::Validator version =
+      CLI::IsMember({"TLS1.2", "TLS1.3", ""}).description("{TLS1.2,TLS1.3}");
   app.add_option("--tls-min-version", flags.tls_min_version, "The oldest TLS to speak")
       ->check(CLI::IsMember({"TLS1.2", "TLS1.3"}));
   app.add_option("--bcrypt-cost", flags.options.node.settings.bcrypt_cost, "For new passwords")
@@ -160,6 +165,31 @@ void add_limit_flags(CLI::App& app, ServeFlags& flags) {
 }
 
 }  // namespace
+
+std::optional<bool> parse_boolean(const std::string& text) {
+  using Words = std::array<std::string_view, 7>;
+  const std::string word = CLI::detail::to_lower(text);
+  if (std::ranges::count(Words{"true", "t", "1", "yes", "y", "on", "enable"}, word) > 0) {
+    return true;
+  }
+  if (std::ranges::count(Words{"false", "f", "0", "no", "n", "off", "disable"}, word) > 0) {
+    return false;
+  }
+  return std::nullopt;
+}
+
+CLI::Option* add_switch(CLI::App& app, const std::string& names, bool* target,
+                        const std::string& help) {
+  CLI::Option* const option =
+      target != nullptr ? app.add_flag(names, *target, help) : app.add_flag(names, help);
+  return option->transform([](const std::string& text) {
+    const std::optional<bool> value = parse_boolean(text);
+    if (!value) {
+      throw CLI::ValidationError("\"" + text + "\" is neither true nor false");
+    }
+    return *value ? "true" : "false";
+  });
+}
 
 void add_serve_flags(CLI::App& app, ServeFlags& flags) {
   app.option_defaults()->always_capture_default()->multi_option_policy(

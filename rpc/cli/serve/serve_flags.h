@@ -1,12 +1,19 @@
 #pragma once
 
 #include <CLI/CLI.hpp>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "rpc/cli/serve/serve.h"
 
 namespace skerry::cli {
+
+// Takes what Go's flags and YAML 1.1 take, in any case.
+std::optional<bool> parse_boolean(const std::string& text);
+// Declares a flag whose value, if it has one, is such a boolean. `target` may be null.
+CLI::Option* add_switch(CLI::App& app, const std::string& names, bool* target,
+                        const std::string& help);
 
 // Declares the flags of `skerry serve`.
 void add_serve_flags(CLI::App& app, ServeFlags& flags);
