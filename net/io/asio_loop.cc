@@ -1,3 +1,5 @@
+#include <sys/socket.h>
+
 #include <boost/asio/basic_socket_acceptor.hpp>
 #include <boost/asio/executor_work_guard.hpp>
 #include <boost/asio/ip/tcp.hpp>
@@ -85,10 +87,15 @@ class AsioListener final : public Listener {
   }
 
   // Throws what Asio throws.
-  void bind(const Address& address) {
+  void bind(const Address& address, ListenOptions options) {
     const Protocol::endpoint endpoint = resolve(address);
     acceptor_.open(endpoint.protocol());
     acceptor_.set_option(asio::socket_base::reuse_address(true));
+    if (const int on = 1;
+        options.reuse_port && !address.is_unix() &&
+        ::setsockopt(acceptor_.native_handle(), SOL_SOCKET, SO_REUSEPORT, &on, sizeof on) != 0) {
+      throw boost::system::system_error(errno, boost::system::system_category());
+    }
     acceptor_.bind(endpoint);
     acceptor_.listen();
     address_ = address;
@@ -153,6 +160,8 @@ class AsioListener final : public Listener {
 
 class AsioLoop final : public Loop {
  public:
+  explicit AsioLoop(ListenOptions options) : listen_options_(options) {}
+
   void run() override {
     const auto keep_running = asio::make_work_guard(context_);
     context_.run();
@@ -173,7 +182,7 @@ class AsioLoop final : public Loop {
   Result<std::unique_ptr<Listener>> listen(const Address& address, Acceptor accept) override {
     auto listener = std::make_unique<AsioListener>(context_, std::move(accept));
     try {
-      listener->bind(address);
+      listener->bind(address, listen_options_);
     } catch (const boost::system::system_error& failure) {
       const bool taken = failure.code() == asio::error::address_in_use;
       return Error{Fault::kSystem,
@@ -198,6 +207,7 @@ class AsioLoop final : public Loop {
   }
 
  private:
+  ListenOptions listen_options_;
   asio::io_context context_{1};
   Dialer dialer_{context_};
   std::optional<asio::signal_set> signals_;
@@ -205,6 +215,8 @@ class AsioLoop final : public Loop {
 
 }  // namespace
 
-std::unique_ptr<Loop> make_loop() { return std::make_unique<AsioLoop>(); }
+std::unique_ptr<Loop> make_loop(ListenOptions options) {
+  return std::make_unique<AsioLoop>(options);
+}
 
 }  // namespace skerry::net

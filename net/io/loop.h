@@ -121,7 +121,12 @@ class Loop {
   virtual void on_stop_signal(std::function<void()> handle) = 0;
 };
 
+// For every TCP port that a loop listens on. SO_REUSEADDR is always set.
+struct ListenOptions {
+  bool reuse_port = false;  // SO_REUSEPORT
+};
+
 // The real one, on Boost.Asio.
-std::unique_ptr<Loop> make_loop();
+std::unique_ptr<Loop> make_loop(ListenOptions options = {});
 
 }  // namespace skerry::net

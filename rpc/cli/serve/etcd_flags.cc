@@ -17,7 +17,8 @@ constexpr std::string_view kIgnoredSwitches =
     "compact-hash-check-enabled debug enable-distributed-tracing enable-lease-checkpoint "
     "enable-lease-checkpoint-persist enable-log-rotation enable-pprof enable-v2 "
     "initial-corrupt-check "
-    "initial-election-tick-advance memory-mlock pre-vote socket-reuse-address socket-reuse-port "
+    "initial-election-tick-advance memory-mlock pre-vote "
+    "disable-log-sampling "
     "stop-grpc-service-on-defrag strict-reconfig-check txn-mode-write-with-shared-buffer "
     "unsafe-no-fsync "
     "discovery-insecure-transport discovery-insecure-skip-tls-verify";
@@ -37,7 +38,10 @@ constexpr std::string_view kIgnoredSettings =
     "max-wals metrics proxy-dial-timeout proxy-failure-wait proxy-read-timeout "
     "proxy-refresh-interval "
     "proxy-write-timeout raft-read-timeout raft-write-timeout self-signed-cert-validity "
-    "snapshot-catchup-entries "
+    "snapshot-catchup-entries snapshot-catch-up-entries "
+    "discovery-dial-timeout discovery-request-timeout discovery-keepalive-time "
+    "discovery-keepalive-timeout discovery-cert discovery-key discovery-cacert discovery-user "
+    "discovery-password "
     "snapshot-count v2-deprecation wal-dir warning-apply-duration warning-unary-request-duration";
 
 struct Unhonoured {

@@ -72,7 +72,7 @@ Exit serve(CLI::App& app, const ServeFlags& flags, const kv::ValueTypes& types) 
   }
 
   allow_many_connections();
-  const std::unique_ptr<net::Loop> loop = net::make_loop();
+  const std::unique_ptr<net::Loop> loop = net::make_loop(flags.listening);
   const std::unique_ptr<rpc::Server> server = need(rpc::Server::start(*loop, *options));
   loop->on_stop_signal([&] {
     spdlog::info("stopping");

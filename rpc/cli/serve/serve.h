@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 #include <string>
 #include <vector>
@@ -45,6 +46,9 @@ struct ServeFlags {
   std::int64_t auth_token_seconds = 300;
   std::int64_t quota_bytes = 0;
   std::int64_t memory_bytes = 0;
+  std::size_t client_buffer_bytes = 0;
+  std::size_t total_buffer_bytes = 0;
+  net::ListenOptions listening;
 
   // The flags that need no more than parsing go straight in here.
   rpc::ServerOptions options;

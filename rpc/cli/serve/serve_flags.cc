@@ -36,6 +36,11 @@ void add_node_flags(CLI::App& app, ServeFlags& flags) {
       ->trigger_on_parse(false);
   app.add_option("--log-level", flags.log_level, "The least that is logged")
       ->check(CLI::IsMember({"debug", "info", "warn", "error", "panic", "fatal"}).description(""));
+  add_switch(app, "--socket-reuse-port,--experimental-socket-reuse-port",
+             &flags.listening.reuse_port, "Set SO_REUSEPORT on every port that is listened on");
+  // Go sets it on every listener too, whatever etcd's flag says.
+  add_switch(app, "--socket-reuse-address,--experimental-socket-reuse-address", nullptr,
+             "Set SO_REUSEADDR, which is always done");
 
   app.option_defaults()->group("History and space");
   app.add_option("--auto-compaction-mode", flags.auto_compaction_mode, "What the retention counts")
