@@ -1,7 +1,7 @@
 # What clients need too.
 skerry_library(skerry_transport
   capnp/frames.cc capnp/stream.cc io/address.cc io/asio_dialer.cc io/asio_loop.cc
-  io/asio_socket.cc io/printable.cc tls/pem_files.cc tls/tls.cc
+  io/asio_socket.cc io/printable.cc tls/cipher_suites.cc tls/pem_files.cc tls/tls.cc
   tls/tls_connection.cc)
 target_link_libraries(skerry_transport
   PUBLIC skerry_crdt PkgConfig::capnp spdlog::spdlog Threads::Threads

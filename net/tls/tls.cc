@@ -34,6 +34,13 @@ Result<TlsContext> make_context(Tls::Role role, const TlsFiles& files) {
   TlsContext context(SSL_CTX_new(TLS_method()), &SSL_CTX_free);
   SSL_CTX* const raw = context.get();
   SSL_CTX_set_min_proto_version(raw, files.only_tls13 ? TLS1_3_VERSION : TLS1_2_VERSION);
+  if (files.only_tls12) {
+    SSL_CTX_set_max_proto_version(raw, TLS1_2_VERSION);
+  }
+  if (!files.tls12_ciphers.empty() &&
+      SSL_CTX_set_cipher_list(raw, files.tls12_ciphers.c_str()) != 1) {
+    return Error{Fault::kInvalid, "cannot use the cipher suites: " + tls_error()};
+  }
   SSL_CTX_set_options(raw, SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_TICKET);
   SSL_CTX_set_num_tickets(raw, 0);
   SSL_CTX_set_session_cache_mode(raw, SSL_SESS_CACHE_OFF);

@@ -18,6 +18,8 @@ struct TlsFiles {
   std::string authority{};
   std::vector<std::string> allowed_names{};  // If not empty, the other end's common name is one.
   bool only_tls13 = false;
+  bool only_tls12 = false;
+  std::string tls12_ciphers{};  // From CipherSuites. Empty for OpenSSL's own choice.
 };
 
 // TLS over any connection. The files are read again when they change, so a renewed certificate

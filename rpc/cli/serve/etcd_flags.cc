@@ -58,8 +58,6 @@ constexpr std::array kUnhonoured{
     Unhonoured{"peer-auto-tls", "false", kMakeCertificates},
     Unhonoured{"client-crl-file", "", kShortLived},
     Unhonoured{"peer-crl-file", "", kShortLived},
-    Unhonoured{"cipher-suites", "", "use --tls-min-version TLS1.3, or OpenSSL's own configuration"},
-    Unhonoured{"tls-max-version", "TLS1.3", "leave it out"},
     Unhonoured{"client-cert-allowed-hostname", "",
                "use an authority that signs only for your clients"},
     Unhonoured{"peer-cert-allowed-hostname", "", "use --peer-cert-allowed-cn"},

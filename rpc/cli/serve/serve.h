@@ -43,6 +43,8 @@ struct ServeFlags {
   std::string peer_client_key_file;
   bool peer_skip_client_san_verification = false;
   std::string tls_min_version = "TLS1.2";
+  std::string tls_max_version = "TLS1.3";
+  std::vector<std::string> cipher_suites;
   std::int64_t auth_token_seconds = 300;
   std::int64_t quota_bytes = 0;
   std::int64_t memory_bytes = 0;

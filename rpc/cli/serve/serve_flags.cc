@@ -135,7 +135,10 @@ void add_security_flags(CLI::App& app, ServeFlags& flags) {
   const CLI::Validator version =
       CLI::IsMember({"TLS1.2", "TLS1.3", ""}).description("{TLS1.2,TLS1.3}");
   app.add_option("--tls-min-version", flags.tls_min_version, "The oldest TLS to speak")
-      ->check(CLI::IsMember({"TLS1.2", "TLS1.3"}));
+      ->check(version);
+  app.add_option("--tls-max-version", flags.tls_max_version, "The newest")->check(version);
+  add_items(app, "--cipher-suites", flags.cipher_suites, "NAME",
+            "The suites that TLS 1.2 may use with clients and peers, by IANA's names");
   app.add_option("--bcrypt-cost", flags.options.node.settings.bcrypt_cost, "For new passwords")
       ->check(within(4, 16));
   app.add_option("--auth-token-ttl", flags.auth_token_seconds,

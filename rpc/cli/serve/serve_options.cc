@@ -1,14 +1,12 @@
 #include <spdlog/spdlog.h>
 
 #include <algorithm>
-#include <array>
 #include <boost/algorithm/string/trim.hpp>
 #include <charconv>
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
-#include <memory>
 #include <set>
 #include <string>
 #include <system_error>
@@ -21,6 +19,7 @@
 #include "rpc/cli/common/duration.h"
 #include "rpc/cli/serve/memory_limit.h"
 #include "rpc/cli/serve/serve.h"
+#include "rpc/cli/serve/tls_options.h"
 
 namespace skerry::cli {
 namespace {
@@ -107,64 +106,6 @@ Status set_retention(const ServeFlags& flags, kv::Retention& retention) {
     return invalid("--auto-compaction-retention: " + period.error().message);
   }
   retention.period = *period;
-  return {};
-}
-
-Result<std::shared_ptr<net::Tls>> open_tls(net::Tls::Role role, net::TlsFiles files,
-                                           const ServeFlags& flags) {
-  files.only_tls13 = flags.tls_min_version == "TLS1.3";
-  auto tls = net::Tls::open(role, std::move(files),
-                            [](const std::string& warning) { spdlog::warn("{}", warning); });
-  if (!tls) {
-    return tls.error();
-  }
-  return std::shared_ptr<net::Tls>(std::move(*tls));
-}
-
-// Null if no address asks for it. `dashes` starts the names of the flags.
-Result<std::shared_ptr<net::Tls>> server_tls(const TlsFlags& given,
-                                             const std::vector<net::Address>& addresses,
-                                             const std::string& dashes, const ServeFlags& flags) {
-  const net::TlsFiles& files = given.files;
-  const bool checks_clients = given.client_cert_auth || !files.allowed_names.empty();
-  if (checks_clients && files.authority.empty()) {
-    return invalid("checking certificates needs " + dashes + "trusted-ca-file");
-  }
-  if (std::ranges::none_of(addresses, &net::Address::tls)) {
-    if (checks_clients || !files.certificate.empty() || !files.authority.empty()) {
-      return invalid(dashes +
-                     "cert-file and the like would have no effect, since no URL to listen on for "
-                     "them is https://");
-    }
-    return nullptr;
-  }
-  if (files.certificate.empty() || files.key.empty()) {
-    return invalid("listening on an https:// URL needs " + dashes + "cert-file and " + dashes +
-                   "key-file");
-  }
-  return open_tls(net::Tls::Role::kServer, files, flags);
-}
-
-Status set_tls(const ServeFlags& flags, rpc::ServerOptions& options) {
-  std::vector<net::Address> for_clients = options.client_listen;
-  for_clients.insert(for_clients.end(), options.metrics_listen.begin(),
-                     options.metrics_listen.end());
-  net::TlsFiles dialing = flags.peer_tls.files;
-  if (!flags.peer_client_cert_file.empty()) {
-    dialing.certificate = flags.peer_client_cert_file;
-    dialing.key = flags.peer_client_key_file;
-  }
-  const std::array made{server_tls(flags.client_tls, for_clients, "--", flags),
-                        server_tls(flags.peer_tls, options.node.peer_listen, "--peer-", flags),
-                        open_tls(net::Tls::Role::kClient, dialing, flags)};
-  for (const auto& tls : made) {
-    if (!tls) {
-      return tls.error();
-    }
-  }
-  options.client_tls = *made[0];
-  options.node.replication.tls = {*made[1], *made[2], !flags.peer_skip_client_san_verification};
-  options.etcd.certificates_name_users = flags.client_tls.client_cert_auth;
   return {};
 }
 
@@ -346,6 +287,9 @@ Result<rpc::ServerOptions> server_options(const ServeFlags& flags, kv::ValueType
     node.storage.memory_bytes = flags.memory_bytes == 0
                                     ? available_memory() / 2
                                     : static_cast<std::uint64_t>(flags.memory_bytes);
+  }
+  if (options.etcd.watch_progress_interval == net::Duration()) {
+    options.etcd.watch_progress_interval = rpc::etcd::ServiceOptions().watch_progress_interval;
   }
   Status status = set_addresses(flags, options);
   status = status ? set_types(flags, node.settings.types) : status;
