@@ -31,7 +31,8 @@ Verdict Waits::add(const Caller& caller, Duration timeout,
 void Waits::hold(Verdict (Replica::*check)() const, Duration patience, std::size_t bytes,
                  std::function<void(const Verdict&)> then) {
   constexpr std::size_t kMaxHeldBytes = std::size_t{16} << 20;
-  if (waits_.size() >= kMaxWaits || held_bytes_ + bytes > kMaxHeldBytes) {
+  // One request alone may be larger, if the request limit allows it.
+  if (waits_.size() >= kMaxWaits || (held_bytes_ > 0 && held_bytes_ + bytes > kMaxHeldBytes)) {
     then((replica_->*check)());
     return;
   }

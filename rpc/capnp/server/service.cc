@@ -1,5 +1,6 @@
 #include "rpc/capnp/server/service.h"
 
+#include <algorithm>
 #include <cstddef>
 #include <string>
 #include <utility>
@@ -10,13 +11,17 @@
 namespace skerry::rpc::native {
 namespace {
 
-constexpr std::size_t kMaxMessageBytes = std::size_t{16} << 20;
+// A message has room for the largest write and its framing, and for a batch of small ones.
+std::size_t max_message_bytes(const kv::Limits& limits) {
+  constexpr std::size_t kMiB = std::size_t{1} << 20;
+  return std::max(16 * kMiB, limits.max_request_bytes + kMiB);
+}
 
 class Session final : public ClientSession {
  public:
-  Session(std::unique_ptr<net::Connection> connection, ClientContext client,
+  Session(std::unique_ptr<net::Connection> connection, ClientContext client, std::size_t max_bytes,
           std::function<void()> on_closed)
-      : rpc_(std::move(connection), serve_store(std::move(client)), kMaxMessageBytes,
+      : rpc_(std::move(connection), serve_store(std::move(client)), max_bytes,
              [on_closed = std::move(on_closed)](const std::string&) { on_closed(); }) {}
 
   void stop() override { rpc_.finish(); }
@@ -37,7 +42,7 @@ std::unique_ptr<ClientSession> Service::accept(net::Node& node,
                                                kv::Caller caller, std::function<void()> on_closed) {
   return std::make_unique<Session>(
       std::move(connection), ClientContext{loop_, &node, std::move(account), std::move(caller)},
-      std::move(on_closed));
+      max_message_bytes(node.store().limits()), std::move(on_closed));
 }
 
 void Service::settle() { promises_->run_until_idle(); }

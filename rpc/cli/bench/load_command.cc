@@ -18,6 +18,7 @@
 #include "rpc/cli/bench/load_run.h"
 #include "rpc/cli/common/output.h"
 #include "rpc/cli/common/program.h"
+#include "rpc/cli/common/request_limit.h"
 
 namespace skerry::cli {
 namespace {
@@ -148,7 +149,7 @@ void add_load_command(Program& program) {
   app.add_option("--key-bytes", flags.shape.key_bytes, "The size of a key")
       ->check(within(18, 4096));
   app.add_option("--value-bytes", flags.shape.value_bytes, "The size of a value")
-      ->check(within(0, 15 << 20));
+      ->check(within(0, kMaxRequestBytes));
   app.add_option("--connections", flags.connections, "To each endpoint")->check(within(1, 10'000));
   app.add_option("--batch", flags.batch, "Over Cap'n Proto, the most requests in a call")
       ->check(within(1, 10'000));

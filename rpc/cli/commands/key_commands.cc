@@ -13,6 +13,7 @@
 #include "rpc/cli/common/files.h"
 #include "rpc/cli/common/output.h"
 #include "rpc/cli/common/program.h"
+#include "rpc/cli/common/request_limit.h"
 
 namespace skerry::cli {
 namespace {
@@ -52,10 +53,22 @@ void add_put(Program& program) {
           throw Failed(Exit::kUsage, "put needs a value, as an argument or on standard input");
         }
         flags.request.value =
-            flags.has_value ? flags.request.value : read_bytes("-", std::size_t{15} << 20);
+            flags.has_value ? flags.request.value : read_bytes("-", kMaxRequestBytes);
         flags.request.lease = flags.lease.empty() ? 0 : parse_lease_id(flags.lease);
-        return send_write<kv::PutResponse>(program, client, {flags.request}, flags.copies,
-                                           [](auto&, auto&) { return "OK"; });
+        try {
+          return send_write<kv::PutResponse>(program, client, {flags.request}, flags.copies,
+                                             [](auto&, auto&) { return "OK"; });
+        } catch (const Failed& failure) {
+          // Any node reads this much. Past it, one may hang up without a word.
+          if (failure.code != Exit::kUnreachable || flags.request.value.size() <= std::size_t{15}
+                                                                                      << 20) {
+            throw;
+          }
+          throw Failed(
+              Exit::kFailed,
+              std::string("the value may be too large for the node's --max-request-bytes: ") +
+                  failure.what());
+        }
       });
   app.add_option("KEY", flags.request.key, "The key")->required();
   const auto set_value = [&flags](const std::string& value) {

@@ -7,6 +7,7 @@
 #include <string_view>
 
 #include "rpc/cli/common/program.h"
+#include "rpc/cli/common/request_limit.h"
 
 namespace skerry::cli {
 namespace {
@@ -15,6 +16,13 @@ namespace {
 CLI::Option* add_items(CLI::App& app, const std::string& name, std::vector<std::string>& target,
                        const std::string& item, const std::string& help) {
   return add_list(app, name, target, item, help, /*may_be_empty=*/target.empty());
+}
+
+std::string check_request_bytes(const std::string& text) {
+  const std::string wrong = within(1, kMaxRequestBytes)(text);
+  return wrong.empty() || !within(1)(text).empty()
+             ? wrong
+             : wrong + ": a write and what it deletes must fit in one change of 64 MiB";
 }
 
 void add_node_flags(CLI::App& app, ServeFlags& flags) {
@@ -151,19 +159,22 @@ void add_limit_flags(CLI::App& app, ServeFlags& flags) {
   kv::Limits& store = flags.options.node.settings.limits;
   rpc::ClientLimits& clients = flags.options.limits;
   app.option_defaults()->group("Limits");
-  app.add_option("--max-request-bytes", store.max_request_bytes, "The largest write")
-      ->check(within(1, 15 * kMiB));
+  app.add_option("--max-request-bytes", store.max_request_bytes, "The largest write, up to 32 MiB")
+      ->check(check_request_bytes);
   app.add_option("--max-txn-ops", store.max_txn_ops, "The longest list in a transaction")
       ->check(within(1, crdt::kMaxChangeOps));
   app.add_option("--max-watches", store.max_watches, "Of all clients together")->check(within(1));
   app.add_option("--max-connections", clients.max_connections, "Of clients")->check(within(1));
   app.add_option("--max-concurrent-streams", clients.max_streams, "On one HTTP/2 connection")
       ->check(within(1, UINT32_MAX));
-  app.add_option("--max-client-buffer-bytes", clients.buffer_bytes,
-                 "A connection that makes the node hold more is refused calls")
+  app.add_option("--max-client-buffer-bytes", flags.client_buffer_bytes,
+                 "A connection that makes the node hold more is refused calls [32 MiB, or 4 of the "
+                 "largest writes]")
+      ->default_str("")
       ->check(within(kMiB));
-  app.add_option("--max-total-buffer-bytes", clients.total_buffer_bytes,
-                 "Past this, the connections that hold most are closed")
+  app.add_option("--max-total-buffer-bytes", flags.total_buffer_bytes,
+                 "Past this, the connections that hold most are closed [128 MiB, or 16 of them]")
+      ->default_str("")
       ->check(within(kMiB));
   add_duration(app, "--client-idle-timeout", clients.idle_timeout,
                "Close a connection that has had no call for this long", std::chrono::seconds(1));

@@ -109,6 +109,29 @@ Status set_retention(const ServeFlags& flags, kv::Retention& retention) {
   return {};
 }
 
+// A request in JSON is a third larger than its bytes, and lies in a buffer that grows by doubling.
+void set_buffers(const ServeFlags& flags, rpc::ServerOptions& options) {
+  const std::size_t request = options.node.settings.limits.max_request_bytes;
+  rpc::ClientLimits& limits = options.limits;
+  limits.buffer_bytes = flags.client_buffer_bytes != 0 ? flags.client_buffer_bytes
+                                                       : std::max(limits.buffer_bytes, 4 * request);
+  limits.total_buffer_bytes = flags.total_buffer_bytes != 0
+                                  ? flags.total_buffer_bytes
+                                  : std::max(limits.total_buffer_bytes, 16 * request);
+  const kv::SpaceLimits& space = options.node.storage;
+  using Need = std::tuple<const char*, std::uint64_t, std::uint64_t>;
+  for (const auto& [flag, given, needed] :
+       {Need{"--max-client-buffer-bytes", limits.buffer_bytes, 3 * request},
+        Need{"--max-total-buffer-bytes", limits.total_buffer_bytes, 3 * request},
+        Need{"--max-memory-bytes", space.memory_bytes, 4 * request},
+        Need{"--quota-backend-bytes", space.quota_bytes, request}}) {
+    if (given < needed) {
+      spdlog::warn("{} is {}, and a write as large as --max-request-bytes allows needs {}", flag,
+                   given, needed);
+    }
+  }
+}
+
 Result<kv::Identity> join(const ServeFlags& flags, const std::vector<kv::Member>& members,
                           const net::NodeOptions& node) {
   net::Join request{flags.name, own_peer_urls(flags)};
@@ -288,6 +311,7 @@ Result<rpc::ServerOptions> server_options(const ServeFlags& flags, kv::ValueType
                                     ? available_memory() / 2
                                     : static_cast<std::uint64_t>(flags.memory_bytes);
   }
+  set_buffers(flags, options);
   if (options.etcd.watch_progress_interval == net::Duration()) {
     options.etcd.watch_progress_interval = rpc::etcd::ServiceOptions().watch_progress_interval;
   }
