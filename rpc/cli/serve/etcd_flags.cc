@@ -108,10 +108,12 @@ void add_other_etcd_flags(CLI::App& app) {
   }
 }
 
+bool is_ignored(const CLI::Option& option) { return option.get_description() == kIgnored; }
+
 std::vector<std::string> ignored_flags(const CLI::App& app) {
   std::vector<std::string> names;
   for (const CLI::Option* option : app.get_options()) {
-    if (option->count() > 0 && option->get_description() == kIgnored) {
+    if (option->count() > 0 && is_ignored(*option)) {
       names.push_back("--" + option->get_lnames().front());
     }
   }

@@ -16,9 +16,12 @@
 namespace skerry::cli {
 namespace {
 
-void start_logging(const std::string& level) {
+void start_logging() {
   spdlog::set_default_logger(spdlog::stderr_color_mt("skerry"));
   spdlog::set_pattern("%Y-%m-%dT%H:%M:%S.%eZ %^%l%$ %v", spdlog::pattern_time_type::utc);
+}
+
+void set_log_level(const std::string& level) {
   spdlog::set_level(level == "panic" || level == "fatal" ? spdlog::level::critical
                                                          : spdlog::level::from_str(level));
 }
@@ -57,16 +60,14 @@ void announce(rpc::Server& server, const rpc::ServerOptions& options, const Serv
 }
 
 Exit serve(CLI::App& app, const ServeFlags& flags, const kv::ValueTypes& types) {
-  const std::vector<std::string> unknown = complete_flags(app);
-  start_logging(flags.log_level);
+  start_logging();
+  complete_flags(app);
   const Result<rpc::ServerOptions> options = server_options(flags, types);
   if (!options) {
     throw Failed(Exit::kUsage, options.error().message);
   }
-  if (!unknown.empty()) {
-    spdlog::warn("these variables stand for no flag: {}",
-                 net::printable(CLI::detail::join(unknown, " ")));
-  }
+  // Only now, so that no level hides a warning about the settings.
+  set_log_level(flags.log_level);
   if (const std::vector<std::string> ignored = ignored_flags(app); !ignored.empty()) {
     spdlog::info("these flags of etcd's have no effect here: {}", CLI::detail::join(ignored, " "));
   }

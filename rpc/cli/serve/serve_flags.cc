@@ -82,7 +82,7 @@ void add_client_flags(CLI::App& app, ServeFlags& flags) {
   add_duration(app,
                "--watch-progress-notify-interval,--experimental-watch-progress-notify-interval",
                flags.options.etcd.watch_progress_interval,
-               "How often a quiet etcd watch that asks for it is told the revision");
+               "How often a quiet etcd watch that asks for it is told the revision", {});
 }
 
 void add_cluster_flags(CLI::App& app, ServeFlags& flags) {

@@ -21,11 +21,12 @@ void add_serve_flags(CLI::App& app, ServeFlags& flags);
 // Declares the rest of etcd's flags. Those that would make a node safer if it honoured them stop
 // the start, and the others have no effect.
 void add_other_etcd_flags(CLI::App& app);
+bool is_ignored(const CLI::Option& option);
 // The names of those that have no effect and were given.
 std::vector<std::string> ignored_flags(const CLI::App& app);
 
 // Sets the flags that the command line left out: from --config-file, and then from ETCD_*
-// variables. Returns the names of the variables that stand for no flag. Throws Failed.
-std::vector<std::string> complete_flags(CLI::App& app);
+// variables. Warns of each setting that is overruled or stands for no flag. Throws Failed.
+void complete_flags(CLI::App& app);
 
 }  // namespace skerry::cli
