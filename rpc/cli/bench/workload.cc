@@ -19,6 +19,7 @@
 #include "net/io/printable.h"
 #include "rpc/cli/common/failure.h"
 #include "rpc/cli/common/files.h"
+#include "rpc/cli/common/request_limit.h"
 
 namespace skerry::cli {
 namespace {
@@ -54,6 +55,33 @@ std::vector<std::string> fields_of(const std::string& line, char separator = ','
     boost::trim(field);
   }
   return fields;
+}
+
+// A row with a bad time still names an operation, and must not pass for the header.
+bool is_header(const std::vector<std::string>& fields) {
+  return std::isalpha(static_cast<unsigned char>(fields[0][0])) != 0 &&
+         std::ranges::none_of(fields, [](const std::string& field) {
+           return std::ranges::count(kOperationNames, boost::to_lower_copy(field)) > 0 ||
+                  std::isdigit(static_cast<unsigned char>(field[0])) != 0;
+         });
+}
+
+// Further fields are taken only under a header that has them: 1,000 is not a size of 1.
+Operation operation_in(std::vector<std::string> fields, std::size_t columns,
+                       const std::string& place) {
+  while (!fields.empty() && fields.back().empty()) {
+    fields.pop_back();
+  }
+  if (fields.size() < 3 || fields[2].empty() || fields.size() > columns) {
+    throw Failed(Exit::kUsage, place + ": it must be MICROSECONDS,OPERATION,KEY and perhaps SIZE");
+  }
+  const std::chrono::microseconds due(number_in(fields[0], place));
+  const std::size_t size =
+      fields.size() > 3 && !fields[3].empty() ? number_in(fields[3], place) : 32;
+  if (size > kMaxRequestBytes) {
+    throw Failed(Exit::kUsage, place + ": the size is over 32 MiB, which no node takes");
+  }
+  return {kind_named(boost::to_lower_copy(fields[1]), place), fields[2], size, due};
 }
 
 std::discrete_distribution<int> weights_in(std::string mix) {
@@ -148,23 +176,19 @@ Workload traced(const std::string& path) {
   std::vector<Operation> all;
   std::istringstream lines(text);
   std::size_t number = 0;
+  std::size_t columns = 4;
   for (std::string line; std::getline(lines, line);) {
     const std::string place = net::printable(path) + ", line " + std::to_string(++number);
     line.erase(line.find_last_not_of("\r ") + 1);
     const std::vector<std::string> fields = fields_of(line, separator);
-    if (line.find_first_not_of(separator) == std::string::npos ||
-        (number == 1 && std::isalpha(static_cast<unsigned char>(fields[0][0])) != 0)) {
+    if (line.find_first_not_of(separator) == std::string::npos) {
       continue;
     }
-    if (fields.size() < 3 || fields[2].empty()) {
-      throw Failed(Exit::kUsage,
-                   place + ": it must be MICROSECONDS,OPERATION,KEY and perhaps SIZE");
+    if (number == 1 && is_header(fields)) {
+      columns = std::max(columns, fields.size());
+    } else {
+      all.push_back(operation_in(fields, columns, place));
     }
-    const std::size_t size =
-        fields.size() > 3 && !fields[3].empty() ? number_in(fields[3], place) : 32;
-    all.push_back({kind_named(boost::to_lower_copy(fields[1]), place), fields[2],
-                   std::min<std::size_t>(size, 15 << 20),
-                   std::chrono::microseconds(number_in(fields[0], place))});
   }
   if (all.empty()) {
     throw Failed(Exit::kUsage, net::printable(path) + " has no operations");
