@@ -46,6 +46,11 @@ Result<TlsContext> make_context(Tls::Role role, const TlsFiles& files) {
   SSL_CTX_set_session_cache_mode(raw, SSL_SESS_CACHE_OFF);
   SSL_CTX_set_mode(raw, SSL_MODE_RELEASE_BUFFERS);
   SSL_CTX_set_alpn_select_cb(raw, choose_protocol, nullptr);
+  if (files.asks_for_http2) {
+    constexpr std::string_view kHttp2 = "\x02h2";
+    SSL_CTX_set_alpn_protos(raw, reinterpret_cast<const unsigned char*>(kHttp2.data()),
+                            kHttp2.size());
+  }
 
   if (!files.certificate.empty()) {
     if (const Status used = use_certificate(raw, files.certificate); !used) {

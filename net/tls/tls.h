@@ -20,6 +20,7 @@ struct TlsFiles {
   bool only_tls13 = false;
   bool only_tls12 = false;
   std::string tls12_ciphers{};  // From CipherSuites. Empty for OpenSSL's own choice.
+  bool asks_for_http2 = false;  // For a client. etcd serves gRPC only to one that does.
 };
 
 // TLS over any connection. The files are read again when they change, so a renewed certificate

@@ -6,8 +6,9 @@ skerry_library(skerry_cli
   serve/config.cc serve/etcd_flags.cc serve/serve.cc serve/serve_flags.cc
   bench/capnp_driver.cc bench/etcd_driver.cc bench/load_run.cc bench/workload.cc
   commands/graph_drawing.cc commands/key_file.cc commands/stats.cc common/change_names.cc
-  common/duration.cc common/failure.cc common/files.cc common/output.cc serve/memory_limit.cc
-  serve/config_file.cc serve/serve_options.cc serve/systemd.cc serve/tls_options.cc)
+  common/duration.cc common/failure.cc common/files.cc common/grpc_connection.cc common/output.cc
+  serve/config_file.cc serve/memory_limit.cc serve/serve_options.cc serve/systemd.cc
+  serve/tls_options.cc)
 set_target_properties(skerry_cli PROPERTIES UNITY_BUILD_BATCH_SIZE 15)
 target_compile_options(skerry_cli PRIVATE $<$<CONFIG:Release>:-O1>)
 target_link_libraries(skerry_cli

@@ -26,6 +26,6 @@ class Driver {
 std::unique_ptr<Driver> drive_capnp(net::Loop& loop, std::unique_ptr<net::Connection> connection,
                                     std::size_t batch);
 std::unique_ptr<Driver> drive_etcd(net::Loop& loop, std::unique_ptr<net::Connection> connection,
-                                   bool serializable);
+                                   const net::Address& address, bool serializable);
 
 }  // namespace skerry::cli

@@ -65,7 +65,7 @@ std::vector<std::unique_ptr<Driver>> connect_drivers(net::Loop& loop, net::Tls& 
     auto connection =
         address->tls ? tls.secure(loop.dial(*address), address->host) : loop.dial(*address);
     drivers.push_back(flags.api == "etcd"
-                          ? drive_etcd(loop, std::move(connection), flags.serializable)
+                          ? drive_etcd(loop, std::move(connection), *address, flags.serializable)
                           : drive_capnp(loop, std::move(connection), flags.batch));
   }
   return drivers;
@@ -77,6 +77,7 @@ Exit run_load(LoadFlags& flags) {
   const Workload workload = flags.trace.empty() ? generated(flags.shape) : traced(flags.trace);
   const std::unique_ptr<net::Loop> loop = net::make_loop();
   net::PromiseLoop promises(*loop);
+  flags.tls.asks_for_http2 = flags.api == "etcd";
   const std::unique_ptr<net::Tls> tls = need(net::Tls::open(net::Tls::Role::kClient, flags.tls));
   std::vector<std::unique_ptr<Driver>> drivers = connect_drivers(*loop, *tls, flags);
 
