@@ -108,22 +108,36 @@ void Leases::keep(LeaseId id, LeaseTerms terms, LongEdit& edit) {
   repairs_.restore_kept();
 }
 
+Outcome<Lease> Leases::begin(LeaseId id, std::int64_t seconds, LongEdit& edit) {
+  while (id == 0) {
+    id = static_cast<LeaseId>(replica_->environment().random() >> 1);
+  }
+  if (seconds > kMaxLeaseSeconds || timers_.find(id) != nullptr) {
+    return seconds > kMaxLeaseSeconds ? Refusal::kLeaseTooLong : Refusal::kLeaseExists;
+  }
+  seconds = std::max(seconds, kMinLeaseSeconds);
+  // What an earlier lease of this id has left behind must not pass to the new one.
+  endings_.revoke(id, edit);
+  edit.add().registers().put(grant_register(id), "");
+  keep(id, {seconds}, edit);
+  return Lease{id, seconds, seconds};
+}
+
 void Leases::grant(const Caller& caller, LeaseId id, std::int64_t seconds, Then<Lease> then) {
-  const auto change = [&](LongEdit& edit) -> Outcome<Lease> {
-    while (id == 0) {
-      id = static_cast<LeaseId>(replica_->environment().random() >> 1);
+  write_long(caller, any_user, Replica::Room::kNeeded, std::move(then),
+             [&](LongEdit& edit) { return begin(id, seconds, edit); });
+}
+
+void Leases::resume(const Caller& caller, const Lease& lease, Then<Lease> then) {
+  write_long(caller, root_only, Replica::Room::kNeeded, std::move(then), [&](LongEdit& edit) {
+    Outcome<Lease> begun = begin(lease.id, lease.granted_seconds, edit);
+    if (begun) {
+      begun->remaining_seconds =
+          std::clamp(lease.remaining_seconds, kMinLeaseSeconds, begun->granted_seconds);
+      timers_.shorten(begun->id, std::chrono::seconds(begun->remaining_seconds));
     }
-    if (seconds > kMaxLeaseSeconds || timers_.find(id) != nullptr) {
-      return seconds > kMaxLeaseSeconds ? Refusal::kLeaseTooLong : Refusal::kLeaseExists;
-    }
-    seconds = std::max(seconds, kMinLeaseSeconds);
-    // What an earlier lease of this id has left behind must not pass to the new one.
-    endings_.revoke(id, edit);
-    edit.add().registers().put(grant_register(id), "");
-    keep(id, {seconds}, edit);
-    return Lease{id, seconds, seconds};
-  };
-  write_long(caller, any_user, Replica::Room::kNeeded, std::move(then), change);
+    return begun;
+  });
 }
 
 void Leases::keep_alive(const Caller& caller, LeaseId id, Then<Lease> then) {

@@ -26,6 +26,9 @@ class Leases final : Service, private Replica::Subscriber {
 
   // An id of 0 leaves the choice to the store.
   void grant(const Caller& caller, LeaseId id, std::int64_t seconds, Then<Lease> then);
+  // Grants a lease that began elsewhere: its first term is the time that it has left. For root
+  // only.
+  void resume(const Caller& caller, const Lease& lease, Then<Lease> then);
   void keep_alive(const Caller& caller, LeaseId id, Then<Lease> then);
   void revoke(const Caller& caller, LeaseId id, Then<> then);
   void inspect(const Caller& caller, LeaseId id, bool with_keys, Then<Lease> then);
@@ -42,6 +45,7 @@ class Leases final : Service, private Replica::Subscriber {
     Then<Lease> then;
   };
 
+  Outcome<Lease> begin(LeaseId id, std::int64_t seconds, LongEdit& edit);
   void on_register(std::string_view name) override;
   void on_events(std::size_t begin, std::size_t end) override;
   void on_conflict(crdt::KeyId key) override { repairs_.on_conflict(key); }

@@ -72,6 +72,13 @@ void LeaseTimers::want(LeaseId id) {
   timer.wanted_until = timer.due;
 }
 
+void LeaseTimers::shorten(LeaseId id, Duration left) {
+  Timer& timer = timers_.at(id);
+  by_due_.erase({timer.due, id});
+  timer.wanted_until = timer.due = std::min(timer.due, now() + left);
+  by_due_.emplace(timer.due, id);
+}
+
 bool LeaseTimers::is_wanted(LeaseId id) const {
   const Timer* timer = find(id);
   return timer != nullptr && timer->wanted_until >= now();

@@ -45,6 +45,8 @@ class LeaseTimers {
   void arm(LeaseId id);
   // Arms it for a client of this node.
   void want(LeaseId id);
+  // Ends the present term early, unless it is refreshed.
+  void shorten(LeaseId id, Duration left);
   bool is_wanted(LeaseId id) const;
   std::vector<LeaseId> wanted() const;
   std::vector<LeaseId> in_order_of_due() const;
