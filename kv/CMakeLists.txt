@@ -15,7 +15,7 @@ skerry_library(skerry_kv
   lease/attached_keys.cc lease/endings.cc lease/key_copy.cc lease/leases.cc lease/merge_preview.cc
   lease/repairs.cc lease/settlement.cc lease/timers.cc
   format/lease_registers.cc revisions/displaced_put.cc
-  space/compactor.cc space/policy.cc space/sweeper.cc
+  space/compactor.cc space/policy.cc space/revision_skip.cc space/sweeper.cc
   cluster/head_joiner.cc
   cluster/meeting.cc cluster/members.cc cluster/news_session.cc cluster/peer_progress.cc
   cluster/reach.cc cluster/upgrade.cc cluster/waits.cc

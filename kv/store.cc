@@ -162,6 +162,7 @@ void Store::tick() {
   meeting_.review();
   upgrade_.review();
   leases_.tick();
+  revision_skip_.tick();
   compactor_.tick();
   waits_.review();
   replica_->revisions().texts().tick();

@@ -18,6 +18,7 @@
 #include "kv/lease/leases.h"
 #include "kv/replication_interface.h"
 #include "kv/space/compactor.h"
+#include "kv/space/revision_skip.h"
 #include "kv/storage_interface.h"
 
 namespace skerry::kv {
@@ -69,6 +70,7 @@ class Store {
   Leases& leases() { return leases_; }
   Members& members() { return members_; }
   Reverts& reverts() { return reverts_; }
+  RevisionSkip& revision_skip() { return revision_skip_; }
   Waits& waits() { return waits_; }
 
   // For the owner, who keeps the store on disk and links it to its peers.
@@ -128,6 +130,7 @@ class Store {
   Waits waits_{*replica_, access_, peer_progress_};
   Auth auth_{*replica_, access_, std::bind_front(&Waits::for_meeting, &waits_)};
   Compactor compactor_{*replica_, access_, peer_progress_};
+  RevisionSkip revision_skip_{*replica_, access_};
   StorageInterface storage_{*replica_, compactor_, waits_};
   ReplicationInterface replication_{*replica_, members_, peer_progress_,
                                     meeting_,  upgrade_, waits_};

@@ -22,8 +22,7 @@ CheckpointRecords::CheckpointRecords(Replica& replica)
              [&revisions = replica.revisions()](crdt::KeyId key) { return revisions.note(key); }) {
   ByteWriter record;
   ByteWriter content;
-  replica.identity().write(content);
-  write_entry(EntryKind::kIdentity, content.take(), record);
+  replica.write_identity(record);
   replica.local_state().write(record);
   replica.revisions().write_summary(content);
   write_entry(EntryKind::kSummary, content.take(), record);

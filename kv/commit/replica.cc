@@ -109,18 +109,48 @@ Status Replica::replay(crdt::Loader& loader, EntryKind kind, std::string_view co
       loader.drop_unfinished();
       merges_in_one_revision_ = in.varint();
       break;
+    case EntryKind::kRenumbering:
+      if (const auto first = static_cast<Revision>(in.word()); first > identity_.first_revision &&
+                                                               first <= kGreatestFirstRevision &&
+                                                               !model_->shares_revisions()) {
+        renumber(first);
+      } else {
+        in.fail();
+      }
+      break;
   }
   return in.finished() ? Status() : Error{Fault::kDamaged, "an entry is malformed"};
 }
 
 void Replica::adopt(Identity identity) {
   identity_ = std::move(identity);
+  adopted_first_ = identity_.first_revision;
   if (identity_.model == ModelKind::kDismerge) {
     model_ = std::make_unique<Dismerge>(document_, settings_.types, identity_.first_revision);
   } else {
     model_ = std::make_unique<Mergeable>(document_, settings_.types, identity_.first_revision);
   }
   watch_index_ = std::make_unique<WatchIndex>(revisions());
+}
+
+void Replica::renumber(Revision first) {
+  const Revision step = first - std::exchange(identity_.first_revision, first);
+  revisions().renumber(first);
+  flushing_.revisions.revision += step;
+  durable_.revisions.revision += step;
+}
+
+// The first revision that it started with names its own compact_rev_key, so that one is kept.
+void Replica::write_identity(ByteWriter& record) const {
+  Identity adopted = identity_;
+  adopted.first_revision = adopted_first_;
+  ByteWriter content;
+  adopted.write(content);
+  write_entry(EntryKind::kIdentity, content.view(), record);
+  if (identity_.first_revision != adopted_first_) {
+    write_entry(EntryKind::kRenumbering,
+                word_bytes(static_cast<std::uint64_t>(identity_.first_revision)), record);
+  }
 }
 
 Standing Replica::first_standing() const {
@@ -234,6 +264,12 @@ void Replica::promise_change() {
 void Replica::record_compaction(Revision revision) {
   revisions().compact(revision);
   save(EntryKind::kCompaction, word_bytes(static_cast<std::uint64_t>(revision)));
+}
+
+void Replica::record_renumbering(Revision first) {
+  renumber(first);
+  watch_index_->publish(durable_.revisions, durable_.changes);
+  save(EntryKind::kRenumbering, word_bytes(static_cast<std::uint64_t>(first)));
 }
 
 void Replica::record_standing(const Standing& standing) {

@@ -138,9 +138,15 @@ class Replica final : private crdt::Observer {
   // others.
   std::optional<std::string> merge_numbering() const;
 
+  // The entries that a checkpoint starts with.
+  void write_identity(ByteWriter& record) const;
+
   // Makes a change of the writes that the model has batched, so that the document holds them all.
   void close_batch() { model_->close_batch(); }
   void record_compaction(Revision revision);
+  // Moves all its revisions up, so that they count from `first`. Readers see that at once, which is
+  // safe since a node refuses revisions from that far ahead. Not in the course of a state merge.
+  void record_renumbering(Revision first);
   void record_standing(const Standing& standing);
   // Without `since`, the member is back.
   void record_absence(MemberId member, std::optional<WallTime> since);
@@ -190,6 +196,7 @@ class Replica final : private crdt::Observer {
 
   Status replay(crdt::Loader& loader, EntryKind kind, std::string_view content);
   void adopt(Identity identity);
+  void renumber(Revision first);
   Standing first_standing() const;
   crdt::WallMillis read_clock() const;
   void record(std::span<const Effect> effects, Model::Source source);
@@ -205,6 +212,7 @@ class Replica final : private crdt::Observer {
   Environment environment_;
   Settings settings_;
   Identity identity_;
+  Revision adopted_first_ = 1;  // The identity's first revision, before any renumbering.
   LocalState local_;
   Format format_ = Format::kFirst;
   bool is_timed_ = false;

@@ -12,7 +12,7 @@ Status read_entries(std::string_view record,
     if (!in.ok() || kind == 0) {
       return Error{Fault::kDamaged, "the record is not a list of entries"};
     }
-    if (kind > static_cast<std::uint8_t>(EntryKind::kMergeStart)) {
+    if (kind > static_cast<std::uint8_t>(EntryKind::kRenumbering)) {
       return Error{Fault::kTooNew, "the record has an entry of kind " + std::to_string(kind) +
                                        ", which a later release wrote: upgrade Skerry"};
     }

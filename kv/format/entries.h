@@ -20,7 +20,8 @@ enum class EntryKind : std::uint8_t {
   kStanding = 6,
   kAbsence = 7,
   kMemberFormat = 8,
-  kMergeStart = 9
+  kMergeStart = 9,
+  kRenumbering = 10
 };
 
 inline void write_entry(EntryKind kind, std::string_view content, ByteWriter& record) {

@@ -28,7 +28,8 @@ struct Member {
   bool moved = false;    // Its URLs were set by an update, which outranks --initial-cluster.
 };
 
-// Who a node is. Fixed at its first start, and kept as the first thing in its log.
+// Who a node is. Fixed at its first start, and kept as the first thing in its log. Only its first
+// revision may move later, by an import.
 struct Identity {
   // A founder of a new cluster. Ids come from the token and the founders' names, so founders agree
   // on them without talking, even if each reaches the others through its own proxies. `name` must

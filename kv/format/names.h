@@ -23,6 +23,7 @@ inline constexpr char kConditionalDelete = 'c';
 inline constexpr char kExpired = 'e';
 inline constexpr char kFormat = 'f';
 inline constexpr char kGoneMember = 'g';
+inline constexpr char kImport = 'i';
 inline constexpr char kJoin = 'j';
 inline constexpr char kKey = 'k';
 inline constexpr char kLease = 'l';

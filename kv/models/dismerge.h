@@ -25,6 +25,7 @@ class Dismerge final : public Model, private MergesAhead {
     return live.front();
   }
 
+  bool shares_revisions() const override { return false; }
   void record(Effects effects, Source source) override;
   MergesAhead* merges_ahead() override { return this; }
   void on_restored(crdt::KeyId key) override;

@@ -21,6 +21,7 @@ class Mergeable final : public Model {
   StoredWrite decode(std::string_view stored, Revision limit) const override;
   crdt::OpIndex winner(crdt::KeyId key, const crdt::Snapshot::Ops& live) const override;
 
+  bool shares_revisions() const override { return true; }
   void record(Effects effects, Source source) override;
   // Its events are inserted among a key's others, which clients' writes would move meanwhile.
   MergesAhead* merges_ahead() override { return nullptr; }

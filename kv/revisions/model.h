@@ -61,6 +61,8 @@ class Model {
 
   // From changes to revisions.
 
+  // Whether all nodes have one line of revisions.
+  virtual bool shares_revisions() const = 0;
   // Adds the events of a change, or of a state merge, to the index.
   virtual void record(Effects effects, Source source) = 0;
   // Null if it cannot.

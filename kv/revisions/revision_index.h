@@ -44,6 +44,8 @@ class RevisionIndex {
   Revision compacted() const { return compacted_; }
   Revision oldest() const { return std::max(first_, compacted_); }
   void compact(Revision revision) { compacted_ = std::max(compacted_, revision); }
+  // Moves every revision up, so that the empty store's is `first`. Not for shared revisions.
+  void renumber(Revision first);
   // Whether a client that has reached `now` may read at `revision`.
   Verdict check_revision(Revision revision, Revision now) const;
   // It is of another node, or of this one before it was wiped or restored.

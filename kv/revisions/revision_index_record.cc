@@ -120,6 +120,25 @@ void RevisionIndex::insert(Event event, const std::function<bool(const Event&)>&
   events_.push_back(event);
 }
 
+void RevisionIndex::renumber(Revision first) {
+  const Revision step = first - first_;
+  const auto move_up = [step](Event& event) {
+    for (crdt::Uint48* revision : {&event.revision, &event.create_revision}) {
+      *revision = *revision == 0 ? 0 : *revision + static_cast<std::uint64_t>(step);
+    }
+  };
+  for (std::size_t index = first_event_; index < size(); ++index) {
+    move_up(events_[index]);
+  }
+  for (std::size_t key = 0; key < at_cut_.size(); ++key) {
+    move_up(at_cut_[key].event);
+  }
+  compacted_ += compacted_ < first_ ? 0 : step;
+  latest_ += step;
+  cut_revision_ += step;
+  first_ = first;
+}
+
 void RevisionIndex::link(Event& event, std::size_t index, std::size_t to) {
   const auto distance = static_cast<std::int32_t>(
       to == kCut ? 0 : crdt::rows_back(std::max(index, to), std::min(index, to)));

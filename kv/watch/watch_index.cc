@@ -53,6 +53,21 @@ void WatchIndex::publish(RevisionHorizon revisions, const crdt::Horizon& changes
   }
 }
 
+void WatchIndex::end_watches_by_revision() {
+  for (const auto& [prefix, watches] : by_prefix_) {
+    for (Watch* watch : watches) {
+      if (!watch->request_.from.empty()) {
+        continue;
+      }
+      watch->owed_ = 0;
+      if (watch->state_ == Watch::State::kIdle) {
+        watch->state_ = Watch::State::kReady;
+        watch->on_ready_();
+      }
+    }
+  }
+}
+
 // A watch of many keys is woken on suspicion, and finds its events at its own pace.
 void WatchIndex::wake_by_range(std::size_t first_event) {
   constexpr std::size_t kFewKeys = 64;

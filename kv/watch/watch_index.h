@@ -25,6 +25,9 @@ class WatchIndex {
   // Lets watches see events up to `revisions`, and wakes those that it concerns.
   void publish(RevisionHorizon revisions, const crdt::Horizon& changes);
 
+  // Ends as compacted all but those that started from heads.
+  void end_watches_by_revision();
+
   const RevisionIndex& revisions() const { return *revisions_; }
   RevisionHorizon published() const { return published_; }
   const crdt::Heads& heads() const { return heads_; }

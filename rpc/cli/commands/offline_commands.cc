@@ -166,7 +166,8 @@ Exit restore(const std::string& path, ServeFlags& flags, const CLI::App& app) {
           if (kind == kv::EntryKind::kIdentity) {
             kv::write_entry(kind, own.view(), copy);
             kv::LocalState{restored.standing, {}}.write(copy);
-          } else if (kind != kv::EntryKind::kStanding && kind != kv::EntryKind::kAbsence) {
+          } else if (kind != kv::EntryKind::kStanding && kind != kv::EntryKind::kAbsence &&
+                     kind != kv::EntryKind::kRenumbering) {
             kv::write_entry(kind, content, copy);
           }
           return Status();
