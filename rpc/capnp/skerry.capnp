@@ -40,8 +40,9 @@ interface Store {
 
   # Leases. Keys that are put with a lease are deleted when it is revoked or runs out.
 
-  grantLease @9 (seconds :Int64, id :LeaseId, options :Options) -> LeaseReply;
-  # An id of 0 leaves the choice to the node. A lease lasts at least 2 seconds.
+  grantLease @9 (seconds :Int64, id :LeaseId, options :Options, secondsLeft :Int64) -> LeaseReply;
+  # An id of 0 leaves the choice to the node. A lease lasts at least 2 seconds. For one that began
+  # elsewhere, root may give `secondsLeft`: it then ends that soon, unless it is kept alive.
 
   keepAlive @10 (id :LeaseId, options :Options) -> LeaseReply;
   # Starts its time afresh. It works at any node, and from then on only that node lets it run out.
@@ -93,6 +94,11 @@ interface Store {
 
   compact @22 (revision :Revision, options :Options) -> (header :Header, error :Error);
   # Gives up the history before that revision. For root only.
+
+  skipRevisions @25 (past :Revision, options :Options) -> (header :Header, error :Error);
+  # For an import from an etcd that stands at `past`. Every node comes to refuse that etcd's
+  # revisions as compacted; one that could have mistaken them for its own moves its revisions up,
+  # and ends its watches. For root only.
 
   backup @23 (options :Options) -> (header :Header, error :Error, backup :Backup);
   # For root only.

@@ -240,6 +240,17 @@ Client::Outcome<kv::Lease> Client::grant_lease(std::int64_t seconds) {
       [&](auto& out) { out.setSeconds(seconds); }, kLeaseIn);
 }
 
+Client::Outcome<kv::Lease> Client::resume_lease(const kv::Lease& lease) {
+  const auto fill = [&](auto& out) {
+    out.setId(lease.id);
+    out.setSeconds(lease.granted_seconds);
+    if (lease.remaining_seconds < lease.granted_seconds) {
+      out.setSecondsLeft(std::max<std::int64_t>(lease.remaining_seconds, 1));
+    }
+  };
+  return ask<kv::Lease>(*parts_->channel, kIfLost, &Remote::grantLeaseRequest, fill, kLeaseIn);
+}
+
 Client::Outcome<kv::Lease> Client::keep_alive(kv::LeaseId id) {
   return refresh(*parts_->channel, id);
 }
@@ -368,6 +379,12 @@ Client::Outcome<> Client::compact(kv::Revision revision) {
   return ask<std::monostate>(
       *parts_->channel, kNever, &Remote::compactRequest,
       [&](auto& out) { out.setRevision(revision); }, kNoResult);
+}
+
+Client::Outcome<> Client::skip_revisions(kv::Revision past) {
+  return ask<std::monostate>(
+      *parts_->channel, kIfLost, &Remote::skipRevisionsRequest,
+      [&](auto& out) { out.setPast(past); }, kNoResult);
 }
 
 Client::Outcome<Client::NodeStatus> Client::status() {

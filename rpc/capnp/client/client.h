@@ -127,6 +127,8 @@ class Client {
   Outcome<kv::Lease> hold_lease(std::int64_t seconds);
   // One that it does not.
   Outcome<kv::Lease> grant_lease(std::int64_t seconds);
+  // One that began elsewhere, with its id and the time that it has left.
+  Outcome<kv::Lease> resume_lease(const kv::Lease& lease);
   Outcome<kv::Lease> keep_alive(kv::LeaseId id);
   Outcome<> revoke_lease(kv::LeaseId id);
   Outcome<kv::Lease> inspect_lease(kv::LeaseId id);
@@ -148,6 +150,7 @@ class Client {
   Outcome<kv::Page<kv::Write>> history(std::string_view key, std::uint32_t limit = 0);
   Outcome<std::uint64_t> revert(const crdt::ChangeId& id, bool force = false);
   Outcome<> compact(kv::Revision revision);
+  Outcome<> skip_revisions(kv::Revision past);
   Outcome<NodeStatus> status();
 
   // Shows `take` the bytes of a backup, part by part, for as long as it returns true.

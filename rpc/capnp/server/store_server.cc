@@ -211,7 +211,11 @@ class StoreServer final : public api::Store::Server {
     return answer<kv::Lease>(
         context,
         [in = context.getParams()](auto& store, auto& caller, auto then) {
-          store.leases().grant(caller, in.getId(), in.getSeconds(), then);
+          if (in.getSecondsLeft() == 0) {
+            store.leases().grant(caller, in.getId(), in.getSeconds(), then);
+          } else {
+            store.leases().resume(caller, {in.getId(), in.getSeconds(), in.getSecondsLeft()}, then);
+          }
         },
         kLease);
   }
@@ -338,6 +342,13 @@ class StoreServer final : public api::Store::Server {
     const auto ask = [revision = context.getParams().getRevision()](auto& store, auto& caller,
                                                                     auto then) {
       store.compactor().compact(caller, revision, then);
+    };
+    return answer<std::monostate>(context, ask, kNothing);
+  }
+
+  kj::Promise<void> skipRevisions(SkipRevisionsContext context) override {
+    const auto ask = [past = context.getParams().getPast()](auto& store, auto& caller, auto then) {
+      store.revision_skip().skip_past(caller, past, then);
     };
     return answer<std::monostate>(context, ask, kNothing);
   }
