@@ -66,8 +66,8 @@ Status Backup::read(std::string_view file, const persist::Persister::Reader& rea
   if (!file.starts_with(kBackupMagic) ||
       file.size() < kBackupMagic.size() + 1 + crdt::Hash::kBytes) {
     return Error{Fault::kInvalid,
-                 "it is not a Skerry backup. To move data from etcd, use `etcdctl get \"\" "
-                 "--prefix -w json` and `skerry import`"};
+                 "it is not a Skerry backup. To move data from etcd, use `skerry import "
+                 "--from-etcd`; for a snapshot of etcd's, start an etcd on it first"};
   }
   const std::string_view body = file.substr(0, file.size() - crdt::Hash::kBytes);
   ByteReader in(body.substr(kBackupMagic.size()));

@@ -1,4 +1,4 @@
-# In two units, by the headers that they need.
+# In three units, by the headers that they need.
 skerry_library(skerry_cli
   bench/load_command.cc commands/demo.cc commands/history_commands.cc commands/key_commands.cc
   commands/lease_commands.cc commands/manual.cc commands/node_commands.cc
@@ -8,7 +8,9 @@ skerry_library(skerry_cli
   commands/graph_drawing.cc commands/key_file.cc commands/stats.cc common/change_names.cc
   common/duration.cc common/failure.cc common/files.cc common/grpc_connection.cc common/output.cc
   serve/config_file.cc serve/memory_limit.cc serve/serve_options.cc serve/systemd.cc
-  serve/tls_options.cc)
+  serve/tls_options.cc
+  import/account_copy.cc import/etcd_client.cc import/etcd_snapshot.cc import/key_writer.cc
+  import/lease_copy.cc import/spool.cc)
 set_target_properties(skerry_cli PROPERTIES UNITY_BUILD_BATCH_SIZE 15)
 target_compile_options(skerry_cli PRIVATE $<$<CONFIG:Release>:-O1>)
 target_link_libraries(skerry_cli

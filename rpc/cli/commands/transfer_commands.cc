@@ -3,9 +3,13 @@
 #include <spdlog/fmt/fmt.h>
 
 #include <boost/json/serialize.hpp>
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <iostream>
+#include <map>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -14,6 +18,9 @@
 #include "rpc/cli/common/files.h"
 #include "rpc/cli/common/output.h"
 #include "rpc/cli/common/program.h"
+#include "rpc/cli/import/account_copy.h"
+#include "rpc/cli/import/etcd_snapshot.h"
+#include "rpc/cli/import/lease_copy.h"
 
 namespace skerry::cli {
 namespace {
@@ -50,40 +57,180 @@ Exit export_keys(Client& client, const std::string& prefix, const std::string& p
   }
 }
 
-Exit import_keys(const Program& program, Client& client, const std::string& path) {
-  constexpr std::size_t kBatchPuts = 2000;
-  Result<KeyFile> file = KeyFile::parse(read_text(path));
-  if (!file) {
-    throw Failed(Exit::kUsage,
-                 net::printable(path) + ", " + file.error().message + ". Nothing was imported");
+struct ImportFlags {
+  std::string path;
+  Client::Options etcd{.endpoints = {}};
+  LeasedKeys leased = LeasedKeys::kKeep;
+  net::Duration lease_ttl{60'000};
+  bool all_empty = false;
+};
+
+// Before any key, so that no client can see one under a revision that it takes for etcd's.
+void skip_etcds_revisions(Client& node, kv::Revision revision) {
+  const Client::Outcome<> skipped = node.skip_revisions(revision);
+  if (!skipped) {
+    const Failed failed(skipped.error());
+    throw Failed(failed.code,
+                 std::string("the node cannot set etcd's revisions aside, which takes root and a "
+                             "release after 0.1.0. Nothing was imported: ") +
+                     failed.what());
   }
-  Progress progress("keys imported");
-  for (std::size_t done = 0; done < file->puts.size();) {
-    std::vector<kv::Request> batch;
-    for (std::size_t bytes = 0; done + batch.size() < file->puts.size() &&
-                                batch.size() < kBatchPuts && bytes < kTransferBytes;) {
-      const kv::PutRequest& put = file->puts[done + batch.size()];
-      bytes += put.key.size() + put.value.size();
-      batch.push_back({put});
-    }
-    for (const Client::Outcome<Client::Answer>& answer : need(client.batch(batch))) {
-      if (!answer) {
-        throw Failed(
-            Exit::kFailed,
-            fmt::format("entry {}, the key \"{}\": {}. The entries before it were imported, and "
-                        "perhaps some after; it is safe to import the file again",
-                        done + 1, net::printable(file->puts[done].key.substr(0, 200)),
-                        net::printable(answer.error().message)));
-      }
-      progress.report(++done, file->puts.size());
-    }
+}
+
+void print_notes(const ImportReport& report) {
+  for (const std::string& note : report.notes) {
+    std::cerr << note << '\n';
   }
-  if (file->leased > 0) {
-    std::cerr << fmt::format("{} of the keys had a lease, and now have none.\n", file->leased);
+}
+
+// What has not been carried is told even if `write` fails.
+void write_and_tell(const ImportReport& report, const std::function<void()>& write) {
+  try {
+    write();
+  } catch (const Failed& failed) {
+    print_notes(report);
+    throw Failed(failed.code, fmt::format("{}\nThe import stopped after {} keys, and perhaps some "
+                                          "more. It is safe to run it again.",
+                                          failed.what(), report.keys));
   }
-  std::cout << (program.json() ? fmt::format("{{\"imported\":{}}}\n", file->puts.size())
-                               : fmt::format("imported {} keys\n", file->puts.size()));
+  print_notes(report);
+}
+
+Exit conclude(const Program& program, const ImportReport& report, const std::string& summary) {
+  if (program.json()) {
+    print_json({{"imported", report.keys},
+                {"refused", report.refused_keys},
+                {"leases", report.leases},
+                {"roles", report.roles},
+                {"users", report.users},
+                {"notes", boost::json::array(report.notes.begin(), report.notes.end())}});
+  } else {
+    std::cout << summary << '\n';
+  }
+  if (report.refused_keys > 0) {
+    throw Failed(Exit::kFailed, fmt::format("the node refused {} keys. Mend the cause, such as its "
+                                            "--max-request-bytes or --value-type, and import again",
+                                            report.refused_keys));
+  }
   return Exit::kOk;
+}
+
+constexpr const char* kRevisionsNote =
+    "Not carried: history, and the revisions and versions of keys. etcd's revisions are refused "
+    "here as compacted, so clients list again.";
+
+Exit import_file(const Program& program, Client& node, const ImportFlags& flags) {
+  Result<KeyFile> file = KeyFile::parse(read_text(flags.path), flags.all_empty);
+  if (!file) {
+    throw Failed(Exit::kUsage, net::printable(flags.path) + ", " + file.error().message +
+                                   ". Nothing was imported");
+  }
+  ImportReport report{.notes = file->notes};
+  if (const std::optional<kv::Revision> revision = file->etcd_revision) {
+    skip_etcds_revisions(node, *revision);
+    report.notes.emplace_back(kRevisionsNote);
+    report.notes.emplace_back("Not carried: users and roles, which a dump lacks. See --from-etcd.");
+  }
+  ImportedKeys keys;
+  for (const kv::KeyValue& kv : file->keys) {
+    keys.push_back({kv.key, kv.lease, kv.create_revision, [&kv] { return kv.value; }});
+  }
+  const auto grant = [&](const std::set<kv::LeaseId>& ids) {
+    grant_leases(node, ids, std::chrono::ceil<std::chrono::seconds>(flags.lease_ttl).count(),
+                 report);
+    return ids;
+  };
+  write_and_tell(report, [&] { write_keys(node, std::move(keys), flags.leased, grant, report); });
+  return conclude(program, report, fmt::format("imported {} keys", report.keys));
+}
+
+void note_other_keys(Client& node, ImportReport& report) {
+  if (const std::uint64_t held = need(node.status()).keys; held > report.keys) {
+    report.notes.push_back(
+        fmt::format("The node has {} more keys than were imported: an import deletes none.",
+                    held - report.keys));
+  }
+}
+
+// All but the leases is read before anything is written, so a failure of etcd leaves no trace.
+Exit import_from_etcd(const Program& program, Client& node, ImportFlags& flags) {
+  split_password(flags.etcd);
+  flags.etcd.timeout = program.connection().timeout;
+  EtcdClient etcd(flags.etcd, "etcd", "--etcd-");
+  const EtcdAccounts accounts = EtcdAccounts::read(etcd);
+  const EtcdSnapshot snapshot(etcd);
+
+  skip_etcds_revisions(node, snapshot.revision());
+  ImportReport report{.notes = {kRevisionsNote}};
+  write_and_tell(report, [&] {
+    // Accounts are managed through etcd's API alone.
+    EtcdClient shim(program.connection(), "the node", "--");
+    copy_accounts(accounts, flags.etcd, shim, report);
+    const auto grant = [&](const std::set<kv::LeaseId>& named) {
+      return copy_leases(etcd, node, named, report);
+    };
+    write_keys(node, snapshot.keys(), flags.leased, grant, report);
+    note_other_keys(node, report);
+  });
+  return conclude(
+      program, report,
+      fmt::format("imported {} keys, {} leases, {} roles and {} users from revision {}",
+                  report.keys, report.leases, report.roles, report.users, snapshot.revision()));
+}
+
+void add_etcd_flags(CLI::App& app, Client::Options& etcd, CLI::Option* from) {
+  app.option_defaults()->group("Connection to etcd");
+  app.add_option("--etcd-cacert", etcd.ca_file, "The authority that signed etcd's certificate")
+      ->type_name("FILE")
+      ->needs(from);
+  CLI::Option* const cert =
+      app.add_option("--etcd-cert", etcd.cert_file, "A client certificate for etcd")
+          ->type_name("FILE")
+          ->needs(from);
+  cert->needs(app.add_option("--etcd-key", etcd.key_file, "The key of --etcd-cert")
+                  ->type_name("FILE")
+                  ->needs(cert));
+  app.add_option("--etcd-user", etcd.user, "Whom to log in to etcd as")
+      ->type_name("NAME:PASSWORD")
+      ->envname("SKERRY_ETCD_USER");
+}
+
+void add_import(Program& program) {
+  ImportFlags& flags = program.flags<ImportFlags>();
+  CLI::App& app = program.client_command(
+      program.root(), "import",
+      "Copy a live etcd, or a file from `skerry export` or `etcdctl get -w json`",
+      [&](Client& client) {
+        return flags.etcd.endpoints.empty() ? import_file(program, client, flags)
+                                            : import_from_etcd(program, client, flags);
+      });
+  CLI::Option* const file = app.add_option("FILE", flags.path, "The file; - for standard input");
+  CLI::Option* const from =
+      add_list(app, "--from-etcd", flags.etcd.endpoints, "URL",
+               "In place of a file: copy this etcd's keys, leases, roles and users")
+          ->excludes(file);
+  app.parse_complete_callback([&flags] {
+    if (flags.path.empty() && flags.etcd.endpoints.empty()) {
+      throw CLI::RequiredError("FILE or --from-etcd");
+    }
+  });
+  const auto choose = [&flags](const std::string& choice) {
+    flags.leased = std::map<std::string, LeasedKeys>{{"keep", LeasedKeys::kKeep},
+                                                     {"skip", LeasedKeys::kSkip},
+                                                     {"permanent", LeasedKeys::kPermanent}}
+                       .at(choice);
+  };
+  app.add_option_function<std::string>("--leased-keys", choose,
+                                       "Keep their leases, leave them out, or make them permanent")
+      ->check(CLI::IsMember({"keep", "skip", "permanent"}))
+      ->default_str("keep");
+  add_duration(app, "--lease-ttl", flags.lease_ttl,
+               "The term of a file's leases, which the file does not give", std::chrono::seconds(2))
+      ->excludes(from);
+  app.add_flag("--all-empty", flags.all_empty,
+               "Take a dump in which no key has a value, although --keys-only gives the same")
+      ->excludes(from);
+  add_etcd_flags(app, flags.etcd, from);
 }
 
 }  // namespace
@@ -96,12 +243,7 @@ void add_transfer_commands(Program& program) {
                              [&](Client& client) { return export_keys(client, prefix, path); });
   app.add_option("FILE", path, "Where to write them; if left out, standard output");
   app.add_option("--prefix", prefix, "Only the keys that start with this");
-  program
-      .client_command(program.root(), "import",
-                      "Put the keys of a file from `skerry export` or `etcdctl get -w json`",
-                      [&](Client& client) { return import_keys(program, client, path); })
-      .add_option("FILE", path, "The file; - for standard input")
-      ->required();
+  add_import(program);
 }
 
 }  // namespace skerry::cli

@@ -25,10 +25,7 @@ struct Connection {
 };
 
 Client Connection::open() {
-  if (const std::size_t colon = options.user.find(':'); colon != std::string::npos) {
-    options.password = options.user.substr(colon + 1);
-    options.user.resize(colon);
-  }
+  split_password(options);
   Client::Outcome<Client> connected = Client::connect(options);
   if (!connected && connected.error().code == Client::Failure::kInvalid) {
     throw Failed(Exit::kUsage,
@@ -103,6 +100,13 @@ std::vector<std::string> spelled_out(const CLI::App& root,
 
 }  // namespace
 
+void split_password(Client::Options& options) {
+  if (const std::size_t colon = options.user.find(':'); colon != std::string::npos) {
+    options.password = options.user.substr(colon + 1);
+    options.user.resize(colon);
+  }
+}
+
 Program::Program() {
   app_.set_version_flag("--version", std::string("skerry ") + rpc::kVersion);
   app_.footer(
@@ -146,8 +150,9 @@ CLI::App& Program::client_command(CLI::App& parent, const std::string& name,
                                   const std::string& help, std::function<Exit(Client&)> action) {
   // Its own, since CLI11 reads the environment for every command and not just the chosen one.
   Connection& connection = flags<Connection>();
-  CLI::App& app = command(parent, name, help, [&connection, action = std::move(action)] {
+  CLI::App& app = command(parent, name, help, [this, &connection, action = std::move(action)] {
     Client client = connection.open();
+    connection_ = connection.options;
     return action(client);
   });
   app.option_defaults()->group("Connection");

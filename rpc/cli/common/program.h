@@ -41,11 +41,14 @@ class Program {
   }
 
   bool json() const { return json_; }
+  // How the running client command reaches its node.
+  const Client::Options& connection() const { return connection_; }
 
  private:
   CLI::App app_{"Skerry: a multi-master key-value store for edge sites.", "skerry"};
   std::vector<std::shared_ptr<void>> kept_;
   std::function<Exit()> chosen_;
+  Client::Options connection_;
   bool json_ = false;
 };
 
@@ -68,6 +71,9 @@ struct KeyFlags {
   bool prefix = false;
   bool from_key = false;
 };
+
+// Splits a user that was given as NAME:PASSWORD.
+void split_password(Client::Options& options);
 
 // In hex, as etcdctl has them.
 kv::LeaseId parse_lease_id(const std::string& hex);
