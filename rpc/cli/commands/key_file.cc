@@ -303,7 +303,10 @@ std::size_t skip_blanks(std::string_view text, std::size_t at) {
 
 Result<KeyFile> KeyFile::parse(std::string_view text, bool all_empty) {
   if (skip_blanks(text, 0) == std::string_view::npos) {
-    return Error{Fault::kInvalid, "line 1: it is empty: what made it has failed, or found no keys"};
+    // It is what `skerry export` writes of an empty store.
+    KeyFile empty;
+    empty.notes.emplace_back("The file is empty: what made it has failed, or found no keys.");
+    return empty;
   }
   KeyFileReader reader(all_empty);
   json::stream_parser parser;

@@ -13,6 +13,7 @@
 #include <string>
 #include <vector>
 
+#include "kv/format/revision_ranges.h"
 #include "net/io/printable.h"
 #include "rpc/cli/commands/key_file.h"
 #include "rpc/cli/common/files.h"
@@ -65,16 +66,12 @@ struct ImportFlags {
   bool all_empty = false;
 };
 
-// Before any key, so that no client can see one under a revision that it takes for etcd's.
-void skip_etcds_revisions(Client& node, kv::Revision revision) {
-  const Client::Outcome<> skipped = node.skip_revisions(revision);
-  if (!skipped) {
-    const Failed failed(skipped.error());
-    throw Failed(failed.code,
-                 std::string("the node cannot set etcd's revisions aside, which takes root and a "
-                             "release after 0.1.0. Nothing was imported: ") +
-                     failed.what());
-  }
+// That comes before any key, so that no client sees one under a revision that it takes for etcd's.
+Failed cannot_skip(const Client::Failure& why) {
+  const Failed failed(why);
+  return {failed.code, std::string("the node cannot set etcd's revisions aside, which takes root "
+                                   "and a release after 0.1.0. Nothing was imported: ") +
+                           failed.what()};
 }
 
 void print_notes(const ImportReport& report) {
@@ -127,7 +124,12 @@ Exit import_file(const Program& program, Client& node, const ImportFlags& flags)
   }
   ImportReport report{.notes = file->notes};
   if (const std::optional<kv::Revision> revision = file->etcd_revision) {
-    skip_etcds_revisions(node, *revision);
+    // A node of a cluster refuses them anyway, so there it takes no root, as in release 0.1.0.
+    const bool is_safe = *revision < kv::kLeastClusterRevision &&
+                         need(node.heads()).revision >= kv::kLeastClusterRevision;
+    if (const Client::Outcome<> skipped = node.skip_revisions(*revision); !skipped && !is_safe) {
+      throw cannot_skip(skipped.error());
+    }
     report.notes.emplace_back(kRevisionsNote);
     report.notes.emplace_back("Not carried: users and roles, which a dump lacks. See --from-etcd.");
   }
@@ -160,7 +162,9 @@ Exit import_from_etcd(const Program& program, Client& node, ImportFlags& flags) 
   const EtcdAccounts accounts = EtcdAccounts::read(etcd);
   const EtcdSnapshot snapshot(etcd);
 
-  skip_etcds_revisions(node, snapshot.revision());
+  if (const Client::Outcome<> skipped = node.skip_revisions(snapshot.revision()); !skipped) {
+    throw cannot_skip(skipped.error());
+  }
   ImportReport report{.notes = {kRevisionsNote}};
   write_and_tell(report, [&] {
     // Accounts are managed through etcd's API alone.

@@ -51,9 +51,29 @@ TEST_F(ImportOfFile, ADumpThatLacksKeysOrValuesIsRefusedWithTheReason) {
   expect_refused(first_two + dump({"a", "c"}), "lacks 2 keys");
   expect_refused(std::regex_replace(whole, std::regex(R"("kvs":\[.*\],)"), ""), "--count-only");
   expect_refused(whole.substr(0, whole.size() / 2), "cut short");
-  expect_refused("", "it is empty");
   expect_refused(output_of(node.skerry({"get", "b", "--json", "--keys-only"})), "--keys-only");
   expect_refused(output_of(node.skerry({"get", "b", "--json", "--count-only"})), "--count-only");
+}
+
+TEST_F(ImportOfFile, TheExportOfAnEmptyStoreIsTakenWithANote) {
+  const Finished finished = import(output_of(node.skerry({"export", "--prefix=none"})));
+  EXPECT_EQ(finished.code, 0);
+  EXPECT_CONTAINS(finished.err, "is empty");
+}
+
+TEST_F(ImportOfFile, ADumpTakesRootOnlyWhereEtcdsRevisionsCouldBeMisread) {
+  for (const Arguments& step : {Arguments{"user", "add", "root:r"},
+                                {"user", "grant-role", "root", "root"},
+                                {"user", "add", "ann:a"},
+                                {"role", "add", "all"},
+                                {"role", "grant-permission", "all", "readwrite", "a", "z"},
+                                {"user", "grant-role", "ann", "all"},
+                                {"auth", "enable"}}) {
+    output_of(node.etcdctl(step));
+  }
+  EXPECT_CONTAINS(import(dump(), {"--user=ann:a"}).err, "takes root");
+  EXPECT_EQ(import(dump(), {"--user=root:r"}).code, 0);
+  EXPECT_EQ(import(dump(), {"--user=ann:a"}).code, 0);
 }
 
 TEST_F(ImportOfFile, OtherOutputsOfEtcdctlAreRefused) {
