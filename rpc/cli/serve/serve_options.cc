@@ -300,6 +300,14 @@ Result<rpc::ServerOptions> server_options(const ServeFlags& flags, kv::ValueType
   node.model = flags.model == "mergeable" ? kv::ModelKind::kMergeable : kv::ModelKind::kDismerge;
   node.settings.clock = flags.clock == "lamport" ? kv::ClockKind::kLamport : kv::ClockKind::kHybrid;
   node.settings.types = kv::TypeRegistry(std::move(types));
+  if (node.model == kv::ModelKind::kMergeable &&
+      std::ranges::any_of(flags.value_types, [](const std::string& entry) {
+        return entry.ends_with("=kubernetes");
+      })) {
+    spdlog::warn(
+        "--model mergeable must not be used under Kubernetes: its merges leave the apiserver's "
+        "watch cache wrong");
+  }
   node.settings.token_life = std::chrono::seconds(flags.auth_token_seconds);
   if (flags.quota_bytes != 0) {
     node.storage.quota_bytes =
