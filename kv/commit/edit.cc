@@ -84,7 +84,7 @@ void Edit::erase(std::string_view key, bool by_store) {
              by_store || replica_->format() == Format::kFirst ? Shares::kErase : Shares::kTake);
   model_->erase(writes_, key, by_store);
   // A delete has no content to say it in. The mergeable model would have to end its batch for this.
-  if (is_conditional_ && replica_->identity().model == ModelKind::kDismerge) {
+  if (is_conditional_ && !model_->shares_revisions()) {
     registers().put({&tag::kConditionalDelete, 1}, "");
   }
   wrote_ = true;
