@@ -98,7 +98,7 @@ const std::map<std::string, Who> kNativeRules{
     {"replication", kAnyUser}, {"resolve", kAnyUser},    {"log", kRoot},
     {"show", kRoot},           {"diff", kHolder},        {"conflicts", kHolder},
     {"history", kHolder},      {"compact", kRoot},       {"backup", kRoot},
-    {"revert", kRoot}};
+    {"revert", kRoot},         {"skipRevisions", kRoot}};
 
 // By Who: the least user who may make such a call.
 const std::array<std::string, 4> kUsers{"", "other", "holder", "root"};
