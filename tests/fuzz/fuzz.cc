@@ -7,6 +7,7 @@
 
 #include "crdt/saved.h"
 #include "crdt/transfer/pack.h"
+#include "kv/kubernetes/shape.h"
 #include "net/capnp/frames.h"
 #include "net/peer/peer_message.h"
 #include "rpc/cli/commands/key_file.h"
@@ -91,9 +92,9 @@ void messages(std::string_view bytes) {
 // A peer puts whatever it likes in any register, and the store must still answer.
 void registers(std::string_view bytes) {
   ByteReader in(bytes);
-  TestStore store(0,
-                  typed({{"j", "json"}, {"c", "counter"}, {"g", "delete-wins"}},
-                        in.byte() % 2 == 0 ? kv::ModelKind::kDismerge : kv::ModelKind::kMergeable));
+  TestStore store(
+      0, typed({{"j", "json"}, {"c", "counter"}, {"g", "delete-wins"}, {"o", "kubernetes"}},
+               in.byte() % 2 == 0 ? kv::ModelKind::kDismerge : kv::ModelKind::kMergeable));
   std::array peers{crdt::Document({.actor = crdt::ActorId{7}}),
                    crdt::Document({.actor = crdt::ActorId{8}})};
   while (!in.empty()) {
@@ -158,6 +159,9 @@ void files(std::string_view bytes) {
 void text(std::string_view bytes) {
   if (const Result<kv::Node> node = kv::Node::from_json(bytes)) {
     check(must(kv::Node::from_json(node->to_json())) == *node, "JSON reads back as it was written");
+    const auto shape = kv::kubernetes::Shape::of("", bytes);
+    check(!shape || kv::kubernetes::object_from(shape->tree) == *node,
+          "an object's parts add up to it");
   }
   std::ignore = cli::KeyFile::parse(bytes);
   std::ignore = cli::parse_duration(bytes);

@@ -113,6 +113,8 @@ SEEDS = {
     "text": [
         b'{"key":"a","value":"\\u00e9"}\n[1.5e3,null]',
         b'{"header":{},"kvs":[{"key":"YQ=="}]}',
+        b'{"apiVersion":"v1","kind":"Pod","metadata":{"generation":1,"finalizers":["a"]},'
+        b'"spec":{"containers":[{"name":"a","env":[{"name":"A"}]}]},"status":{"phase":"x"}}',
         b"https://[::1]:80",
         b"1h30m",
     ],
