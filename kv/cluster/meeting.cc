@@ -4,6 +4,8 @@
 #include <ranges>
 #include <vector>
 
+#include "kv/format/revision_ranges.h"
+
 namespace skerry::kv {
 
 void Meeting::on_origins(const Origins& origins) {
@@ -31,14 +33,29 @@ bool Meeting::are_all_filling() const {
   });
 }
 
+// Only now can a wiped node learn where its revisions were, and nobody has seen its new ones yet.
+void Meeting::rise_above_former_revisions() {
+  Identity risen = replica_->identity();
+  const Revision former = last_first_revision(replica_->document(), risen.name);
+  const Revision first = risen.first_revision;
+  risen.take_own_revisions(replica_->environment().random(), former);
+  if (former >= kLeastClusterRevision && first < former + kRevisionsOfOneLine &&
+      risen.first_revision > first) {
+    replica_->record_renumbering(risen.first_revision);
+  }
+}
+
 void Meeting::review() {
-  if (replica_->standing().met) {
+  if (replica_->standing().met || (replica_->standing().filling && replica_->is_merging())) {
     return;
   }
   const auto is_here = [this](const crdt::Heads& heads) { return replica_->is_durable(heads); };
   if (std::ranges::any_of(std::views::values(awaited_), is_here) ||
       (!replica_->standing().filling && members_->all().size() == 1)) {
     Standing standing = replica_->standing();
+    if (standing.filling) {
+      rise_above_former_revisions();
+    }
     standing.met = true;
     standing.filling = standing.restored = false;
     replica_->record_standing(standing);

@@ -23,6 +23,7 @@ class Meeting {
 
  private:
   bool are_all_filling() const;
+  void rise_above_former_revisions();
 
   Replica* replica_;
   const Members* members_;

@@ -171,7 +171,7 @@ void Replica::write_in(Format format) {
   format_ = format;
   is_timed_ = settings_.clock == ClockKind::kHybrid &&
               (is_new ? settings_.newest_format : format) >= Format::kSecond;
-  document_.attach_to_next_change(attachments_for(document_, format, identity_.name, is_timed_));
+  document_.attach_to_next_change(attachments_for(document_, format, identity_, is_timed_));
 }
 
 void Replica::on_change(std::string_view bytes, std::span<const Effect> effects) {
@@ -270,6 +270,7 @@ void Replica::record_renumbering(Revision first) {
   renumber(first);
   watch_index_->publish(durable_.revisions, durable_.changes);
   save(EntryKind::kRenumbering, word_bytes(static_cast<std::uint64_t>(first)));
+  write_in(format_);
 }
 
 void Replica::record_standing(const Standing& standing) {

@@ -4,6 +4,7 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <string_view>
 
 #include "crdt/document.h"
 #include "kv/format/identity.h"
@@ -29,11 +30,15 @@ struct AuthorRegister {
   std::string node;
   // Its changes from this time on are timed by its clock. Others only count on from their parents.
   std::optional<std::uint64_t> timed_since{};
+  Revision first_revision = 0;  // Of that node's line of revisions.
 };
+
+// The greatest first revision that a process of `node` has written with, or 0.
+Revision last_first_revision(const crdt::Document& document, std::string_view node);
 
 // What the document's next change should add of those two.
 crdt::Document::Attachments attachments_for(const crdt::Document& document, Format format,
-                                            const std::string& node, bool is_timed);
+                                            const Identity& node, bool is_timed);
 bool is_attachment(std::string_view name);
 
 }  // namespace skerry::kv

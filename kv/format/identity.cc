@@ -54,10 +54,14 @@ Identity Identity::found(std::string_view token, std::vector<Member> founders,
   return identity;
 }
 
-void Identity::take_own_revisions(std::uint64_t random) {
-  constexpr std::uint64_t kSpan = kGreatestFirstRevision - kLeastClusterRevision;
+void Identity::take_own_revisions(std::uint64_t random, Revision former) {
+  constexpr Revision kRise = 10 * kRevisionsOfOneLine;
+  const bool rises = former >= kLeastClusterRevision &&
+                     former + kRevisionsOfOneLine + kRise < kGreatestFirstRevision;
+  const Revision least = rises ? former + kRevisionsOfOneLine : kLeastClusterRevision;
+  const Revision span = rises ? kRise : kGreatestFirstRevision - least;
   if (model == ModelKind::kDismerge) {
-    first_revision = kLeastClusterRevision + static_cast<Revision>(random % kSpan);
+    first_revision = least + static_cast<Revision>(random % static_cast<std::uint64_t>(span));
   }
 }
 

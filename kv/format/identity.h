@@ -29,7 +29,7 @@ struct Member {
 };
 
 // Who a node is. Fixed at its first start, and kept as the first thing in its log. Only its first
-// revision may move later, by an import.
+// revision may move later: by an import, or as it has filled.
 struct Identity {
   // A founder of a new cluster. Ids come from the token and the founders' names, so founders agree
   // on them without talking, even if each reaches the others through its own proxies. `name` must
@@ -39,8 +39,10 @@ struct Identity {
   static Identity read(ByteReader& in);
   void write(ByteWriter& out) const;
 
-  // Starts a line of revisions that no other node has, unless the model has one line for all.
-  void take_own_revisions(std::uint64_t random);
+  // Starts a line of revisions that no other node has, unless the model has one line for all. It
+  // lies well above `former`, a revision of this member's last line, unless the span ends there: a
+  // client that is told of a lower revision than it has seen may wait for ever.
+  void take_own_revisions(std::uint64_t random, Revision former = 0);
 
   ClusterId cluster{};
   MemberId member{};

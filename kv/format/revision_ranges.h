@@ -10,5 +10,7 @@ namespace skerry::kv {
 inline constexpr Revision kLeastClusterRevision = 1'000'000'000'000;
 inline constexpr Revision kGreatestFirstRevision = 90'000'000'000'000;
 inline constexpr Revision kRevisionCeiling = 100'000'000'000'000;
+// More than a node is taken to give out between two restores or refills.
+inline constexpr Revision kRevisionsOfOneLine = 10'000'000'000;
 
 }  // namespace skerry::kv

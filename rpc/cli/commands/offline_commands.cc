@@ -133,7 +133,8 @@ Restored restored_from(kv::Replica& replica, ServeFlags& flags, const CLI::App& 
     restored.standing = kv::Standing::of_founder(identity, net::secure_random());
     restored.rejoins &= identity.cluster == replica.identity().cluster;
   }
-  identity.take_own_revisions(net::secure_random());
+  identity.take_own_revisions(net::secure_random(),
+                              identity.name == replica.identity().name ? replica.revision() : 0);
   restored.standing.met = false;
   restored.standing.restored = true;
   return restored;

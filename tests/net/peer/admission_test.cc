@@ -10,6 +10,7 @@
 #include <string>
 #include <vector>
 
+#include "kv/format/revision_ranges.h"
 #include "tests/support/cluster.h"
 #include "tests/support/http.h"
 #include "tests/support/results.h"
@@ -227,6 +228,27 @@ TEST_F(Refill, ANodeThatIsCutOffWaitsAliveAndNotReady) {
   a.start(cluster_of({&a, &b}));
   ASSERT_TRUE(waiting.says("serving clients"));
   EXPECT_EQ(contents_of(b), (Contents{{"k", "v"}}));
+}
+
+TEST_F(Refill, RevisionsRiseWithEachRefillAndRestore) {
+  const Arguments refill = cluster_of({&a, &b}) + Arguments{"--initial-cluster-state=existing"};
+  const Scratch scratch;
+  kv::Revision last = 0;
+  for (int round = 0; round < 8; ++round) {
+    b.start(refill);
+    const kv::Revision revision = call(b, put("k", "v")).revision;
+    EXPECT_TRUE(revision > last || last > kv::kGreatestFirstRevision - 11 * kv::kRevisionsOfOneLine)
+        << round;
+    last = revision;
+    output_of(b.skerry({"put", "synced", "", "--copies=2"}));
+    output_of(b.skerry({"backup", scratch.path(std::to_string(round))}));
+    b.stop();
+    std::filesystem::remove_all(b.data_dir());
+    if (round % 2 == 0) {
+      output_of(
+          {kSkerry, "restore", scratch.path(std::to_string(round)), "--data-dir", b.data_dir()});
+    }
+  }
 }
 
 TEST_F(Refill, AWipedNodeServesNothingUntilItHasFilled) {
