@@ -33,18 +33,23 @@ constexpr std::array kKeyedLists = std::to_array<KeyedList>({
     {"resourceClaims", Items::kWhole, {"name"}},
     {"schedulingGates", Items::kWhole, {"name"}},
     {"secrets", Items::kWhole, {"name"}},
+    // Kubernetes has no key for these or for versions. But each partition adds a taint, and a
+    // version that went with a lost list would leave its objects unreadable.
+    {"taints", Items::kWhole, {"key", "effect"}},
     {"topologySpreadConstraints", Items::kWhole, {"topologyKey", "whenUnsatisfiable"}},
+    {"variables", Items::kWhole, {"name"}},
+    {"versions", Items::kWhole, {"name"}},
     {"volumeDevices", Items::kWhole, {"devicePath"}},
     {"volumeMounts", Items::kWhole, {"mountPath"}},
     {"volumes", Items::kWhole, {"name"}},
     {"webhooks", Items::kByField, {"name"}},
 });
 
-constexpr std::array kWhole{
-    "appArmorProfile"sv, "args"sv,           "clientConfig"sv,   "command"sv,
-    "conversion"sv,      "dataSource"sv,     "defaultBackend"sv, "dnsConfig"sv,
-    "postStart"sv,       "preStop"sv,        "seccompProfile"sv, "selector"sv,
-    "strategy"sv,        "updateStrategy"sv, "versions"sv,       "volumeClaimTemplates"sv};
+constexpr std::array kWhole{"appArmorProfile"sv, "args"sv,           "clientConfig"sv,
+                            "command"sv,         "conversion"sv,     "dataSource"sv,
+                            "defaultBackend"sv,  "dnsConfig"sv,      "postStart"sv,
+                            "preStop"sv,         "seccompProfile"sv, "selector"sv,
+                            "strategy"sv,        "updateStrategy"sv, "volumeClaimTemplates"sv};
 
 constexpr std::array kMaps{"allocatable"sv, "annotations"sv, "binaryData"sv, "capacity"sv, "data"sv,
                            "hard"sv,        "labels"sv,      "limits"sv,     "requests"sv};
@@ -55,12 +60,31 @@ constexpr std::array kDisruptions{"minAvailable"sv, "maxUnavailable"sv};
 constexpr std::array kKeyPair{"tls.crt"sv, "tls.key"sv};
 constexpr std::array kAffinity{"sessionAffinity"sv, "sessionAffinityConfig"sv};
 constexpr std::array kAddresses{"clusterIP"sv, "clusterIPs"sv, "ipFamilies"sv, "ipFamilyPolicy"sv};
-constexpr std::array<Names, 6> kGroups{kDeletion, kProbeHandler, kDisruptions,
-                                       kKeyPair,  kAffinity,     kAddresses};
+constexpr std::array kGroups = std::to_array<Group>({
+    {"metadata", kDeletion},
+    {"Probe", kProbeHandler},
+    {"spec", kDisruptions},
+    {"data", kKeyPair},
+    {"spec", kAffinity},
+    {"spec", kAddresses},
+});
 
-bool is_among(std::string_view name, Names names) {
-  return std::ranges::find(names, name) != names.end();
-}
+// Each is followed by ".k8s.io". Others that end so, such as the Gateway API's, are custom.
+constexpr std::array kBuiltInGroups{"admissionregistration"sv,
+                                    "apiextensions"sv,
+                                    "apiregistration"sv,
+                                    "certificates"sv,
+                                    "coordination"sv,
+                                    "discovery"sv,
+                                    "events"sv,
+                                    "flowcontrol.apiserver"sv,
+                                    "internal.apiserver"sv,
+                                    "networking"sv,
+                                    "node"sv,
+                                    "rbac.authorization"sv,
+                                    "resource"sv,
+                                    "scheduling"sv,
+                                    "storage"sv};
 
 const KeyedList* keyed_list(std::string_view name) {
   const auto* const found = std::ranges::find(kKeyedLists, name, &KeyedList::name);
@@ -68,6 +92,17 @@ const KeyedList* keyed_list(std::string_view name) {
 }
 
 }  // namespace
+
+bool is_among(Names names, std::string_view name) {
+  return std::ranges::find(names, name) != names.end();
+}
+
+bool is_built_in(std::string_view group) {
+  constexpr std::string_view kDomain = ".k8s.io";
+  return group.ends_with(kDomain)
+             ? is_among(kBuiltInGroups, group.substr(0, group.size() - kDomain.size()))
+             : group.find('.') == std::string_view::npos;
+}
 
 std::vector<std::string> merge_keys(std::string_view name, const Node& list) {
   for (const KeyedList& known : kKeyedLists) {
@@ -81,7 +116,7 @@ std::vector<std::string> merge_keys(std::string_view name, const Node& list) {
   return {};
 }
 
-bool is_set(std::string_view name) { return name == "finalizers"; }
+bool is_set(std::string_view name) { return name == "finalizers" || name == "storedVersions"; }
 
 bool has_whole_items(std::string_view name) {
   const KeyedList* const known = keyed_list(name);
@@ -89,15 +124,15 @@ bool has_whole_items(std::string_view name) {
 }
 
 bool is_whole(std::string_view name) {
-  return is_among(name, kWhole) || name.ends_with("Selector") || name.ends_with("Ref");
+  return is_among(kWhole, name) || name.ends_with("Selector") || name.ends_with("Ref");
 }
 
 bool is_collection(std::string_view name) {
-  return keyed_list(name) != nullptr || is_set(name) || is_among(name, kMaps) ||
+  return keyed_list(name) != nullptr || is_set(name) || is_among(kMaps, name) ||
          name == "subjects" || name == "rules";
 }
 
-std::span<const Names> groups() { return kGroups; }
+std::span<const Group> groups() { return kGroups; }
 
 const Node& member_at(const Node& object, std::string_view name) {
   static const Node none;

@@ -14,6 +14,11 @@ namespace skerry::kv::kubernetes {
 
 using Names = std::span<const std::string_view>;
 
+bool is_among(Names names, std::string_view name);
+
+// Whether the apiserver itself has the types of that API group.
+bool is_built_in(std::string_view group);
+
 // The members that tell the items of the list `name` apart, in order of name. None if it has no
 // merge key, or an item lacks it.
 std::vector<std::string> merge_keys(std::string_view name, const Node& list);
@@ -25,8 +30,13 @@ bool has_whole_items(std::string_view name);
 bool is_whole(std::string_view name);
 // A map or a list that the apiserver leaves out when it is empty.
 bool is_collection(std::string_view name);
-// Members of one object that make sense only together.
-std::span<const Names> groups();
+
+// Members that make sense only together, in an object whose own name ends in `within`.
+struct Group {
+  std::string_view within;
+  Names members;
+};
+std::span<const Group> groups();
 
 // Empty unless `object` has that member, and it is a scalar. A string has its quotes.
 std::string_view scalar_at(const Node& object, std::string_view name);

@@ -22,6 +22,7 @@ class ManagedFields {
 
   // It has an owner, and nothing in it has one.
   bool is_whole() const;
+  bool has_owned_parts() const { return !sets_.empty() && !is_whole(); }
   bool is_set() const { return !first_entry("v:").empty(); }
   // In order of name.
   std::vector<std::string> merge_keys() const;

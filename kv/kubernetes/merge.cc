@@ -120,6 +120,35 @@ class Mender {
     }
   }
 
+  // Each side has made another version of a custom resource the one that is stored. Both may have
+  // objects in theirs, so both stay.
+  void keep_one_stored_version(Node& definition, const Sides& sides) {
+    Node* const spec = definition.find("spec");
+    Node* const versions = spec != nullptr ? spec->find("versions") : nullptr;
+    const auto is_stored = [](const Node& version) {
+      return scalar_at(version, "storage") == "true";
+    };
+    if (scalar_at(definition, "kind") != R"("CustomResourceDefinition")" || versions == nullptr ||
+        versions->items.empty() || std::ranges::count_if(versions->items, is_stored) == 1) {
+      return;
+    }
+    const std::vector<Node>& latest =
+        member_at(member_at(*sides.front(), "spec"), "versions").items;
+    const auto theirs = std::ranges::find_if(latest, is_stored);
+    const auto name_of = [](const Node& version) { return scalar_at(version, "name"); };
+    if (theirs == latest.end()) {
+      return;
+    }
+    if (std::ranges::find(versions->items, name_of(*theirs), name_of) == versions->items.end()) {
+      versions->items.push_back(*theirs);
+    }
+    for (Node& version : versions->items) {
+      version.members["storage"] = {Node::Kind::kScalar,
+                                    name_of(version) == name_of(*theirs) ? "true" : "false"};
+    }
+    has_mended = true;
+  }
+
   bool has_mended = false;
 
  private:
@@ -176,6 +205,7 @@ Merged Merged::of(const Part& root) {
   Mender mender;
   mender.mend(object, sides);
   mender.follow_binding(object, sides);
+  mender.keep_one_stored_version(object, sides);
   if (const auto same = std::ranges::find(objects, object); same != objects.end()) {
     return {std::string(texts[static_cast<std::size_t>(same - objects.begin())]),
             mender.has_mended};

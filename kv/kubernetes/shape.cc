@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <functional>
 #include <set>
 #include <string>
 #include <utility>
@@ -84,14 +85,20 @@ class Shaper {
     const std::string_view version = scalar_at(object, "apiVersion");
     const std::size_t slash = version.find('/');
     const std::string_view group = slash == std::string_view::npos ? "" : version.substr(0, slash);
-    is_built_in_ = !version.empty() &&
-                   (group.find('.') == std::string_view::npos || group.ends_with(".k8s.io"));
+    is_built_in_ = !version.empty() && is_built_in(group.substr(group.empty() ? 0 : 1));
     is_rbac_ = group == "\"rbac.authorization.k8s.io";
   }
 
+  // What is owned changes with each write, and a part that changes its shape counts as edited. So
+  // only a custom resource goes by its managers.
+  Node shape(const Node& object) const {
+    return shape(object, {"", is_built_in_ ? ManagedFields() : ManagedFields(object)});
+  }
+
+ private:
   Node shape(Node node, const Field& field) const {
     if (!is_container(node) || (node.members.empty() && node.items.empty())) {
-      return is_whole(field.name) ? whole(node) : node;
+      return is_built_in_ && is_whole(field.name) ? whole(node) : node;
     }
     // Kubernetes keeps these two whole, but a right that one site revokes must not come back
     // because another grants something else.
@@ -105,7 +112,6 @@ class Shaper {
                                           : shape_object(std::move(node), field);
   }
 
- private:
   bool is(std::string_view kind) const {
     return is_built_in_ && kind_.size() == kind.size() + 2 && kind_.substr(1).starts_with(kind);
   }
@@ -117,7 +123,7 @@ class Shaper {
              (field.name == "status" && (is("Job") || is("CertificateSigningRequest")));
     }
     // In a custom resource the name may mean something else, and its managers then say so.
-    return is_whole(field.name) && (is_built_in_ || field.managed.merge_keys().empty());
+    return is_whole(field.name) && !field.managed.has_owned_parts();
   }
 
   // Whether a member is part of one observation, with its siblings that are too.
@@ -127,7 +133,7 @@ class Shaper {
              member != "metadata" && member != "kind" && member != "apiVersion";
     }
     return is_built_in_ && object.depth == 1 && object.name == "status" && member != "conditions" &&
-           !is("Node");
+           !is_set(member) && !is("Node");
   }
 
   Node shape_object(Node object, const Field& field) const {
@@ -138,11 +144,10 @@ class Shaper {
     if (auto group = take_group(object, std::bind_front(&Shaper::is_observed, this, field))) {
       shaped.members.emplace(kGroup, std::move(*group));
     }
-    for (const Names names : groups()) {
-      const auto belongs = [&](std::string_view name) {
-        return std::ranges::find(names, name) != names.end();
-      };
-      if (std::optional<Node> group = take_group(object, belongs)) {
+    for (const auto& [within, names] : groups()) {
+      if (auto group = field.name.ends_with(within)
+                           ? take_group(object, std::bind_front(is_among, names))
+                           : std::nullopt) {
         shaped.members.emplace(std::string(kGroup).append(names.front()), std::move(*group));
       }
     }
@@ -160,10 +165,11 @@ class Shaper {
     list.identified_by = merge_keys(field.name, list);
     if (std::vector<std::string> keys = field.managed.merge_keys(); !keys.empty()) {
       list.identified_by = std::move(keys);
-    } else if (list.identified_by.empty() && !field.managed.is_whole()) {
+    } else if (list.identified_by.empty() && !is_built_in_ && !field.managed.is_whole()) {
       list.identified_by = {"name"};
     }
-    if (!has_unique_keys(list)) {
+    // A variable may be given twice.
+    if (list.identified_by.empty() || (field.name != "env" && !has_unique_keys(list))) {
       return whole(list);
     }
     const Field inner{"", field.managed.items(), field.depth + 1};
@@ -201,7 +207,7 @@ std::optional<Shape> Shape::of(std::string_view key, std::string_view bytes) {
       has_group_name(*object)) {
     return std::nullopt;
   }
-  Node tree = Shaper(*object).shape(*object, {"", ManagedFields(*object)});
+  Node tree = Shaper(*object).shape(*object);
   if (Node* const generation = tree.find("metadata")->find("generation")) {
     if (const std::optional<std::int64_t> total = generation->integer();
         total && std::to_string(*total) == generation->json) {

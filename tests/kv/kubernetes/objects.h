@@ -25,8 +25,9 @@ class KubernetesSites : public TypedSites {
   // As the apiserver writes it: not in order of name, and with a newline.
   static std::string object(const std::string& kind, const std::string& members,
                             const std::string& metadata = "", const std::string& uid = "1") {
-    return json("{'kind':'" + kind + "','apiVersion':'v1','metadata':{'uid':'" + uid + "'" +
-                (metadata.empty() ? "" : "," + metadata) + "}," + members + "}\n");
+    const std::string version = kind == "Beacon" ? "example.org/v1" : "v1";
+    return json("{'kind':'" + kind + "','apiVersion':'" + version + "','metadata':{'uid':'" + uid +
+                "'" + (metadata.empty() ? "" : "," + metadata) + "}," + members + "}\n");
   }
 
   // What two edits of one member of an object merge to, with apostrophes. The right one is later.

@@ -97,5 +97,16 @@ TEST_P(Rules, OneThatASideBreaksIsNotAboutThatObject) {
             "'maxReplicas':2,'minReplicas':6");
 }
 
+TEST_P(Rules, ACustomResourceKeepsEveryVersionAndStoresOne) {
+  const auto versions = [](const std::string& before, const std::string& after) {
+    return "'versions':[" + before + "{'name':'v1','storage':false}" + after + "]";
+  };
+  EXPECT_EQ(
+      merged_member("CustomResourceDefinition", "spec", "'versions':[{'name':'v1','storage':true}]",
+                    versions("{'name':'v2','storage':true},", ""),
+                    versions("", ",{'name':'v3','storage':true}")),
+      versions("{'name':'v2','storage':false},", ",{'name':'v3','storage':true}"));
+}
+
 }  // namespace
 }  // namespace skerry::test

@@ -55,7 +55,8 @@ TEST_P(Shapes, WhatMakesSenseOnlyWholeStaysSo) {
              "'env':[{'name':'A','valueFrom':{}}]");
   later_wins("'volumes':[]", "'volumes':[{'emptyDir':{},'name':'v'}]",
              "'volumes':[{'name':'v','nfs':{}}]");
-  later_wins("'p':{'exec':{}}", "'p':{'grpc':{}}", "'p':{'httpGet':{}}");
+  later_wins("'startupProbe':{'exec':{}}", "'startupProbe':{'grpc':{}}",
+             "'startupProbe':{'httpGet':{}}");
   later_wins("", "'minAvailable':1", "'maxUnavailable':1");
   EXPECT_EQ(merged_member("Lease", "spec", "'holder':'a','n':1", "'holder':'b','n':1",
                           "'holder':'a','n':2"),
@@ -96,6 +97,33 @@ TEST_P(Shapes, ManagedFieldsGiveTheKeysOfACustomResource) {
   EXPECT_EQ(merged_list(R"({'k:{\'k\':1}':{}})").at(0).to_json(), json("{'k':2,'name':'a'}"));
   EXPECT_EQ(merged_list("{}").at(0).to_json(), json("{'k':1,'name':'b'}"));
   EXPECT_EQ(merged_list("{'v:1':{}}").size(), 2);
+}
+
+TEST_P(Shapes, ABuiltInObjectKeepsItsShapeWhateverItsManagersOwn) {
+  const auto with = [](const std::string& owned, const std::string& rest) {
+    return object(
+        "Pod", rest,
+        "'managedFields':[{'operation':'Update','fieldsV1':{'f:spec':{'f:r':" + owned + "}}}]");
+  };
+  EXPECT_CONTAINS(
+      merged(with("{'f:a':{}}", "'spec':{'r':{'a':1}}"), with("{'f:a':{}}", "'spec':{'r':{'a':2}}"),
+             with("{}", "'spec':{'r':{'a':1}},'status':{}")),
+      json("'r':{'a':2}"));
+}
+
+TEST_P(Shapes, UsersKeysAreNotTakenForFields) {
+  EXPECT_EQ(merged_member("ConfigMap", "data", "'exec':'1','grpc':'1'", "'exec':'2','grpc':'1'",
+                          "'exec':'1','grpc':'2'"),
+            "'exec':'2','grpc':'2'");
+}
+
+TEST_P(Shapes, TaintsAndRepeatedVariablesMergeToo) {
+  EXPECT_EQ(spec("'taints':[{'key':'a'}]", "'taints':[{'key':'mine'},{'key':'a'}]",
+                 "'taints':[{'key':'a'},{'key':'unreachable'}]"),
+            "'taints':[{'key':'mine'},{'key':'a'},{'key':'unreachable'}]");
+  EXPECT_EQ(spec("'env':[{'name':'A'}]", "'env':[{'name':'B'},{'name':'A'}]",
+                 "'env':[{'name':'A'},{'name':'A','value':'1'}]"),
+            "'env':[{'name':'B'},{'name':'A'},{'name':'A','value':'1'}]");
 }
 
 }  // namespace
