@@ -21,8 +21,8 @@ skerry_library(skerry_kv
   cluster/reach.cc cluster/upgrade.cc cluster/waits.cc
   auth/access_control.cc auth/account_edit.cc auth/account_edit_switch.cc auth/account_index.cc
   auth/accounts.cc auth/auth.cc auth/auth_switch.cc auth/mark.cc auth/passwords.cc auth/rights.cc
-  kubernetes/fields.cc kubernetes/managed_fields.cc kubernetes/merge.cc kubernetes/rules.cc
-  kubernetes/shape.cc
+  kubernetes/fields.cc kubernetes/managed_fields.cc kubernetes/merge.cc kubernetes/rights.cc
+  kubernetes/rules.cc kubernetes/shape.cc
   typed/item_identity.cc typed/item_likeness.cc typed/json.cc typed/json_patcher.cc
   typed/json_text.cc typed/list_diff.cc typed/list_position.cc typed/part_put.cc typed/part_tree.cc
   typed/parts.cc typed/parts_eraser.cc typed/parts_writer.cc typed/parts_writer_lists.cc

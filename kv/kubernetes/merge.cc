@@ -5,6 +5,7 @@
 #include <optional>
 #include <utility>
 
+#include "kv/kubernetes/rights.h"
 #include "kv/kubernetes/rules.h"
 #include "kv/kubernetes/shape.h"
 #include "kv/typed/list_diff.h"
@@ -201,6 +202,9 @@ Merged Merged::of(const Part& root) {
   // The parts have gone to a concurrent put of another object, which has then lost.
   if (identity_of(object) != identity_of(objects.front())) {
     return {std::string(texts.front()), true};
+  }
+  if (is_about_rights(object)) {
+    gather_rights(object, sides);
   }
   Mender mender;
   mender.mend(object, sides);

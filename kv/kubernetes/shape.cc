@@ -10,6 +10,7 @@
 
 #include "kv/kubernetes/fields.h"
 #include "kv/kubernetes/managed_fields.h"
+#include "kv/kubernetes/rights.h"
 #include "kv/typed/item_identity.h"
 
 namespace skerry::kv::kubernetes {
@@ -81,12 +82,12 @@ struct Field {
 
 class Shaper {
  public:
-  explicit Shaper(const Node& object) : kind_(scalar_at(object, "kind")) {
+  explicit Shaper(const Node& object)
+      : kind_(scalar_at(object, "kind")), is_rbac_(is_about_rights(object)) {
     const std::string_view version = scalar_at(object, "apiVersion");
     const std::size_t slash = version.find('/');
     const std::string_view group = slash == std::string_view::npos ? "" : version.substr(0, slash);
     is_built_in_ = !version.empty() && is_built_in(group.substr(group.empty() ? 0 : 1));
-    is_rbac_ = group == "\"rbac.authorization.k8s.io";
   }
 
   // What is owned changes with each write, and a part that changes its shape counts as edited. So
@@ -100,10 +101,9 @@ class Shaper {
     if (!is_container(node) || (node.members.empty() && node.items.empty())) {
       return is_built_in_ && is_whole(field.name) ? whole(node) : node;
     }
-    // Kubernetes keeps these two whole, but a right that one site revokes must not come back
-    // because another grants something else.
     if (is_rbac_ && field.depth == 1 && node.kind == Node::Kind::kList) {
-      return set_of(node);
+      const Node rights = single_rights(node);
+      return rights.items.empty() ? whole(node) : set_of(rights);
     }
     if (field.depth == kMaxDepth || has_group_name(node) || is_whole_here(field)) {
       return whole(node);
@@ -182,8 +182,8 @@ class Shaper {
   }
 
   std::string_view kind_;
+  bool is_rbac_;
   bool is_built_in_ = false;
-  bool is_rbac_ = false;
 };
 
 // Of the names of its parts, if its own has `name_bytes`.

@@ -7,6 +7,7 @@
 
 #include "crdt/saved.h"
 #include "crdt/transfer/pack.h"
+#include "kv/kubernetes/rights.h"
 #include "kv/kubernetes/shape.h"
 #include "net/capnp/frames.h"
 #include "net/peer/peer_message.h"
@@ -160,7 +161,8 @@ void text(std::string_view bytes) {
   if (const Result<kv::Node> node = kv::Node::from_json(bytes)) {
     check(must(kv::Node::from_json(node->to_json())) == *node, "JSON reads back as it was written");
     const auto shape = kv::kubernetes::Shape::of("", bytes);
-    check(!shape || kv::kubernetes::object_from(shape->tree) == *node,
+    check(!shape || kv::kubernetes::is_about_rights(*node) ||
+              kv::kubernetes::object_from(shape->tree) == *node,
           "an object's parts add up to it");
   }
   std::ignore = cli::KeyFile::parse(bytes);

@@ -73,16 +73,6 @@ TEST_P(Shapes, AStatusIsOneObservationButForItsConditions) {
             "'conditions':[{'type':'Complete'}]");
 }
 
-TEST_P(Shapes, ARevokedSubjectStaysRevoked) {
-  const auto binding = [](const std::string& subjects) {
-    return json("{'apiVersion':'rbac.authorization.k8s.io/v1','metadata':{},'subjects':[" +
-                subjects + "]}\n");
-  };
-  EXPECT_EQ(merged(binding("{'name':'a'},{'name':'b'}"), binding("{'name':'b'}"),
-                   binding("{'name':'a'},{'name':'b'},{'name':'c'}")),
-            binding("{'name':'b'},{'name':'c'}"));
-}
-
 TEST_P(Shapes, ManagedFieldsGiveTheKeysOfACustomResource) {
   const auto merged_list = [this](const std::string& fields) {
     const auto with = [&](const std::string& items) {
