@@ -1,15 +1,66 @@
 #include "kv/kubernetes/managed_fields.h"
 
 #include <algorithm>
+#include <array>
+#include <cstddef>
 #include <ranges>
+#include <utility>
 
 #include "kv/kubernetes/fields.h"
 
 namespace skerry::kv::kubernetes {
+namespace {
+
+const std::vector<Node>& managers_of(const Node& object) {
+  return member_at(member_at(object, "metadata"), "managedFields").items;
+}
+
+// What an entry of a set names in `value`. Null if there is none.
+const Node* named_by(std::string_view entry, const Node* value) {
+  if (value == nullptr || entry == ".") {
+    return value;
+  }
+  if (entry.starts_with("f:")) {
+    return value->find(entry.substr(2));
+  }
+  const Result<Node> wanted = Node::from_json(entry.substr(std::min<std::size_t>(entry.size(), 2)));
+  const auto found = std::ranges::find_if(value->items, [&](const Node& item) {
+    return wanted &&
+           (entry.starts_with("v:") ? item == *wanted
+                                    : std::ranges::all_of(wanted->members, [&](const auto& key) {
+                                        return member_at(item, key.first) == key.second;
+                                      }));
+  });
+  return found != value->items.end() ? &*found : nullptr;
+}
+
+// Adds to `set`, whose side has `own`, what `theirs` has of the places where `merged` is not that.
+void add_owned(Node& set, const Node* own, const Node& theirs, const Node& merged) {
+  for (const auto& [entry, inner] : theirs.members) {
+    const Node* const now = named_by(entry, &merged);
+    const Node* const was = named_by(entry, own);
+    if (now == nullptr || (was != nullptr && (entry == "." || *was == *now))) {
+      continue;
+    }
+    const auto [place, is_new] = set.members.try_emplace(entry, Node{Node::Kind::kObject});
+    add_owned(place->second, was, inner, *now);
+    if (is_new && !inner.members.empty() && place->second.members.empty()) {
+      set.members.erase(place);
+    }
+  }
+}
+
+bool is_same_manager(const Node& a, const Node& b) {
+  return std::ranges::all_of(
+      std::array{"manager", "operation", "apiVersion", "subresource"},
+      [&](const char* key) { return scalar_at(a, key) == scalar_at(b, key); });
+}
+
+}  // namespace
 
 // A set of fields is an object whose members are "f:NAME", "k:{KEYS}" or "v:VALUE", and sets too.
 ManagedFields::ManagedFields(const Node& object) {
-  for (const Node& entry : member_at(member_at(object, "metadata"), "managedFields").items) {
+  for (const Node& entry : managers_of(object)) {
     if (const Node* const set = entry.find("fieldsV1")) {
       sets_.push_back(set);
     }
@@ -64,6 +115,29 @@ std::string_view ManagedFields::first_entry(std::string_view prefix) const {
     }
   }
   return {};
+}
+
+void merge_ownership(Node& object, std::span<const Node* const> sides) {
+  std::vector<Node> managers = managers_of(object);
+  for (Node& manager : managers) {
+    const auto own = std::ranges::find_if(sides, [&](const Node* side) {
+      return std::ranges::find(managers_of(*side), manager) != managers_of(*side).end();
+    });
+    Node* const set = manager.find("fieldsV1");
+    if (own == sides.end() || set == nullptr) {
+      continue;
+    }
+    for (const Node* const side : sides) {
+      for (const Node& theirs : managers_of(*side)) {
+        if (side != *own && is_same_manager(theirs, manager)) {
+          add_owned(*set, *own, member_at(theirs, "fieldsV1"), object);
+        }
+      }
+    }
+  }
+  if (!managers.empty()) {
+    object.members["metadata"].members["managedFields"].items = std::move(managers);
+  }
 }
 
 }  // namespace skerry::kv::kubernetes

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -32,5 +33,9 @@ class ManagedFields {
 
   std::vector<const Node*> sets_;  // One for each manager that owns something here.
 };
+
+// A manager's entry in a merged object is one side's. This adds what it came to own on the others,
+// so that its next apply prunes those fields too.
+void merge_ownership(Node& object, std::span<const Node* const> sides);
 
 }  // namespace skerry::kv::kubernetes

@@ -5,6 +5,7 @@
 #include <optional>
 #include <utility>
 
+#include "kv/kubernetes/managed_fields.h"
 #include "kv/kubernetes/rights.h"
 #include "kv/kubernetes/rules.h"
 #include "kv/kubernetes/shape.h"
@@ -210,6 +211,7 @@ Merged Merged::of(const Part& root) {
   mender.mend(object, sides);
   mender.follow_binding(object, sides);
   mender.keep_one_stored_version(object, sides);
+  merge_ownership(object, sides);
   if (const auto same = std::ranges::find(objects, object); same != objects.end()) {
     return {std::string(texts[static_cast<std::size_t>(same - objects.begin())]),
             mender.has_mended};

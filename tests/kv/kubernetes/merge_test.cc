@@ -172,5 +172,15 @@ TEST_P(Objects, StayValidAndConvergeUnderRandomEdits) {
   }
 }
 
+TEST_P(Objects, HaveTheirManagerOwnWhatItAppliedOnBothSides) {
+  const auto applied = [](const std::string& data, const std::string& owned) {
+    return object("ConfigMap", "'data':{" + data + "}",
+                  "'managedFields':[{'operation':'Apply','fieldsV1':{'f:data':{" + owned + "}}}]");
+  };
+  EXPECT_CONTAINS(merged(applied("'k':1", "'f:k':{}"), applied("'k':1,'x':1", "'f:k':{},'f:x':{}"),
+                         applied("'y':1", "'f:y':{}")),
+                  json("'f:data':{'f:x':{},'f:y':{}}"));
+}
+
 }  // namespace
 }  // namespace skerry::test
