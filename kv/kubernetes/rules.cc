@@ -150,7 +150,10 @@ bool has_sound_host_settings(const Node& pod) {
            scalar_at(*port, "hostPort") != scalar_at(*port, "containerPort");
   };
   const Nodes ports = items_of(items_of(pod, "containers"), std::array{"ports"sv});
+  const bool shares_host =
+      is_true(pod, "hostNetwork") || is_true(pod, "hostPID") || is_true(pod, "hostIPC");
   return !(is_true(pod, "hostPID") && is_true(pod, "shareProcessNamespace")) &&
+         !(shares_host && scalar_at(pod, "hostUsers") == "false") &&
          !(is_true(pod, "hostNetwork") && std::ranges::any_of(ports, is_mapped)) &&
          (scalar_at(pod, "dnsPolicy") != R"("None")" || pod.find("dnsConfig") != nullptr);
 }
@@ -180,7 +183,8 @@ bool has_fields_of_its_type(const Node& service) {
   const std::string_view type = scalar_at(service, "type");
   const auto has = [&](std::string_view name) { return service.find(name) != nullptr; };
   const bool is_balanced = type == R"("LoadBalancer")";
-  const bool is_reached = is_balanced || type == R"("NodePort")" || has("externalIPs");
+  const bool is_reached =
+      is_balanced || type == R"("NodePort")" || (type == R"("ClusterIP")" && has("externalIPs"));
   const bool is_local = scalar_at(service, "externalTrafficPolicy") == R"("Local")";
   return type.empty() ||
          ((is_balanced || !(has("allocateLoadBalancerNodePorts") || has("loadBalancerClass") ||
@@ -209,8 +213,55 @@ bool requests_within_limits(const Node& resources) {
 }
 
 bool may_be_privileged(const Node& context) {
-  return !is_true(context, "privileged") ||
-         scalar_at(context, "allowPrivilegeEscalation") != "false";
+  const std::vector<Node>& added = member_at(member_at(context, "capabilities"), "add").items;
+  return scalar_at(context, "allowPrivilegeEscalation") != "false" ||
+         (!is_true(context, "privileged") &&
+          std::ranges::find(added, R"("CAP_SYS_ADMIN")", &Node::json) == added.end());
+}
+
+bool sleeps_within_its_grace(const Node& pod) {
+  const double grace = quantity(scalar_at(pod, "terminationGracePeriodSeconds"));
+  return std::ranges::none_of(items_of({&pod}, kContainerLists), [&](const Node* container) {
+    return std::ranges::any_of(member_at(*container, "lifecycle").members, [&](const auto& hook) {
+      return quantity(scalar_at(member_at(hook.second, "sleep"), "seconds")) > grace;
+    });
+  });
+}
+
+bool has_sound_failure_policy(const Node& job) {
+  const Node& pod = member_at(member_at(job, "template"), "spec");
+  const Nodes containers = items_of({&pod}, kContainerLists);
+  const auto names_a_container = [&](const Node& rule) {
+    const std::string_view name = scalar_at(member_at(rule, "onExitCodes"), "containerName");
+    return name.empty() || std::ranges::any_of(containers, [&](const Node* container) {
+             return scalar_at(*container, "name") == name;
+           });
+  };
+  const Node* const policy = job.find("podFailurePolicy");
+  return policy == nullptr ||
+         (scalar_at(pod, "restartPolicy") == R"("Never")" &&
+          std::ranges::all_of(member_at(*policy, "rules").items, names_a_container));
+}
+
+bool routes_somewhere(const Node& object) {
+  const Node& spec = member_at(object, "spec");
+  return scalar_at(object, "kind") != R"("Ingress")" || spec.find("defaultBackend") != nullptr ||
+         !member_at(spec, "rules").items.empty();
+}
+
+// Only a load balancer has an ingress, and a pod that has a node is scheduled.
+bool has_status_of_its_spec(const Node& object) {
+  const Node& spec = member_at(object, "spec");
+  const Node& status = member_at(object, "status");
+  if (scalar_at(object, "kind") == R"("Service")") {
+    return scalar_at(spec, "type") == R"("LoadBalancer")" ||
+           member_at(member_at(status, "loadBalancer"), "ingress").items.empty();
+  }
+  return scalar_at(spec, "nodeName").empty() ||
+         std::ranges::none_of(member_at(status, "conditions").items, [](const Node& condition) {
+           return scalar_at(condition, "type") == R"("PodScheduled")" &&
+                  scalar_at(condition, "status") == R"("False")";
+         });
 }
 
 bool has_sound_replicas(const Node& spec) { return !exceeds(spec, "minReplicas", "maxReplicas"); }
@@ -229,8 +280,9 @@ constexpr std::array kData{"binaryData"sv, "data"sv};
 constexpr std::array kVolumes{"volumes"sv, "containers"sv, "initContainers"sv,
                               "ephemeralContainers"sv};
 constexpr std::array kTemplate{"template"sv, "volumeClaimTemplates"sv};
-constexpr std::array kHost{"dnsConfig"sv, "dnsPolicy"sv,   "shareProcessNamespace"sv,
-                           "hostPID"sv,   "hostNetwork"sv, "containers"sv};
+constexpr std::array kHost{"dnsConfig"sv, "dnsPolicy"sv, "shareProcessNamespace"sv,
+                           "hostUsers"sv, "hostPID"sv,   "hostNetwork"sv,
+                           "containers"sv};
 constexpr std::array kPorts{"ports"sv};
 constexpr std::array kService{"healthCheckNodePort"sv,
                               "externalTrafficPolicy"sv,
@@ -241,7 +293,11 @@ constexpr std::array kService{"healthCheckNodePort"sv,
                               "externalIPs"sv,
                               "type"sv};
 constexpr std::array kResources{"limits"sv, "requests"sv};
-constexpr std::array kPrivileges{"privileged"sv, "allowPrivilegeEscalation"sv};
+constexpr std::array kPrivileges{"privileged"sv, "capabilities"sv, "allowPrivilegeEscalation"sv};
+constexpr std::array kGrace{"terminationGracePeriodSeconds"sv};
+constexpr std::array kFailurePolicy{"podFailurePolicy"sv, "template"sv};
+constexpr std::array kSpec{"spec"sv};
+constexpr std::array kStatus{"status"sv};
 constexpr std::array kReplicas{"maxReplicas"sv, "minReplicas"sv};
 constexpr std::array kProgress{"progressDeadlineSeconds"sv, "minReadySeconds"sv};
 
@@ -260,6 +316,10 @@ constexpr std::array kRules = std::to_array<Rule>({
     {has_fields_of_its_type, kService},
     {requests_within_limits, kResources},
     {may_be_privileged, kPrivileges},
+    {sleeps_within_its_grace, kGrace},
+    {has_sound_failure_policy, kFailurePolicy},
+    {routes_somewhere, kSpec},
+    {has_status_of_its_spec, kStatus},
     {has_sound_replicas, kReplicas},
     {has_time_to_progress, kProgress},
 });

@@ -108,5 +108,40 @@ TEST_P(Rules, ACustomResourceKeepsEveryVersionAndStoresOne) {
       versions("{'name':'v2','storage':false},", ",{'name':'v3','storage':true}"));
 }
 
+TEST_P(Rules, SettingsThatExcludeEachOtherAreOneSides) {
+  EXPECT_EQ(spec("", "'hostUsers':false", "'hostNetwork':true"), "'hostNetwork':true");
+  EXPECT_EQ(
+      spec("", "'capabilities':{'add':['CAP_SYS_ADMIN']}", "'allowPrivilegeEscalation':false"),
+      "'allowPrivilegeEscalation':false");
+  const std::string sleeper =
+      "'containers':[{'lifecycle':{'preStop':{'sleep':{'seconds':20}}},'name':'a'}]";
+  const std::string plain = "'containers':[{'name':'a'}]";
+  const std::string grace = ",'terminationGracePeriodSeconds':";
+  EXPECT_EQ(spec(plain + grace + "30", sleeper + grace + "30", plain + grace + "10"),
+            sleeper + grace + "30");
+  const std::string never = "'template':{'spec':{'restartPolicy':'Never'}}";
+  const std::string again = "'template':{'spec':{'restartPolicy':'OnFailure'}}";
+  EXPECT_EQ(spec(never, "'podFailurePolicy':{}," + never, again), again);
+  EXPECT_EQ(merged_member("Ingress", "spec", "'defaultBackend':{},'rules':[1]",
+                          "'defaultBackend':{}", "'rules':[1]"),
+            "'rules':[1]");
+}
+
+TEST_P(Rules, AStatusFitsItsSpec) {
+  const std::string inner = object("Service", "'spec':{'type':'ClusterIP'},'status':{}");
+  EXPECT_EQ(
+      merged(object("Service", "'spec':{'type':'LoadBalancer'},'status':{}"), inner,
+             object("Service",
+                    "'spec':{'type':'LoadBalancer'},'status':{'loadBalancer':{'ingress':[1]}}")),
+      inner);
+  const std::string bound = object("Pod", "'spec':{'nodeName':'a'},'status':{}");
+  EXPECT_EQ(
+      merged(
+          object("Pod", "'spec':{},'status':{}"), bound,
+          object("Pod",
+                 "'spec':{},'status':{'conditions':[{'type':'PodScheduled','status':'False'}]}")),
+      bound);
+}
+
 }  // namespace
 }  // namespace skerry::test
