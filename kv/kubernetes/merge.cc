@@ -170,21 +170,7 @@ class Mender {
   }
 };
 
-}  // namespace
-
-std::vector<const PartTree::Put*> texts_of(const Part& root) {
-  std::vector<const PartTree::Put*> texts;
-  if (const PartTree* const whole = root.tree().find(step::kWhole)) {
-    for (const PartTree::Put& put : whole->puts) {
-      if (PartPut::read(put.bytes).under.has_any(root.put().births)) {
-        texts.push_back(&put);
-      }
-    }
-  }
-  return texts;
-}
-
-Merged Merged::of(const Part& root) {
+Merged merge_texts(const Part& root) {
   const std::vector<const PartTree::Put*> puts = texts_of(root);
   if (puts.size() < 2) {
     return {puts.empty() ? object_from(root.value()).to_json()
@@ -221,6 +207,45 @@ Merged Merged::of(const Part& root) {
     return {std::string(texts.front()), true};
   }
   return {std::move(text), mender.has_mended};
+}
+
+bool is_being_deleted(const Node& object) {
+  return !scalar_at(member_at(object, "metadata"), "deletionTimestamp").empty();
+}
+
+}  // namespace
+
+std::vector<const PartTree::Put*> texts_of(const Part& root) {
+  std::vector<const PartTree::Put*> texts;
+  if (const PartTree* const whole = root.tree().find(step::kWhole)) {
+    for (const PartTree::Put& put : whole->puts) {
+      if (PartPut::read(put.bytes).under.has_any(root.put().births)) {
+        texts.push_back(&put);
+      }
+    }
+  }
+  return texts;
+}
+
+// Where both sides have turned protobuf into JSON, nothing says what each changed, and the later
+// wins whole. But it must not undo a deletion that the other has begun.
+Merged Merged::of(const Part& root) {
+  Merged merged = merge_texts(root);
+  const PartTree* const texts = root.tree().find(step::kWhole);
+  if (texts == nullptr || texts->puts.size() == texts_of(root).size()) {
+    return merged;
+  }
+  const Result<Node> winner = Node::from_json(merged.text);
+  for (const PartTree::Put& stored : texts->puts) {
+    const std::string_view text = PartPut::read(stored.bytes).json;
+    if (const Result<Node> rival = Node::from_json(text);
+        winner && rival && member_at(*rival, "metadata").find("uid") != nullptr &&
+        identity_of(*rival) == identity_of(*winner) && is_being_deleted(*rival) &&
+        !is_being_deleted(*winner)) {
+      return {std::string(text), true};
+    }
+  }
+  return merged;
 }
 
 }  // namespace skerry::kv::kubernetes

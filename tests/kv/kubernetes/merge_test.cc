@@ -182,5 +182,13 @@ TEST_P(Objects, HaveTheirManagerOwnWhatItAppliedOnBothSides) {
                   json("'f:data':{'f:x':{},'f:y':{}}"));
 }
 
+TEST_P(Objects, ThatWereProtobufStayOnTheirWayOut) {
+  const std::string going = object("Pod", "'spec':{}", "'deletionTimestamp':'t'");
+  EXPECT_EQ(merged(protobuf, going, edited), going);
+  b.run(put("j", going));
+  a.merge(b);
+  EXPECT_EQ(a.value("j"), going);
+}
+
 }  // namespace
 }  // namespace skerry::test
