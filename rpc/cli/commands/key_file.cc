@@ -325,7 +325,8 @@ Result<KeyFile> KeyFile::parse(std::string_view text, bool all_empty) {
         throw Invalid("it is not JSON: " +
                       (at == text.size() && failure == json::error::incomplete
                            ? "it is cut short"
-                           : failure.message() + ". From etcd, it takes " + kHowToDump));
+                           : failure.message() + ". From etcd, it takes " + kHowToDump +
+                                 ". For a snapshot, start an etcd on it and use --from-etcd"));
       }
       const json::value parsed = parser.release();
       check_no_field_repeats(text.substr(start, at - start), parsed);

@@ -102,6 +102,10 @@ Status set_retention(const ServeFlags& flags, kv::Retention& retention) {
   }
   const char* const unit = text.size() >= 10 && text.ends_with("000000000") ? "ns" : "h";
   const Result<net::Duration> period = parse_duration(is_number ? text + unit : text);
+  if (!period && text.find_first_not_of("0123456789.") == std::string::npos) {
+    return invalid("--auto-compaction-retention: a bare number is whole hours. Write " + text +
+                   "h");
+  }
   if (!period) {
     return invalid("--auto-compaction-retention: " + period.error().message);
   }
