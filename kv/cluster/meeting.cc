@@ -33,29 +33,36 @@ bool Meeting::are_all_filling() const {
   });
 }
 
-// Only now can a wiped node learn where its revisions were, and nobody has seen its new ones yet.
+// Only now can a wiped or restored node learn where its revisions have been. One that has filled
+// has shown its new ones to nobody. For one that has served, a rise ends all watches, which is
+// worth it only under an apiserver.
 void Meeting::rise_above_former_revisions() {
+  const TypeRegistry& types = replica_->settings().types;
+  if (!replica_->standing().filling && types.for_key("/registry/") != &types.kubernetes()) {
+    return;
+  }
   Identity risen = replica_->identity();
-  const Revision former = last_first_revision(replica_->document(), risen.name);
   const Revision first = risen.first_revision;
+  const Revision former = former_first_revision(replica_->document(), risen);
+  if (former < kLeastClusterRevision || first >= former + kRevisionsOfOneLine) {
+    return;
+  }
   risen.take_own_revisions(replica_->environment().random(), former);
-  if (former >= kLeastClusterRevision && first < former + kRevisionsOfOneLine &&
-      risen.first_revision > first) {
+  if (risen.first_revision > first) {
     replica_->record_renumbering(risen.first_revision);
+    replica_->watch_index().end_watches_by_revision();
   }
 }
 
 void Meeting::review() {
-  if (replica_->standing().met || (replica_->standing().filling && replica_->is_merging())) {
+  if (replica_->standing().met || replica_->is_merging()) {
     return;
   }
   const auto is_here = [this](const crdt::Heads& heads) { return replica_->is_durable(heads); };
   if (std::ranges::any_of(std::views::values(awaited_), is_here) ||
       (!replica_->standing().filling && members_->all().size() == 1)) {
     Standing standing = replica_->standing();
-    if (standing.filling) {
-      rise_above_former_revisions();
-    }
+    rise_above_former_revisions();
     standing.met = true;
     standing.filling = standing.restored = false;
     replica_->record_standing(standing);

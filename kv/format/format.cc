@@ -42,12 +42,14 @@ std::optional<AuthorRegister> AuthorRegister::find(const crdt::Document& documen
   return read_author(*stored);
 }
 
-Revision last_first_revision(const crdt::Document& document, std::string_view node) {
+Revision former_first_revision(const crdt::Document& document, const Identity& node) {
   Revision last = 0;
   document.scan(KeyRange::prefixed({&tag::kWriter, 1}),
                 [&](std::string_view, std::string_view stored) {
                   const AuthorRegister author = read_author(stored);
-                  last = std::max(last, author.node == node ? author.first_revision : 0);
+                  if (author.node == node.name && author.first_revision != node.first_revision) {
+                    last = std::max(last, author.first_revision);
+                  }
                   return true;
                 });
   return last;

@@ -33,8 +33,8 @@ struct AuthorRegister {
   Revision first_revision = 0;  // Of that node's line of revisions.
 };
 
-// The greatest first revision that a process of `node` has written with, or 0.
-Revision last_first_revision(const crdt::Document& document, std::string_view node);
+// The greatest first revision, other than its present one, that `node` has written with; or 0.
+Revision former_first_revision(const crdt::Document& document, const Identity& node);
 
 // What the document's next change should add of those two.
 crdt::Document::Attachments attachments_for(const crdt::Document& document, Format format,

@@ -29,7 +29,7 @@ struct Member {
 };
 
 // Who a node is. Fixed at its first start, and kept as the first thing in its log. Only its first
-// revision may move later: by an import, or as it has filled.
+// revision may move later: by an import, or as it first meets a peer.
 struct Identity {
   // A founder of a new cluster. Ids come from the token and the founders' names, so founders agree
   // on them without talking, even if each reaches the others through its own proxies. `name` must

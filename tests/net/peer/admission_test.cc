@@ -215,6 +215,10 @@ class Refill : public testing::Test {
     std::filesystem::remove_all(b.data_dir());
   }
 
+  static bool is_at_the_end_of_the_span(kv::Revision revision) {
+    return revision > kv::kGreatestFirstRevision - 11 * kv::kRevisionsOfOneLine;
+  }
+
   Server a{"a"};
   Server b{"b"};
 };
@@ -237,8 +241,7 @@ TEST_F(Refill, RevisionsRiseWithEachRefillAndRestore) {
   for (int round = 0; round < 8; ++round) {
     b.start(refill);
     const kv::Revision revision = call(b, put("k", "v")).revision;
-    EXPECT_TRUE(revision > last || last > kv::kGreatestFirstRevision - 11 * kv::kRevisionsOfOneLine)
-        << round;
+    EXPECT_TRUE(revision > last || is_at_the_end_of_the_span(last)) << round;
     last = revision;
     output_of(b.skerry({"put", "synced", "", "--copies=2"}));
     output_of(b.skerry({"backup", scratch.path(std::to_string(round))}));
@@ -248,6 +251,20 @@ TEST_F(Refill, RevisionsRiseWithEachRefillAndRestore) {
       output_of(
           {kSkerry, "restore", scratch.path(std::to_string(round)), "--data-dir", b.data_dir()});
     }
+  }
+}
+
+TEST_F(Refill, UnderKubernetesRevisionsRiseEvenIfAWipedNodeStartsAsNew) {
+  kv::Revision last = 0;
+  for (int round = 0; round < 6; ++round) {
+    b.start(cluster_of({&a, &b}) + Arguments{"--value-type=/registry/=kubernetes"});
+    ASSERT_TRUE(eventually([&] {
+      return call(b, put("k", "v")).revision > last || is_at_the_end_of_the_span(last);
+    })) << round;
+    output_of(b.skerry({"put", "synced", "", "--copies=2"}));
+    last = call(b, get("k")).revision;
+    b.stop();
+    std::filesystem::remove_all(b.data_dir());
   }
 }
 
