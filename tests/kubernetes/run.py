@@ -28,6 +28,11 @@ def may_view(site, user):
     return reply["status"]["allowed"]
 
 
+def shuns(site, node):
+    taints = site.get(f"/api/v1/nodes/{node}")["spec"].get("taints", [])
+    return any(taint["key"] == "node.kubernetes.io/unreachable" for taint in taints)
+
+
 def pods_of(site, app):
     return site.get(f"{CORE}/pods?labelSelector=app={app}")["items"]
 
@@ -96,7 +101,7 @@ class Story:
         for site, other in (north, south), (south, north):
             self.until(
                 f"cut off, {site.name} leads and finds {other.name}'s node unreachable",
-                lambda site, other=other: not is_ready(site.get(f"/api/v1/nodes/{other.name}-1")),
+                lambda site, other=other: shuns(site, f"{other.name}-1"),
                 at=[site],
             )
         north.patch(f"{DEPLOYMENTS}/web", in_container(image="web:2"))

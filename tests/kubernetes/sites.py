@@ -103,7 +103,7 @@ class Site:
             "--service-account-issuer=https://127.0.0.1",
             "--service-cluster-ip-range=127.9.0.0/16",
         )
-        paths = "/readyz", "/api/v1/namespaces/default"
+        paths = "/readyz", *(f"/api/v1/namespaces/{n}" for n in ("default", "kube-node-lease"))
         until(f"{self.name} boots", lambda: all(self.call("GET", p)[0] == 200 for p in paths))
 
     def start_controllers(self, *programs):
