@@ -50,7 +50,6 @@ void Meeting::rise_above_former_revisions() {
   risen.take_own_revisions(replica_->environment().random(), former);
   if (risen.first_revision > first) {
     replica_->record_renumbering(risen.first_revision);
-    replica_->watch_index().end_watches_by_revision();
   }
 }
 

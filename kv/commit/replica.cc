@@ -271,6 +271,8 @@ void Replica::record_renumbering(Revision first) {
   watch_index_->publish(durable_.revisions, durable_.changes);
   save(EntryKind::kRenumbering, word_bytes(static_cast<std::uint64_t>(first)));
   write_in(format_);
+  // Their clients hold revisions from before.
+  watch_index_->end_watches_by_revision();
 }
 
 void Replica::record_standing(const Standing& standing) {

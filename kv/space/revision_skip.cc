@@ -82,7 +82,6 @@ void RevisionSkip::follow() {
     moved.take_own_revisions(replica_->environment().random());
     replica_->record_renumbering(
         std::max(moved.first_revision, std::min(least, kGreatestFirstRevision)));
-    replica_->watch_index().end_watches_by_revision();
   }
 }
 
