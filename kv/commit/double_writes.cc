@@ -42,8 +42,11 @@ bool DoubleWrites::follows_unseen_delete(crdt::OpIndex op) const {
   const crdt::Document& document = reader_->document();
   const crdt::OpLog& log = document.op_log();
   const crdt::OpIndex earlier = log.previous(op);
+  if (earlier == crdt::kNoOp || log.link(earlier).is_put || log.replaced(op).empty()) {
+    return false;
+  }
   const std::optional<crdt::KeyId> mark = document.registers().find({&tag::kConditionalDelete, 1});
-  if (earlier == crdt::kNoOp || log.link(earlier).is_put || !mark || log.replaced(op).empty()) {
+  if (!mark) {
     return false;
   }
   const crdt::Position change = log.link(earlier).change;
