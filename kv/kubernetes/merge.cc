@@ -47,9 +47,11 @@ void take(std::string_view member, const Node& side, Node& object) {
 void drop_emptied(Node& object, const Sides& sides) {
   for (auto next = object.members.begin(); next != object.members.end();) {
     const auto member = next++;
-    const Sides theirs = is_empty(member->second) ? sides_at(sides, member->first) : sides;
-    if (!is_empty(member->second) ||
-        std::ranges::any_of(theirs, [](const Node* side) { return is_empty(*side); })) {
+    if (!is_empty(member->second)) {
+      continue;
+    }
+    const Sides theirs = sides_at(sides, member->first);
+    if (std::ranges::any_of(theirs, [](const Node* side) { return is_empty(*side); })) {
       continue;
     }
     if (theirs.size() < sides.size()) {
@@ -170,8 +172,7 @@ class Mender {
   }
 };
 
-Merged merge_texts(const Part& root) {
-  const std::vector<const PartTree::Put*> puts = texts_of(root);
+Merged merge_texts(const Part& root, const std::vector<const PartTree::Put*>& puts) {
   if (puts.size() < 2) {
     return {puts.empty() ? object_from(root.value()).to_json()
                          : std::string(PartPut::read(puts.front()->bytes).json)};
@@ -230,9 +231,10 @@ std::vector<const PartTree::Put*> texts_of(const Part& root) {
 // Where both sides have turned protobuf into JSON, nothing says what each changed, and the later
 // wins whole. But it must not undo a deletion that the other has begun.
 Merged Merged::of(const Part& root) {
-  Merged merged = merge_texts(root);
+  const std::vector<const PartTree::Put*> own = texts_of(root);
+  Merged merged = merge_texts(root, own);
   const PartTree* const texts = root.tree().find(step::kWhole);
-  if (texts == nullptr || texts->puts.size() == texts_of(root).size()) {
+  if (texts == nullptr || texts->puts.size() == own.size()) {
     return merged;
   }
   const Result<Node> winner = Node::from_json(merged.text);
