@@ -8,9 +8,14 @@
 namespace skerry::kv {
 namespace {
 
-class JsonType final : public ValueType {
+// The store tells these by name, and what they parse is JSON.
+class NamedType final : public ValueType {
  public:
-  std::string name() const override { return "json"; }
+  explicit NamedType(std::string name) : name_(std::move(name)) {}
+  std::string name() const override { return name_; }
+
+ private:
+  std::string name_;
 };
 
 class CounterType final : public ValueType {
@@ -26,24 +31,13 @@ class CounterType final : public ValueType {
   }
 };
 
-// Its values are stored as plain bytes with a birth, so only its name is of use.
-class DeleteWinsType final : public ValueType {
- public:
-  std::string name() const override { return "delete-wins"; }
-};
-
-// The store puts and reads its values by kv/kubernetes/. Only a revert parses them with this.
-class KubernetesType final : public ValueType {
- public:
-  std::string name() const override { return "kubernetes"; }
-};
-
 }  // namespace
 
 TypeRegistry::TypeRegistry(ValueTypes custom)
-    : delete_wins_(std::make_shared<DeleteWinsType>()),
-      kubernetes_(std::make_shared<KubernetesType>()) {
-  custom.insert(custom.begin(), {std::make_shared<JsonType>(), std::make_shared<CounterType>()});
+    : delete_wins_(std::make_shared<NamedType>("delete-wins")),
+      kubernetes_(std::make_shared<NamedType>("kubernetes")) {
+  custom.insert(custom.begin(),
+                {std::make_shared<NamedType>("json"), std::make_shared<CounterType>()});
   for (const std::shared_ptr<const ValueType>& type : custom) {
     const std::string name = type->name();
     check(!name.empty() && name != "bytes" && known_.emplace(name, type).second,
