@@ -50,6 +50,12 @@ void write_format_1(const PartPut& put, ByteWriter& out) {
   }
 }
 
+std::string register_under(std::string_view key, char step) {
+  std::string name = parts_prefix(key);
+  append_step(step, "", name);
+  return name;
+}
+
 }  // namespace
 
 void append_step(char kind, std::string_view label, std::string& path) {
@@ -148,17 +154,9 @@ void PartPut::write(ByteWriter& out) const {
   out.raw(json);
 }
 
-std::string mark_register(std::string_view key) {
-  std::string name = parts_prefix(key);
-  append_step(step::kMark, "", name);
-  return name;
-}
+std::string mark_register(std::string_view key) { return register_under(key, step::kMark); }
 
-std::string text_register(std::string_view key) {
-  std::string name = parts_prefix(key);
-  append_step(step::kWhole, "", name);
-  return name;
-}
+std::string text_register(std::string_view key) { return register_under(key, step::kWhole); }
 
 // The first byte is one that release 0.1.0 takes for no part.
 std::string stored_mark(const Births& births) {
