@@ -6,7 +6,6 @@
 
 #include <optional>
 #include <string>
-#include <vector>
 
 #include "kv/commit/edit.h"
 #include "kv/kubernetes/fields.h"
