@@ -70,6 +70,12 @@ Mark Mark::of_last_write(const kv::Store& store) {
                                 (kv::StoreInternals::replica(store).model().has_batch() ? 1 : 0)};
 }
 
+std::optional<Mark> Mark::of_write(kv::Store& store, const kv::Request& request) {
+  const auto refused = std::make_shared<bool>();
+  store.execute(root(), request, [refused](const kv::Reply& reply) { *refused = !reply.outcome; });
+  return *refused ? std::nullopt : std::optional(of_last_write(store));
+}
+
 bool Mark::is_in(const kv::Store& store) const {
   const crdt::Document& document = kv::StoreInternals::document(store);
   return actor == document.actor() || document.graph().tip(actor).sequence >= sequence;

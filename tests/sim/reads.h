@@ -35,6 +35,8 @@ bool is_at_rest(const kv::Store& store);
 // Names the change that holds a write.
 struct Mark {
   static Mark of_last_write(const kv::Store& store);
+  // Makes the write as root, without waiting for the disk. None if it is refused at once.
+  static std::optional<Mark> of_write(kv::Store& store, const kv::Request& request);
   bool is_in(const kv::Store& store) const;
 
   friend bool operator==(const Mark&, const Mark&) = default;

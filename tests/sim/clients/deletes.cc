@@ -68,11 +68,8 @@ class DeletesClient final : public Client {
                     ? kv::Request{kv::IncrementRequest{key}}
                     : kv::Request{kv::PutRequest{key, std::to_string(writes_.size())}};
     }
-    const auto refused = std::make_shared<bool>();
-    store.execute(root(), request,
-                  [refused](const kv::Reply& reply) { *refused = !reply.outcome; });
-    if (!*refused) {
-      write.mark = Mark::of_last_write(store);
+    if (const std::optional<Mark> mark = Mark::of_write(store, request)) {
+      write.mark = *mark;
       world_->tally->add_if(!write.takes.empty(), Tally::kGrantOrCounterDelete);
       writes_.push_back(std::move(write));
     }

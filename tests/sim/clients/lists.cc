@@ -89,13 +89,11 @@ class ListsClient final : public Client {
       edit.inserted = std::to_string(edits_.size());
       items.insert(items.begin() + random.between(0, std::ssize(items)), edit.inserted);
     }
-    const auto refused = std::make_shared<bool>();
-    store.execute(root(),
-                  edit.deletes_key ? kv::Request{kv::DeleteRequest{kv::KeyRange::only(kListKey)}}
-                                   : kv::Request{kv::PutRequest{kListKey, json_of(items)}},
-                  [refused](const kv::Reply& reply) { *refused = !reply.outcome; });
-    if (!*refused) {
-      edit.mark = Mark::of_last_write(store);
+    const kv::Request request = edit.deletes_key
+                                    ? kv::Request{kv::DeleteRequest{kv::KeyRange::only(kListKey)}}
+                                    : kv::Request{kv::PutRequest{kListKey, json_of(items)}};
+    if (const std::optional<Mark> mark = Mark::of_write(store, request)) {
+      edit.mark = *mark;
       world_->tally->add_if(edit.deletes_key, Tally::kListDelete);
       world_->tally->add_if(edit.seen.size() < edits_.size(), Tally::kConcurrentListEdit);
       edits_.push_back(std::move(edit));

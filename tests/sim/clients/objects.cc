@@ -64,11 +64,8 @@ class ObjectsClient final : public Client {
           R"({"metadata": {"uid": )" + write.uid + R"(, "labels": )" + labels.to_json() + "}}";
       request = {kv::PutRequest{kObjectKey, write.text}};
     }
-    const auto refused = std::make_shared<bool>();
-    store.execute(root(), request,
-                  [refused](const kv::Reply& reply) { *refused = !reply.outcome; });
-    if (!*refused) {
-      write.mark = Mark::of_last_write(store);
+    if (const std::optional<Mark> mark = Mark::of_write(store, request)) {
+      write.mark = *mark;
       writes_.push_back(std::move(write));
     }
   }
