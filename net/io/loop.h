@@ -13,14 +13,17 @@
 #include <vector>
 
 #include "crdt/base/result.h"
+#include "kv/api/memory_budget.h"
 #include "kv/api/time.h"
 #include "net/io/address.h"
-#include "net/io/memory_budget.h"
 
 namespace skerry::net {
 
+using kv::Charge;
 using kv::Duration;
 using kv::Instant;
+using kv::MemoryAccount;
+using kv::MemoryBudget;
 
 // What the other end has proved with a certificate.
 class Credentials {

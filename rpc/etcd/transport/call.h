@@ -13,7 +13,7 @@
 #include <utility>
 
 #include "kv/api/caller.h"
-#include "net/io/memory_budget.h"
+#include "net/io/loop.h"
 
 namespace google::protobuf {
 class Message;

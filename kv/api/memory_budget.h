@@ -6,7 +6,7 @@
 #include <memory>
 #include <utility>
 
-namespace skerry::net {
+namespace skerry::kv {
 
 // Counts the memory that clients make a node hold, so that no client and no crowd can exhaust it.
 
@@ -91,4 +91,4 @@ class Charge {
   bool is_call_;
 };
 
-}  // namespace skerry::net
+}  // namespace skerry::kv
