@@ -34,10 +34,10 @@ Result<std::unique_ptr<Store>> Store::open(persist::Persister& persister,
     return allowed;
   }
   if (writes && !may_put(request)) {
-    return replica_->check_writable();
+    return replica_->admit_write();
   }
   if (writes) {
-    const Verdict writable = replica_->check_writable(Replica::Room::kNeeded);
+    const Verdict writable = replica_->admit_write(Replica::Room::kNeeded);
     return writable ? replica_->take_room(bytes_in(request)) : writable;
   }
   return waits && replica_->is_overloaded() ? Refusal::kBusy : Verdict();

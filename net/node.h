@@ -49,6 +49,7 @@ class Node {
   std::vector<PeerStatus> peers() const {
     return replicator_ ? replicator_->status() : std::vector<PeerStatus>();
   }
+  RoundTrips round_trips() const { return replicator_ ? replicator_->round_trips() : RoundTrips(); }
   std::vector<std::string> twins() const {
     return replicator_ ? replicator_->twins() : std::vector<std::string>();
   }

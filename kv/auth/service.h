@@ -46,7 +46,7 @@ class Service {
              Replica::Room room = Replica::Room::kNotNeeded) {
     replica_->close_batch();
     Verdict allowed = admit(caller, right);
-    allowed = allowed ? replica_->check_writable(room) : allowed;
+    allowed = allowed ? replica_->admit_write(room) : allowed;
     if (allowed) {
       replica_->answer<T>(apply<T>(change), std::move(then));
     } else {

@@ -51,8 +51,9 @@ class Replica final : private crdt::Observer {
     std::uint64_t commits = 0;
     std::uint64_t merged_changes = 0;
     std::uint64_t merged_states = 0;
-    std::uint64_t conflicts = 0;      // Merged ops that left a key with rival puts.
-    std::uint64_t double_writes = 0;  // See DoubleWrites.
+    std::uint64_t conflicts = 0;       // Merged ops that left a key with rival puts.
+    std::uint64_t double_writes = 0;   // See DoubleWrites.
+    std::uint64_t refused_writes = 0;  // By admit_write() and take_room().
   };
 
   Replica(Environment environment, Settings settings);
@@ -91,6 +92,12 @@ class Replica final : private crdt::Observer {
   Verdict check_filled() const;
   Verdict check_met() const;
   Verdict check_writable(Room room = Room::kNotNeeded) const;
+  // The same for a client's write, whose refusal is counted.
+  Verdict admit_write(Room room = Room::kNotNeeded) {
+    Verdict writable = check_writable(room);
+    counts_.refused_writes += writable ? 0U : 1U;
+    return writable;
+  }
   // Whether the store may make a write of its own now. A client's would wait out a stall.
   bool can_write() const { return check_writable() && !stalled(); }
   void stop_writes(Refusal why) { running_ = std::move(why); }
@@ -105,6 +112,7 @@ class Replica final : private crdt::Observer {
   Verdict take_room(std::size_t bytes) {
     const std::uint64_t used = written_bytes_ + batched_bytes_;
     if (used > plan_.put_bytes || used + bytes > plan_.largest_put_bytes) [[unlikely]] {
+      ++counts_.refused_writes;
       return Refusal::kNoSpace;
     }
     batched_bytes_ += bytes;

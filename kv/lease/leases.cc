@@ -91,7 +91,7 @@ void Leases::write_long(const Caller& caller, const Right& right, Replica::Room 
                         const Change& change) {
   LongEdit edit(*replica_);
   Verdict allowed = admit(caller, right);
-  allowed = allowed ? replica_->check_writable(room) : allowed;
+  allowed = allowed ? replica_->admit_write(room) : allowed;
   if (allowed) {
     replica_->answer<T>(change(edit), std::move(then));
   } else {

@@ -78,6 +78,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
 
   std::size_t unsent_bytes() const { return queued_.size() + sending_.size() - sent_; }
   const std::string& remote() const { return remote_; }
+  int descriptor() { return socket_.native_handle(); }
   void bill(const std::shared_ptr<MemoryAccount>& account) { charge_ = Charge(account); }
   void pause() { paused_ = true; }
 
@@ -234,6 +235,7 @@ class AsioConnection final : public Connection {
   void resume() override { stream_->resume(); }
   void finish(std::string reason) override { stream_->finish(std::move(reason)); }
   std::string remote() const override { return stream_->remote(); }
+  int descriptor() const override { return stream_->descriptor(); }
   void bill(const std::shared_ptr<MemoryAccount>& account) override { stream_->bill(account); }
 
  private:

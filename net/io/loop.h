@@ -62,6 +62,8 @@ class Connection {
   // Ignores further input, sends what is buffered, and then closes with `reason`.
   virtual void finish(std::string reason) = 0;
   virtual std::string remote() const = 0;
+  // Of its socket, only to ask the kernel about it. -1 if it has none.
+  virtual int descriptor() const { return -1; }
   // Null without TLS, before the first data, or if the other end has no verified certificate.
   virtual const Credentials* credentials() const { return nullptr; }
   // Charges its buffers to `account` from now on.

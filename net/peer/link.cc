@@ -1,5 +1,9 @@
 #include "net/peer/link.h"
 
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <sys/socket.h>
+
 #include <algorithm>
 #include <utility>
 #include <variant>
@@ -212,6 +216,15 @@ void Link::heartbeat() {
     send(Ping{});
   }
   heartbeat_->after(kHeartbeat);
+}
+
+std::optional<std::chrono::microseconds> Link::round_trip() const {
+  tcp_info info{};
+  socklen_t size = sizeof info;
+  if (::getsockopt(connection_->descriptor(), IPPROTO_TCP, TCP_INFO, &info, &size) != 0) {
+    return std::nullopt;
+  }
+  return std::chrono::microseconds(info.tcpi_rtt);
 }
 
 void Link::refuse(const PeerRefusal& refusal) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -57,6 +58,8 @@ class Link final : private Connection::Handler {
   bool is_transferring() const { return session_ && session_->is_transferring(); }
   bool in_step() const { return session_ && session_->in_step(); }
   std::optional<Duration> clock_skew() const { return clock_.skew(); }
+  // As TCP has measured it, so only as far as a proxy, if there is one.
+  std::optional<std::chrono::microseconds> round_trip() const;
 
  private:
   enum class Stage : std::uint8_t { kPreface, kHello, kSync, kClosing };

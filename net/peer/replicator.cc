@@ -254,6 +254,7 @@ std::vector<PeerStatus> Replicator::status() const {
         all.emplace_back(PeerStatus{peer.member, connected, connected && link->in_step(),
                                     connected ? "" : peer.problem, store_->is_in_reach(id)});
     status.member.peer_urls = urls_of(peer.member);
+    status.failures = peer.all_failures;
     status.clock_skew = connected ? link->clock_skew() : std::nullopt;
     if (connected && link->lacks_room()) {
       status.problem = "this node has no room for its writes";
@@ -262,6 +263,16 @@ std::vector<PeerStatus> Replicator::status() const {
     }
   }
   std::ranges::sort(all, {}, [](const PeerStatus& peer) { return peer.member.name; });
+  return all;
+}
+
+RoundTrips Replicator::round_trips() const {
+  RoundTrips all;
+  for (const OpenLink& any : links_) {
+    if (const auto took = any.link->round_trip(); took && any.greeted) {
+      all[any.greeted->member] = *took;
+    }
+  }
   return all;
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <list>
 #include <map>
@@ -38,7 +39,10 @@ struct PeerStatus {
   std::string problem;    // Why the last link or dial ended, or what holds up one that has not.
   bool in_reach = false;  // By any path.
   std::optional<Duration> clock_skew{};  // How far its clock is ahead, while it is connected.
+  std::uint64_t failures = 0;            // Dials that have failed, and links that have broken.
 };
+
+using RoundTrips = std::map<kv::MemberId, std::chrono::microseconds>;
 
 // Keeps one link up to each process of the members that it is to dial, as members come and go, and
 // paces their rounds.
@@ -50,6 +54,7 @@ class Replicator final : private Link::Owner {
   void on_flushed();
 
   std::vector<PeerStatus> status() const;
+  RoundTrips round_trips() const;
   // The names of members, this one too, of which two processes are alive.
   std::vector<std::string> twins() const;
   // Its id in hex, if it has no name yet.
@@ -71,7 +76,8 @@ class Replicator final : private Link::Owner {
     std::unique_ptr<Task> redial;
     bool backing_off = false;
     bool is_named = false;
-    unsigned failures = 0;
+    unsigned failures = 0;  // Since it last synced.
+    std::uint64_t all_failures = 0;
     Instant failed_at;
     std::string problem;
   };

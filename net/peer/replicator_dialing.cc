@@ -164,7 +164,9 @@ void Replicator::dial(Peer& peer) {
 void Replicator::retry(Peer& peer, const std::string& problem) {
   constexpr Duration kFirstBackoff{25};
   constexpr unsigned kMaxDoublings = 5;
-  if (problem.find(kSpareLink) != std::string::npos) {
+  const bool was_spare = problem.find(kSpareLink) != std::string::npos;
+  peer.all_failures += was_spare ? 0 : 1;
+  if (was_spare) {
     peer.problem.clear();
   } else if (std::exchange(peer.problem, problem) != problem) {
     spdlog::warn(

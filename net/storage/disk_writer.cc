@@ -102,7 +102,12 @@ void DiskWriter::write_next_piece(const Status& so_far) {
     const std::unique_ptr<persist::Checkpoint> checkpoint = std::move(checkpoint_);
     return so_far ? checkpoint->commit() : so_far;
   };
-  checkpointer_.run(end, [this](const Status& outcome) { end_checkpoint(outcome); });
+  checkpointer_.run(end, [this, began = loop_->now()](const Status& outcome) {
+    if (outcome) {
+      on_commit_timed(loop_->now() - began);
+    }
+    end_checkpoint(outcome);
+  });
 }
 
 void DiskWriter::end_checkpoint(const Status& outcome) {

@@ -38,6 +38,10 @@ class DiskWriter {
   std::uint64_t stored_bytes() const { return usage_.checkpoint_bytes + usage_.log_bytes; }
   std::uint64_t quota_bytes() const { return options_.quota_bytes; }
   std::uint64_t checkpoints() const { return checkpoints_; }
+  std::uint64_t room_for_puts() const { return plan_.put_bytes; }
+
+  // Told how long each checkpoint took over its last step, which makes it durable.
+  std::function<void(std::chrono::nanoseconds)> on_commit_timed = [](auto) {};
 
  private:
   void flush();

@@ -65,6 +65,7 @@ class TlsConnection final : public Connection, private Connection::Handler, priv
   }
 
   std::string remote() const override { return plain_->remote(); }
+  int descriptor() const override { return plain_->descriptor(); }
   const Credentials* credentials() const override {
     return established_ && certificate() != nullptr ? this : nullptr;
   }

@@ -14,9 +14,10 @@ target_include_directories(skerry_etcd_proto SYSTEM PUBLIC ${PROJECT_BINARY_DIR}
 target_link_libraries(skerry_etcd_proto PUBLIC protobuf::libprotobuf)
 
 skerry_library(skerry_etcd
+  metrics/call_metrics.cc metrics/metrics.cc metrics/page.cc metrics/process_metrics.cc
   services/auth_service.cc services/cluster_service.cc services/health_service.cc
   services/kv_service.cc services/lease_service.cc services/lock_services.cc
-  services/maintenance_service.cc services/metrics.cc services/watch_service.cc shim.cc
+  services/maintenance_service.cc services/watch_service.cc shim.cc
   transport/call.cc transport/errors.cc transport/grpc_call.cc transport/http_call.cc
   transport/json_call.cc)
 target_link_libraries(skerry_etcd

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "rpc/etcd/services/metrics.h"
+#include "rpc/etcd/metrics/metrics.h"
 #include "rpc/http/http.h"
 
 namespace skerry::rpc::etcd {

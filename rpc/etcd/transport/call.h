@@ -11,9 +11,12 @@
 #include <string>
 #include <string_view>
 #include <utility>
+#include <variant>
 
+#include "crdt/base/result.h"
 #include "kv/api/caller.h"
 #include "net/io/loop.h"
+#include "rpc/etcd/transport/call_counts.h"
 
 namespace google::protobuf {
 class Message;
@@ -26,6 +29,7 @@ using google::protobuf::Message;
 // gRPC's status codes.
 enum class Code : std::uint8_t {
   kOk = 0,
+  kCanceled = 1,
   kUnknown = 2,
   kInvalidArgument = 3,
   kNotFound = 5,
@@ -92,7 +96,7 @@ struct Method {
   std::string name;
   bool streams_in = false;
   bool streams_out = false;
-  mutable std::uint64_t started = 0;
+  mutable CallCounts counts{};
 };
 
 // Methods by their gRPC path, such as /etcdserverpb.KV/Put, and by their route in the JSON gateway,

@@ -70,6 +70,7 @@ class GrpcCall final : public HttpCall {
       finish({Code::kResourceExhausted, "grpc: the reply would be over 2 GiB: read it in pages"});
       return;
     }
+    method_->counts.sent_bytes += size;
     char* const frame = out.extend(kPrefixBytes + size);
     const std::uint32_t length = htobe32(static_cast<std::uint32_t>(size));
     frame[0] = 0;

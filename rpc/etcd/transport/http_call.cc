@@ -7,7 +7,7 @@
 namespace skerry::rpc::etcd {
 
 void HttpCall::begin() {
-  ++method_->started;
+  began_ = method_->counts.begin();
   if (account()->exhausted()) {
     finish(status_of(kv::Refusal::kBusy));
   } else if (method_->converse) {
@@ -35,6 +35,7 @@ void HttpCall::take(std::string_view bytes) {
   if (std::exchange(requested_, true) && !method_->streams_in) {
     return;
   }
+  method_->counts.received_bytes += bytes.size();
   Message& request = *method_->request;
   if (const CallVerdict parsed = parse(bytes, request); !parsed) {
     finish(parsed.error());
@@ -69,7 +70,14 @@ void HttpCall::on_room() {
 
 void HttpCall::on_stop() { finish(status_of(kv::Refusal::kStopping)); }
 
+void HttpCall::count_end(Code code) const {
+  if (open() && method_ != nullptr) {
+    method_->counts.end(static_cast<std::size_t>(code), began_);
+  }
+}
+
 void HttpCall::on_closed() {
+  count_end(Code::kCanceled);
   response_ = nullptr;
   conversation_.reset();
 }
@@ -81,6 +89,7 @@ void HttpCall::send(const Message& response) {
 }
 
 void HttpCall::finish(CallStatus status) {
+  count_end(status.code);
   if (open()) {
     finished_ = true;
     write_end(status, *response_);

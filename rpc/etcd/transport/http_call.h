@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <memory>
 #include <string>
@@ -56,12 +57,14 @@ class HttpCall : public Call,
   void on_room() final;
   void on_stop() final;
   void on_closed() final;
+  void count_end(Code code) const;
 
   kv::Caller caller_;
   http::Response* response_;  // Null once it has closed.
   net::Charge charge_;
   std::unique_ptr<Conversation> conversation_;
   std::string partial_;  // The start of a request.
+  std::chrono::nanoseconds began_{};
   bool requested_ = false;
   bool finished_ = false;
 };

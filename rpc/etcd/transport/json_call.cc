@@ -107,6 +107,7 @@ class JsonCall final : public HttpCall {
     options.preserve_proto_field_names = true;
     std::string json;
     std::ignore = google::protobuf::util::MessageToJsonString(message, &json, options);
+    method_->counts.sent_bytes += json.size();
     start(200, out);
     out.write(method_->streams_out ? "{\"result\":" + json + "}\n" : json);
   }

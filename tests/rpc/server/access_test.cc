@@ -154,7 +154,7 @@ class EveryCall : public testing::Test {
 
 TEST_F(EveryCall, OfEtcdsHasARuleAndKeepsItOverGrpcAndTheGateway) {
   const std::string metrics = http(server.port(), "/metrics").body;
-  const std::regex served(R"re(grpc_service="([^"]+)",grpc_method="([^"]+)")re");
+  const std::regex served(R"re(started_total\{grpc_service="([^"]+)",grpc_method="([^"]+)")re");
   std::size_t methods = 0;
   for (std::sregex_iterator match(metrics.begin(), metrics.end(), served), end; match != end;
        ++match, ++methods) {

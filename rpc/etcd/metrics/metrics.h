@@ -17,11 +17,14 @@ class Metrics {
   std::string text() const;
 
  private:
-  struct Flushes;
+  struct Timings;
+
+  void sample_round_trips();
 
   const Backend* backend_;
   const Methods* methods_;
-  std::shared_ptr<Flushes> flushes_;
+  std::shared_ptr<Timings> timings_;  // Shared with the node, which may outlive this.
+  std::unique_ptr<net::Task> sample_;
 };
 
 }  // namespace skerry::rpc::etcd
