@@ -41,6 +41,7 @@ install(FILES ${PROJECT_BINARY_DIR}/skerry.1.gz DESTINATION ${CMAKE_INSTALL_MAND
 install(FILES ${PROJECT_BINARY_DIR}/skerry.bash RENAME skerry
   DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
 install(FILES rpc/package/skerry.service DESTINATION lib/systemd/system)
+install(FILES rpc/package/alerts.yml DESTINATION ${CMAKE_INSTALL_DATADIR}/skerry)
 install(FILES README.md TYPE DOC)
 install(DIRECTORY docs TYPE DOC)
 

@@ -51,6 +51,7 @@ TEST(Package, RunsANodeAndBuildsTheExamplesAwayFromTheCheckout) {
   }
   EXPECT_CONTAINS(read_file(usr + "/lib/systemd/system/skerry.service"),
                   "ExecStart=/usr/bin/skerry serve");
+  EXPECT_CONTAINS(read_file(usr + "/share/skerry/alerts.yml"), "SkerrySpaceAlarm");
   EXPECT_CONTAINS(read_file(usr + "/include/skerry/skerry.capnp"), "interface Store");
   EXPECT_CONTAINS(output_of({"zcat", usr + "/share/man/man1/skerry.1.gz"}),
                   R"(\-\-sync\-interval DURATION)");
