@@ -14,6 +14,7 @@
 #include <utility>
 #include <vector>
 
+#include "crdt/base/check.h"
 #include "net/tls/tls_connection.h"
 
 namespace skerry::net {
@@ -122,6 +123,22 @@ Result<std::vector<Certificate>> certificates_in(const std::string& path) {
   return certificates;
 }
 
+// A client with several certificates chooses by these names. Some refuse a long request, and a
+// part of the list would turn away the clients of the rest, so a large bundle goes unnamed.
+void name_authorities(SSL_CTX* context, const std::vector<Certificate>& authorities) {
+  constexpr int kMaxBytes = 16'000;
+  int bytes = 0;
+  for (const Certificate& authority : authorities) {
+    bytes += 2 + i2d_X509_NAME(X509_get_subject_name(authority.get()), nullptr);
+  }
+  if (bytes > kMaxBytes) {
+    return;
+  }
+  for (const Certificate& authority : authorities) {
+    check(SSL_CTX_add_client_CA(context, authority.get()) == 1, "there is memory for a name");
+  }
+}
+
 }  // namespace
 
 Status use_certificate(SSL_CTX* context, const std::string& path) {
@@ -169,6 +186,9 @@ Status trust_authorities(SSL_CTX* context, const std::string& path) {
   const bool added = std::ranges::all_of(*authorities, [&](const Certificate& authority) {
     return X509_STORE_add_cert(SSL_CTX_get_cert_store(context), authority.get()) == 1;
   });
+  // OpenSSL would otherwise trust only those that have signed themselves.
+  X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(context), X509_V_FLAG_PARTIAL_CHAIN);
+  name_authorities(context, *authorities);
   return added ? Status() : unusable(tls_error());
 }
 

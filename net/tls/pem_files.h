@@ -15,6 +15,7 @@ namespace skerry::net {
 Status use_certificate(SSL_CTX* context, const std::string& path);
 // It must be the key of that certificate, and have no passphrase.
 Status use_key(SSL_CTX* context, const std::string& path);
+// Each is trusted as it stands, whoever has signed it. A server names them to its clients.
 Status trust_authorities(SSL_CTX* context, const std::string& path);
 
 }  // namespace skerry::net

@@ -19,6 +19,15 @@ class Tls : public testing::Test {
     output_of(Arguments{SKERRY_SOURCE_DIR "/tests/support/certificates.sh", scratch.path(folder)} +
               names);
   }
+  // Replaces the authority in `folder` by one that the authority in "top" has signed.
+  void make_intermediate(const std::string& folder) {
+    issue({}, "top");
+    issue({}, folder);
+    output_of({"openssl", "req", "-x509", "-subj", "/CN=" + folder, "-key",
+               scratch.path(folder + "/ca.key"), "-CA", scratch.path("top/ca.pem"), "-CAkey",
+               scratch.path("top/ca.key"), "-out", scratch.path(folder + "/ca.pem")});
+    issue({"node", "a", "b"}, folder);
+  }
   std::string file(const std::string& name) const { return scratch.path("good/" + name); }
   static std::string https(std::uint16_t port) {
     return "https://127.0.0.1:" + std::to_string(port);
@@ -96,6 +105,49 @@ TEST_F(Tls, EachWrongCertificateGetsAMessageThatSaysWhatToDo) {
                       .err,
                   "key values mismatch");
   EXPECT_CONTAINS(run(other.command({"--cert-file", file("a.pem")})).err, "would have no effect");
+}
+
+TEST_F(Tls, AnIntermediateAuthorityAdmitsWhatItHasSignedAndNoMore) {
+  make_intermediate("good");
+  make_intermediate("sibling");
+  issue({"a"}, "top");
+  serve_clients();
+  EXPECT_EQ(output_of(skerry({"put", "k", "v"}) + as("a")), "OK\n");
+  output_of(Arguments{kEtcdctl, "--endpoints", https(server.port()), "get", "k"} + as("a"));
+  // They send their chains, up to the root that all share.
+  scratch.write("sibling/a.pem", read_file(scratch.path("sibling/a.pem")) +
+                                     read_file(scratch.path("sibling/ca.pem")) +
+                                     read_file(scratch.path("top/ca.pem")));
+  for (const char* stranger : {"../sibling/a", "../top/a"}) {
+    EXPECT_CONTAINS(run(skerry({"status"}) + as(stranger)).err, "--cert and --key");
+  }
+  EXPECT_CONTAINS(run(skerry({"status", "--cacert", scratch.path("sibling/ca.pem")})).err,
+                  "certificate is refused");
+}
+
+TEST_F(Tls, PeersTrustAnIntermediateAuthority) {
+  make_intermediate("good");
+  link("b");
+  must(server.client().call(put("k", "v"), 2));
+}
+
+TEST_F(Tls, ARequestForACertificateNamesTheAuthoritiesUnlessTheyAreTooMany) {
+  serve_clients();
+  const auto handshake = [&](const std::string& version) {
+    return output_of({"openssl", "s_client", version, "-connect",
+                      "127.0.0.1:" + std::to_string(server.port()), "-cert", file("a.pem"), "-key",
+                      file("a.key")});
+  };
+  for (const char* version : {"-tls1_2", "-tls1_3"}) {
+    EXPECT_CONTAINS(handshake(version), "Acceptable client certificate CA names\nCN = authority");
+  }
+  const std::string one = read_file(file("ca.pem"));
+  std::string bundle;
+  for (int i = 0; i < 700; ++i) {
+    bundle += one;
+  }
+  scratch.write("good/ca.pem", bundle);
+  EXPECT_CONTAINS(handshake("-tls1_3"), "No client certificate CA names sent");
 }
 
 TEST_F(Tls, ARenewedCertificateServesWithoutARestartAndABrokenOneDoesNotTakeOver) {
