@@ -231,7 +231,13 @@ void Leases::inspect(const Caller& caller, LeaseId id, bool with_keys, Then<Leas
 }
 
 void Leases::list(const Caller& caller, Then<std::vector<LeaseId>> then) {
-  read_no_keys(caller, any_user, std::move(then), [this] { return timers_.in_order_of_due(); });
+  const Right right = [this](const Accounts::User& user) {
+    return root_only(user) || std::ranges::all_of(keys_.all(), [&](const auto& attached) {
+             return timers_.find(attached.first) == nullptr ||
+                    may_all(user, Permission::kRead, attached.second);
+           });
+  };
+  read_no_keys(caller, right, std::move(then), [this] { return timers_.in_order_of_due(); });
 }
 
 // What cannot be written now stays due, and is tried again.

@@ -46,7 +46,7 @@ const std::map<std::string, Rule> kEtcdRules{
     {"etcdserverpb.Lease.LeaseRevoke", {kHolder, "lease/revoke", "ID: 7"}},
     {"etcdserverpb.Lease.LeaseKeepAlive", {kHolder, "lease/keepalive", "ID: 7"}},
     {"etcdserverpb.Lease.LeaseTimeToLive", {kHolder, "lease/timetolive", "ID: 7 keys: true"}},
-    {"etcdserverpb.Lease.LeaseLeases", {kAnyUser, "lease/leases"}},
+    {"etcdserverpb.Lease.LeaseLeases", {kHolder, "lease/leases"}},
     {"etcdserverpb.Cluster.MemberList", {kAnyUser, "cluster/member/list"}},
     {"etcdserverpb.Cluster.MemberAdd", {kRoot, "cluster/member/add"}},
     {"etcdserverpb.Cluster.MemberUpdate", {kRoot, "cluster/member/update"}},
@@ -90,14 +90,14 @@ const std::map<std::string, Rule> kEtcdRules{
 };
 
 const std::map<std::string, Who> kNativeRules{
-    {"range", kHolder},        {"put", kHolder},         {"delete", kHolder},
-    {"txn", kHolder},          {"increment", kHolder},   {"batch", kHolder},
-    {"watch", kHolder},        {"status", kAnyUser},     {"login", kAnyone},
-    {"grantLease", kAnyUser},  {"keepAlive", kHolder},   {"revokeLease", kHolder},
-    {"inspectLease", kHolder}, {"listLeases", kAnyUser}, {"heads", kAnyUser},
-    {"replication", kAnyUser}, {"resolve", kAnyUser},    {"log", kRoot},
-    {"show", kRoot},           {"diff", kHolder},        {"conflicts", kHolder},
-    {"history", kHolder},      {"compact", kRoot},       {"backup", kRoot},
+    {"range", kHolder},        {"put", kHolder},        {"delete", kHolder},
+    {"txn", kHolder},          {"increment", kHolder},  {"batch", kHolder},
+    {"watch", kHolder},        {"status", kAnyUser},    {"login", kAnyone},
+    {"grantLease", kAnyUser},  {"keepAlive", kHolder},  {"revokeLease", kHolder},
+    {"inspectLease", kHolder}, {"listLeases", kHolder}, {"heads", kAnyUser},
+    {"replication", kAnyUser}, {"resolve", kAnyUser},   {"log", kRoot},
+    {"show", kRoot},           {"diff", kHolder},       {"conflicts", kHolder},
+    {"history", kHolder},      {"compact", kRoot},      {"backup", kRoot},
     {"revert", kRoot},         {"skipRevisions", kRoot}};
 
 // By Who: the least user who may make such a call.
@@ -187,6 +187,22 @@ TEST_F(EveryCall, OfEtcdsHasARuleAndKeepsItOverGrpcAndTheGateway) {
     }
   }
   EXPECT_EQ(methods, kEtcdRules.size());
+}
+
+TEST_F(EveryCall, AListOfLeasesTakesTheRightToReadTheKeysOfAll) {
+  const auto lists = [&](const std::string& user) {
+    return run(server.skerry({"lease", "list", "--user", user + ":p"})).code == 0;
+  };
+  as_root("Lease.LeaseGrant", "ID: 8 TTL: 600");
+  EXPECT_TRUE(lists("holder"));
+  as_root("KV.Put", "key: 'secret' lease: 8");
+  EXPECT_FALSE(lists("holder"));
+  as_root("Auth.RoleGrantPermission", "name: 'holding' perm { permType: WRITE key: 'secret' }");
+  EXPECT_FALSE(lists("holder"));
+  as_root("Auth.RoleGrantPermission", "name: 'holding' perm { permType: READ key: 'secret' }");
+  EXPECT_TRUE(lists("holder"));
+  as_root("KV.DeleteRange", "key: 'k' range_end: 't'");
+  EXPECT_TRUE(lists("other"));
 }
 
 void aim_at_the_key(capnp::DynamicStruct::Builder parameters) {
