@@ -10,7 +10,7 @@ skerry_library(skerry_cli
   serve/config_file.cc serve/memory_limit.cc serve/serve_options.cc serve/systemd.cc
   serve/tls_options.cc
   import/account_copy.cc import/etcd_client.cc import/etcd_snapshot.cc import/key_writer.cc
-  import/lease_copy.cc import/spool.cc)
+  import/lease_copy.cc import/spool.cc common/short_names.cc)
 set_target_properties(skerry_cli PROPERTIES UNITY_BUILD_BATCH_SIZE 15)
 target_compile_options(skerry_cli PRIVATE $<$<CONFIG:Release>:-O1>)
 target_link_libraries(skerry_cli

@@ -16,8 +16,8 @@
 #include "net/io/loop_thread.h"
 #include "net/io/proxy.h"
 #include "rpc/capnp/client/client.h"
-#include "rpc/cli/common/output.h"
 #include "rpc/cli/common/program.h"
+#include "rpc/cli/common/short_names.h"
 #include "rpc/server/server.h"
 
 namespace skerry::cli {
@@ -113,10 +113,11 @@ void show(Sites& sites) {
   };
   Row names;
   Row heads;
+  ShortNames changes;
   std::map<std::string, Row> keys;
   for (std::size_t i = 0; i < sites.size(); ++i) {
     names[i] = sites[i].name();
-    heads[i] = abbreviate(sites[i].heads());
+    heads[i] = changes.of(sites[i].heads());
     for (const kv::KeyValue& kv : sites[i].contents()) {
       keys.try_emplace(kv.key, Row{"-", "-", "-"}).first->second[i] = kv.value;
     }

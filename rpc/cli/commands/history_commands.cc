@@ -11,6 +11,7 @@
 #include <iostream>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <utility>
 #include <vector>
 
@@ -19,6 +20,7 @@
 #include "rpc/cli/common/change_names.h"
 #include "rpc/cli/common/output.h"
 #include "rpc/cli/common/program.h"
+#include "rpc/cli/common/short_names.h"
 
 namespace skerry::cli {
 namespace {
@@ -59,8 +61,9 @@ void set_value(boost::json::object& object, const std::string& name,
 
 std::string text_of(const kv::Op& op) {
   const bool of_key = op.kind == "key" || op.kind == "part";
-  return fmt::format("{} {}{}{}", op.value ? "put" : "del", of_key ? "" : "(" + op.kind + ") ",
-                     printable(op.key), op.path.empty() ? "" : " " + printable(op.path));
+  return fmt::format("{} {}{}{}", op.value ? "put" : "del",
+                     of_key ? "" : "(" + printable(op.kind) + ") ", printable(op.key),
+                     op.path.empty() ? "" : " " + printable(op.path));
 }
 
 std::string summary_of(const kv::Change& change) {
@@ -97,15 +100,35 @@ boost::json::object json_of_change(const kv::Change& change, bool with_values) {
   return object;
 }
 
-void print_dot(const kv::Change& change) {
+// Graphviz reads HTML's entities in a label, and refuses a string of over 16 KiB.
+std::string dot_label(std::string_view text) {
+  constexpr std::size_t kMaxBytes = 4000;
   std::string label;
-  for (const char c : text_of(change.author, change.id) + " " + summary_of(change)) {
-    label += c == '"' || c == '\\' ? std::string{'\\', c} : std::string{c};
+  for (const char c : text) {
+    const bool begins_character = (c & 0xc0) != 0x80;
+    if (label.size() >= kMaxBytes && begins_character) {
+      return label + "...";
+    }
+    label += c == '"' || c == '\\' ? "\\" : "";
+    label += c;
+    label += c == '&' ? "amp;" : "";
   }
-  std::cout << fmt::format("  \"{0}\" [label=\"{0}\\n{1}\"];\n", abbreviate(change.id.hash), label);
+  return label;
+}
+
+void print_dot(const kv::Change& change, ShortNames& names) {
+  const std::string name = names.of(change.id.hash);
+  std::cout << fmt::format("  \"{0}\" [label=\"{0}\\n{1}\"];\n", name,
+                           dot_label(text_of(change.author, change.id) + " " + summary_of(change)));
   for (const crdt::ChangeId& parent : change.parents) {
-    std::cout << fmt::format("  \"{}\" -> \"{}\";\n", abbreviate(change.id.hash),
-                             abbreviate(parent.hash));
+    std::cout << fmt::format("  \"{}\" -> \"{}\";\n", name, names.of(parent.hash));
+  }
+}
+
+void expect_all(const std::vector<kv::Change>& changes, ShortNames& names) {
+  for (const kv::Change& change : changes) {
+    names.expect(change.id.hash);
+    names.expect(change.parents);
   }
 }
 
@@ -114,23 +137,28 @@ void add_log(Program& program) {
   bool& dot = program.flags<bool>();
   CLI::App& app = program.client_command(
       program.root(), "log", "Draw the graph of changes, newest first", [&](Client& client) {
+        kv::Page<kv::Change> page = need(client.log(limit));
+        const bool has_pages = page.more && page.items.size() != limit;
+        ShortNames names = has_pages ? ShortNames(ShortNames::kDigitsForPages) : ShortNames();
         GraphDrawing drawing;
         const auto print = [&](const kv::Change& change) {
           if (dot) {
-            print_dot(change);
+            print_dot(change, names);
           } else if (program.json()) {
             print_json(json_of_change(change, false));
           } else {
             std::cout << drawing.add(
                 change.id, change.parents,
-                fmt::format("{} {} {}", abbreviate(change.id.hash),
-                            text_of(change.author, change.id), summary_of(change)));
+                fmt::format("{} {} {}", names.of(change.id.hash), text_of(change.author, change.id),
+                            summary_of(change)));
           }
         };
-        kv::Page<kv::Change> page = need(client.log(limit));
         std::cout << (dot ? "digraph changes {\n  node [shape=box];\n" : "");
         std::uint32_t left = limit == 0 ? UINT32_MAX : limit;
         for (;; page = need(client.log(left, page.items.back().id))) {
+          if (!program.json()) {
+            expect_all(page.items, names);
+          }
           std::ranges::for_each(page.items, print);
           left -= static_cast<std::uint32_t>(page.items.size());
           if (!page.more || left == 0 || !std::cout) {
@@ -149,9 +177,11 @@ void add_log(Program& program) {
 
 void print_in_full(const kv::Change& change) {
   const kv::Author& author = change.author;
+  ShortNames names;
+  names.expect(change.id.hash);
   std::cout << fmt::format(
       "change   {}\nparents  {}\nnode     {}\nactor    {}, its change {}\ntime     {}{}\n\n",
-      change.id.hash.hex(), abbreviate(change.parents),
+      change.id.hash.hex(), names.of(change.parents),
       author.node.empty() ? "(not recorded)" : printable(author.node), actor_of(change.id),
       change.sequence, change.id.stamp.time,
       author.time ? " (" + text_of_time(*author.time) + ")" : "");
@@ -199,7 +229,7 @@ template <typename Fetch, typename Print>
 bool print_pages(kv::KeyRange range, const Fetch& fetch, const Print& print) {
   for (bool any = false;; any = true) {
     const auto page = need(fetch(range));
-    std::ranges::for_each(page.items, print);
+    print(page.items);
     if (!page.more) {
       return any || !page.items.empty();
     }
@@ -224,8 +254,10 @@ void add_diff(Program& program) {
         print_pages(
             kv::KeyRange::prefixed(flags.prefix),
             [&](const kv::KeyRange& range) { return client.diff(from, to, range); },
-            [&](const kv::Difference& difference) {
-              print_difference(difference, program.json());
+            [&](const std::vector<kv::Difference>& differences) {
+              for (const kv::Difference& difference : differences) {
+                print_difference(difference, program.json());
+              }
             });
         return Exit::kOk;
       });
@@ -234,7 +266,7 @@ void add_diff(Program& program) {
   app.add_option("--prefix", flags.prefix, "Only the keys that start with this");
 }
 
-void print_write(const kv::Write& write, bool json) {
+void print_write(const kv::Write& write, bool json, ShortNames& names) {
   if (json) {
     boost::json::object object{{"change", write.change.hash.hex()}, {"wins", write.wins}};
     set_bytes(object, "key", write.key);
@@ -247,14 +279,22 @@ void print_write(const kv::Write& write, bool json) {
     return;
   }
   std::cout << fmt::format("{} {} {} {}{} {}\n", write.wins ? '*' : ' ',
-                           abbreviate(write.change.hash), text_of(write.author, write.change),
+                           names.of(write.change.hash), text_of(write.author, write.change),
                            printable(write.key),
                            write.path.empty() ? "" : " " + printable(write.path),
                            write.value ? "= " + printable(*write.value) : "deleted");
 }
 
 void add_writes(Program& program) {
-  const auto print = [&program](const kv::Write& write) { print_write(write, program.json()); };
+  ShortNames& names = program.flags<ShortNames>();
+  const auto print = [&program, &names](const std::vector<kv::Write>& writes) {
+    for (const kv::Write& write : writes) {
+      names.expect(write.change.hash);
+    }
+    for (const kv::Write& write : writes) {
+      print_write(write, program.json(), names);
+    }
+  };
   KeyFlags& keys = program.flags<KeyFlags>();
   keys.add_to(
       program.client_command(
@@ -274,7 +314,7 @@ void add_writes(Program& program) {
       program.client_command(program.root(), "history", "Print a key's writes, newest first",
                              [&key, &limit, print](Client& client) {
                                const kv::Page<kv::Write> page = need(client.history(key, limit));
-                               std::ranges::for_each(page.items, print);
+                               print(page.items);
                                std::cerr << (page.more ? "There are earlier writes.\n" : "");
                                return page.items.empty() ? Exit::kNotFound : Exit::kOk;
                              });
@@ -298,7 +338,8 @@ void add_replication(Program& program) {
             print_json({{"node", copy.node}, {"held", copy.held}});
           } else {
             std::cout << fmt::format("{:<16} {} {}\n", printable(copy.node),
-                                     copy.held ? "has" : "is not known to have", abbreviate(heads));
+                                     copy.held ? "has" : "is not known to have",
+                                     ShortNames().of(heads));
           }
         }
         if (const auto held = std::ranges::count(copies, true, &Client::Copy::held);
@@ -324,8 +365,9 @@ void add_heads(Program& program) {
                           object["full"] = full_names(header.heads);
                           print_json(object);
                         } else {
-                          std::cout << (full ? full_names(header.heads) : abbreviate(header.heads))
-                                    << '\n';
+                          std::cout
+                              << (full ? full_names(header.heads) : ShortNames().of(header.heads))
+                              << '\n';
                         }
                         return Exit::kOk;
                       })

@@ -14,6 +14,7 @@
 #include "rpc/cli/common/files.h"
 #include "rpc/cli/common/output.h"
 #include "rpc/cli/common/program.h"
+#include "rpc/cli/common/short_names.h"
 
 namespace skerry::cli {
 namespace {
@@ -81,7 +82,7 @@ void print_status(const Client::NodeStatus& node) {
   row("keys", std::to_string(node.keys));
   row("changes", std::to_string(node.changes));
   row("revision", std::to_string(node.header.revision));
-  row("heads", abbreviate(node.header.heads));
+  row("heads", ShortNames().of(node.header.heads));
   row("disk", fmt::format("{} bytes{}{}", node.stored_bytes,
                           node.space_alarm ? "; FULL: puts are refused" : "",
                           node.disk_failed

@@ -18,6 +18,7 @@
 #include "rpc/cli/common/files.h"
 #include "rpc/cli/common/output.h"
 #include "rpc/cli/common/program.h"
+#include "rpc/cli/common/short_names.h"
 #include "rpc/cli/serve/serve.h"
 
 namespace skerry::cli {
@@ -80,7 +81,7 @@ Exit verify(const std::string& path) {
   std::cout << fmt::format("{} is sound: node {}, {} keys, {} changes, heads {}\n",
                            net::printable(path), net::printable(replica->identity().name),
                            replica->key_count(), graph.size() - graph.first(),
-                           abbreviate(graph.heads()));
+                           ShortNames().of(graph.heads()));
   return Exit::kOk;
 }
 

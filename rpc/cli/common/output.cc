@@ -85,16 +85,6 @@ boost::json::object json_of(const kv::Header& header) {
   return {{"revision", header.revision}, {"heads", json_of(header.heads)}};
 }
 
-std::string abbreviate(const crdt::Hash& hash) { return hash.hex().substr(0, 8); }
-
-std::string abbreviate(const crdt::Heads& heads) {
-  std::string text;
-  for (const crdt::ChangeId& head : heads) {
-    text += (text.empty() ? "" : ",") + abbreviate(head.hash);
-  }
-  return text;
-}
-
 Progress::~Progress() { std::cerr << (drawn_ ? "\r\x1b[K" : ""); }
 
 void Progress::report(std::uint64_t done, std::uint64_t total) {

@@ -24,11 +24,6 @@ boost::json::array json_of(const crdt::Heads& heads);
 boost::json::object json_of(const kv::KeyValue& kv);
 boost::json::object json_of(const kv::Header& header);
 
-// The first digits of each hash, as people read them.
-std::string abbreviate(const crdt::Heads& heads);
-
-std::string abbreviate(const crdt::Hash& hash);
-
 // Says how far long work has come, on standard error, and only once it has taken a while.
 class Progress {
  public:
