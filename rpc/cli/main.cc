@@ -2,8 +2,10 @@
 
 #include <csignal>
 #include <iostream>
+#include <string>
 #include <utility>
 
+#include "rpc/cli/common/output.h"
 #include "rpc/cli/common/program.h"
 
 namespace skerry::cli {
@@ -24,7 +26,7 @@ int main(int argc, char** argv, kv::ValueTypes types) {
   } catch (const std::exception& failure) {
     const auto* known = dynamic_cast<const Failed*>(&failure);
     std::cout.flush();
-    std::cerr << "skerry: " << failure.what() << '\n';
+    print_message(std::string("skerry: ") + failure.what());
     return static_cast<int>(known != nullptr ? known->code : Exit::kFailed);
   }
 }

@@ -14,6 +14,7 @@
 #include <vector>
 
 #include "net/capnp/stream.h"
+#include "net/io/printable.h"
 #include "net/tls/tls.h"
 #include "rpc/cli/bench/load_run.h"
 #include "rpc/cli/common/output.h"
@@ -49,7 +50,8 @@ void print_summary(const boost::json::object& result) {
         number("p50_us"), number("p90_us"), number("p99_us"), number("p999_us"), number("max_us"));
   }
   for (const auto& [why, count] : result.at("failures").as_object()) {
-    std::cout << fmt::format("{} failed: {}\n", count.to_number<std::uint64_t>(), std::string(why));
+    std::cout << fmt::format("{} failed: {}\n", count.to_number<std::uint64_t>(),
+                             net::printable(why));
   }
 }
 
@@ -94,7 +96,8 @@ Exit run_load(LoadFlags& flags) {
           .as_object();
   if (!failures.empty()) {
     throw Failed(Exit::kUnreachable, "cannot prepare the store at --endpoint over --api " +
-                                         flags.api + ": " + std::string(failures.begin()->key()));
+                                         flags.api + ": " +
+                                         net::printable(failures.begin()->key()));
   }
   std::cerr << "measuring\n";
 

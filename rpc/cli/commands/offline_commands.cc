@@ -2,6 +2,8 @@
 
 #include <spdlog/fmt/fmt.h>
 
+#include <algorithm>
+#include <cctype>
 #include <chrono>
 #include <cstdint>
 #include <filesystem>
@@ -141,6 +143,23 @@ Restored restored_from(kv::Replica& replica, ServeFlags& flags, const CLI::App& 
   return restored;
 }
 
+// For a command that is to be pasted. Within $'...' a shell reads printable()'s escapes.
+std::string shell_word(const std::string& word) {
+  const auto is_plain = [](unsigned char c) {
+    return std::isalnum(c) != 0 ||
+           std::string_view("+,-./:=@_").find(static_cast<char>(c)) != std::string_view::npos;
+  };
+  if (std::ranges::all_of(word, is_plain)) {
+    return word;
+  }
+  std::string quoted = "$'";
+  for (const char c : net::printable(word)) {
+    quoted += c == '\'' ? "\\" : "";
+    quoted += c;
+  }
+  return quoted + "'";
+}
+
 Exit restore(const std::string& path, ServeFlags& flags, const CLI::App& app) {
   if (std::filesystem::is_directory(path)) {
     throw Failed(Exit::kUsage,
@@ -179,7 +198,7 @@ Exit restore(const std::string& path, ServeFlags& flags, const CLI::App& app) {
   need(checkpoint->commit());
   std::cout << fmt::format(
       "restored; start it with: skerry serve --name {} --data-dir {} --model {} --persister {}\n",
-      net::printable(identity.name), net::printable(flags.data_dir), kv::name_of(identity.model),
+      shell_word(identity.name), shell_word(flags.data_dir), kv::name_of(identity.model),
       flags.persister);
   if (restored.rejoins) {
     std::cout << fmt::format(

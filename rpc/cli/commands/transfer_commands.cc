@@ -2,7 +2,6 @@
 
 #include <spdlog/fmt/fmt.h>
 
-#include <boost/json/serialize.hpp>
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
@@ -45,7 +44,7 @@ Exit export_keys(Client& client, const std::string& prefix, const std::string& p
       if (kv.lease != 0) {
         object["lease"] = fmt::format("{:x}", kv.lease);
       }
-      lines += boost::json::serialize(object) + '\n';
+      lines += json_line(object);
     }
     file.write(lines);
     done += range.kvs.size();
@@ -76,7 +75,7 @@ Failed cannot_skip(const Client::Failure& why) {
 
 void print_notes(const ImportReport& report) {
   for (const std::string& note : report.notes) {
-    std::cerr << note << '\n';
+    print_message(note);
   }
 }
 

@@ -17,7 +17,7 @@ enum class Exit : std::uint8_t {
   kFailed = 4,
 };
 
-// Ends a command. The message must be safe for a terminal.
+// Ends a command. What the message quotes from outside goes through net::printable().
 struct Failed : std::runtime_error {
   Failed(Exit exit, const std::string& message) : std::runtime_error(message), code(exit) {}
   explicit Failed(const Error& error) : Failed(Exit::kFailed, error.message) {}

@@ -21,6 +21,16 @@ bool to_terminal() {
   return terminal;
 }
 
+// Line breaks are harmless, and a text of many lines is unreadable without them.
+void write_lines(std::ostream& out, std::string_view text,
+                 std::string (*escape)(std::string_view)) {
+  for (std::size_t start = 0; start <= text.size();) {
+    const std::size_t end = std::min(text.find('\n', start), text.size());
+    out << escape(text.substr(start, end - start)) + '\n';
+    start = end + 1;
+  }
+}
+
 }  // namespace
 
 void set_bytes(boost::json::object& object, const std::string& name, const std::string& bytes) {
@@ -32,15 +42,10 @@ void set_bytes(boost::json::object& object, const std::string& name, const std::
 }
 
 void print_line(std::string_view bytes) {
-  if (!to_terminal()) {
+  if (to_terminal()) {
+    write_lines(std::cout, bytes, net::printable);
+  } else {
     std::cout << bytes << '\n';
-    return;
-  }
-  // Line breaks are harmless, and a value of many lines is unreadable without them.
-  for (std::size_t start = 0; start <= bytes.size();) {
-    const std::size_t end = std::min(bytes.find('\n', start), bytes.size());
-    std::cout << net::printable(bytes.substr(start, end - start)) << '\n';
-    start = end + 1;
   }
 }
 
@@ -52,7 +57,13 @@ void print_exactly(std::string_view bytes) {
   }
 }
 
-void print_json(const boost::json::object& object) { std::cout << object << '\n'; }
+std::string json_line(const boost::json::object& object) {
+  return net::printable_json(boost::json::serialize(object)) + '\n';
+}
+
+void print_json(const boost::json::object& object) { std::cout << json_line(object); }
+
+void print_message(std::string_view text) { write_lines(std::cerr, text, net::without_controls); }
 
 boost::json::object json_of(const kv::KeyValue& kv) {
   boost::json::object object;

@@ -16,7 +16,11 @@ namespace skerry::cli {
 void print_line(std::string_view bytes);
 // For a value that is all the output: a pipe or a file gets no newline after it.
 void print_exactly(std::string_view bytes);
+// Control characters are escaped wherever it goes, since JSON means the same either way.
+std::string json_line(const boost::json::object& object);
 void print_json(const boost::json::object& object);
+// An error or a note, of one line or more, on standard error. No control character gets through.
+void print_message(std::string_view text);
 
 // Bytes that are not UTF-8 go in base64, under the name with "_base64" after it.
 void set_bytes(boost::json::object& object, const std::string& name, const std::string& bytes);

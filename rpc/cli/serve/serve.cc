@@ -1,9 +1,11 @@
 #include "rpc/cli/serve/serve.h"
 
+#include <spdlog/pattern_formatter.h>
 #include <spdlog/sinks/stdout_color_sinks.h>
 #include <spdlog/spdlog.h>
 #include <sys/resource.h>
 
+#include <ctime>
 #include <memory>
 #include <utility>
 
@@ -16,9 +18,23 @@
 namespace skerry::cli {
 namespace {
 
+// Whatever a message quotes, it stays one line and steers no terminal.
+class SafeMessage final : public spdlog::custom_flag_formatter {
+ public:
+  void format(const spdlog::details::log_msg& message, const std::tm& /*time*/,
+              spdlog::memory_buf_t& line) override {
+    line.append(net::without_controls({message.payload.data(), message.payload.size()}));
+  }
+  std::unique_ptr<custom_flag_formatter> clone() const override {
+    return std::make_unique<SafeMessage>();
+  }
+};
+
 void start_logging() {
+  auto formatter = std::make_unique<spdlog::pattern_formatter>(spdlog::pattern_time_type::utc);
+  formatter->add_flag<SafeMessage>('v').set_pattern("%Y-%m-%dT%H:%M:%S.%eZ %^%l%$ %v");
   spdlog::set_default_logger(spdlog::stderr_color_mt("skerry"));
-  spdlog::set_pattern("%Y-%m-%dT%H:%M:%S.%eZ %^%l%$ %v", spdlog::pattern_time_type::utc);
+  spdlog::set_formatter(std::move(formatter));
 }
 
 void set_log_level(const std::string& level) {

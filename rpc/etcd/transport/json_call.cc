@@ -107,6 +107,7 @@ class JsonCall final : public HttpCall {
     options.preserve_proto_field_names = true;
     std::string json;
     std::ignore = google::protobuf::util::MessageToJsonString(message, &json, options);
+    json = net::printable_json(json);  // Protobuf lets some marks of direction through.
     method_->counts.sent_bytes += json.size();
     start(200, out);
     out.write(method_->streams_out ? "{\"result\":" + json + "}\n" : json);
@@ -122,10 +123,10 @@ class JsonCall final : public HttpCall {
       boost::json::object error{{"code", code}, {"message", status.message}};
       if (method_->streams_out) {
         error.insert({{"grpc_code", code}, {"http_code", http.code}, {"http_status", http.words}});
-        out.write("{\"error\":" + boost::json::serialize(error) + "}\n");
+        out.write("{\"error\":" + net::printable_json(boost::json::serialize(error)) + "}\n");
       } else {
         error["error"] = status.message;
-        out.write(boost::json::serialize(error));
+        out.write(net::printable_json(boost::json::serialize(error)));
       }
     }
     out.end();

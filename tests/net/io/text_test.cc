@@ -36,5 +36,25 @@ TEST(Printable, KeepsTextAndEscapesTheRest) {
   EXPECT_EQ(net::printable("\xc2\x9b|\xff|\xe2\x80"), R"(\xc2\x9b|\xff|\xe2\x80)");
 }
 
+TEST(Printable, EscapesEachMarkOfDirectionAndKeepsJoiners) {
+  for (const char* mark : {"\u061c", "\u200e", "\u200f", "\u2028", "\uffff"}) {
+    EXPECT_EQ(net::printable(mark).substr(0, 2), "\\x");
+  }
+  EXPECT_EQ(net::printable("a\u200dz\u202e\u202c"),
+            "a\u200dz"
+            R"(\xe2\x80\xae\xe2\x80\xac)");
+}
+
+TEST(Printable, ALastGuardEscapesNothingTwice) {
+  const std::string once = net::printable("a\\\n\xff\xc2\x9b");
+  EXPECT_EQ(net::without_controls(once), once);
+  EXPECT_EQ(net::without_controls("\\ \r\n\xed\xa0\x80"), R"(\ \x0d\n\xed\xa0\x80)");
+}
+
+TEST(Printable, JsonKeepsItsMeaning) {
+  EXPECT_EQ(net::printable_json("\"港\\\\\x7f\xc2\x9b\u2066\u2069\xff\""),
+            "\"港\\\\\\u007f\\u009b\\u2066\\u2069\\ufffd\"");
+}
+
 }  // namespace
 }  // namespace skerry::test
