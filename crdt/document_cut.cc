@@ -12,6 +12,9 @@
 namespace skerry::crdt {
 
 Document::Pin Document::pin(Position position) const {
+  if (Pin last = pins_.empty() ? nullptr : pins_.back().lock(); last && *last == position) {
+    return last;
+  }
   std::erase_if(pins_, [](const std::weak_ptr<const Position>& pin) { return pin.expired(); });
   auto pin = std::make_shared<const Position>(position);
   pins_.push_back(pin);

@@ -40,6 +40,8 @@ class Snapshot {
   // For the layers that know keys by number: the live puts, winner first.
   Ops live_ops(KeyId key) const;
   bool is_present() const;
+  // It sees every change before this, and no cut may go further.
+  Position end() const { return end_; }
   const Document& document() const { return *document_; }
 
  private:

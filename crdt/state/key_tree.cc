@@ -46,6 +46,8 @@ class KeyTree::Subtree {
   // From the subtree's first key if `from` is none. False once `visit` has said so.
   virtual bool scan(const Slots& slots, std::optional<std::string_view> from, Keys which,
                     const std::function<bool(KeyId)>& visit) const = 0;
+  virtual bool scan_down(const Slots& slots, std::optional<std::string_view> end,
+                         const std::function<bool(KeyId)>& visit) const = 0;
 };
 
 namespace {
@@ -132,6 +134,16 @@ class Leaf final : public Subtree {
             const std::function<bool(KeyId)>& visit) const override {
     for (std::size_t at = from ? lower_bound(slots, *from) : 0; at < size_; ++at) {
       if ((which == Keys::kAll || (live_ >> at & 1) != 0) && !visit(entries_[at].key)) {
+        return false;
+      }
+    }
+    return true;
+  }
+
+  bool scan_down(const Slots& slots, std::optional<std::string_view> end,
+                 const std::function<bool(KeyId)>& visit) const override {
+    for (std::size_t at = end ? lower_bound(slots, *end) : size_; at-- > 0;) {
+      if (!visit(entries_[at].key)) {
         return false;
       }
     }
@@ -261,6 +273,16 @@ class Branch final : public Subtree {
     return true;
   }
 
+  bool scan_down(const Slots& slots, std::optional<std::string_view> end,
+                 const std::function<bool(KeyId)>& visit) const override {
+    for (std::size_t at = end ? child_for(*end) + 1 : children_.size(); at-- > 0; end.reset()) {
+      if (!children_[at].subtree->scan_down(slots, end, visit)) {
+        return false;
+      }
+    }
+    return true;
+  }
+
  private:
   struct Child {
     std::unique_ptr<Subtree> subtree;
@@ -359,6 +381,11 @@ std::uint64_t KeyTree::count_live(const Slots& slots, const KeyRange& range) con
 void KeyTree::scan(const Slots& slots, std::string_view from,
                    const std::function<bool(KeyId)>& visit, Keys which) const {
   root_->scan(slots, from, which, visit);
+}
+
+void KeyTree::scan_down(const Slots& slots, std::optional<std::string_view> end,
+                        const std::function<bool(KeyId)>& visit) const {
+  root_->scan_down(slots, end, visit);
 }
 
 }  // namespace skerry::crdt

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string_view>
 
 #include "crdt/base/key_range.h"
@@ -13,6 +14,8 @@ namespace skerry::crdt {
 
 // Which keys a scan visits. One of the live keys costs next to nothing for the others.
 enum class Keys : std::uint8_t { kAll, kLive };
+
+enum class Direction : std::uint8_t { kUp, kDown };
 
 // Keeps keys in order and counts the live ones: a B+ tree whose branches know how many live keys
 // lie under each child, so that counting a range costs two descents however large it is.
@@ -39,6 +42,9 @@ class KeyTree {
   // Visits keys from `from` upward, until `visit` returns false.
   void scan(const Slots& slots, std::string_view from, const std::function<bool(KeyId)>& visit,
             Keys which = Keys::kAll) const;
+  // The same from the last key below `end`, or from the last of all, downward.
+  void scan_down(const Slots& slots, std::optional<std::string_view> end,
+                 const std::function<bool(KeyId)>& visit) const;
 
   class Subtree;
 

@@ -142,4 +142,9 @@ void Registers::scan(const KeyRange& range, const std::function<bool(KeyId)>& vi
       which);
 }
 
+void Registers::scan_down(const KeyRange& range, const std::function<bool(KeyId)>& visit) const {
+  in_order_.scan_down(slots_, range.end,
+                      [&](KeyId key) { return slots_[key].key() >= range.begin && visit(key); });
+}
+
 }  // namespace skerry::crdt
