@@ -1,58 +1,119 @@
 #pragma once
 
+// Counts the memory that clients make a node hold, so that no client and no crowd can exhaust it.
+//
+// Replies are made only while there is room for them, so they slow their reader and refuse nobody.
+// All else that a client piles up gets that client refused.
+
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
 #include <memory>
 #include <utility>
+#include <vector>
 
 namespace skerry::kv {
 
-// Counts the memory that clients make a node hold, so that no client and no crowd can exhaust it.
+class MemoryAccount;
+
+// Someone with a reply to make, who waits for room for as long as this lives.
+struct RoomWait {
+  std::shared_ptr<MemoryAccount> account;
+  std::size_t bytes;
+  std::function<void()> wake;  // Called once. It should only take note.
+};
 
 struct MemoryBudget {
   std::size_t each_bytes;
   std::size_t total_bytes;
-  std::function<void()> on_overdrawn;  // Should only take note.
+  // It is overdrawn, or someone waits for room. Should only take note.
+  std::function<void()> on_pressed;
   std::size_t held = 0;
+  std::size_t output = 0;   // The part of that which is replies on their way out,
+  std::size_t senders = 0;  // and the accounts that have some.
+  std::vector<std::weak_ptr<RoomWait>> waits{};
 };
 
 // One connection's part.
-class MemoryAccount {
+class MemoryAccount : public std::enable_shared_from_this<MemoryAccount> {
  public:
+  // A piece of a reply that is no larger never waits for other clients.
+  static constexpr std::size_t kSmallBytes = std::size_t{16} << 10;
+  // A reply that is larger is made as it is read.
+  static constexpr std::size_t kLargeBytes = std::size_t{1} << 20;
+
   explicit MemoryAccount(std::shared_ptr<MemoryBudget> budget) : budget_(std::move(budget)) {}
 
   std::size_t held() const { return held_; }
-  // Whether the client should be refused what it asks next. When all together hold too much, only
-  // those that hold next to nothing are served, and beyond that nobody is.
-  bool exhausted() const {
-    constexpr std::size_t kNextToNothing = std::size_t{256} << 10;
-    return held_ > budget_->each_bytes ||
-           (budget_->held > budget_->total_bytes &&
-            (held_ > kNextToNothing || budget_->held / 3 > budget_->total_bytes / 2));
+  std::size_t output() const { return output_; }
+  // Whether the client should be refused a request, which itself holds up to `own_bytes`.
+  bool exhausted(std::size_t own_bytes = 0) const {
+    return held_ > budget_->each_bytes + own_bytes || is_spare;
   }
 
-  // For telling an idle connection.
+  // Whether so many bytes of a reply may be made now. A stream that `is_behind` with earlier ones
+  // must leave room for the client's other streams.
+  bool has_room(std::size_t bytes, bool is_behind = false) const {
+    const bool plenty = budget_->output <= budget_->total_bytes / 2;
+    if (plenty && !is_behind) {
+      return output_ <= budget_->each_bytes / 4 * 3;
+    }
+    const std::size_t share = budget_->total_bytes / 4 / std::max<std::size_t>(budget_->senders, 1);
+    return (plenty || bytes <= kSmallBytes) &&
+           output_ <= std::max(kSmallBytes, std::min(share, budget_->each_bytes / 4));
+  }
+  // The largest reply that may be made now in one piece.
+  std::size_t room() const {
+    constexpr std::size_t kLeastBytes = 1024;
+    if (has_room(kLargeBytes)) {
+      return kLargeBytes;
+    }
+    return has_room(kSmallBytes) ? kSmallBytes : kLeastBytes;
+  }
+  [[nodiscard]] std::shared_ptr<RoomWait> await_room(std::size_t bytes,
+                                                     std::function<void()> wake) {
+    auto wait = std::make_shared<RoomWait>(RoomWait{shared_from_this(), bytes, std::move(wake)});
+    budget_->waits.push_back(wait);
+    if (budget_->waits.size() == 1) {
+      budget_->on_pressed();
+    }
+    return wait;
+  }
+
+  // For telling a connection that is idle, or is not reading.
   std::uint64_t bytes_received = 0;
+  std::uint64_t bytes_sent = 0;
   std::size_t open_calls = 0;
+  bool greeted = false;  // A whole request has come.
+  // It came past the limit on connections, and gets only what is never refused.
+  bool is_spare = false;
+  bool closed = false;
+  std::uint64_t last_turn = 0;  // See Turns.
 
  private:
   friend class Charge;
 
   std::shared_ptr<MemoryBudget> budget_;
   std::size_t held_ = 0;
+  std::size_t output_ = 0;
 };
 
 // An amount on an account, for as long as this lives. Without an account it does nothing.
 class Charge {
  public:
-  enum class For : std::uint8_t { kBuffer, kCall };
+  enum class For : std::uint8_t {
+    kBuffer,
+    kCall,    // Whose request has come.
+    kOutput,  // Which needs only a reading client to go.
+  };
 
   explicit Charge(std::shared_ptr<MemoryAccount> account = nullptr, std::size_t bytes = 0,
                   For what = For::kBuffer)
-      : account_(std::move(account)), is_call_(what == For::kCall) {
-    if (account_ && is_call_) {
+      : account_(std::move(account)), what_(what) {
+    if (account_ && what_ == For::kCall) {
       ++account_->open_calls;
+      account_->greeted = true;
     }
     set(bytes);
   }
@@ -60,35 +121,42 @@ class Charge {
   Charge& operator=(Charge other) noexcept {
     std::swap(account_, other.account_);
     std::swap(bytes_, other.bytes_);
-    std::swap(is_call_, other.is_call_);
+    std::swap(what_, other.what_);
     return *this;
   }
   ~Charge() {
     set(0);
-    if (account_ && is_call_) {
+    if (account_ && what_ == For::kCall) {
       --account_->open_calls;
     }
   }
 
   void set(std::size_t bytes) {
-    if (!account_) {
+    if (!account_ || bytes == bytes_) {
       return;
     }
     MemoryBudget& budget = *account_->budget_;
     const std::size_t before = std::exchange(bytes_, bytes);
     account_->held_ += bytes - before;
     budget.held += bytes - before;
+    if (what_ == For::kOutput) {
+      budget.senders -= account_->output_ > 0 ? 1U : 0U;
+      account_->output_ += bytes - before;
+      budget.senders += account_->output_ > 0 ? 1U : 0U;
+      budget.output += bytes - before;
+    }
     if (bytes > before && budget.held > budget.total_bytes) {
-      budget.on_overdrawn();
+      budget.on_pressed();
     }
   }
 
+  std::size_t bytes() const { return bytes_; }
   const std::shared_ptr<MemoryAccount>& account() const { return account_; }
 
  private:
   std::shared_ptr<MemoryAccount> account_;
   std::size_t bytes_ = 0;
-  bool is_call_;
+  For what_;
 };
 
 }  // namespace skerry::kv
