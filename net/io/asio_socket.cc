@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <boost/asio/ip/tcp.hpp>
 #include <boost/asio/post.hpp>
+#include <boost/asio/steady_timer.hpp>
+#include <chrono>
 #include <cstddef>
 #include <cstring>
 #include <optional>
@@ -26,6 +28,8 @@ constexpr std::size_t kFirstReadBytes = std::size_t{4} << 10;
 constexpr std::size_t kBusyReadBytes = std::size_t{64} << 10;
 // A buffer that one large message has grown past this is freed once it is empty.
 constexpr std::size_t kKeptBufferBytes = std::size_t{128} << 10;
+constexpr std::chrono::milliseconds kLingerQuiet{500};
+constexpr unsigned kMostLingers = 60;
 
 // Shared with the operations in flight, so it outlives the Connection that fronts it.
 class Stream : public std::enable_shared_from_this<Stream> {
@@ -79,7 +83,10 @@ class Stream : public std::enable_shared_from_this<Stream> {
   std::size_t unsent_bytes() const { return queued_.size() + sending_.size() - sent_; }
   const std::string& remote() const { return remote_; }
   int descriptor() { return socket_.native_handle(); }
-  void bill(const std::shared_ptr<MemoryAccount>& account) { charge_ = Charge(account); }
+  void bill(const std::shared_ptr<MemoryAccount>& account) {
+    charge_ = Charge(account);
+    output_charge_ = Charge(account, 0, Charge::For::kOutput);
+  }
   void pause() { paused_ = true; }
 
   void resume() {
@@ -92,6 +99,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
     if (!finish_reason_) {
       finish_reason_ = std::move(reason);
       send_soon();
+      deliver_soon();
     }
   }
 
@@ -101,12 +109,17 @@ class Stream : public std::enable_shared_from_this<Stream> {
     handler_ = nullptr;
     dial_.reset();
     charge_ = Charge();
+    output_charge_ = Charge();
+    linger_.reset();
     error_code ignored;
     std::ignore = socket_.close(ignored);
   }
 
  private:
-  void settle_charge() { charge_.set(input_.size() + queued_.size() + sending_.size()); }
+  void settle_charge() {
+    charge_.set(input_.size());
+    output_charge_.set(queued_.size() + sending_.size());
+  }
 
   bool survives(error_code error) {
     if (error) {
@@ -139,9 +152,43 @@ class Stream : public std::enable_shared_from_this<Stream> {
         break;
       }
     }
-    if (wants_input() && !reading_) {
+    if (wants_input() && input_ended_) {
+      end_input();
+    } else if (wants_input() && !reading_) {
+      receive();
+    } else if (lingers() && !reading_) {
+      consumed_ = filled_ = 0;
       receive();
     }
+  }
+
+  void end_input() {
+    if (std::exchange(end_told_, true)) {
+      return;
+    }
+    if (!handler_->on_input_end()) {
+      survives(asio::error::eof);
+    } else if (!closed_) {
+      socket_.async_wait(Socket::wait_error, [self = shared_from_this()](error_code) {
+        self->survives(asio::error::eof);
+      });
+    }
+  }
+
+  bool lingers() const { return finish_reason_ && charge_.account() && !input_ended_; }
+
+  // Until the other end has closed too, or has stopped sending.
+  void linger(unsigned times) {
+    const std::uint64_t heard = charge_.account()->bytes_received;
+    linger_.emplace(socket_.get_executor(), kLingerQuiet)
+        .async_wait([self = shared_from_this(), times, heard](error_code /*cancelled*/) {
+          if (self->lingers() && self->charge_.account()->bytes_received != heard &&
+              times < kMostLingers) {
+            self->linger(times + 1);
+          } else {
+            self->close(self->finish_reason_.value_or(""));
+          }
+        });
   }
 
   void receive() {
@@ -165,7 +212,10 @@ class Stream : public std::enable_shared_from_this<Stream> {
           if (const std::shared_ptr<MemoryAccount>& account = self->charge_.account()) {
             account->bytes_received += size;
           }
-          if (self->survives(error)) {
+          self->input_ended_ = error == asio::error::eof;
+          if (self->input_ended_ && self->linger_) {
+            self->close(self->finish_reason_.value_or(""));
+          } else if (self->survives(self->input_ended_ ? error_code() : error)) {
             self->deliver();
           }
         });
@@ -191,10 +241,17 @@ class Stream : public std::enable_shared_from_this<Stream> {
       socket_.async_write_some(asio::buffer(sending_.view().substr(sent_)),
                                [self = shared_from_this()](error_code error, std::size_t size) {
                                  self->sent_ += size;
+                                 if (const auto& account = self->charge_.account()) {
+                                   account->bytes_sent += size;
+                                 }
                                  if (self->survives(error)) {
                                    self->send();
                                  }
                                });
+    } else if (lingers()) {
+      error_code ignored;
+      std::ignore = socket_.shutdown(Socket::shutdown_send, ignored);
+      linger(1);
     } else if (finish_reason_) {
       close(*finish_reason_);
     } else if (handler_ != nullptr) {
@@ -206,16 +263,20 @@ class Stream : public std::enable_shared_from_this<Stream> {
   Dialer::Dial dial_;
   std::string remote_;
   Charge charge_;
+  Charge output_charge_;
   Connection::Handler* handler_ = nullptr;
   bool connected_ = false;
   bool closed_ = false;
   std::optional<std::string> finish_reason_;
+  std::optional<asio::steady_timer> linger_;
 
   std::vector<char> input_;
   std::size_t consumed_ = 0;
   std::size_t filled_ = 0;
   bool reading_ = false;
   bool paused_ = false;
+  bool input_ended_ = false;
+  bool end_told_ = false;
 
   ByteWriter queued_;
   ByteWriter sending_;

@@ -44,6 +44,9 @@ class Connection {
     // Offers all unconsumed input, and returns how much of it was consumed. It is called again at
     // once if it consumed some, and otherwise when more has arrived.
     virtual std::size_t on_data(std::string_view bytes) = 0;
+    // The other end will send no more, and all that it sent has been offered. Returns whether to go
+    // on writing. If it has gone altogether, the next write finds that out.
+    virtual bool on_input_end() { return false; }
     // All that was written has gone to the kernel.
     virtual void on_drained() {}
     // The last call. It is never made from within one of the connection's own functions.
@@ -59,7 +62,8 @@ class Connection {
   // While paused, nothing is read or offered.
   virtual void pause() = 0;
   virtual void resume() = 0;
-  // Ignores further input, sends what is buffered, and then closes with `reason`.
+  // Ignores further input, sends what is buffered, and then closes with `reason`. One that is
+  // billed first waits for a pause in the input, since a reset would discard what it has sent.
   virtual void finish(std::string reason) = 0;
   virtual std::string remote() const = 0;
   // Of its socket, only to ask the kernel about it. -1 if it has none.

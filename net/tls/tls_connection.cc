@@ -102,13 +102,18 @@ class TlsConnection final : public Connection, private Connection::Handler, priv
   // stays unconsumed, so that it calls again after a pause or a change of handler.
   std::size_t on_data(std::string_view bytes) override {
     const std::string_view fresh = bytes.substr(std::exchange(held_back_, false) ? 1 : 0);
-    BIO_write(SSL_get_rbio(session_.get()), fresh.data(), static_cast<int>(fresh.size()));
-    shake_hands();
-    decrypt();
+    if (!input_ended_) {
+      BIO_write(SSL_get_rbio(session_.get()), fresh.data(), static_cast<int>(fresh.size()));
+      shake_hands();
+      decrypt();
+    }
     if (!deliver()) {
       return 0;
     }
-    held_back_ = paused_ && !clear_input_.empty();
+    if (input_ended_ && !paused_ && !finished_ && !on_input_end()) {
+      finish("closed by the other end");
+    }
+    held_back_ = paused_ && (!clear_input_.empty() || input_ended_);
     return bytes.size() - (held_back_ ? 1 : 0);
   }
 
@@ -133,6 +138,12 @@ class TlsConnection final : public Connection, private Connection::Handler, priv
     }
     charge_.set(kSessionBytes + clear_input_.capacity());
     return true;
+  }
+
+  // It comes as TLS's own notice, as the plain connection's end, or as both.
+  bool on_input_end() override {
+    return std::exchange(end_told_, true) ||
+           (established_ && handler_ != nullptr && handler_->on_input_end());
   }
 
   void on_drained() override {
@@ -207,10 +218,10 @@ class TlsConnection final : public Connection, private Connection::Handler, priv
     }
   }
 
-  // After an orderly end, what came before it is still delivered, and the plain connection's end
-  // follows.
+  // After an orderly end, what came before it is still delivered, and what follows is dropped.
   void survive(int result) {
     const int error = SSL_get_error(session_.get(), result);
+    input_ended_ = error == SSL_ERROR_ZERO_RETURN;
     if (error == SSL_ERROR_WANT_READ || error == SSL_ERROR_ZERO_RETURN) {
       return;
     }
@@ -238,6 +249,8 @@ class TlsConnection final : public Connection, private Connection::Handler, priv
   bool finished_ = false;
   bool paused_ = false;
   bool held_back_ = false;
+  bool input_ended_ = false;
+  bool end_told_ = false;
   std::shared_ptr<bool> alive_ = std::make_shared<bool>(true);
 };
 
