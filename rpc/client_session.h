@@ -7,7 +7,10 @@ namespace skerry::rpc {
 class ClientSession {
  public:
   virtual ~ClientSession() = default;
-  // The node is stopping: send what is ready, say so if the protocol can, and close.
+  // Whether its clients expect an idle connection to close, and lose nothing by it.
+  virtual bool is_disposable() const { return false; }
+  // The node is stopping, or needs the place: send what is ready, say so if the protocol can,
+  // and close.
   virtual void stop() = 0;
 };
 

@@ -7,6 +7,7 @@
 #include <map>
 #include <memory>
 #include <optional>
+#include <set>
 #include <string>
 
 #include "net/io/loop.h"
@@ -23,6 +24,10 @@ struct ClientLimits {
   net::Duration greeting_timeout = std::chrono::seconds(10);
 };
 
+// As many of the connections that are `wanted` as leave the process descriptors for its files and
+// peers. It first raises the process's limit as far as it may.
+std::size_t affordable_connections(std::size_t wanted);
+
 // Holds the sessions of all clients, and disconnects those that take too much or do nothing.
 class ConnectionTable {
  public:
@@ -34,35 +39,46 @@ class ConnectionTable {
 
   ConnectionTable(net::Loop& loop, ClientLimits limits);
 
-  // None if the node is full, and nobody can make way.
-  std::optional<Admitted> admit();
-  // A client's first session only finds out its protocol, and has little time for that.
+  // If the node is full and nobody can make way, the client is one of a few spare ones, which get
+  // health pages, keep-alives and refusals.
+  Admitted admit();
+  // A client's first session only finds out its protocol.
   void set_session(Id id, std::unique_ptr<ClientSession> session);
   void remove(Id id);
 
   // Asks every session to end, and calls `done` when they have, or have had their time.
   void stop(std::function<void()> done);
-  void clear() { entries_.clear(); }
+  void clear();
 
  private:
   struct Entry {
     std::shared_ptr<net::MemoryAccount> account;
     std::unique_ptr<ClientSession> session;
-    unsigned sessions = 0;  // That it has had.
-    std::uint64_t heard_bytes = 0;
     net::Instant active;
+    std::uint64_t heard_bytes = 0;  // As of `active`.
+    net::Instant reading;           // When it last took a fair amount, or had nothing to take.
+    std::uint64_t sent_bytes = 0;   // As of that.
+    bool is_dismissed = false;
   };
 
-  void drop_idle();
+  bool is_full() const { return entries_.size() - spares_.size() >= limits_.max_connections; }
+  bool make_way();
+  void dismiss(Id id);
+  void set_aside(Id id);
+  void review();
+  void relieve();
+  void wake_those_with_room();
   void drop_largest();
   void warn_rarely(const std::string& message);
 
   net::Loop* loop_;
   ClientLimits limits_;
-  std::unique_ptr<net::Task> drop_idle_;
-  std::unique_ptr<net::Task> drop_largest_;
+  std::unique_ptr<net::Task> review_;
+  std::unique_ptr<net::Task> relieve_;
+  bool is_relief_due_ = false;
   std::shared_ptr<net::MemoryBudget> budget_;
   std::map<Id, Entry> entries_;
+  std::set<Id> spares_;
   Id admitted_ = 0;
   std::optional<net::Instant> warned_;
   std::unique_ptr<net::Task> stopped_;

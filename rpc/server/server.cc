@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <future>
 #include <iterator>
-#include <optional>
 #include <utility>
 
 namespace skerry::rpc {
@@ -86,18 +85,15 @@ Status Server::listen(const std::vector<net::Address>& addresses, Port port) {
 }
 
 void Server::accept(std::unique_ptr<net::Connection> connection, Port port) {
-  const std::optional<ConnectionTable::Admitted> client = connections_.admit();
-  if (!client) {
-    return;
-  }
-  connection->bill(client->account);
-  const auto on_known = [this, client = *client, port](Protocol protocol,
-                                                       std::unique_ptr<net::Connection> known) {
+  const ConnectionTable::Admitted client = connections_.admit();
+  connection->bill(client.account);
+  const auto on_known = [this, client, port](Protocol protocol,
+                                             std::unique_ptr<net::Connection> known) {
     serve(client, protocol, std::move(known), port);
   };
-  connections_.set_session(client->id,
+  connections_.set_session(client.id,
                            detect_protocol(std::move(connection), on_known,
-                                           [this, id = client->id] { connections_.remove(id); }));
+                                           [this, id = client.id] { connections_.remove(id); }));
 }
 
 void Server::serve(const ConnectionTable::Admitted& client, Protocol protocol,

@@ -117,6 +117,7 @@ Status set_retention(const ServeFlags& flags, kv::Retention& retention) {
 void set_buffers(const ServeFlags& flags, rpc::ServerOptions& options) {
   const std::size_t request = options.node.settings.limits.max_request_bytes;
   rpc::ClientLimits& limits = options.limits;
+  limits.max_connections = rpc::affordable_connections(limits.max_connections);
   limits.buffer_bytes = flags.client_buffer_bytes != 0 ? flags.client_buffer_bytes
                                                        : std::max(limits.buffer_bytes, 4 * request);
   limits.total_buffer_bytes = flags.total_buffer_bytes != 0
