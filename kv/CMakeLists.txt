@@ -1,6 +1,6 @@
 skerry_library(skerry_kv
-  replication_interface.cc storage_interface.cc store.cc
-  keys/execution.cc keys/foreign_revisions.cc
+  replication_interface.cc storage_interface.cc store.cc store_requests.cc
+  keys/branches.cc keys/execution.cc keys/foreign_revisions.cc
   commit/backup.cc commit/checkpoint.cc commit/double_writes.cc commit/edit.cc
   commit/edit_kubernetes.cc commit/edit_typed.cc commit/group_commit.cc
   commit/local_state.cc commit/replica.cc commit/replica_state_merge.cc commit/state_merger.cc
@@ -10,7 +10,9 @@ skerry_library(skerry_kv
   revisions/revision_index_record.cc revisions/typed_texts.cc revisions/view.cc
   format/entries.cc format/format.cc format/identity.cc format/names.cc format/standing.cc
   api/refusal.cc api/request_checks.cc
-  watch/watch.cc watch/watch_index.cc
+  reads/comparison.cc reads/fixed_view.cc reads/key_sorter.cc reads/long_range.cc
+  reads/range_cursor.cc sharing/turns.cc
+  watch/long_events.cc watch/watch.cc watch/watch_index.cc
   keys/conflicts.cc keys/history_queries.cc keys/reverts.cc
   lease/attached_keys.cc lease/endings.cc lease/key_copy.cc lease/leases.cc lease/merge_preview.cc
   lease/repairs.cc lease/settlement.cc lease/timers.cc
@@ -20,7 +22,8 @@ skerry_library(skerry_kv
   cluster/meeting.cc cluster/members.cc cluster/news_session.cc cluster/peer_progress.cc
   cluster/reach.cc cluster/upgrade.cc cluster/waits.cc
   auth/access_control.cc auth/account_edit.cc auth/account_edit_switch.cc auth/account_index.cc
-  auth/accounts.cc auth/auth.cc auth/auth_switch.cc auth/mark.cc auth/passwords.cc auth/rights.cc
+  auth/accounts.cc auth/auth.cc auth/auth_switch.cc auth/hashing_queue.cc auth/mark.cc
+  auth/passwords.cc auth/rights.cc
   kubernetes/fields.cc kubernetes/managed_fields.cc kubernetes/merge.cc kubernetes/rights.cc
   kubernetes/rules.cc kubernetes/shape.cc
   typed/item_identity.cc typed/item_likeness.cc typed/json.cc typed/json_patcher.cc

@@ -10,6 +10,7 @@
 #include "kv/api/limits.h"
 #include "kv/api/time.h"
 #include "kv/format/format.h"
+#include "kv/sharing/slice.h"
 #include "kv/typed/type_registry.h"
 
 namespace skerry::kv {
@@ -32,6 +33,9 @@ struct Environment {
   // A large state merge has begun, and Store::merge_step() is to be called until it has ended. It
   // too should only take note. If this is empty, every merge is one step.
   std::function<void()> on_merging{};
+  // There is a step of some client's long work, for Turns::take_next(). It too should only take
+  // note. If this is empty, such work is done at once.
+  std::function<void()> on_turn{};
   // A peer sent a change that can never apply.
   std::function<void(const crdt::Hash&, const Error&)> on_refused = [](auto&&...) {};
   // A merge has shown that two nodes each let a conditional write of this key through.
@@ -67,6 +71,8 @@ struct Settings {
   ClockKind clock = ClockKind::kHybrid;
   // A state merge of more puts than this is made in steps of that many.
   std::size_t merge_step_puts = 8192;
+  // A read of more keys than this is made in slices of that many.
+  std::size_t slice_keys = Slice::kKeys;
   // An older one makes the node stand in for an earlier release, as in the simulation.
   Format newest_format = Format::kNewest;
 };

@@ -3,11 +3,7 @@
 #include <xxhash.h>
 
 #include <algorithm>
-#include <set>
 #include <string>
-
-#include "kv/api/request_checks.h"
-#include "kv/keys/execution.h"
 
 namespace skerry::kv {
 
@@ -19,68 +15,6 @@ Result<std::unique_ptr<Store>> Store::open(persist::Persister& persister,
     return opened.error();
   }
   return std::unique_ptr<Store>(new Store(std::move(replica)));
-}
-
-// Flattened, as check_put() is, so that a verdict of success costs no call to build or destroy.
-[[gnu::flatten]] Verdict Store::admit(const Caller& caller, const Request& request, bool writes,
-                                      bool waits) {
-  if (Verdict well_formed = check_request(request, limits()); !well_formed) {
-    return well_formed;
-  }
-  const auto lease_keys = [this](LeaseId id) -> const std::set<std::string>& {
-    return leases_.keys_of(id);
-  };
-  if (Verdict allowed = access_.authorize(caller, request, lease_keys); !allowed) {
-    return allowed;
-  }
-  if (writes && !may_put(request)) {
-    return replica_->admit_write();
-  }
-  if (writes) {
-    const Verdict writable = replica_->admit_write(Replica::Room::kNeeded);
-    return writable ? replica_->take_room(bytes_in(request)) : writable;
-  }
-  return waits && replica_->is_overloaded() ? Refusal::kBusy : Verdict();
-}
-
-void Store::execute(const Caller& caller, const Request& request, Then<Response> then,
-                    Order order) {
-  if (filling()) [[unlikely]] {
-    execute_when_filled(caller, request, std::move(then), order);
-    return;
-  }
-  const bool writes = may_write(request);
-  const bool waits = writes || (order == Order::kAfterWrites && !failed());
-  if (const Verdict admitted = admit(caller, request, writes, waits); !admitted) {
-    // A node that says it has been removed must still know so after a crash.
-    if (admitted.error() == Refusal::kStopping && !replica_->stalled()) {
-      replica_->answer<Response>(admitted.error(), std::move(then));
-    } else {
-      then({header(), admitted.error()});
-    }
-  } else if (waits) {
-    Outcome<Response> outcome =
-        writes ? Execution::write(request, *replica_)
-               : Execution::read(request, *replica_, replica_->view(), replica_->revision());
-    replica_->hold(outcome ? bytes_in(*outcome) : 0);
-    replica_->answer<Response>(std::move(outcome), std::move(then));
-  } else {
-    const RevisionHorizon horizon = replica_->durable_revisions();
-    then({header(), Execution::read(request, *replica_, View(replica_->revisions(), horizon),
-                                    horizon.revision)});
-  }
-}
-
-void Store::execute_when_filled(const Caller& caller, const Request& request, Then<Response> then,
-                                Order order) {
-  waits_.for_filling(bytes_in(request), [this, caller = caller, request = request, order,
-                                         then = std::move(then)](const Verdict& filled) {
-    if (filled) {
-      execute(caller, request, then, order);
-    } else {
-      then({header(), filled.error()});
-    }
-  });
 }
 
 Verdict Store::admit(const Caller& caller, const Right& right) {
@@ -113,7 +47,7 @@ Outcome<std::unique_ptr<Watch>> Store::watch(const Caller& caller, WatchRequest 
                                  std::move(on_ready));
 }
 
-Outcome<Store::Digest> Store::digest(const Caller& caller, Revision revision) {
+void Store::digest(const Caller& caller, Revision revision, Then<Digest> then) {
   const RevisionIndex& revisions = replica_->revisions();
   RevisionHorizon horizon = replica_->durable_revisions();
   Verdict allowed = admit(caller, root_only);
@@ -121,18 +55,30 @@ Outcome<Store::Digest> Store::digest(const Caller& caller, Revision revision) {
     allowed = revisions.check_revision(revision, std::exchange(horizon.revision, revision));
   }
   if (!allowed) {
-    return allowed.error();
+    then({header(), allowed.error()});
+    return;
   }
-  std::uint64_t hash = 0;
-  View(revisions, horizon).scan({}, {}, [&](const KeyValue& kv) {
-    if (!KeyNames::is_local(kv.key)) {
-      hash = XXH3_64bits_withSeed(kv.key.data(), kv.key.size(),
-                                  hash + static_cast<std::uint64_t>(kv.lease));
-      hash = XXH3_64bits_withSeed(kv.value.data(), kv.value.size(), hash);
-    }
-    return true;
-  });
-  return Digest{static_cast<std::uint32_t>(hash), horizon.revision, revisions.compacted()};
+  turns().repeat_from_now(
+      caller.account, [this, then = std::move(then), seen = header(), hash = std::uint64_t{0},
+                       digest = Digest{0, horizon.revision, revisions.compacted()},
+                       keys = std::make_shared<LongRange>(View(revisions, horizon), RangeRequest(),
+                                                          caller.account)]() mutable {
+        Slice work = slice();
+        const Outcome<bool> ended = keys->read(work, [&](const KeyValue& kv) {
+          if (!KeyNames::is_local(kv.key)) {
+            hash = XXH3_64bits_withSeed(kv.key.data(), kv.key.size(),
+                                        hash + static_cast<std::uint64_t>(kv.lease));
+            hash = XXH3_64bits_withSeed(kv.value.data(), kv.value.size(), hash);
+          }
+          return true;
+        });
+        if (ended && !*ended) {
+          return false;
+        }
+        digest.hash = static_cast<std::uint32_t>(hash);
+        then({seen, ended ? Outcome<Digest>(digest) : ended.error()});
+        return true;
+      });
 }
 
 void Store::backup(const Caller& caller, Then<std::shared_ptr<Backup>> then) {

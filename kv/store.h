@@ -13,9 +13,11 @@
 #include "kv/cluster/upgrade.h"
 #include "kv/cluster/waits.h"
 #include "kv/commit/backup.h"
+#include "kv/keys/branches.h"
 #include "kv/keys/history_queries.h"
 #include "kv/keys/reverts.h"
 #include "kv/lease/leases.h"
+#include "kv/reads/long_range.h"
 #include "kv/replication_interface.h"
 #include "kv/space/compactor.h"
 #include "kv/space/revision_skip.h"
@@ -31,6 +33,14 @@ class Store {
  public:
   // Whether a read should wait for the writes that are on their way to disk, and so see them.
   enum class Order : std::uint8_t { kAnyTime, kAfterWrites };
+
+  // What start() has done.
+  struct Effort {
+    std::size_t reply_bytes = 0;  // Without the lists that are left.
+    std::size_t work_bytes = 0;   // As a Slice counts it.
+    bool has_lists = false;
+    bool is_deferred = false;  // It takes effect only when it is answered.
+  };
 
   struct Digest {
     std::uint32_t hash;  // Of keys, values and leases, so the same on nodes that have converged.
@@ -53,13 +63,18 @@ class Store {
       persist::Persister& persister, const std::function<Result<Identity>()>& first_identity,
       Environment environment, Settings settings = {});
 
+  // Does all at once, however long that takes and however large the response is.
   void execute(const Caller& caller, const Request& request, Then<Response> then,
+               Order order = Order::kAnyTime);
+  // The same for a client: it does about a slice of reading. Lists that take more, or for which the
+  // client has no room, are left for the caller to read; compares that take more go on in turns.
+  Effort start(const Caller& caller, const Request& request, Then<Outline> then,
                Order order = Order::kAnyTime);
   // `on_ready` is called at the end of a flush, when the watch turns ready. It should only take
   // note. A new watch may be ready already.
   Outcome<std::unique_ptr<Watch>> watch(const Caller& caller, WatchRequest request,
                                         std::function<void()> on_ready);
-  Outcome<Digest> digest(const Caller& caller, Revision revision);
+  void digest(const Caller& caller, Revision revision, Then<Digest> then);
   // The backup must not outlive the store.
   void backup(const Caller& caller, Then<std::shared_ptr<Backup>> then);
 
@@ -71,6 +86,8 @@ class Store {
   Members& members() { return members_; }
   Reverts& reverts() { return reverts_; }
   RevisionSkip& revision_skip() { return revision_skip_; }
+  Turns& turns() { return replica_->turns(); }
+  Slice slice() const { return replica_->slice(); }
   Waits& waits() { return waits_; }
 
   // For the owner, who keeps the store on disk and links it to its peers.
@@ -113,9 +130,19 @@ class Store {
   explicit Store(std::unique_ptr<Replica> replica) : replica_(std::move(replica)) {}
 
   Verdict admit(const Caller& caller, const Right& right);
-  void execute_when_filled(const Caller& caller, const Request& request, Then<Response> then,
-                           Order order);
   Verdict admit(const Caller& caller, const Request& request, bool writes, bool waits);
+  // T is Response or Outline.
+  template <typename T>
+  Effort run(const Caller& caller, const Request& request, Then<T> then, Order order,
+             const Branches* chosen = nullptr);
+  template <typename T>
+  void run_when_filled(const Caller& caller, const Request& request, Then<T> then, Order order);
+  void compare_in_turns(const Caller& caller, const Request& request, Then<Outline> then,
+                        Order order);
+  bool waits_for_disk(bool writes, Order order) const {
+    return writes || (order == Order::kAfterWrites && !failed());
+  }
+  View view_for(bool waits) const;
 
   std::unique_ptr<Replica> replica_;
   AccessControl access_{*replica_};

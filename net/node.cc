@@ -25,6 +25,7 @@ Node::Node(Loop& loop, std::unique_ptr<persist::Persister> persister, Duration m
       tick_(loop.task([this] { tick(); })),
       compact_(loop.task([this] { compact(); })),
       merge_(loop.task([this] { merge(); })),
+      turns_(loop.task([this] { take_turns(); })),
       merge_pause_(merge_pause) {}
 
 Result<std::unique_ptr<Node>> Node::start(Loop& loop, std::unique_ptr<persist::Persister> persister,
@@ -95,6 +96,7 @@ Status Node::open_store(const NodeOptions& options) {
           },
       .on_unsaved = [this] { disk_writer_->flush_soon(); },
       .on_merging = [this] { merge_->soon(); },
+      .on_turn = [this] { turns_->soon(); },
       .on_refused =
           [](const crdt::Hash& change, const Error& why) {
             spdlog::error("refused change {}: {}", change.hex(), why.message);
@@ -169,6 +171,21 @@ void Node::merge() {
   }
   if (store_->replication().is_merging()) {
     merge_->after(steps ? merge_pause_ : Duration(1));
+  }
+}
+
+// Sockets get their turn after each millisecond or so. Simulated time stands still, hence the
+// count.
+void Node::take_turns() {
+  constexpr std::size_t kMostSteps = 256;
+  kv::Turns& turns = store_->turns();
+  const Instant until = loop_->now() + Duration(1);
+  for (std::size_t steps = 0; turns.has_next() && steps < kMostSteps && loop_->now() < until;
+       ++steps) {
+    turns.take_next();
+  }
+  if (turns.has_next()) {
+    turns_->soon();
   }
 }
 

@@ -69,6 +69,7 @@ class Node {
   void tick();
   void compact();
   void merge();
+  void take_turns();
   void log_double_write(std::string_view key);
 
   Loop* loop_;
@@ -82,6 +83,7 @@ class Node {
   std::unique_ptr<Task> tick_;
   std::unique_ptr<Task> compact_;
   std::unique_ptr<Task> merge_;
+  std::unique_ptr<Task> turns_;
   Duration merge_pause_;
   kv::Instant double_writes_until_;
   std::size_t double_writes_logged_ = 0;

@@ -178,7 +178,7 @@ bool may_put(const Request& request) {
 }
 
 std::size_t bytes_in(const Response& response) {
-  const auto of_kv = [](const KeyValue& kv) { return sizeof kv + kv.key.size() + kv.value.size(); };
+  const auto of_kv = [](const KeyValue& kv) { return bytes_in(kv); };
   const auto sum = [](const auto& items, const auto& each) {
     return std::transform_reduce(items.begin(), items.end(), std::size_t{0}, std::plus(), each);
   };

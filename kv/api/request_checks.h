@@ -21,5 +21,8 @@ bool may_put(const Request& request);
 // About the memory that their keys and values take.
 std::size_t bytes_in(const Request& request);
 std::size_t bytes_in(const Response& response);
+inline std::size_t bytes_in(const KeyValue& kv) {
+  return sizeof kv + kv.key.size() + kv.value.size();
+}
 
 }  // namespace skerry::kv

@@ -11,28 +11,14 @@ namespace {
 
 using Room = Replica::Room;
 
-constexpr std::size_t kMaxHashing = 64;
-
 }  // namespace
-
-bool Auth::hash_off_loop(std::function<void()> work, std::function<void()> done) {
-  if (hashing_ == kMaxHashing) {
-    return false;
-  }
-  ++hashing_;
-  replica_->environment().offload(std::move(work), [this, done = std::move(done)] {
-    --hashing_;
-    done();
-  });
-  return true;
-}
 
 void Auth::administer(const Caller& caller, Room room, Then<> then,
                       const std::function<Verdict(AccountEdit&)>& change) {
   // It may have been wiped, and its cluster may have authentication on. Founders meet within
   // moments of their start, so a script that sets them up need not know.
   if (!replica_->check_met() && access_->authorize(caller, root_only)) {
-    wait_for_meeting_([=, this, then = std::move(then)](const Verdict& met) {
+    wait_for_meeting_(caller, [=, this, then = std::move(then)](const Verdict& met) {
       if (met) {
         administer(caller, room, then, change);
       } else {
@@ -72,12 +58,12 @@ void Auth::hash_and_administer(const Caller& caller, const Password& password,
                                       "one is bcrypt's, at a cost up to 16"}});
   } else if (password.none || !hash.empty()) {
     finish();
-  } else if (!hash_off_loop(work, finish)) {
+  } else if (!hashing_.add(caller, work, finish)) {
     then({replica_->header(), Refusal::kBusy});
   }
 }
 
-void Auth::login(const std::string& name, const std::string& password,
+void Auth::login(const Caller& caller, const std::string& name, const std::string& password,
                  Then<std::shared_ptr<const Login>> then) {
   if (!accounts().enabled()) {
     then({replica_->header(), Refusal::kAuthDisabled});
@@ -98,7 +84,7 @@ void Auth::login(const std::string& name, const std::string& password,
     then({replica_->header(),
           *right ? Outcome<std::shared_ptr<const Login>>(login) : Refusal::kBadPassword});
   };
-  if (!hash_off_loop(work, done)) {
+  if (!hashing_.add(caller, work, done)) {
     then({replica_->header(), Refusal::kBusy});
   }
 }

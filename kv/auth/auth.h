@@ -9,6 +9,7 @@
 #include <utility>
 #include <vector>
 
+#include "kv/auth/hashing_queue.h"
 #include "kv/auth/service.h"
 
 namespace skerry::kv {
@@ -31,12 +32,12 @@ class Auth : Service {
   };
   using NameList = std::vector<std::string>;
   // Calls its argument once the node has met its cluster, or has waited long enough.
-  using Wait = std::function<void(std::function<void(const Verdict&)>)>;
+  using Wait = std::function<void(const Caller&, std::function<void(const Verdict&)>)>;
 
   Auth(Replica& replica, AccessControl& access, Wait wait_for_meeting)
       : Service(replica, access), wait_for_meeting_(std::move(wait_for_meeting)) {}
 
-  void login(const std::string& name, const std::string& password,
+  void login(const Caller& caller, const std::string& name, const std::string& password,
              Then<std::shared_ptr<const Login>> then);
   void state(const Caller& caller, Then<State> then);
   void enable(const Caller& caller, Then<> then);
@@ -78,11 +79,9 @@ class Auth : Service {
   void hash_and_administer(const Caller& caller, const Password& password,
                            const std::string& old_hash, Replica::Room room, Then<> then,
                            std::function<Verdict(AccountEdit&, const Hashed&)> change);
-  // False if too much of that work is waiting already.
-  bool hash_off_loop(std::function<void()> work, std::function<void()> done);
 
   Wait wait_for_meeting_;
-  std::size_t hashing_ = 0;
+  HashingQueue hashing_{replica_->environment()};
 };
 
 }  // namespace skerry::kv

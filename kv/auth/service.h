@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <utility>
 #include <variant>
 
@@ -40,15 +41,39 @@ class Service {
     }
   }
 
+  // As read(), for what may take long. `look` is given a slice at a time, until it returns the
+  // outcome. The header is of the state when it began.
+  template <typename T, typename Look>
+  void read_in_turns(const Caller& caller, const Right& right, Then<T> then, Look look) {
+    replica_->close_batch();
+    if (const Verdict allowed = admit(caller, right); !allowed) {
+      then({replica_->header(), allowed.error()});
+      return;
+    }
+    auto step = [this, seen = Header{replica_->revision(), replica_->document().heads()},
+                 then = std::move(then), look = std::move(look)]() mutable {
+      Slice slice = replica_->slice();
+      std::optional<Outcome<T>> outcome = look(slice);
+      if (outcome && replica_->failed()) {
+        then({replica_->header(), std::move(*outcome)});
+      } else if (outcome) {
+        replica_->answer<T>(std::move(*outcome), std::move(then), seen);
+      }
+      return outcome.has_value();
+    };
+    replica_->turns().repeat_from_now(caller.account, std::move(step));
+  }
+
   // `change` is given an Edit, which is committed unless the outcome that it returns is a refusal.
   template <typename T, typename Change>
   void write(const Caller& caller, const Right& right, Then<T> then, const Change& change,
              Replica::Room room = Replica::Room::kNotNeeded) {
     replica_->close_batch();
     Verdict allowed = admit(caller, right);
-    allowed = allowed ? replica_->admit_write(room) : allowed;
+    allowed = allowed ? replica_->admit_write(caller, room) : allowed;
     if (allowed) {
       replica_->answer<T>(apply<T>(change), std::move(then));
+      replica_->hold(caller);
     } else {
       then({replica_->header(), allowed.error()});
     }

@@ -5,11 +5,6 @@
 #include <utility>
 
 namespace skerry::kv {
-namespace {
-
-constexpr std::size_t kMaxWaits = 4096;
-
-}  // namespace
 
 Verdict Waits::add(const Caller& caller, Duration timeout,
                    std::function<bool(bool overdue)> attempt) {
@@ -20,41 +15,45 @@ Verdict Waits::add(const Caller& caller, Duration timeout,
   if (attempt(timeout <= Duration())) {
     return {};
   }
-  if (waits_.size() >= kMaxWaits) {
+  if (!places_.admits(caller)) {
     return Refusal::kBusy;
   }
-  waits_.push_back(
-      {replica_->environment().now() + std::min(timeout, kMaxTimeout), std::move(attempt)});
+  places_.add(caller.account, 1);
+  waits_.push_back({replica_->environment().now() + std::min(timeout, kMaxTimeout), caller.account,
+                    std::move(attempt)});
   return {};
 }
 
-void Waits::hold(Verdict (Replica::*check)() const, Duration patience, std::size_t bytes,
-                 std::function<void(const Verdict&)> then) {
-  constexpr std::size_t kMaxHeldBytes = std::size_t{16} << 20;
+void Waits::hold(const Caller& caller, Verdict (Replica::*check)() const, Duration patience,
+                 std::size_t bytes, std::function<void(const Verdict&)> then) {
   // One request alone may be larger, if the request limit allows it.
-  if (waits_.size() >= kMaxWaits || (held_bytes_ > 0 && held_bytes_ + bytes > kMaxHeldBytes)) {
+  const std::size_t held = held_bytes_.total();
+  if (!places_.admits(caller) || (held > 0 && !held_bytes_.admits(caller, held + bytes - 1))) {
     then((replica_->*check)());
     return;
   }
-  held_bytes_ += bytes;
-  waits_.push_back({replica_->environment().now() + patience,
-                    [this, check, bytes, then = std::move(then)](bool overdue) {
-                      const Verdict verdict = (replica_->*check)();
-                      if (verdict || overdue) {
-                        held_bytes_ -= bytes;
-                        then(verdict);
-                      }
-                      return verdict || overdue;
-                    }});
+  places_.add(caller.account, 1);
+  held_bytes_.add(caller.account, bytes);
+  waits_.push_back(
+      {replica_->environment().now() + patience, caller.account,
+       [this, client = caller.account, check, bytes, then = std::move(then)](bool overdue) {
+         const Verdict verdict = (replica_->*check)();
+         if (verdict || overdue) {
+           held_bytes_.remove(client, bytes);
+           then(verdict);
+         }
+         return verdict || overdue;
+       }});
 }
 
-void Waits::for_filling(std::size_t bytes, std::function<void(const Verdict&)> then) {
-  hold(&Replica::check_filled, std::chrono::seconds(10), bytes, std::move(then));
+void Waits::for_filling(const Caller& caller, std::size_t bytes,
+                        std::function<void(const Verdict&)> then) {
+  hold(caller, &Replica::check_filled, std::chrono::seconds(10), bytes, std::move(then));
 }
 
-void Waits::for_meeting(std::function<void(const Verdict&)> then) {
+void Waits::for_meeting(const Caller& caller, std::function<void(const Verdict&)> then) {
   constexpr std::size_t kBytesOfChange = std::size_t{256} << 10;  // So that only a few are held.
-  hold(&Replica::check_met, std::chrono::seconds(3), kBytesOfChange, std::move(then));
+  hold(caller, &Replica::check_met, std::chrono::seconds(3), kBytesOfChange, std::move(then));
 }
 
 void Waits::review() {
@@ -63,7 +62,9 @@ void Waits::review() {
   }
   const Instant now = replica_->environment().now();
   for (Wait& wait : std::exchange(waits_, {})) {
-    if (!wait.attempt(wait.deadline <= now)) {
+    if (wait.attempt(wait.deadline <= now || (wait.client && wait.client->closed))) {
+      places_.remove(wait.client, 1);
+    } else {
       waits_.push_back(std::move(wait));
     }
   }

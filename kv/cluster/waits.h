@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <functional>
+#include <memory>
 #include <vector>
 
 #include "kv/auth/service.h"
@@ -29,28 +30,34 @@ class Waits : Service {
                   Duration timeout, Then<Copies> then);
 
   // Until this node has filled, or for 10 seconds. `bytes` are held meanwhile.
-  void for_filling(std::size_t bytes, std::function<void(const Verdict&)> then);
+  void for_filling(const Caller& caller, std::size_t bytes,
+                   std::function<void(const Verdict&)> then);
   // Until this node has met its cluster, or for less long than etcdctl waits for an answer.
-  void for_meeting(std::function<void(const Verdict&)> then);
+  void for_meeting(const Caller& caller, std::function<void(const Verdict&)> then);
 
   // Call when time has passed, the store has flushed or a peer has reported.
   void review();
 
  private:
+  static constexpr std::size_t kMaxWaits = 4096;
+  static constexpr std::size_t kMaxHeldBytes = std::size_t{16} << 20;
+
   struct Wait {
     Instant deadline;
+    std::shared_ptr<MemoryAccount> client;
     // Answers and returns true, if it can or it must.
     std::function<bool(bool overdue)> attempt;
   };
 
   Verdict add(const Caller& caller, Duration timeout, std::function<bool(bool overdue)> attempt);
   // Until `check` passes. `then` is given its last verdict.
-  void hold(Verdict (Replica::*check)() const, Duration patience, std::size_t bytes,
-            std::function<void(const Verdict&)> then);
+  void hold(const Caller& caller, Verdict (Replica::*check)() const, Duration patience,
+            std::size_t bytes, std::function<void(const Verdict&)> then);
 
   const PeerProgress* peer_progress_;
   std::vector<Wait> waits_;
-  std::size_t held_bytes_ = 0;
+  SharedLimit places_{kMaxWaits};
+  SharedLimit held_bytes_{kMaxHeldBytes};
 };
 
 }  // namespace skerry::kv

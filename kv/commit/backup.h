@@ -16,6 +16,8 @@ namespace skerry::kv {
 // A backup file: a checkpoint's records, padded and summed as etcdctl expects of a snapshot.
 class Backup {
  public:
+  static constexpr std::size_t kMemoryBytes = std::size_t{2} << 20;  // About what one holds.
+
   explicit Backup(Replica& replica);
   ~Backup();
 

@@ -24,7 +24,8 @@ Replica::Replica(Environment environment, Settings settings)
       document_({.actor = environment_.actor,
                  .compressor = environment_.compressor,
                  .observer = this,
-                 .clock = [this] { return read_clock(); }}) {}
+                 .clock = [this] { return read_clock(); }}),
+      waiting_(kMaxUnsavedForClients) {}
 
 Status Replica::open(persist::Persister& persister,
                      const std::function<Result<Identity>()>& first_identity) {
@@ -330,9 +331,25 @@ bool Replica::needs_plan() const {
   return written_bytes_ > (full() ? plan_.merge_room.bytes / 2 : plan_.put_bytes) / 4;
 }
 
-bool Replica::is_overloaded() const {
-  return group_commit_.gathered_bytes() + held_bytes_ >= kMaxUnsavedForClients ||
-         group_commit_.waiting() >= kMaxWaitingClients;
+// What waits for the next flush, in bytes or in as large a part of the limit on their number.
+std::size_t Replica::load() const {
+  return std::max(group_commit_.gathered_bytes() + held_bytes_,
+                  group_commit_.waiting() * (kMaxUnsavedForClients / kMaxWaitingClients));
+}
+
+// Who has added to the load matters only near the limit, so below half of it nobody is counted.
+void Replica::hold(const Caller& caller, std::size_t reply_bytes) {
+  held_bytes_ += group_commit_.is_settled() ? 0 : reply_bytes;
+  const std::size_t now = load();
+  const std::size_t added = now - std::min(now, std::exchange(last_load_, now));
+  if (now > kMaxUnsavedForClients / 2) [[unlikely]] {
+    waiting_.add(caller.account, std::max(added, kMaxUnsavedForClients / kMaxWaitingClients));
+  }
+}
+
+bool Replica::is_overloaded(const Caller* caller) const {
+  return load() >= kMaxUnsavedForClients &&
+         (caller == nullptr || !waiting_.admits(*caller, load()));
 }
 
 Verdict Replica::check_filled() const {
@@ -353,7 +370,7 @@ Verdict Replica::check_met() const {
                  "roles until it has: see `skerry status`"};
 }
 
-Verdict Replica::check_writable(Room room) const {
+Verdict Replica::check_writable(Room room, const Caller* caller) const {
   if (failed()) {
     return Refusal::kDiskFailed;
   }
@@ -366,7 +383,7 @@ Verdict Replica::check_writable(Room room) const {
   if (room == Room::kNeeded && full()) {
     return Refusal::kNoSpace;
   }
-  if (is_overloaded()) {
+  if (is_overloaded(caller)) {
     return Refusal::kBusy;
   }
   return {};
@@ -375,6 +392,8 @@ Verdict Replica::check_writable(Room room) const {
 std::string_view Replica::begin_flush() {
   close_batch();
   flushing_ = in_memory();
+  waiting_.clear();
+  last_load_ = 0;
   return group_commit_.begin_flush();
 }
 

@@ -18,6 +18,8 @@
 #include "kv/format/identity.h"
 #include "kv/options.h"
 #include "kv/revisions/model.h"
+#include "kv/sharing/shared_limit.h"
+#include "kv/sharing/turns.h"
 #include "kv/space/policy.h"
 #include "kv/watch/watch_index.h"
 #include "persist/persister.h"
@@ -77,6 +79,8 @@ class Replica final : private crdt::Observer {
   const Model& model() const { return *model_; }
   RevisionIndex& revisions() { return model_->revisions(); }
   const RevisionIndex& revisions() const { return model_->revisions(); }
+  Turns& turns() { return turns_; }
+  Slice slice() const { return Slice(settings_.slice_keys); }
   WatchIndex& watch_index() { return *watch_index_; }
 
   // The state on disk, which is what clients and peers see.
@@ -91,19 +95,20 @@ class Replica final : private crdt::Observer {
 
   Verdict check_filled() const;
   Verdict check_met() const;
-  Verdict check_writable(Room room = Room::kNotNeeded) const;
+  // Without a caller, for a write of the store's own.
+  Verdict check_writable(Room room = Room::kNotNeeded, const Caller* caller = nullptr) const;
   // The same for a client's write, whose refusal is counted.
-  Verdict admit_write(Room room = Room::kNotNeeded) {
-    Verdict writable = check_writable(room);
+  Verdict admit_write(const Caller& caller, Room room = Room::kNotNeeded) {
+    Verdict writable = check_writable(room, &caller);
     counts_.refused_writes += writable ? 0U : 1U;
     return writable;
   }
   // Whether the store may make a write of its own now. A client's would wait out a stall.
   bool can_write() const { return check_writable() && !stalled(); }
   void stop_writes(Refusal why) { running_ = std::move(why); }
-  // A reply of this size is about to wait for the disk.
-  void hold(std::size_t bytes) { held_bytes_ += group_commit_.is_settled() ? 0 : bytes; }
-  bool is_overloaded() const;
+  // The caller has written, or read, and a reply of this size is about to wait for the disk.
+  void hold(const Caller& caller, std::size_t reply_bytes = 0);
+  bool is_overloaded(const Caller* caller = nullptr) const;
   // The policy's latest plan. Between two, writes use up the room that it gave.
   void follow(const SpacePlan& plan);
   const SpacePlan& plan() const { return plan_; }
@@ -165,7 +170,11 @@ class Replica final : private crdt::Observer {
   template <typename T>
   void answer(std::type_identity_t<Outcome<T>> outcome, Then<T> then) {
     // The heads of a batch are not known until it is closed.
-    Header seen{revision(), model_->has_batch() ? crdt::Heads() : document_.heads()};
+    answer<T>(std::move(outcome), std::move(then),
+              {revision(), model_->has_batch() ? crdt::Heads() : document_.heads()});
+  }
+  template <typename T>
+  void answer(std::type_identity_t<Outcome<T>>&& outcome, Then<T>&& then, Header seen) {
     group_commit_.wait([this, reply = Answer<T>{std::move(seen), std::move(outcome)},
                         then = std::move(then)](bool durable) mutable {
       if (!durable) {
@@ -215,6 +224,7 @@ class Replica final : private crdt::Observer {
   void save(EntryKind kind, std::string_view content);
   // The batch will be a change by the next flush, and answers from now on wait for it.
   void promise_change();
+  std::size_t load() const;
   Horizons in_memory() const { return {revisions().latest(), crdt::Horizon::of(document_)}; }
 
   Environment environment_;
@@ -238,11 +248,14 @@ class Replica final : private crdt::Observer {
   bool replaying_ = true;
   Verdict running_;
   std::size_t held_bytes_ = 0;
+  SharedLimit waiting_;
+  std::size_t last_load_ = 0;
   SpacePlan plan_;
   std::uint64_t written_bytes_ = 0;  // That the plan does not know of.
   std::uint64_t batched_bytes_ = 0;
   Horizons flushing_;
   Horizons durable_;
+  Turns turns_{environment_.on_turn};
 };
 
 }  // namespace skerry::kv

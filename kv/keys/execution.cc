@@ -10,7 +10,6 @@
 
 #include "kv/api/request_checks.h"
 #include "kv/format/lease_registers.h"
-#include "kv/keys/foreign_revisions.h"
 
 namespace skerry::kv {
 namespace {
@@ -32,21 +31,6 @@ Verdict erase_all(std::span<const std::string> keys, Replica& replica) {
   }
   const Verdict first = erase_all(keys.first(keys.size() / 2), replica);
   return first ? erase_all(keys.subspan(keys.size() / 2), replica) : first;
-}
-
-// The keys that a delete takes. Fills in its response.
-std::vector<std::string> keys_taken(const View& view, const DeleteRequest& request,
-                                    DeleteResponse& response) {
-  std::vector<std::string> keys;
-  view.scan(request.range, {.value = request.want_previous}, [&](KeyValue&& kv) {
-    keys.push_back(kv.key);
-    if (request.want_previous) {
-      response.previous.push_back(std::move(kv));
-    }
-    return true;
-  });
-  response.deleted = std::ssize(keys);
-  return keys;
 }
 
 // The apiserver puts compact_rev_key if its version is the one that it last saw, and otherwise
@@ -71,53 +55,81 @@ Outcome<crdt::Snapshot> snapshot_at(const crdt::Document& document, const crdt::
                  snapshot.error().message};
 }
 
-Outcome<Response> Execution::read(const Request& request, const Replica& replica, const View& view,
-                                  Revision now) {
-  return Execution(replica, view, now, nullptr).decide_and_run(request);
+Outcome<Response> Execution::read(const Request& request, const Branches& branches,
+                                  const Replica& replica, const View& view, Revision now,
+                                  Allowance& allowance) {
+  return Execution(branches, replica, view, now, nullptr, allowance).run(request);
 }
 
-Outcome<Response> Execution::write(const Request& request, Replica& replica) {
+Outcome<Response> Execution::write(const Request& request, const Branches& branches,
+                                   Replica& replica, Allowance& allowance) {
   if (const auto* erase = std::get_if<DeleteRequest>(&request.op)) {
     DeleteResponse response;
-    if (const Verdict erased = erase_all(keys_taken(replica.view(), *erase, response), replica);
-        !erased) {
+    Execution reading(branches, replica, replica.view(), replica.revision(), nullptr, allowance);
+    reading.others_ = 1;
+    if (const Verdict erased = erase_all(reading.keys_taken(*erase, response), replica); !erased) {
       return erased.error();
     }
     return Response{replica.revision(), std::move(response)};
   }
   Edit edit(replica, std::holds_alternative<TxnRequest>(request.op));
+  if (branches.has_compares) {
+    edit.set_conditional();
+  }
   Outcome<Response> outcome =
-      Execution(replica, edit.view(), edit.revision(), &edit).decide_and_run(request);
+      Execution(branches, replica, edit.view(), edit.revision(), &edit, allowance).run(request);
   if (const Verdict committed = outcome ? edit.commit() : Verdict(); !committed) {
     return committed.error();
   }
   return outcome;
 }
 
-Outcome<Response> Execution::decide_and_run(const Request& request) {
-  if (const Verdict own = check_own_revisions(request, replica_->revisions()); !own) {
-    return own.error();
-  }
-  decide(request);
-  return run(request);
-}
-
-void Execution::decide(const Request& request) {
-  if (const auto* txn = std::get_if<TxnRequest>(&request.op)) {
-    const bool holds = std::ranges::all_of(
-        txn->compares, [&](const Compare& compare) { return view_.holds(compare); });
-    branches_.push_back(holds);
-    if (edit_ != nullptr && !txn->compares.empty()) {
-      edit_->set_conditional();
-    }
-    for (const Request& step : holds ? txn->success : txn->failure) {
-      decide(step);
-    }
-  }
-}
-
 Outcome<Response> Execution::run(const Request& request) {
+  others_ += std::holds_alternative<TxnRequest>(request.op) ? 0U : 1U;
   return std::visit([this](const auto& op) { return run(op); }, request.op);
+}
+
+// The list of the request that is being run. It is left for later if the allowance runs out.
+RangeResponse Execution::list(const View& view, const RangeRequest& request) {
+  RangeResponse response;
+  std::size_t left = allowance_->bytes;
+  const auto take = [&](KeyValue&& kv) {
+    if (bytes_in(kv) > left) {
+      return false;
+    }
+    left -= bytes_in(kv);
+    response.kvs.push_back(std::move(kv));
+    return true;
+  };
+  RangeCursor cursor(request);
+  if (!cursor.read(view, allowance_->slice, std::ref(take))) {
+    allowance_->lists.resize(others_);
+    allowance_->lists.back() =
+        std::make_shared<LongRange>(view, request, allowance_->caller->account);
+    return {};
+  }
+  allowance_->bytes = left;
+  response.more = cursor.more();
+  response.count = cursor.count();
+  return response;
+}
+
+// Fills in the response too.
+std::vector<std::string> Execution::keys_taken(const DeleteRequest& request,
+                                               DeleteResponse& response) {
+  if (request.want_previous) {
+    response.previous = list(view_, {request.range}).kvs;
+  }
+  std::vector<std::string> keys;
+  KeyRange range = request.range;
+  Slice whole = Slice::unlimited();
+  view_.scan(range, {.value = false}, whole, [&](KeyValue&& kv, auto /*id*/) {
+    keys.push_back(std::move(kv.key));
+    return true;
+  });
+  response.deleted = std::ssize(keys);
+  allowance_->slice.spend_keys(keys.size());
+  return keys;
 }
 
 Outcome<Response> Execution::run(const RangeRequest& request) {
@@ -127,23 +139,23 @@ Outcome<Response> Execution::run(const RangeRequest& request) {
     if (!snapshot) {
       return snapshot.error();
     }
-    return Response{revision(), View(revisions, *snapshot).range(request)};
+    return Response{revision(), list(View(revisions, *snapshot), request)};
   }
   if (request.revision <= 0) {
-    return Response{revision(), view_.range(request)};
+    return Response{revision(), list(view_, request)};
   }
   const RevisionHorizon seen = view_.horizon();
   if (const Verdict readable = revisions.check_revision(request.revision, seen.revision);
       !readable) {
     return readable.error();
   }
-  return Response{revision(), View(revisions, {request.revision, seen.events}).range(request)};
+  return Response{revision(), list(View(revisions, {request.revision, seen.events}), request)};
 }
 
 Outcome<Response> Execution::run(const PutRequest& request) {
   std::optional<KeyValue> previous;
-  if (request.want_previous || request.keep_value || request.keep_lease) {
-    previous = view_.get(request.key, {});
+  if (request.keep_value || request.keep_lease) {
+    previous = view_.get(request.key, {.value = request.keep_value});
   }
   if (!previous && (request.keep_value || request.keep_lease)) {
     return Refusal::kKeyNotFound;
@@ -152,6 +164,12 @@ Outcome<Response> Execution::run(const PutRequest& request) {
     return Refusal::kLeaseNotFound;
   }
 
+  PutResponse response;
+  if (request.want_previous) {
+    if (RangeResponse found = list(view_, {KeyRange::only(request.key)}); !found.kvs.empty()) {
+      response.previous = std::move(found.kvs.front());
+    }
+  }
   const ValueType* const type = request.keep_value
                                     ? edit_->stored_type(request.key)
                                     : replica_->settings().types.for_key(request.key);
@@ -162,8 +180,7 @@ Outcome<Response> Execution::run(const PutRequest& request) {
   if (!put) {
     return put.error();
   }
-  return Response{revision(),
-                  PutResponse{request.want_previous ? std::move(previous) : std::nullopt}};
+  return Response{revision(), std::move(response)};
 }
 
 Outcome<Response> Execution::run(const IncrementRequest& request) {
@@ -190,14 +207,14 @@ Outcome<Response> Execution::run(const IncrementRequest& request) {
 
 Outcome<Response> Execution::run(const DeleteRequest& request) {
   DeleteResponse response;
-  for (const std::string& key : keys_taken(view_, request, response)) {
+  for (const std::string& key : keys_taken(request, response)) {
     edit_->erase(key);
   }
   return Response{revision(), std::move(response)};
 }
 
 Outcome<Response> Execution::run(const TxnRequest& request) {
-  TxnResponse response{branches_[taken_++]};
+  TxnResponse response{branches_->taken[transactions_++]};
   if (!response.succeeded && edit_ != nullptr && is_kubernetes_compaction(request) &&
       !view_.get(kLocalKey, {.value = false})) {
     if (const Verdict put = edit_->put(kLocalKey, "0", 0, nullptr); !put) {
@@ -205,16 +222,10 @@ Outcome<Response> Execution::run(const TxnRequest& request) {
     }
   }
   for (const Request& step : response.succeeded ? request.success : request.failure) {
-    const bool reads = std::holds_alternative<RangeRequest>(step.op);
-    if (reads && read_bytes_ > kMaxCompoundReplyBytes) {
-      return Refusal{Refusal::kTooLarge,
-                     "the transaction's ranges come to over 16 MiB: read them one by one"};
-    }
     Outcome<Response> outcome = run(step);
     if (!outcome) {
       return outcome;
     }
-    read_bytes_ += reads ? bytes_in(*outcome) : 0;
     response.responses.push_back(std::move(*outcome));
   }
   return Response{revision(), std::move(response)};

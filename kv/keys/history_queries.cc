@@ -10,6 +10,7 @@
 
 #include "kv/keys/conflicts.h"
 #include "kv/keys/execution.h"
+#include "kv/reads/fixed_view.h"
 #include "kv/typed/share.h"
 
 namespace skerry::kv {
@@ -19,15 +20,18 @@ namespace {
 template <typename Item>
 class Filler {
  public:
-  explicit Filler(std::size_t limit) : limit_(limit == 0 ? SIZE_MAX : limit) {}
+  Filler(const Caller& caller, std::size_t limit)
+      : limit_(limit == 0 ? SIZE_MAX : limit), charge_(std::make_shared<Charge>(caller.account)) {}
 
   bool has_room() {
     constexpr std::size_t kMaxBytes = std::size_t{4} << 20;
-    page.more = page.items.size() >= limit_ || bytes_ >= kMaxBytes;
+    const std::shared_ptr<MemoryAccount>& client = charge_->account();
+    page.more = page.items.size() >= limit_ || charge_->bytes() >= kMaxBytes ||
+                (client && client->exhausted() && !page.items.empty());
     return !page.more;
   }
   void add(Item item, std::size_t bytes) {
-    bytes_ += sizeof(Item) + bytes;
+    charge_->set(charge_->bytes() + sizeof(Item) + bytes);
     page.items.push_back(std::move(item));
   }
 
@@ -35,8 +39,25 @@ class Filler {
 
  private:
   std::size_t limit_;
-  std::size_t bytes_ = 0;
+  std::shared_ptr<Charge> charge_;
 };
+
+// Visits the keys in `rest` for a slice, and narrows it to those that are left. Returns whether it
+// has ended, or `visit` has returned false.
+bool scan_slice(const KeyReader& reader, KeyRange& rest, Slice& slice,
+                const std::function<bool(crdt::KeyId)>& visit) {
+  std::optional<std::string> stop;
+  reader.scan(rest, [&](crdt::KeyId key) {
+    if (slice.is_spent()) {
+      stop = reader.key_of(key);
+      return false;
+    }
+    slice.spend_keys(1);
+    return visit(key);
+  });
+  rest.begin = stop.value_or("");
+  return !stop;
+}
 
 std::size_t size_of(const std::optional<std::string>& value) { return value ? value->size() : 0; }
 
@@ -63,30 +84,59 @@ std::optional<std::string> text_of_content(const Content& content) {
   return root.kind == Node::Kind::kCounter && !root.is_format_1 ? "" : text_of_part(content.value);
 }
 
-// Shows `visit` one op of each change that wrote a key, newest first, while it returns true. Two
-// chains run side by side: the ops of the key's own register, and those of its edit register.
-void walk_writes(const crdt::Document& document, crdt::KeyId key, std::optional<crdt::KeyId> edits,
-                 const std::function<bool(crdt::OpIndex)>& visit) {
-  const crdt::OpLog& log = document.op_log();
-  const auto newest = [&](std::optional<crdt::KeyId> of) {
-    return of && document.registers()[*of].newest() >= log.first()
-               ? document.registers()[*of].newest()
-               : crdt::kNoOp;
-  };
-  const auto change_at = [&](crdt::OpIndex op) {
-    return op == crdt::kNoOp ? 0 : crdt::Position{log.link(op).change};
-  };
-  crdt::OpIndex own = newest(key);
-  crdt::OpIndex edit = newest(edits);
-  while (const crdt::Position at = std::max(change_at(own), change_at(edit))) {
-    const crdt::OpIndex op = change_at(own) == at ? own : edit;
-    if ((document.graph().state_merge_at(at) == nullptr || log.link(op).is_put) && !visit(op)) {
-      return;
+// One op of each change that wrote a key, newest first. Two chains run side by side: the ops of the
+// key's own register, and those of its edit register.
+class WriteWalk {
+ public:
+  WriteWalk(const crdt::Document& document, crdt::KeyId key, std::optional<crdt::KeyId> edits)
+      : document_(&document), own_(newest(key)), edit_(newest(edits)) {}
+
+  // None after the last.
+  std::optional<crdt::OpIndex> next() {
+    const crdt::OpLog& log = document_->op_log();
+    while (const crdt::Position at = std::max(change_at(own_), change_at(edit_))) {
+      const crdt::OpIndex op = change_at(own_) == at ? own_ : edit_;
+      own_ = change_at(own_) == at ? log.previous(own_) : own_;
+      edit_ = change_at(edit_) == at ? log.previous(edit_) : edit_;
+      if (document_->graph().state_merge_at(at) == nullptr || log.link(op).is_put) {
+        return op;
+      }
     }
-    own = change_at(own) == at ? log.previous(own) : own;
-    edit = change_at(edit) == at ? log.previous(edit) : edit;
+    return std::nullopt;
   }
+
+ private:
+  crdt::OpIndex newest(std::optional<crdt::KeyId> of) const {
+    return of ? document_->registers()[*of].newest() : crdt::kNoOp;
+  }
+  crdt::Position change_at(crdt::OpIndex op) const {
+    const crdt::OpLog& log = document_->op_log();
+    return op == crdt::kNoOp || op < log.first() ? 0 : crdt::Position{log.link(op).change};
+  }
+
+  const crdt::Document* document_;
+  crdt::OpIndex own_;
+  crdt::OpIndex edit_;
+};
+
+std::optional<Difference> difference_of(crdt::KeyId key, const View& before, const View& after,
+                                        Slice& slice) {
+  const RevisionIndex& revisions = before.revisions();
+  if (!revisions.has_seen_parts() &&
+      before.snapshot()->live_ops(key) == after.snapshot()->live_ops(key)) {
+    return std::nullopt;
+  }
+  const auto value_in = [&](const View& view) {
+    std::optional<KeyValue> kv = view.read(key, {}, slice);
+    return kv ? std::optional(std::move(kv->value)) : std::nullopt;
+  };
+  Difference found{std::string(revisions.reader().key_of(key)), value_in(before), value_in(after)};
+  return found.before != found.after ? std::optional(std::move(found)) : std::nullopt;
 }
+
+// A page, once it is complete.
+template <typename Item>
+using Paged = std::optional<Outcome<Page<Item>>>;
 
 }  // namespace
 
@@ -166,19 +216,26 @@ Change HistoryQueries::describe(crdt::Position position, bool in_full) const {
 
 void HistoryQueries::log(const Caller& caller, const std::optional<crdt::ChangeId>& after,
                          std::size_t limit, Then<Page<Change>> then) {
-  read(caller, root_only, std::move(then), [&] {
-    const crdt::Graph& graph = replica_->document().graph();
-    Filler<Change> filler(limit);
-    for (crdt::Position at = after ? graph.find(*after).value_or(0) : graph.size();
-         at > graph.first() && filler.has_room();) {
-      if (graph.state_merge_at(--at) == nullptr) {
-        Change change = describe(at, false);
-        const std::size_t bytes = change.ops.size() * (sizeof(Op) + change.ops.front().key.size());
-        filler.add(std::move(change), bytes);
-      }
-    }
-    return std::move(filler.page);
-  });
+  replica_->close_batch();
+  const crdt::Graph& graph = replica_->document().graph();
+  read_in_turns(caller, root_only, std::move(then),
+                [this, &graph, filler = Filler<Change>(caller, limit),
+                 at = after ? graph.find(*after).value_or(0)
+                            : graph.size()](Slice& slice) mutable -> Paged<Change> {
+                  for (; at > graph.first() && filler.has_room(); --at) {
+                    if (slice.is_spent()) {
+                      return std::nullopt;
+                    }
+                    if (graph.state_merge_at(at - 1) == nullptr) {
+                      Change change = describe(at - 1, false);
+                      slice.spend_keys(4 + change.op_count);
+                      const std::size_t bytes =
+                          change.ops.size() * (sizeof(Op) + change.ops.front().key.size());
+                      filler.add(std::move(change), bytes);
+                    }
+                  }
+                  return std::move(filler.page);
+                });
 }
 
 void HistoryQueries::show(const Caller& caller, const crdt::ChangeId& id, Then<Change> then) {
@@ -203,37 +260,34 @@ void HistoryQueries::diff(const Caller& caller, const crdt::Heads& from, const c
                          [this, caller = caller, from = from, to = to, range = range, limit](
                              const auto& later) { diff(caller, from, to, range, limit, later); });
   }
-  read(caller, right_to(Permission::kRead, range), std::move(then),
-       [&]() -> Outcome<Page<Difference>> {
-         const crdt::Document& document = replica_->document();
-         const Outcome<crdt::Snapshot> before =
-             from.empty() ? document.present() : snapshot_at(document, from);
-         const Outcome<crdt::Snapshot> after =
-             to.empty() ? document.present() : snapshot_at(document, to);
-         if (!before || !after) {
-           return (before ? after : before).error();
-         }
-         const auto read_at = [&](const crdt::Snapshot& snapshot, crdt::KeyId key) {
-           std::optional<KeyValue> kv = reader().read(snapshot, key, {});
-           return kv ? std::optional(std::move(kv->value)) : std::nullopt;
-         };
-         Filler<Difference> filler(limit);
-         reader().scan(range, [&](crdt::KeyId key) {
-           if (!replica_->revisions().has_seen_parts() &&
-               before->live_ops(key) == after->live_ops(key)) {
-             return true;
-           }
-           Difference difference{std::string(reader().key_of(key)), read_at(*before, key),
-                                 read_at(*after, key)};
-           if (difference.before != difference.after && filler.has_room()) {
-             const std::size_t bytes =
-                 difference.key.size() + size_of(difference.before) + size_of(difference.after);
-             filler.add(std::move(difference), bytes);
-           }
-           return !filler.page.more;
-         });
-         return std::move(filler.page);
-       });
+  replica_->close_batch();
+  const auto fix = [this](const crdt::Heads& heads) -> Outcome<FixedView> {
+    const crdt::Document& document = replica_->document();
+    const Outcome<crdt::Snapshot> found =
+        heads.empty() ? document.present() : snapshot_at(document, heads);
+    return found ? Outcome<FixedView>(FixedView(View(replica_->revisions(), *found), {}))
+                 : found.error();
+  };
+  read_in_turns(
+      caller, right_to(Permission::kRead, range), std::move(then),
+      [this, older = fix(from), newer = fix(to), rest = range,
+       filler = Filler<Difference>(caller, limit)](Slice& slice) mutable -> Paged<Difference> {
+        const Outcome<View> before = older ? older->view() : older.error();
+        const Outcome<View> after = newer ? newer->view() : newer.error();
+        if (!before || !after) {
+          return (before ? after : before).error();
+        }
+        const bool ended = scan_slice(reader(), rest, slice, [&](crdt::KeyId key) {
+          if (std::optional<Difference> found = difference_of(key, *before, *after, slice);
+              found && filler.has_room()) {
+            const std::size_t bytes =
+                found->key.size() + size_of(found->before) + size_of(found->after);
+            filler.add(std::move(*found), bytes);
+          }
+          return !filler.page.more;
+        });
+        return ended ? Paged<Difference>(std::move(filler.page)) : std::nullopt;
+      });
 }
 
 void HistoryQueries::conflicts(const Caller& caller, const KeyRange& range, std::size_t limit,
@@ -244,21 +298,29 @@ void HistoryQueries::conflicts(const Caller& caller, const KeyRange& range, std:
                            conflicts(caller, range, limit, later);
                          });
   }
-  read(caller, right_to(Permission::kRead, range), std::move(then), [&] {
-    Filler<Write> filler(limit);
-    reader().scan(range, [&](crdt::KeyId key) {
-      std::vector<Write> writes = conflicts_of(reader(), key);
-      if (!writes.empty() && filler.has_room()) {
-        for (Write& write : writes) {
-          write.author = author_of(write.change);
-          const std::size_t bytes = write.key.size() + size_of(write.value);
-          filler.add(std::move(write), bytes);
-        }
-      }
-      return !filler.page.more;
-    });
-    return std::move(filler.page);
-  });
+  read_in_turns(
+      caller, right_to(Permission::kRead, range), std::move(then),
+      [this, rest = range,
+       filler = Filler<Write>(caller, limit)](Slice& slice) mutable -> Paged<Write> {
+        const auto visit = [&](crdt::KeyId key) {
+          std::vector<Write> writes = conflicts_of(reader(), key);
+          if (replica_->revisions().has_seen_parts()) {
+            slice.spend_keys(
+                replica_->document().count(KeyRange::prefixed(parts_prefix(reader().key_of(key)))));
+          }
+          if (!writes.empty() && filler.has_room()) {
+            for (Write& write : writes) {
+              write.author = author_of(write.change);
+              const std::size_t bytes = write.key.size() + size_of(write.value);
+              slice.spend_keys(4);
+              filler.add(std::move(write), bytes);
+            }
+          }
+          return !filler.page.more;
+        };
+        const bool ended = !replica_->is_merging() && scan_slice(reader(), rest, slice, visit);
+        return ended ? Paged<Write>(std::move(filler.page)) : std::nullopt;
+      });
 }
 
 // For a typed value, the whole value as this node had it after that op's change.
@@ -287,32 +349,49 @@ void HistoryQueries::writes_of(const Caller& caller, const std::string& key, std
                            writes_of(caller, key, limit, later);
                          });
   }
+  replica_->close_batch();
+  const crdt::Document& document = replica_->document();
   const KeyRange range = KeyRange::only(key);
-  read(caller, right_to(Permission::kRead, range), std::move(then), [&] {
-    const crdt::Document& document = replica_->document();
-    Filler<Write> filler(limit);
-    const std::optional<crdt::KeyId> id = reader().find(key);
-    if (!id) {
-      return std::move(filler.page);
-    }
-    const std::optional<KeyReader::Winner> winner = reader().winner(document.present(), *id);
-    const bool typed = winner && winner->write.content.typed();
-    const auto add = [&](crdt::OpIndex op) {
-      if (filler.has_room()) {
-        const bool wins = typed ? filler.page.items.empty() : winner && winner->op == op;
-        Write write{key, "", document.change_of(*id, op), value_put(*id, op), wins};
-        write.author = author_of(write.change);
-        const std::size_t bytes = key.size() + size_of(write.value);
-        filler.add(std::move(write), bytes);
-      }
-      return !filler.page.more;
-    };
-    walk_writes(document, *id, document.registers().find(parts_prefix(key)), add);
-    for (const crdt::PutsAtCut::Entry& entry : document.puts_at_cut().of(*id)) {
-      add(entry.op);
-    }
-    return std::move(filler.page);
-  });
+  const std::optional<crdt::KeyId> found = reader().find(key);
+  if (!found) {
+    return read(caller, right_to(Permission::kRead, range), std::move(then),
+                [] { return Page<Write>(); });
+  }
+  const std::optional<KeyReader::Winner> winner = reader().winner(document.present(), *found);
+  read_in_turns(
+      caller, right_to(Permission::kRead, range), std::move(then),
+      [this, &document, key, id = *found, is_typed = winner && winner->write.content.typed(),
+       winning = winner ? winner->op : crdt::kNoOp, pin = document.pin(document.graph().first()),
+       walk = WriteWalk(document, *found, document.registers().find(parts_prefix(key))),
+       filler = Filler<Write>(caller, limit)](Slice& slice) mutable -> Paged<Write> {
+        if (reader().find(key) != id) {
+          return std::move(filler.page);  // The cut has taken the rest, and the key's number.
+        }
+        const auto add = [&](crdt::OpIndex op) {
+          const std::uint64_t effort = reader().effort();
+          Write write{key, "", document.change_of(id, op), value_put(id, op),
+                      is_typed ? filler.page.items.empty() : winning == op};
+          write.author = author_of(write.change);
+          const std::size_t bytes = key.size() + size_of(write.value);
+          slice.spend_keys(4);
+          slice.spend_bytes(bytes + reader().effort() - effort);
+          filler.add(std::move(write), bytes);
+        };
+        while (!slice.is_spent() && !replica_->is_merging()) {
+          const std::optional<crdt::OpIndex> op = walk.next();
+          if (op && filler.has_room()) {
+            add(*op);
+            continue;
+          }
+          for (const crdt::PutsAtCut::Entry& entry : document.puts_at_cut().of(id)) {
+            if (!filler.page.more && filler.has_room()) {
+              add(entry.op);
+            }
+          }
+          return std::move(filler.page);
+        }
+        return std::nullopt;
+      });
 }
 
 }  // namespace skerry::kv

@@ -91,9 +91,10 @@ void Leases::write_long(const Caller& caller, const Right& right, Replica::Room 
                         const Change& change) {
   LongEdit edit(*replica_);
   Verdict allowed = admit(caller, right);
-  allowed = allowed ? replica_->admit_write(room) : allowed;
+  allowed = allowed ? replica_->admit_write(caller, room) : allowed;
   if (allowed) {
     replica_->answer<T>(change(edit), std::move(then));
+    replica_->hold(caller);
   } else {
     then({replica_->header(), allowed.error()});
   }
@@ -163,10 +164,15 @@ void Leases::refresh(const Caller& caller, LeaseId id, Then<Lease> then) {
   timers_.want(id);
   Lease lease{id, timer->terms.seconds, timer->terms.seconds};
   if (must_write_terms(*timer)) {
-    write_long(caller, right, Replica::Room::kNotNeeded, std::move(then), [&](LongEdit& edit) {
-      keep(id, timer->terms, edit);
-      return lease;
-    });
+    // A lease needs this only once, so it goes ahead however much is waiting for the disk.
+    if (const Verdict writable = replica_->check_writable();
+        !writable && writable.error() != Refusal::kBusy) {
+      then({replica_->header(), writable.error()});
+      return;
+    }
+    LongEdit edit(*replica_);
+    keep(id, timer->terms, edit);
+    replica_->answer<Lease>(lease, std::move(then));
     return;
   }
   const bool is_durable = replica_->is_durable({timer->change});

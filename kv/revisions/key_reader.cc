@@ -10,11 +10,17 @@
 
 namespace skerry::kv {
 
-void KeyReader::scan(const KeyRange& range, const std::function<bool(crdt::KeyId)>& visit) const {
+void KeyReader::scan(const KeyRange& range, const std::function<bool(crdt::KeyId)>& visit,
+                     crdt::Direction direction) const {
   const crdt::Registers& registers = document_->registers();
-  registers.scan(KeyNames::registers_of(range), [&](crdt::KeyId key) {
+  const auto visit_shown = [&](crdt::KeyId key) {
     return names_.is_hidden(registers[key].key()) || visit(key);
-  });
+  };
+  if (direction == crdt::Direction::kUp) {
+    registers.scan(KeyNames::registers_of(range), std::ref(visit_shown));
+  } else {
+    registers.scan_down(KeyNames::registers_of(range), std::ref(visit_shown));
+  }
 }
 
 StoredWrite KeyReader::decode(std::string_view stored, Revision limit) const {
@@ -54,6 +60,14 @@ std::vector<std::string> KeyReader::roots(const crdt::Snapshot& snapshot, crdt::
 
 std::string KeyReader::render(const crdt::Snapshot& snapshot, crdt::KeyId key,
                               const PartTree& parts, bool keep) const {
+  constexpr std::size_t kEffortPerByte = 32;
+  std::string text = text_of(snapshot, key, parts, keep);
+  effort_ += kEffortPerByte * text.size();
+  return text;
+}
+
+std::string KeyReader::text_of(const crdt::Snapshot& snapshot, crdt::KeyId key,
+                               const PartTree& parts, bool keep) const {
   const Winner put = winner(snapshot, key).value_or(Winner());
   const ValueType* const type = types_->named(put.write.content.type);
   const std::uint64_t schema = put.write.content.schema;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <functional>
 #include <optional>
 #include <string>
@@ -42,7 +43,10 @@ class KeyReader {
     return KeyNames::key_of(document_->registers()[key].key());
   }
   // Visits in order every key that the document remembers, until `visit` returns false.
-  void scan(const KeyRange& range, const std::function<bool(crdt::KeyId)>& visit) const;
+  void scan(const KeyRange& range, const std::function<bool(crdt::KeyId)>& visit,
+            crdt::Direction direction = crdt::Direction::kUp) const;
+  // Grows with the typed values that it renders, by the bytes that would cost as much to copy.
+  std::uint64_t effort() const { return effort_; }
 
   // What a put leaves its key as, at revision `limit`.
   StoredWrite decode(std::string_view stored, Revision limit = StoredWrite::kMaxNumber) const;
@@ -77,12 +81,15 @@ class KeyReader {
   std::optional<std::string> sole_text(const crdt::Snapshot& snapshot, crdt::KeyId key) const;
 
  private:
+  std::string text_of(const crdt::Snapshot& snapshot, crdt::KeyId key, const PartTree& parts,
+                      bool keep) const;
   void add_edits(const crdt::Snapshot& snapshot, bool with_hash, KeyValue& kv) const;
 
   const crdt::Document* document_;
   const Model* model_;
   KeyNames names_;
   const TypeRegistry* types_;
+  mutable std::uint64_t effort_ = 0;
 };
 
 }  // namespace skerry::kv

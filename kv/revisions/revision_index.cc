@@ -196,7 +196,7 @@ std::string RevisionIndex::typed_value(const Event& event) const {
 
 KeyValue RevisionIndex::read(const Event& event, Detail detail) const {
   KeyValue kv;
-  if (event.op_has_value || event.is_delete()) {
+  if (event.op_has_value || event.is_delete() || !(detail.value || detail.hashes || event.leased)) {
     kv.key = reader_.key_of(event.key);
     kv.mod_hash = detail.hashes ? cause_of(event) : crdt::Hash{};
   } else if (const std::string* text = detail.hashes || event.leased || &event != top(event.key)

@@ -42,6 +42,8 @@ class RevisionIndex {
   RevisionHorizon latest() const { return {latest_, size()}; }
   // The revision last given to compact(), or -1.
   Revision compacted() const { return compacted_; }
+  // The revision of the empty store. It changes if all are renumbered.
+  Revision origin() const { return first_; }
   Revision oldest() const { return std::max(first_, compacted_); }
   void compact(Revision revision) { compacted_ = std::max(compacted_, revision); }
   // Moves every revision up, so that the empty store's is `first`. Not for shared revisions.

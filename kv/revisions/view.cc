@@ -2,14 +2,69 @@
 
 #include <algorithm>
 #include <boost/container/static_vector.hpp>
-#include <compare>
 #include <cstddef>
-#include <limits>
+#include <iterator>
 #include <utility>
-#include <vector>
 
 namespace skerry::kv {
 namespace {
+
+using crdt::Direction;
+
+// As KeyReader::scan(), but it looks a run of keys ahead, so that the cache misses on their events
+// overlap. The runs start short, for a visitor that wants only the first.
+template <typename Visit>
+void scan_in_runs(const RevisionIndex& revisions, const KeyRange& range, Direction direction,
+                  const Visit& visit) {
+  constexpr std::size_t kLongestRun = 32;
+  boost::container::static_vector<crdt::KeyId, kLongestRun> run;
+  std::size_t wanted = 2;
+  const auto visit_run = [&] {
+    const bool going = std::ranges::all_of(run, visit);
+    run.clear();
+    wanted = std::min(2 * wanted, kLongestRun);
+    return going;
+  };
+  revisions.reader().scan(
+      range,
+      [&](crdt::KeyId key) {
+        __builtin_prefetch(revisions.top(key));
+        run.push_back(key);
+        return run.size() < wanted || visit_run();
+      },
+      direction);
+  visit_run();
+}
+
+// An overlay's keys in a range, to be taken from one end.
+class WrittenKeys {
+ public:
+  WrittenKeys(const Overlay* overlay, const KeyRange& range, Direction direction)
+      : is_up_(direction == Direction::kUp) {
+    if (overlay != nullptr && !range.empty()) {
+      first_ = overlay->lower_bound(range.begin);
+      end_ = range.end ? overlay->lower_bound(*range.end) : overlay->end();
+    }
+  }
+
+  // Null if there is none, or if it comes after `key`.
+  const Overlay::value_type* take_up_to(std::optional<std::string_view> key) {
+    if (first_ == end_) {
+      return nullptr;
+    }
+    if (key && (is_up_ ? first_->first > *key : std::prev(end_)->first < *key)) {
+      return nullptr;
+    }
+    return is_up_ ? &*first_++ : &*--end_;
+  }
+
+ private:
+  bool is_up_;
+  Overlay::const_iterator first_{};
+  Overlay::const_iterator end_{};
+};
+
+}  // namespace
 
 std::int64_t number_in(const KeyValue& kv, Field field) {
   switch (field) {
@@ -30,70 +85,21 @@ std::int64_t number_in(const KeyValue& kv, Field field) {
   return 0;
 }
 
-std::strong_ordering order_by(Field field, const KeyValue& a, const KeyValue& b) {
-  if (field == Field::kKey) {
-    return a.key <=> b.key;
-  }
-  return field == Field::kValue ? a.value <=> b.value : number_in(a, field) <=> number_in(b, field);
-}
-
-std::optional<std::string_view> bytes_of(const KeyValue& kv, Field field) {
-  if (field == Field::kCreateHash || field == Field::kModHash) {
-    return (field == Field::kModHash ? kv.mod_hash : kv.create_hash).view();
-  }
-  return field == Field::kValue ? std::optional<std::string_view>(kv.value) : std::nullopt;
-}
-
-bool satisfies(const KeyValue& kv, const Compare& compare) {
-  const std::optional<std::string_view> bytes = bytes_of(kv, compare.field);
-  const std::strong_ordering order =
-      bytes ? *bytes <=> compare.value : number_in(kv, compare.field) <=> compare.number;
-  switch (compare.relation) {
-    case Compare::Relation::kEqual:
-      return std::is_eq(order);
-    case Compare::Relation::kNotEqual:
-      return std::is_neq(order);
-    case Compare::Relation::kLess:
-      return std::is_lt(order);
-    case Compare::Relation::kGreater:
-      break;
-  }
-  return std::is_gt(order);
-}
-
-bool within(RangeRequest::Bounds bounds, Revision revision) {
-  return (bounds.min == 0 || revision >= bounds.min) && (bounds.max == 0 || revision <= bounds.max);
-}
-
-// As KeyReader::scan(), but it looks a run of keys ahead, so that the cache misses on their events
-// overlap. The runs start short, for a visitor that wants only the first.
-template <typename Visit>
-void scan_in_runs(const RevisionIndex& revisions, const KeyRange& range, const Visit& visit) {
-  constexpr std::size_t kLongestRun = 32;
-  boost::container::static_vector<crdt::KeyId, kLongestRun> run;
-  std::size_t wanted = 2;
-  const auto visit_run = [&] {
-    const bool going = std::ranges::all_of(run, visit);
-    run.clear();
-    wanted = std::min(2 * wanted, kLongestRun);
-    return going;
-  };
-  revisions.reader().scan(range, [&](crdt::KeyId key) {
-    __builtin_prefetch(revisions.top(key));
-    run.push_back(key);
-    return run.size() < wanted || visit_run();
-  });
-  visit_run();
-}
-
-}  // namespace
-
 std::optional<KeyValue> View::read(crdt::KeyId key, Detail detail) const {
   if (snapshot_ != nullptr) {
     return revisions_->reader().read(*snapshot_, key, detail);
   }
   const Event* event = revisions_->find(key, horizon_);
   return event != nullptr ? std::optional(revisions_->read(*event, detail)) : std::nullopt;
+}
+
+std::optional<KeyValue> View::read(crdt::KeyId key, Detail detail, Slice& slice) const {
+  const std::uint64_t before = revisions_->reader().effort();
+  std::optional<KeyValue> kv = read(key, detail);
+  slice.spend_keys(1);
+  slice.spend_bytes(revisions_->reader().effort() - before +
+                    (kv ? kv->key.size() + kv->value.size() : 0));
+  return kv;
 }
 
 std::optional<KeyValue> View::get(std::string_view key, Detail detail) const {
@@ -106,113 +112,70 @@ std::optional<KeyValue> View::get(std::string_view key, Detail detail) const {
   return id ? read(*id, detail) : std::nullopt;
 }
 
-void View::scan(const KeyRange& range, Detail detail,
-                const std::function<bool(KeyValue&&)>& visit) const {
-  if (range.is_one_key()) {
-    if (std::optional<KeyValue> kv = get(range.begin, detail)) {
-      visit(std::move(*kv));
-    }
-    return;
-  }
-  static const Overlay no_writes;
-  const Overlay& overlay = overlay_ != nullptr ? *overlay_ : no_writes;
-  auto written = overlay.lower_bound(range.begin);
-  bool going = true;
-  const auto visit_written_while = [&](const auto& comes_first) {
-    for (; going && written != overlay.end() && comes_first(written->first); ++written) {
-      if (const std::optional<KeyValue>& kv = written->second.kv) {
-        going = visit(KeyValue(*kv));
+bool View::scan(KeyRange& rest, Detail detail, Slice& slice, const Visit& visit,
+                Direction direction) const {
+  std::optional<std::string> stop;
+  WrittenKeys written(overlay_, rest, direction);
+  // Returns whether the overlay has `key` itself.
+  const auto visit_written_up_to = [&](std::optional<std::string_view> key) {
+    const Overlay::value_type* last = nullptr;
+    while (const auto* next = stop ? nullptr : written.take_up_to(key)) {
+      const std::optional<KeyValue>& kv = (last = next)->second.kv;
+      if (slice.is_spent() || (kv && !visit(KeyValue(*kv), std::nullopt))) {
+        stop = next->first;
       }
+      slice.spend_keys(1);
+      slice.spend_bytes(kv ? kv->value.size() : 0);
     }
+    return last != nullptr && last->first == key;
   };
-  scan_in_runs(*revisions_, range, [&](crdt::KeyId id) {
+  const auto visit_stored = [&](crdt::KeyId id) {
     const std::string_view key = revisions_->reader().key_of(id);
-    visit_written_while([&](std::string_view own) { return own <= key; });
-    if (std::optional<KeyValue> kv =
-            going && !overlay.contains(key) ? read(id, detail) : std::nullopt) {
-      going = visit(std::move(*kv));
+    if (visit_written_up_to(key) || stop) {
+      return !stop;
     }
-    return going;
-  });
-  visit_written_while([&](std::string_view own) { return range.contains(own); });
+    if (slice.is_spent()) {
+      stop = key;
+    } else if (std::optional<KeyValue> kv = read(id, detail, slice);
+               kv && !visit(std::move(*kv), id)) {
+      stop = revisions_->reader().key_of(id);
+    }
+    return !stop;
+  };
+  if (!rest.is_one_key()) {
+    scan_in_runs(*revisions_, rest, direction, visit_stored);
+  } else if (const std::optional<crdt::KeyId> id = revisions_->reader().find(rest.begin)) {
+    visit_stored(*id);
+  }
+  visit_written_up_to(std::nullopt);
+  if (!stop) {
+    return true;
+  }
+  if (direction == Direction::kUp) {
+    rest.begin = std::move(*stop);
+  } else {
+    rest.end = *stop + '\0';
+  }
+  return false;
 }
 
-std::int64_t View::count(const KeyRange& range) const {
-  std::int64_t count = 0;
-  if (snapshot_ != nullptr) {
-    scan(range, {.value = false}, [&](const KeyValue&) { return ++count > 0; });
-    return count;
+std::optional<std::int64_t> View::count(const KeyRange& range, Slice& slice) const {
+  constexpr std::size_t kMostEvents = 32768;
+  constexpr std::size_t kEventsPerKey = 16;  // That cost as much as reading one.
+  const std::size_t events =
+      snapshot_ != nullptr ? SIZE_MAX : revisions_->size() - revisions_->first_past(horizon_);
+  if (events > kMostEvents) {
+    return std::nullopt;
   }
-  count = revisions_->count(range, horizon_);
-  if (overlay_ != nullptr) {
-    for (auto at = overlay_->lower_bound(range.begin);
-         at != overlay_->end() && range.contains(at->first); ++at) {
-      count += (at->second.kv ? 1 : 0) - (revisions_->find(at->first, horizon_) != nullptr ? 1 : 0);
-    }
+  slice.spend_keys(events / kEventsPerKey);
+  std::int64_t count = revisions_->count(range, horizon_);
+  WrittenKeys written(overlay_, range, Direction::kUp);
+  while (const auto* next = written.take_up_to(std::nullopt)) {
+    count +=
+        (next->second.kv ? 1 : 0) - (revisions_->find(next->first, horizon_) != nullptr ? 1 : 0);
+    slice.spend_keys(1);
   }
   return count;
-}
-
-RangeResponse View::range(const RangeRequest& request) const {
-  RangeResponse response;
-  if (request.count_only) {
-    response.count = count(request.range);
-    return response;
-  }
-  const std::size_t limit = request.limit > 0 ? static_cast<std::size_t>(request.limit)
-                                              : std::numeric_limits<std::size_t>::max();
-  const bool in_key_order = request.sort_by == Field::kKey && !request.descending;
-  std::vector<KeyValue>& kvs = response.kvs;
-  const auto keep_best = [&] {
-    if (!in_key_order) {
-      std::ranges::stable_sort(kvs, [&](const KeyValue& a, const KeyValue& b) {
-        const std::strong_ordering order = order_by(request.sort_by, a, b);
-        return request.descending ? std::is_gt(order) : std::is_lt(order);
-      });
-    }
-    if (kvs.size() > limit) {
-      kvs.resize(limit);
-      response.more = true;
-    }
-  };
-
-  // A sorted read with a limit sees every key, but holds only a bounded number at once.
-  constexpr std::size_t kSortBatch = 64;
-  bool stopped_early = false;
-  const Detail detail{!request.keys_only || request.sort_by == Field::kValue, request.with_hashes};
-  scan(request.range, detail, [&](KeyValue&& kv) {
-    ++response.count;
-    if (within(request.created, kv.create_revision) && within(request.modified, kv.mod_revision)) {
-      kvs.push_back(std::move(kv));
-    }
-    if (kvs.size() / 2 > std::max(limit, kSortBatch)) {
-      keep_best();
-    }
-    stopped_early = in_key_order && kvs.size() > limit;
-    return !stopped_early;
-  });
-  keep_best();
-
-  if (stopped_early) {
-    response.count = count(request.range);
-  }
-  if (request.keys_only) {
-    for (KeyValue& kv : kvs) {
-      kv.value.clear();
-    }
-  }
-  return response;
-}
-
-bool View::holds(const Compare& compare) const {
-  std::optional<bool> verdict;
-  const Detail detail{compare.field == Field::kValue,
-                      compare.field == Field::kCreateHash || compare.field == Field::kModHash};
-  scan(compare.range, detail, [&](const KeyValue& kv) {
-    verdict = satisfies(kv, compare);
-    return *verdict;
-  });
-  return verdict.value_or(compare.field != Field::kValue && satisfies(KeyValue{}, compare));
 }
 
 }  // namespace skerry::kv

@@ -8,6 +8,7 @@
 #include <string_view>
 
 #include "kv/revisions/revision_index.h"
+#include "kv/sharing/slice.h"
 
 namespace skerry::kv {
 
@@ -18,33 +19,42 @@ struct Written {
 };
 using Overlay = std::map<std::string, Written, std::less<>>;
 
-// Reads the store at one horizon, with an overlay on top if there is one; or at
-// heads.
+// Reads the store at one horizon, with an overlay on top if there is one; or at heads.
 class View {
  public:
+  // Is given the key's number too, unless the key is from the overlay. Returns whether to go on.
+  using Visit = std::function<bool(KeyValue&&, std::optional<crdt::KeyId>)>;
+
   View(const RevisionIndex& revisions, RevisionHorizon horizon, const Overlay* overlay = nullptr)
       : revisions_(&revisions), horizon_(horizon), overlay_(overlay) {}
   View(const RevisionIndex& revisions, const crdt::Snapshot& snapshot)
       : revisions_(&revisions), snapshot_(&snapshot) {}
 
+  const RevisionIndex& revisions() const { return *revisions_; }
   RevisionHorizon horizon() const { return horizon_; }
+  const Overlay* overlay() const { return overlay_; }
+  const crdt::Snapshot* snapshot() const { return snapshot_; }
 
-  // Ignores the request's own revision and heads.
-  RangeResponse range(const RangeRequest& request) const;
-  bool holds(const Compare& compare) const;
   std::optional<KeyValue> get(std::string_view key, Detail detail) const;
-  // Visits keys in order until `visit` returns false.
-  void scan(const KeyRange& range, Detail detail,
-            const std::function<bool(KeyValue&&)>& visit) const;
+  // Ignores the overlay.
+  std::optional<KeyValue> read(crdt::KeyId key, Detail detail, Slice& slice) const;
+  // Returns whether it has visited all of `rest`. If the slice is spent first, or `visit` returns
+  // false, it narrows `rest` to what is left, which includes that last key.
+  bool scan(KeyRange& rest, Detail detail, Slice& slice, const Visit& visit,
+            crdt::Direction direction = crdt::Direction::kUp) const;
+  // None if the index cannot tell in about the time of a slice.
+  std::optional<std::int64_t> count(const KeyRange& range, Slice& slice) const;
 
  private:
   std::optional<KeyValue> read(crdt::KeyId key, Detail detail) const;
-  std::int64_t count(const KeyRange& range) const;
 
   const RevisionIndex* revisions_;
   RevisionHorizon horizon_;
   const Overlay* overlay_ = nullptr;
   const crdt::Snapshot* snapshot_ = nullptr;
 };
+
+// The field of `kv`, if that is a number, and otherwise 0.
+std::int64_t number_in(const KeyValue& kv, Field field);
 
 }  // namespace skerry::kv

@@ -10,7 +10,7 @@ namespace skerry::kv {
 void Compactor::compact(const Caller& caller, Revision revision, Then<> then) {
   const RevisionIndex& revisions = replica_->revisions();
   Verdict allowed = access_->authorize(caller, root_only);
-  allowed = allowed ? replica_->admit_write() : allowed;
+  allowed = allowed ? replica_->admit_write(caller) : allowed;
   if (allowed && revision != 0) {
     allowed = revisions.check_revision(revision, replica_->durable_revisions().revision);
   }

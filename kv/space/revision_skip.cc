@@ -29,7 +29,7 @@ Revision RevisionSkip::least_safe() const {
 
 void RevisionSkip::skip_past(const Caller& caller, Revision revision, Then<> then) {
   Verdict allowed = admit(caller, root_only);
-  allowed = allowed ? replica_->admit_write() : allowed;
+  allowed = allowed ? replica_->admit_write(caller) : allowed;
   if (allowed && (revision < 0 || revision > kGreatestSkipped)) {
     allowed = Refusal{Refusal::kInvalidValue, "a node cannot count on from the revision " +
                                                   std::to_string(revision) + ": the most is " +

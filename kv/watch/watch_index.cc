@@ -22,14 +22,14 @@ std::string shared_prefix(const KeyRange& range) {
 }  // namespace
 
 void WatchIndex::add(Watch& watch) {
-  const std::string prefix = shared_prefix(watch.request_.range);
+  const std::string prefix = shared_prefix(watch.request_->range);
   by_prefix_[prefix].insert(&watch);
   ++prefix_lengths_[prefix.size()];
   ++size_;
 }
 
 void WatchIndex::remove(Watch& watch) {
-  const std::string prefix = shared_prefix(watch.request_.range);
+  const std::string prefix = shared_prefix(watch.request_->range);
   const auto filed = by_prefix_.find(prefix);
   filed->second.erase(&watch);
   if (filed->second.empty()) {
@@ -56,7 +56,7 @@ void WatchIndex::publish(RevisionHorizon revisions, const crdt::Horizon& changes
 void WatchIndex::end_watches_by_revision() {
   for (const auto& [prefix, watches] : by_prefix_) {
     for (Watch* watch : watches) {
-      if (!watch->request_.from.empty()) {
+      if (!watch->request_->from.empty()) {
         continue;
       }
       watch->owed_ = 0;
@@ -76,7 +76,7 @@ void WatchIndex::wake_by_range(std::size_t first_event) {
       std::size_t keys = 0;
       bool may_concern = false;
       if (watch->state_ == Watch::State::kIdle) {
-        revisions_->reader().scan(watch->request_.range, [&](crdt::KeyId key) {
+        revisions_->reader().scan(watch->request_->range, [&](crdt::KeyId key) {
           may_concern = ++keys > kFewKeys || revisions_->has_event_since(key, first_event);
           return !may_concern;
         });

@@ -192,10 +192,10 @@ class StoreServer final : public api::Store::Server {
 
   kj::Promise<void> login(LoginContext context) override {
     using Login = std::shared_ptr<const kv::Login>;
-    const auto ask = [in = context.getParams()](kv::Store& store, const kv::Caller&,
+    const auto ask = [in = context.getParams()](kv::Store& store, const kv::Caller& caller,
                                                 const kv::Then<Login>& then) {
       if (store.access().accounts().enabled()) {
-        store.auth().login(in.getUser(), in.getPassword(), then);
+        store.auth().login(caller, in.getUser(), in.getPassword(), then);
       } else {
         then({store.header(), nullptr});
       }

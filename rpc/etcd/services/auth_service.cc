@@ -140,7 +140,9 @@ void add_auth_service(const Backend& backend, Methods& methods) {
       });
   add.ask<pb::AuthenticateRequest, pb::AuthenticateResponse, std::shared_ptr<const kv::Login>>(
       "Authenticate", "authenticate",
-      [&auth](auto& in, auto&, auto then) { auth.login(in.name(), in.password(), then); },
+      [&auth](auto& in, auto& caller, auto then) {
+        auth.login(caller, in.name(), in.password(), then);
+      },
       [&store](const auto& login, auto& out) { out.set_token(store.access().issue_token(login)); });
   add_user_methods(auth, add);
   add_role_methods(auth, add);

@@ -175,20 +175,21 @@ void add_maintenance_service(const Backend& backend, Methods& methods) {
       });
   methods.add_unary<pb::HashRequest>(
       service + "Hash", "maintenance/hash", [&](const auto&, const CallPtr& call) {
-        reply_with<pb::HashResponse, Digest>(store, call, [](const Digest& digest, auto& out) {
-          out.set_hash(digest.hash);
-        })({store.header(), store.digest(call->caller(), 0)});
+        store.digest(
+            call->caller(), 0,
+            reply_with<pb::HashResponse, Digest>(
+                store, call, [](const Digest& digest, auto& out) { out.set_hash(digest.hash); }));
       });
-  methods.add_unary<pb::HashKVRequest>(
-      service + "HashKV", "maintenance/hashkv", [&](const auto& in, const CallPtr& call) {
-        const auto reply = reply_with<pb::HashKVResponse, Digest>(
-            store, call, [](const Digest& digest, auto& out) {
-              out.set_hash(digest.hash);
-              out.set_compact_revision(digest.compacted);
-              out.set_hash_revision(digest.revision);
-            });
-        reply({store.header(), store.digest(call->caller(), in.revision())});
-      });
+  methods.add_unary<pb::HashKVRequest>(service + "HashKV", "maintenance/hashkv",
+                                       [&](const auto& in, const CallPtr& call) {
+                                         const auto reply = reply_with<pb::HashKVResponse, Digest>(
+                                             store, call, [](const Digest& digest, auto& out) {
+                                               out.set_hash(digest.hash);
+                                               out.set_compact_revision(digest.compacted);
+                                               out.set_hash_revision(digest.revision);
+                                             });
+                                         store.digest(call->caller(), in.revision(), reply);
+                                       });
   methods.add_conversation<pb::SnapshotRequest, SnapshotStream>(service + "Snapshot",
                                                                 "maintenance/snapshot", &backend);
   add_meaningless<pb::MoveLeaderRequest>(store, methods, service + "MoveLeader",

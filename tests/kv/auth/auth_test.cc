@@ -34,7 +34,7 @@ class Access : public testing::Test {
   static Outcome<std::shared_ptr<const Login>> login(TestStore& store, const std::string& name,
                                                      const std::string& password) {
     Outcome<std::shared_ptr<const Login>> outcome;
-    store->auth().login(name, password, [&](const auto& answer) { outcome = answer.outcome; });
+    store->auth().login({}, name, password, [&](const auto& answer) { outcome = answer.outcome; });
     return outcome;
   }
 

@@ -61,7 +61,8 @@ class Sites {
 
   static bool logs_in(TestStore& site, const std::string& name, const std::string& password) {
     bool right = false;
-    site->auth().login(name, password, [&](const auto& answer) { right = bool{answer.outcome}; });
+    site->auth().login({}, name, password,
+                       [&](const auto& answer) { right = bool{answer.outcome}; });
     return right;
   }
 

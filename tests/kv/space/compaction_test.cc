@@ -258,7 +258,10 @@ TEST(CompactRevKey, IsEachNodesOwn) {
   EXPECT_EQ(kvs_of(a.run(get("compact_rev_key"))).at(0).version, 1);
   EXPECT_EQ(a.value("compact_rev_key"), "5");
   EXPECT_EQ(a->key_count(), 2);
-  EXPECT_EQ(must(a->digest({}, 0)).hash, must(b->digest({}, 0)).hash);
+  const auto digest_of = [](TestStore& store) {
+    return must(store.ask<Store::Digest>(*store.operator->(), &Store::digest, 0)).hash;
+  };
+  EXPECT_EQ(digest_of(a), digest_of(b));
 }
 
 TEST(CompactRevKey, IsThereForAnApiserverThatKnewItOnAnEarlierNode) {

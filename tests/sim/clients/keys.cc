@@ -27,13 +27,22 @@ class KeysClient final : public Client {
     inspect(site);
   }
 
+  std::uint32_t digest_of(Site& site) {
+    std::optional<std::uint32_t> hash;
+    site.store().digest(root(), 0, [&](const auto& answer) { hash = answer.outcome->hash; });
+    while (!hash) {
+      site.store().turns().take_next();
+    }
+    return *hash;
+  }
+
   void check_converged() override {
     const std::vector<Site*> members = world_->members();
     kv::Store& first = members.front()->store();
     for (Site* site : members) {
       inspect(*site);
       expect(*read_at(site->store()) == *read_at(first) &&
-                 site->store().digest(root(), 0)->hash == first.digest(root(), 0)->hash,
+                 digest_of(*site) == digest_of(*members.front()),
              "nodes with the same changes have the same values");
       for (const std::size_t write : known_[site].vouched) {
         expect(oracle_.has(first, write), "every acknowledged write reaches every node");

@@ -279,7 +279,7 @@ class UsersClient final : public Client {
 
   bool can_log_in(Site& site, const std::string& user, const std::string& password) {
     return bool{world_->ask<std::shared_ptr<const kv::Login>>(
-        [&](auto then) { site.store().auth().login(user, password, then); })};
+        [&](auto then) { site.store().auth().login({}, user, password, then); })};
   }
 
   void check_rights(Site& site) {

@@ -1,0 +1,45 @@
+#include "kv/reads/fixed_view.h"
+
+namespace skerry::kv {
+
+FixedView::FixedView(const View& view, const KeyRange& range)
+    : revisions_(&view.revisions()), horizon_(view.horizon()), origin_(revisions_->origin()) {
+  const crdt::Document& document = revisions_->reader().document();
+  if (view.snapshot() != nullptr) {
+    snapshot_ = *view.snapshot();
+    pin_ = document.pin(revisions_->round_cut_down(snapshot_->end()));
+    return;
+  }
+
+  next_event_ = revisions_->first_past(horizon_);
+  if (document.graph().has_open_state_merge()) {
+    pin_ = document.pin(revisions_->cut_end());
+  } else if (next_event_ < revisions_->size()) {
+    pin_ = document.pin(revisions_->round_cut_down(revisions_->position(next_event_)));
+  } else {
+    pin_ = document.pin(document.graph().size());
+  }
+  if (const Overlay* const overlay = view.overlay()) {
+    for (auto at = overlay->lower_bound(range.begin);
+         at != overlay->end() && range.contains(at->first); ++at) {
+      const std::optional<KeyValue>& kv = at->second.kv;
+      overlay_.emplace_hint(overlay_.end(), at->first, Written{kv});
+      memory_ += sizeof(Overlay::value_type) + 2 * at->first.size() + (kv ? kv->value.size() : 0);
+    }
+  }
+}
+
+Outcome<View> FixedView::view() const {
+  const crdt::Graph& graph = revisions_->reader().document().graph();
+  const bool lost =
+      snapshot_ ? graph.first() > snapshot_->end() || graph.state_merges_end() > snapshot_->end()
+                : revisions_->is_cut(next_event_) || revisions_->origin() != origin_;
+  if (lost) {
+    return Refusal{Refusal::kStopping,
+                   "the reply was read too slowly, and the node has let go of the history that it "
+                   "was made from. What the request wrote stands"};
+  }
+  return snapshot_ ? View(*revisions_, *snapshot_) : View(*revisions_, horizon_, &overlay_);
+}
+
+}  // namespace skerry::kv

@@ -1,0 +1,164 @@
+// How the store takes a range, a put, a delete or a transaction.
+
+#include <set>
+#include <string>
+#include <type_traits>
+
+#include "kv/api/request_checks.h"
+#include "kv/keys/execution.h"
+#include "kv/keys/foreign_revisions.h"
+#include "kv/store.h"
+
+namespace skerry::kv {
+namespace {
+
+template <typename T>
+Outcome<T> with_lists(Outcome<Response>&& outcome, Allowance& allowance) {
+  if constexpr (std::is_same_v<T, Response>) {
+    return std::move(outcome);
+  } else if (outcome) {
+    return Outline{std::move(*outcome), std::move(allowance.lists)};
+  } else {
+    return outcome.error();
+  }
+}
+
+}  // namespace
+
+// Flattened, as check_put() is, so that a verdict of success costs no call to build or destroy.
+[[gnu::flatten]] Verdict Store::admit(const Caller& caller, const Request& request, bool writes,
+                                      bool waits) {
+  if (Verdict well_formed = check_request(request, limits()); !well_formed) {
+    return well_formed;
+  }
+  const auto lease_keys = [this](LeaseId id) -> const std::set<std::string>& {
+    return leases_.keys_of(id);
+  };
+  if (Verdict allowed = access_.authorize(caller, request, lease_keys); !allowed) {
+    return allowed;
+  }
+  if (writes && !may_put(request)) {
+    return replica_->admit_write(caller);
+  }
+  if (writes) {
+    const Verdict writable = replica_->admit_write(caller, Replica::Room::kNeeded);
+    return writable ? replica_->take_room(bytes_in(request)) : writable;
+  }
+  return waits && replica_->is_overloaded(&caller) ? Refusal::kBusy : Verdict();
+}
+
+View Store::view_for(bool waits) const {
+  return waits ? replica_->view() : View(replica_->revisions(), replica_->durable_revisions());
+}
+
+template <typename T>
+Store::Effort Store::run(const Caller& caller, const Request& request, Then<T> then, Order order,
+                         const Branches* chosen) {
+  if (filling()) [[unlikely]] {
+    run_when_filled(caller, request, std::move(then), order);
+    return {};
+  }
+  const bool writes = may_write(request);
+  const bool waits = waits_for_disk(writes, order);
+  if (const Verdict admitted = admit(caller, request, writes, waits); !admitted) {
+    // A node that says it has been removed must still know so after a crash.
+    if (admitted.error() == Refusal::kStopping && !replica_->stalled()) {
+      replica_->answer<T>(admitted.error(), std::move(then));
+    } else {
+      then({header(), admitted.error()});
+    }
+    return {};
+  }
+
+  Allowance allowance{.caller = &caller};
+  if constexpr (std::is_same_v<T, Outline>) {
+    allowance.slice = slice();
+    allowance.bytes = caller.account ? caller.account->room() : MemoryAccount::kLargeBytes;
+  }
+  const Slice granted = allowance.slice;
+  const Verdict own = check_own_revisions(request, replica_->revisions());
+  Branches branches = chosen != nullptr ? *chosen : Branches();
+  if (own && chosen == nullptr && std::holds_alternative<TxnRequest>(request.op)) {
+    if (std::optional<Branches> found =
+            choose_branches(request, view_for(waits), allowance.slice)) {
+      branches = std::move(*found);
+    } else if constexpr (std::is_same_v<T, Outline>) {
+      compare_in_turns(caller, request, std::move(then), order);
+      return {0, allowance.slice.spent_of(granted), false, true};
+    }
+  }
+
+  const auto outcome_of_running = [&]() -> Outcome<Response> {
+    if (!own) {
+      return own.error();
+    }
+    if (writes) {
+      return Execution::write(request, branches, *replica_, allowance);
+    }
+    return Execution::read(request, branches, *replica_, view_for(waits),
+                           waits ? replica_->revision() : replica_->durable_revisions().revision,
+                           allowance);
+  };
+  Outcome<Response> outcome = outcome_of_running();
+  const Effort effort{outcome ? bytes_in(*outcome) : 0, allowance.slice.spent_of(granted),
+                      !allowance.lists.empty()};
+  if (!waits) {
+    then({header(), with_lists<T>(std::move(outcome), allowance)});
+    return effort;
+  }
+  replica_->hold(caller, effort.reply_bytes);
+  if (effort.reply_bytes > MemoryAccount::kSmallBytes / 16) {
+    then = [then = std::move(then),
+            charge = std::make_shared<Charge>(caller.account, effort.reply_bytes,
+                                              Charge::For::kOutput)](const Answer<T>& answer) {
+      charge->set(0);
+      then(answer);
+    };
+  }
+  replica_->answer<T>(with_lists<T>(std::move(outcome), allowance), std::move(then));
+  return effort;
+}
+
+template <typename T>
+void Store::run_when_filled(const Caller& caller, const Request& request, Then<T> then,
+                            Order order) {
+  waits_.for_filling(caller, bytes_in(request),
+                     [this, caller = caller, request = request, order,
+                      then = std::move(then)](const Verdict& filled) {
+                       if (filled) {
+                         run(caller, request, then, order);
+                       } else {
+                         then({header(), filled.error()});
+                       }
+                     });
+}
+
+// The request takes effect in the turn in which all its compares are known, so it is still atomic.
+void Store::compare_in_turns(const Caller& caller, const Request& request, Then<Outline> then,
+                             Order order) {
+  const auto kept = std::make_shared<const Request>(request);
+  turns().repeat(caller.account, [this, caller = caller, kept, then = std::move(then), order,
+                                  chooser = BranchChooser(*kept)]() mutable {
+    const bool waits = waits_for_disk(may_write(*kept), order);
+    if (waits) {
+      replica_->close_batch();
+    }
+    const std::optional<Branches> branches = chooser.step(view_for(waits), slice());
+    if (branches) {
+      run(caller, *kept, then, order, &*branches);
+    }
+    return branches.has_value();
+  });
+}
+
+void Store::execute(const Caller& caller, const Request& request, Then<Response> then,
+                    Order order) {
+  run(caller, request, std::move(then), order);
+}
+
+Store::Effort Store::start(const Caller& caller, const Request& request, Then<Outline> then,
+                           Order order) {
+  return run(caller, request, std::move(then), order);
+}
+
+}  // namespace skerry::kv
