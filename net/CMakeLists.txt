@@ -10,7 +10,8 @@ target_link_libraries(skerry_transport
 if(SKERRY_SERVER)
   skerry_capnp_schema(skerry_peer_schema peer/peer.capnp)
   skerry_library(skerry_net
-    io/proxy.cc node.cc peer/admission.cc peer/join.cc peer/link.cc peer/news_encoding.cc
+    io/outbox.cc io/proxy.cc node.cc peer/admission.cc
+    peer/join.cc peer/link.cc peer/news_encoding.cc
     peer/peer_choice.cc peer/peer_message.cc peer/replicator.cc peer/replicator_dialing.cc
     peer/twins.cc storage/disk_writer.cc)
   target_link_libraries(skerry_net

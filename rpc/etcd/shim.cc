@@ -53,7 +53,8 @@ Shim::Shim(Backend backend)
 kv::Caller Shim::caller_of(const http::Request& request, const http::Client& client) const {
   constexpr std::string_view kBearer = "Bearer ";
   kv::Caller caller{
-      .token = request.token.substr(request.token.starts_with(kBearer) ? kBearer.size() : 0)};
+      .token = request.token.substr(request.token.starts_with(kBearer) ? kBearer.size() : 0),
+      .account = client.account};
   if (const net::Credentials* credentials =
           backend_.options.certificates_name_users ? client.connection->credentials() : nullptr) {
     caller.certified_name = credentials->common_name();
@@ -63,22 +64,23 @@ kv::Caller Shim::caller_of(const http::Request& request, const http::Client& cli
 
 std::shared_ptr<http::Responder> Shim::route(const http::Request& request, http::Response& response,
                                              const http::Client& client) const {
+  const auto start = [&](const Method* method) {
+    return CallStart{method,    caller_of(request, client), &request,
+                     &response, &backend_.store(),          backend_.max_message_bytes()};
+  };
   if (request.content_type.starts_with("application/grpc")) {
-    return start_grpc_call(methods_.by_path(request.target), request.target,
-                           caller_of(request, client), response, client,
-                           backend_.max_message_bytes());
+    return start_grpc_call(start(methods_.by_path(request.target)));
   }
   const Method* const method =
       backend_.options.gateway ? methods_.by_route(route_in(path_in(request.target))) : nullptr;
   if (method != nullptr && request.method == "POST") {
-    return start_json_call(*method, caller_of(request, client), response, client,
-                           backend_.max_message_bytes());
+    return start_json_call(start(method));
   }
   if (method != nullptr) {
     response.reply(
         405, kJson,
         R"({"code":12,"error":"Method Not Allowed","message":"Method Not Allowed: use POST"})");
-  } else if (client.account->exhausted()) {
+  } else if (path_in(request.target) == "/metrics" && !client.account->has_room(0)) {
     response.reply(429, kText, "too many requests\n");
   } else {
     serve_page(request, response);

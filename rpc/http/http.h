@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
@@ -21,7 +22,8 @@ struct Request {
   std::string method;
   std::string target;
   std::string content_type;
-  std::string token;  // From the token or the authorization header.
+  std::string encoding{};  // From the content-encoding or the grpc-encoding header.
+  std::string token;       // From the token or the authorization header.
 };
 
 // The name must be a literal.
@@ -38,8 +40,13 @@ class Response {
   virtual char* extend(std::size_t size) = 0;
   // Only HTTP/2 has trailers. If there was no body they go with the headers.
   virtual void end(std::span<const Field> trailers = {}) = 0;
-  // False while the client is behind with what has been sent.
-  virtual bool has_room() const = 0;
+  // The next so many bytes of the body are one message, which will take many turns. Unless the body
+  // is a stream of messages, it is the only one.
+  virtual void begin_message(std::size_t /*size*/) {}
+  // Ends it so that the client knows that the body is not whole.
+  virtual void abort() = 0;
+  // How much of what has been sent the client has yet to take. From kRoomBytes on it is behind.
+  virtual std::size_t backlog() const = 0;
 
   void write(std::string_view bytes) { std::ranges::copy(bytes, extend(bytes.size())); }
   void reply(int status, std::string_view content_type, std::string_view body) {
@@ -56,7 +63,7 @@ class Responder {
 
   virtual void on_body(std::string_view bytes) = 0;
   virtual void on_body_end() = 0;
-  // has_room() has turned true.
+  // The backlog has shrunk, to less than kRoomBytes.
   virtual void on_room() = 0;
   // The node is stopping: end the response.
   virtual void on_stop() = 0;
@@ -82,6 +89,8 @@ struct SessionOptions {
 inline constexpr std::string_view kStreamType = "application/json; charset=utf-8";
 
 inline constexpr std::size_t kMaxHeaderBytes = std::size_t{16} << 10;
+// A connection is read for about this long before others get their turn.
+inline constexpr std::chrono::milliseconds kTurn{2};
 inline constexpr std::size_t kRoomBytes = std::size_t{256} << 10;
 
 std::unique_ptr<ClientSession> serve_http1(const SessionOptions& options,

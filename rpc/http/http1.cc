@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -38,13 +39,15 @@ class RequestParser final : public beast::http::basic_parser<true> {
 
   void on_request_impl(beast::http::verb /*verb*/, Text method, Text target, int version,
                        Failure& /*failure*/) override {
-    request = {method, target, {}, {}};
+    request = {method, target, {}, {}, {}};
     is_old = version < 11;
   }
   void on_field_impl(beast::http::field field, Text /*name*/, Text value,
                      Failure& /*failure*/) override {
     if (field == beast::http::field::authorization) {
       request.token = value;
+    } else if (field == beast::http::field::content_encoding) {
+      request.encoding = value;
     }
     expects_continue |= field == beast::http::field::expect;
   }
@@ -74,15 +77,18 @@ class Http1Session final : public ClientSession,
  public:
   Http1Session(const SessionOptions& options, std::unique_ptr<net::Connection> connection,
                std::shared_ptr<net::MemoryAccount> account, std::function<void()> on_closed)
-      : router_(options.router),
+      : loop_(options.loop),
+        router_(options.router),
         connection_(std::move(connection)),
         client_{connection_.get(), std::move(account)},
         on_closed_(std::move(on_closed)),
-        flush_(options.loop->task([this] { flush(); })) {
+        flush_(options.loop->task([this] { flush(); })),
+        body_charge_(client_.account, 0, net::Charge::For::kOutput) {
     connection_->start(*this);
   }
   ~Http1Session() override { release_responder(); }
 
+  bool is_disposable() const override { return true; }
   void stop() override {
     closing_ = true;
     if (responder_) {
@@ -117,15 +123,41 @@ class Http1Session final : public ClientSession,
     if (const std::string body = std::exchange(parser_->body, {}); responder_ && !body.empty()) {
       responder_->on_body(body);
     }
+    if (parser_->is_done()) {
+      client_.account->greeted = true;
+      asked_ = loop_->now();
+    }
     if (responder_ && parser_->is_done()) {
       responder_->on_body_end();
     }
     return used;
   }
 
+  bool on_input_end() override {
+    constexpr net::Duration kPatience{200};
+    closing_ = true;
+    if (!parser_->is_done() && !ended_) {
+      connection_->finish("closed by the other end");
+    } else {
+      probe_ = loop_->task([this] { probe(); });
+      probe_->after(asked_ + kPatience - loop_->now());
+    }
+    return true;
+  }
+
+  // A client that has only stopped sending looks like one that has gone, and a watch or a lock must
+  // not be kept for that. So it is sent something that any response can go on from.
+  void probe() {
+    if (!head_sent_) {
+      connection_->write(std::exchange(version_, ""));
+    } else if (message_left_ == 0 && !ended_) {
+      connection_->write(chunked_ ? "0" : " ");
+    }
+  }
+
   void on_drained() override {
     connection_->resume();
-    if (responder_) {
+    if (responder_ && body_.size() < kRoomBytes) {
       responder_->on_room();
     }
   }
@@ -151,49 +183,71 @@ class Http1Session final : public ClientSession,
   char* extend(std::size_t size) override {
     flush_->soon();
     body_.resize(body_.size() + size);
+    body_charge_.set(body_.size());
     return body_.data() + body_.size() - size;
   }
   void end(std::span<const Field> /*trailers*/) override {
     ended_ = true;
     flush_->soon();
   }
-  bool has_room() const override { return body_.size() + connection_->unsent_bytes() < kRoomBytes; }
+  void begin_message(std::size_t size) override {
+    send_head(size);
+    send_body();
+    connection_->write(chunked_ ? fmt::format("{:x}\r\n", size) : "");
+    message_left_ = size;
+  }
+  void abort() override {
+    closing_ = true;
+    head_sent_ = true;
+    chunked_ = false;
+    end({});
+  }
+  std::size_t backlog() const override { return body_.size() + connection_->unsent_bytes(); }
 
-  void send_head() {
+  // `length` is that of the first message, if it is known.
+  void send_head(std::optional<std::size_t> length) {
+    if (std::exchange(head_sent_, true)) {
+      return;
+    }
     // Clients read a stream of messages chunk by chunk, however short it is.
-    const bool has_length = ended_ && content_type_ != kStreamType;
+    const bool has_length = length && content_type_ != kStreamType;
     chunked_ = !has_length && !parser_->is_old;
     closing_ |= parser_->is_old || (ended_ && !parser_->is_done()) ||
                 (parser_->is_header_done() && !parser_->keep_alive());
     connection_->write(fmt::format(
-        "HTTP/1.1 {} {}\r\nContent-Type: {}\r\nX-Content-Type-Options: nosniff\r\n{}{}{}\r\n",
+        "{}{} {}\r\nContent-Type: {}\r\nX-Content-Type-Options: nosniff\r\n{}{}{}\r\n", version_,
         status_,
         std::string(beast::http::obsolete_reason(static_cast<beast::http::status>(status_))),
-        content_type_, has_length ? fmt::format("Content-Length: {}\r\n", body_.size()) : "",
+        content_type_, has_length ? fmt::format("Content-Length: {}\r\n", *length) : "",
         chunked_ ? "Transfer-Encoding: chunked\r\n" : "", closing_ ? "Connection: close\r\n" : ""));
   }
 
   // Some clients take each chunk for one message, so each line is a chunk.
   void send_body() {
-    for (std::string_view rest = parser_->request.method == "HEAD" ? std::string_view() : body_;
-         !rest.empty();) {
-      const std::string_view line =
-          rest.substr(0, chunked_ ? std::min(rest.find('\n'), rest.size() - 1) + 1 : rest.size());
-      connection_->write(chunked_ ? fmt::format("{:x}\r\n{}\r\n", line.size(), line) : line);
-      rest.remove_prefix(line.size());
+    for (std::string_view rest = is_head() ? std::string_view() : body_; !rest.empty();) {
+      if (message_left_ == 0) {
+        message_left_ = chunked_ ? std::min(rest.find('\n'), rest.size() - 1) + 1 : rest.size();
+        connection_->write(chunked_ ? fmt::format("{:x}\r\n", message_left_) : "");
+      }
+      const std::string_view piece = rest.substr(0, message_left_);
+      connection_->write(piece);
+      rest.remove_prefix(piece.size());
+      message_left_ -= piece.size();
+      connection_->write(chunked_ && message_left_ == 0 ? "\r\n" : "");
     }
     std::string().swap(body_);
+    body_charge_.set(0);
   }
 
+  bool is_head() const { return parser_->request.method == "HEAD"; }
+
   void flush() {
-    if (!std::exchange(head_sent_, true)) {
-      send_head();
-    }
+    send_head(ended_ ? std::optional(body_.size()) : std::nullopt);
     send_body();
     if (!ended_) {
       return;
     }
-    connection_->write(chunked_ ? "0\r\n\r\n" : "");
+    connection_->write(chunked_ && !is_head() ? "0\r\n\r\n" : "");
     release_responder();
     if (closing_ || !parser_->is_done()) {
       connection_->finish("the response is complete");
@@ -210,19 +264,25 @@ class Http1Session final : public ClientSession,
     }
   }
 
+  net::Loop* loop_;
   const Router* router_;
   std::unique_ptr<net::Connection> connection_;
   Client client_;
   std::function<void()> on_closed_;
   std::unique_ptr<net::Task> flush_;
+  std::unique_ptr<net::Task> probe_;
+  net::Charge body_charge_;
   bool closing_ = false;
+  std::string_view version_ = "HTTP/1.1 ";  // Unless it has been sent ahead.
 
   std::unique_ptr<RequestParser> parser_ = std::make_unique<RequestParser>();
   std::shared_ptr<Responder> responder_;
   bool routed_ = false;
+  net::Instant asked_;
   int status_ = 0;
   std::string_view content_type_;
   std::string body_;
+  std::size_t message_left_ = 0;
   bool head_sent_ = false;
   bool chunked_ = false;
   bool ended_ = false;

@@ -10,6 +10,7 @@
 #include <string>
 #include <string_view>
 #include <utility>
+#include <vector>
 
 #include "crdt/base/check.h"
 #include "rpc/http/http2_stream.h"
@@ -20,6 +21,8 @@ namespace {
 // Ending a watch or timing out a call is a reset, so nghttp2's own 33 would cut off honest clients.
 constexpr std::uint64_t kMaxResetsPerSecond = 10'000;
 constexpr std::size_t kSessionBytes = std::size_t{32} << 10;
+// Headers that are larger still get a reset in place of an answer.
+constexpr std::size_t kMaxRefusedHeaderBytes = 8 * kMaxHeaderBytes;
 constexpr std::uint32_t kStreamWindowBytes = 1 << 20;
 constexpr std::int32_t kConnectionWindowBytes = 16 << 20;
 constexpr std::size_t kMaxUnsentBytes = std::size_t{1} << 20;
@@ -30,17 +33,17 @@ class Http2Session final : public ClientSession, private net::Connection::Handle
  public:
   Http2Session(const SessionOptions& options, std::unique_ptr<net::Connection> connection,
                std::shared_ptr<net::MemoryAccount> account, std::function<void()> on_closed)
-      : router_(options.router),
+      : loop_(options.loop),
+        router_(options.router),
+        max_streams_(options.max_streams),
         connection_(std::move(connection)),
         on_closed_(std::move(on_closed)),
         charge_(account, kSessionBytes),
         channel_{make_session(),
                  options.loop->task([this] { flush(); }),
-                 {connection_.get(), std::move(account)}} {
-    const std::array<nghttp2_settings_entry, 2> settings{
-        {{NGHTTP2_SETTINGS_MAX_CONCURRENT_STREAMS, options.max_streams},
-         {NGHTTP2_SETTINGS_INITIAL_WINDOW_SIZE, kStreamWindowBytes}}};
-    nghttp2_submit_settings(channel_.session, NGHTTP2_FLAG_NONE, settings.data(), settings.size());
+                 {connection_.get(), std::move(account)}},
+        read_on_(options.loop->task([this] { read_on(); })) {
+    send_settings();
     nghttp2_session_set_local_window_size(channel_.session, NGHTTP2_FLAG_NONE, 0,
                                           kConnectionWindowBytes);
     connection_->start(*this);
@@ -57,22 +60,73 @@ class Http2Session final : public ClientSession, private net::Connection::Handle
         stream->responder->on_stop();
       }
     }
+    go_away();
+  }
+
+ private:
+  // nghttp2 ends the connection for a stream too many, where RFC 9113 has that stream alone
+  // refused. So the client is told the limit, and nghttp2 is not.
+  void send_settings() {
+    constexpr std::size_t kFrameHeadBytes = 9;
+    std::array<nghttp2_settings_entry, 2> settings{
+        {{NGHTTP2_SETTINGS_MAX_CONCURRENT_STREAMS, INT32_MAX},
+         {NGHTTP2_SETTINGS_INITIAL_WINDOW_SIZE, kStreamWindowBytes}}};
+    nghttp2_submit_settings(channel_.session, NGHTTP2_FLAG_NONE, settings.data(), settings.size());
+    const std::uint8_t* bytes = nullptr;
+    const ssize_t size = nghttp2_session_mem_send(channel_.session, &bytes);
+    check(size > 0, "a session starts with its settings");
+    std::vector<std::uint8_t> frame(bytes, bytes + size);
+    settings[0].value = max_streams_;
+    nghttp2_pack_settings_payload(&frame[kFrameHeadBytes], frame.size() - kFrameHeadBytes,
+                                  settings.data(), settings.size());
+    connection_->write(text_of(frame.data(), frame.size()));
+  }
+
+  // A few bytes can ask for much work, so it looks at the clock after every few requests.
+  std::size_t on_data(std::string_view bytes) override {
+    constexpr std::size_t kPieceBytes = 512;
+    const net::Instant until = loop_->now() + kTurn;
+    std::size_t used = 0;
+    while (used < bytes.size()) {
+      const std::string_view piece = bytes.substr(used, kPieceBytes);
+      const ssize_t result = nghttp2_session_mem_recv(
+          channel_.session, reinterpret_cast<const std::uint8_t*>(piece.data()), piece.size());
+      if (result < 0) {
+        connection_->finish(nghttp2_strerror(static_cast<int>(result)));
+        return bytes.size();
+      }
+      used += piece.size();
+      if (used < bytes.size() && loop_->now() > until) {
+        connection_->pause();
+        read_on_->soon();
+        break;
+      }
+    }
+    channel_.flush->soon();
+    return used;
+  }
+
+  void read_on() {
+    if (!congested_) {
+      connection_->resume();
+    }
+  }
+
+  // The ping finds out if the client has gone altogether.
+  bool on_input_end() override {
+    if (streams_.empty() && connection_->unsent_bytes() == 0) {
+      return false;
+    }
+    nghttp2_submit_ping(channel_.session, NGHTTP2_FLAG_NONE, nullptr);
+    go_away();
+    return true;
+  }
+
+  void go_away() {
     nghttp2_submit_goaway(channel_.session, NGHTTP2_FLAG_NONE,
                           nghttp2_session_get_last_proc_stream_id(channel_.session),
                           NGHTTP2_NO_ERROR, nullptr, 0);
     channel_.flush->soon();
-  }
-
- private:
-  std::size_t on_data(std::string_view bytes) override {
-    const ssize_t used = nghttp2_session_mem_recv(
-        channel_.session, reinterpret_cast<const std::uint8_t*>(bytes.data()), bytes.size());
-    if (used < 0) {
-      connection_->finish(nghttp2_strerror(static_cast<int>(used)));
-    } else {
-      channel_.flush->soon();
-    }
-    return bytes.size();
   }
 
   void on_drained() override {
@@ -110,6 +164,21 @@ class Http2Session final : public ClientSession, private net::Connection::Handle
     return found == streams_.end() ? nullptr : found->second->responder.get();
   }
 
+  void open_stream(std::int32_t id) {
+    if (streams_.size() >= max_streams_) {
+      nghttp2_submit_rst_stream(channel_.session, NGHTTP2_FLAG_NONE, id, NGHTTP2_REFUSED_STREAM);
+      return;
+    }
+    Http2Stream& stream =
+        *(streams_[id] = std::make_unique<Http2Stream>(channel_, id, request_.method == "HEAD"));
+    if (header_bytes_ > kMaxHeaderBytes) {
+      stream.reply(431, "text/plain", "the request's headers are over 16 KiB\n");
+    } else {
+      stream.responder = (*router_)(request_, stream, channel_.client);
+    }
+    channel_.client.account->greeted |= !stream.responder;
+  }
+
   static bool opens_call(const nghttp2_frame* frame) {
     return frame->hd.type == NGHTTP2_HEADERS && frame->headers.cat == NGHTTP2_HCAT_REQUEST;
   }
@@ -123,8 +192,8 @@ class Http2Session final : public ClientSession, private net::Connection::Handle
   static int on_begin_headers(nghttp2_session* /*session*/, const nghttp2_frame* /*frame*/,
                               void* user_data) {
     Request& request = self(user_data).request_;
-    for (std::string* field :
-         {&request.method, &request.target, &request.content_type, &request.token}) {
+    for (std::string* field : {&request.method, &request.target, &request.content_type,
+                               &request.encoding, &request.token}) {
       field->clear();
     }
     self(user_data).header_bytes_ = 0;
@@ -143,21 +212,22 @@ class Http2Session final : public ClientSession, private net::Connection::Handle
       request.target = text_of(value, value_size);
     } else if (name == "content-type") {
       request.content_type = text_of(value, value_size);
+    } else if (name == "grpc-encoding" || name == "content-encoding") {
+      request.encoding = text_of(value, value_size);
     } else if (name == "token" || name == "authorization") {
       request.token = text_of(value, value_size);
     }
     self(user_data).header_bytes_ += name_size + value_size;
-    return self(user_data).header_bytes_ > kMaxHeaderBytes ? NGHTTP2_ERR_TEMPORAL_CALLBACK_FAILURE
-                                                           : 0;
+    return self(user_data).header_bytes_ > kMaxRefusedHeaderBytes
+               ? NGHTTP2_ERR_TEMPORAL_CALLBACK_FAILURE
+               : 0;
   }
 
   static int on_frame_received(nghttp2_session* /*session*/, const nghttp2_frame* frame,
                                void* user_data) {
     Http2Session& own = self(user_data);
     if (opens_call(frame)) {
-      Http2Stream& stream = *(own.streams_[frame->hd.stream_id] =
-                                  std::make_unique<Http2Stream>(own.channel_, frame->hd.stream_id));
-      stream.responder = (*own.router_)(own.request_, stream, own.channel_.client);
+      own.open_stream(frame->hd.stream_id);
     }
     if (Responder* responder =
             ends_stream(frame) ? own.responder_of(frame->hd.stream_id) : nullptr) {
@@ -214,11 +284,14 @@ class Http2Session final : public ClientSession, private net::Connection::Handle
     return session;
   }
 
+  net::Loop* loop_;
   const Router* router_;
+  std::uint32_t max_streams_;
   std::unique_ptr<net::Connection> connection_;
   std::function<void()> on_closed_;
   net::Charge charge_;
   Http2Stream::Channel channel_;
+  std::unique_ptr<net::Task> read_on_;
   boost::unordered_flat_map<std::int32_t, std::unique_ptr<Http2Stream>> streams_;
   Request request_;
   std::size_t header_bytes_ = 0;

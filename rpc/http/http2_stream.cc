@@ -14,17 +14,11 @@ Http2Stream::~Http2Stream() {
   }
 }
 
-// A client that holds too much gets more on a stream only once that has drained.
-bool Http2Stream::has_room() const {
-  return output_.size() - sent_ < kRoomBytes &&
-         (output_.size() == sent_ || !channel_->client.account->exhausted());
-}
-
 char* Http2Stream::extend(std::size_t size) {
   output_.erase(0, std::exchange(sent_, 0));
   output_.resize(output_.size() + size);
-  charge_.set(kStreamBytes + output_.capacity());
-  if (!std::exchange(responding_, true)) {
+  output_charge_.set(output_.size());
+  if (!is_head_ && !std::exchange(responding_, true)) {
     submit_headers({}, true);
   }
   wake_sender();
@@ -39,6 +33,11 @@ void Http2Stream::end(std::span<const Field> trailers) {
     submit_headers(trailers, false);
   }
   wake_sender();
+}
+
+void Http2Stream::abort() {
+  nghttp2_submit_rst_stream(channel_->session, NGHTTP2_FLAG_NONE, id_, NGHTTP2_INTERNAL_ERROR);
+  channel_->flush->soon();
 }
 
 void Http2Stream::wake_sender() {
@@ -91,9 +90,9 @@ ssize_t Http2Stream::read_body(nghttp2_session* /*session*/, std::int32_t /*stre
   if (drained) {
     std::string().swap(stream.output_);
     stream.sent_ = 0;
-    stream.charge_.set(kStreamBytes);
+    stream.output_charge_.set(0);
   }
-  if (stream.responder && stream.has_room()) {
+  if (stream.responder && stream.backlog() < kRoomBytes) {
     stream.responder->on_room();
   }
   return static_cast<ssize_t>(copied);

@@ -38,10 +38,13 @@ class Http2Stream final : public Response {
     Client client;
   };
 
-  Http2Stream(Channel& channel, std::int32_t id)
+  // The response to a request for its head alone has no body.
+  Http2Stream(Channel& channel, std::int32_t id, bool is_head)
       : channel_(&channel),
         id_(id),
-        charge_(channel.client.account, kStreamBytes, net::Charge::For::kCall) {}
+        is_head_(is_head),
+        charge_(channel.client.account, kStreamBytes),
+        output_charge_(channel.client.account, 0, net::Charge::For::kOutput) {}
   Http2Stream(const Http2Stream&) = delete;
   Http2Stream& operator=(const Http2Stream&) = delete;
   ~Http2Stream() override;
@@ -52,7 +55,8 @@ class Http2Stream final : public Response {
   }
   char* extend(std::size_t size) override;
   void end(std::span<const Field> trailers) override;
-  bool has_room() const override;
+  void abort() override;
+  std::size_t backlog() const override { return output_.size() - sent_; }
 
   std::shared_ptr<Responder> responder;
 
@@ -68,7 +72,9 @@ class Http2Stream final : public Response {
 
   Channel* channel_;
   std::int32_t id_;
+  bool is_head_;
   net::Charge charge_;
+  net::Charge output_charge_;
   int status_ = 0;
   std::string_view content_type_;
   std::string output_;

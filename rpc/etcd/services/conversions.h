@@ -3,6 +3,8 @@
 // Conversions that several of etcd's services share.
 
 #include <cstdint>
+#include <functional>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -40,6 +42,39 @@ inline void write(const kv::KeyValue& kv, pb::KeyValue& out) {
   out.set_version(kv.version);
   out.set_lease(kv.lease);
 }
+
+inline void write(kv::KeyValue&& kv, pb::KeyValue& out) {
+  std::string value = std::exchange(kv.value, {});
+  write(kv, out);
+  out.set_value(std::move(value));
+}
+
+// No key has such a version. See LongResponse.
+inline void write_stand_in(pb::KeyValue& out) { out.set_version(-1); }
+
+// A list of the store's as one of messages, which `convert` makes of its items.
+template <typename Item, typename Converted>
+class ConvertedList final : public LongResponse::List {
+ public:
+  using Convert = std::function<void(Item&&, Converted&)>;
+
+  ConvertedList(std::shared_ptr<kv::LongList<Item>> items, Convert convert)
+      : items_(std::move(items)), convert_(std::move(convert)) {}
+
+  kv::Outcome<bool> read(kv::Slice& slice, const Take& take) override {
+    Converted message;
+    return items_->read(slice, [&](Item&& item) {
+      message.Clear();
+      convert_(std::move(item), message);
+      return take(message);
+    });
+  }
+  void rewind() override { items_->rewind(); }
+
+ private:
+  std::shared_ptr<kv::LongList<Item>> items_;
+  Convert convert_;
+};
 
 // Whatever the end, an empty key gives the range that the store refuses for that.
 inline kv::KeyRange range_of(const std::string& key, const std::string& end) {

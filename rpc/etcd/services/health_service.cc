@@ -61,6 +61,7 @@ void add_health_service(const Backend& backend, Methods& methods) {
                                             call->finish({Code::kNotFound, "unknown service"});
                                           }
                                         });
+  methods.set_vital("/grpc.health.v1.Health/Check");
   methods.add_conversation<HealthCheckRequest, HealthStream>("/grpc.health.v1.Health/Watch", "",
                                                              &backend);
 }

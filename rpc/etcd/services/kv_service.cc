@@ -1,17 +1,14 @@
-#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
-#include <memory>
-#include <optional>
 #include <string>
 #include <string_view>
 #include <utility>
 #include <variant>
 
-#include "kv/api/request_checks.h"
 #include "rpc/etcd/proto/kv.pb.h"
 #include "rpc/etcd/services/conversions.h"
+#include "rpc/etcd/services/kv_replies.h"
 #include "rpc/etcd/services/services.h"
 #include "rpc/etcd/transport/errors.h"
 
@@ -105,50 +102,6 @@ class RequestReader {
   CallVerdict verdict_;
 };
 
-void write(const kv::Response& response, pb::RangeResponse& out) {
-  const auto& result = std::get<kv::RangeResponse>(response.result);
-  out.mutable_header()->set_revision(response.revision);
-  for (const kv::KeyValue& kv : result.kvs) {
-    etcd::write(kv, *out.add_kvs());
-  }
-  out.set_more(result.more);
-  out.set_count(result.count);
-}
-
-void write(const kv::Response& response, pb::PutResponse& out) {
-  out.mutable_header()->set_revision(response.revision);
-  if (const auto& previous = std::get<kv::PutResponse>(response.result).previous) {
-    etcd::write(*previous, *out.mutable_prev_kv());
-  }
-}
-
-void write(const kv::Response& response, pb::DeleteRangeResponse& out) {
-  const auto& result = std::get<kv::DeleteResponse>(response.result);
-  out.mutable_header()->set_revision(response.revision);
-  out.set_deleted(result.deleted);
-  for (const kv::KeyValue& kv : result.previous) {
-    etcd::write(kv, *out.add_prev_kvs());
-  }
-}
-
-// A nested transaction's header is present and empty, as etcd's is.
-void write(const kv::Response& response, pb::TxnResponse& out) {
-  const auto& result = std::get<kv::TxnResponse>(response.result);
-  out.mutable_header();
-  out.set_succeeded(result.succeeded);
-  for (const kv::Response& step : result.responses) {
-    pb::ResponseOp& op = *out.add_responses();
-    std::visit(
-        kv::Overloaded{
-            [&](const kv::RangeResponse&) { write(step, *op.mutable_response_range()); },
-            [&](const kv::PutResponse&) { write(step, *op.mutable_response_put()); },
-            [&](const kv::DeleteResponse&) { write(step, *op.mutable_response_delete_range()); },
-            [&](const kv::TxnResponse&) { write(step, *op.mutable_response_txn()); },
-            [](const kv::IncrementResponse&) {}},
-        step.result);
-  }
-}
-
 template <typename Request, typename Response>
 void add(kv::Store& store, Methods& methods, const std::string& name, const std::string& route) {
   methods.add_unary<Request>(
@@ -160,97 +113,30 @@ void add(kv::Store& store, Methods& methods, const std::string& name, const std:
           return;
         }
         const kv::Caller& caller = call->caller();
-        store.execute(caller, request,
-                      reply_with<Response, kv::Response>(
-                          store, std::move(call), [](const kv::Response& response, Response& out) {
-                            write(response, out);
-                          }));
+        store.start(caller, request,
+                    [&store, call = std::move(call)](const kv::Answer<kv::Outline>& answer) {
+                      reply_to<Response>(store.identity(), answer, *call);
+                    });
       });
 }
 
-// Reads a range page by page at one revision, as fast as the client takes it.
-class RangeStream final : public Conversation {
- public:
-  RangeStream(const Backend* backend, CallPtr call)
-      : store_(&backend->store()),
-        call_(std::move(call)),
-        next_(backend->loop->task([this] { send_page(); })) {}
-
-  void on_request(const Message& message) override {
-    const auto& in = static_cast<const pb::RangeRequest&>(message);
-    RequestReader reader;
-    const auto range = std::get<kv::RangeRequest>(reader.read(in).op);
-    if (!reader.verdict()) {
-      call_->finish(reader.verdict().error());
-    } else if (range.sort_by != kv::Field::kKey || range.descending) {
-      call_->finish({Code::kUnimplemented, "RangeStream does not support custom sort orders"});
-    } else if ((range.created.min | range.created.max | range.modified.min | range.modified.max) !=
-               0) {
-      call_->finish({Code::kUnimplemented, "RangeStream does not support revision filters"});
-    } else {
-      left_ = range.limit > 0 ? range.limit : INT64_MAX;
-      rest_ = range;
-      send_page();
-    }
+void stream_range(kv::Store& store, const pb::RangeRequest& in, const CallPtr& call) {
+  RequestReader reader;
+  const kv::Request request = reader.read(in);
+  const auto& range = std::get<kv::RangeRequest>(request.op);
+  if (!reader.verdict()) {
+    call->finish(reader.verdict().error());
+  } else if (range.sort_by != kv::Field::kKey || range.descending) {
+    call->finish({Code::kUnimplemented, "RangeStream does not support custom sort orders"});
+  } else if ((range.created.min | range.created.max | range.modified.min | range.modified.max) !=
+             0) {
+    call->finish({Code::kUnimplemented, "RangeStream does not support revision filters"});
+  } else {
+    store.start(call->caller(), request, [&store, call](const kv::Answer<kv::Outline>& answer) {
+      reply_in_chunks(store.identity(), answer, *call);
+    });
   }
-
-  void on_room() override { next_->soon(); }
-
- private:
-  static constexpr std::size_t kPageBytes = std::size_t{512} << 10;
-
-  // A read that waits for nothing is answered before execute() returns.
-  void send_page() {
-    if (rest_ && call_->has_room()) {
-      kv::RangeRequest page = *std::exchange(rest_, std::nullopt);
-      page.limit = std::min(left_, page_size_);
-      store_->execute(call_->caller(), {page},
-                      [&](const kv::Reply& reply) { on_page(page, reply); });
-    }
-  }
-
-  void on_page(kv::RangeRequest page, const kv::Reply& reply) {
-    if (!reply.outcome) {
-      call_->finish(status_of(reply.outcome.error()));
-      return;
-    }
-    const auto& result = std::get<kv::RangeResponse>(reply.outcome->result);
-    if (revision_ == 0) {
-      revision_ = reply.header.revision;
-      count_ = result.count;
-    }
-    pb::RangeStreamResponse out;
-    pb::RangeResponse& chunk = *out.mutable_range_response();
-    for (const kv::KeyValue& kv : result.kvs) {
-      etcd::write(kv, *chunk.add_kvs());
-    }
-    left_ -= std::ssize(result.kvs);
-    if (!result.more || left_ == 0) {
-      write_header(store_->identity(), revision_, *chunk.mutable_header());
-      chunk.set_more(result.more);
-      chunk.set_count(count_);
-      call_->reply(out);
-      return;
-    }
-    call_->send(out);
-    page_size_ = kv::bytes_in(*reply.outcome) < kPageBytes
-                     ? 2 * page_size_
-                     : std::max<std::int64_t>(page_size_ / 2, 1);
-    page.range.begin = result.kvs.back().key + '\0';
-    page.revision = page.revision > 0 ? page.revision : revision_;
-    rest_ = std::move(page);
-    next_->soon();
-  }
-
-  kv::Store* store_;
-  CallPtr call_;
-  std::unique_ptr<net::Task> next_;
-  std::optional<kv::RangeRequest> rest_;
-  std::int64_t left_ = 0;
-  std::int64_t page_size_ = 10;
-  kv::Revision revision_ = 0;
-  std::int64_t count_ = 0;
-};
+}
 
 }  // namespace
 
@@ -261,14 +147,14 @@ void add_kv_service(const Backend& backend, Methods& methods) {
   add<pb::DeleteRangeRequest, pb::DeleteRangeResponse>(store, methods, "DeleteRange",
                                                        "kv/deleterange");
   add<pb::TxnRequest, pb::TxnResponse>(store, methods, "Txn", "kv/txn");
-  methods.add_conversation<pb::RangeRequest, RangeStream>("/etcdserverpb.KV/RangeStream", "",
-                                                          &backend);
+  methods.add_unary<pb::RangeRequest>(
+      "/etcdserverpb.KV/RangeStream", "",
+      [&store](const auto& in, const CallPtr& call) { stream_range(store, in, call); });
   methods.add_unary<pb::CompactionRequest>(
       "/etcdserverpb.KV/Compact", "kv/compaction", [&store](const auto& in, const CallPtr& call) {
         store.compactor().compact(call->caller(), in.revision(),
                                   acknowledge<pb::CompactionResponse>(store, call));
       });
 }
-// END
 
 }  // namespace skerry::rpc::etcd

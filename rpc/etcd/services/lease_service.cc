@@ -82,6 +82,7 @@ void add_lease_service(const Backend& backend, Methods& methods) {
       });
   methods.add_conversation<pb::LeaseKeepAliveRequest, KeepAliveStream>(service + "KeepAlive",
                                                                        "lease/keepalive", &store);
+  methods.set_vital(service + "KeepAlive");
   methods.add_unary<pb::LeaseTimeToLiveRequest>(
       service + "TimeToLive", "lease/timetolive", [&store](const auto& in, const CallPtr& call) {
         const auto reply = reply_with<pb::LeaseTimeToLiveResponse, kv::Lease>(

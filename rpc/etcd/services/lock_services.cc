@@ -3,6 +3,8 @@
 
 #include <spdlog/fmt/fmt.h>
 
+#include <algorithm>
+#include <cstddef>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -38,28 +40,54 @@ const kv::KeyValue* first_in(const kv::Response& response) {
   return kvs.empty() ? nullptr : &kvs.front();
 }
 
-// A call that looks at the keys under a name each time that they change.
+// For a request whose response is small, but may take many keys to find.
+void execute_in_turns(kv::Store& store, const kv::Caller& caller, const kv::Request& request,
+                      kv::Then<kv::Response> then) {
+  store.start(
+      caller, request,
+      [&store, client = caller.account,
+       then = std::move(then)](const kv::Answer<kv::Outline>& answer) {
+        if (!answer.outcome || answer.outcome->lists.empty()) {
+          then({answer.header, answer.outcome ? kv::Outcome<kv::Response>(answer.outcome->response)
+                                              : answer.outcome.error()});
+          return;
+        }
+        store.turns().repeat(
+            client, [&store, then, header = answer.header, outline = *answer.outcome]() mutable {
+              kv::Slice slice = store.slice();
+              const kv::Outcome<bool> ended = kv::fill_in(outline, slice);
+              if (!ended || *ended) {
+                then({header, ended ? kv::Outcome<kv::Response>(std::move(outline.response))
+                                    : ended.error()});
+              }
+              return !ended || *ended;
+            });
+      });
+}
+
+// A call that looks at the keys under a name each time that those it follows have changed.
 class Onlooker : public Conversation {
  public:
   Onlooker(const Backend* backend, CallPtr call)
       : store_(&backend->store()),
         call_(std::move(call)),
-        look_(backend->loop->task([this] { drain_and_look(); })) {}
+        look_(store_->turns().job(call_->account(), [this] { look_if_due(); })),
+        charge_(call_->account()) {}
 
   void on_room() override { look_->soon(); }
 
  protected:
   virtual void look() = 0;
 
-  void follow(const std::string& name) {
-    auto watch = store_->watch(call_->caller(), {kv::KeyRange::prefixed(name + "/")},
-                               [this] { look_->soon(); });
-    if (!watch) {
-      call_->finish(status_of(watch.error()));
-      return;
-    }
-    watch_ = std::move(*watch);
-    look_->soon();
+  // Each of its watches keeps several copies of a key.
+  void charge_for(std::size_t key_bytes, std::size_t value_bytes = 0) {
+    charge_.set(2048 + 8 * key_bytes + value_bytes);
+  }
+  const std::vector<kv::KeyRange>& followed() const { return followed_; }
+  // It looks once more after this, so it misses nothing that came before.
+  void follow(std::vector<kv::KeyRange> ranges) {
+    followed_ = std::move(ranges);
+    wake();
   }
 
   // `use` is called unless the call is refused or has gone.
@@ -77,30 +105,57 @@ class Onlooker : public Conversation {
 
   void execute(const kv::Request& request,
                std::function<void(const kv::Response&, kv::Revision)> use) {
-    store_->execute(call_->caller(), request, on_success(std::move(use)));
+    is_looking_ = true;
+    execute_in_turns(
+        *store_, call_->caller(), request,
+        on_success<kv::Response>(
+            [this, use = std::move(use)](const kv::Response& response, kv::Revision revision) {
+              is_looking_ = false;
+              use(response, revision);
+              if (is_due_) {
+                look_->soon();
+              }
+            }));
   }
 
   kv::Store* store_;
   CallPtr call_;
 
  private:
-  void drain_and_look() {
-    while (watch_ && watch_->ready()) {
-      if (const kv::WatchBatch batch = watch_->next(); batch.denied || batch.compacted != 0) {
-        call_->finish(status_of(batch.denied ? kv::Refusal::kDenied : kv::Refusal::kCompacted));
-      }
-    }
-    if (watch_ && call_->has_room()) {
-      look();
-    }
+  void wake() {
+    is_due_ = true;
+    look_->soon();
   }
 
-  std::unique_ptr<net::Task> look_;
-  std::unique_ptr<kv::Watch> watch_;
+  // The events do not matter, so new watches take the place of reading them.
+  void look_if_due() {
+    if (!is_due_ || is_looking_ || !call_->has_room()) {
+      return;
+    }
+    is_due_ = false;
+    watches_.clear();
+    for (const kv::KeyRange& range : followed_) {
+      auto watch = store_->watch(call_->caller(), {range}, [this] { wake(); });
+      if (!watch) {
+        call_->finish(status_of(watch.error()));
+        return;
+      }
+      watches_.push_back(std::move(*watch));
+    }
+    look();
+  }
+
+  std::shared_ptr<kv::Turns::Job> look_;
+  net::Charge charge_;
+  std::vector<kv::KeyRange> followed_;
+  std::vector<std::unique_ptr<kv::Watch>> watches_;
+  bool is_due_ = false;
+  bool is_looking_ = false;
   std::shared_ptr<bool> alive_ = std::make_shared<bool>();
 };
 
-// Waits until its key is the oldest. If the client gives up first, the key goes.
+// Waits until its key is the oldest. It follows only that key and the one before it, so a handover
+// wakes one contender. If the client gives up first, the key goes.
 template <typename Request>
 class Contender final : public Onlooker {
  public:
@@ -116,6 +171,7 @@ class Contender final : public Onlooker {
   void on_request(const Message& message) override {
     constexpr std::int64_t kDefaultSeconds = 60;
     request_ = static_cast<const Request&>(message);
+    charge_for(2 * request_.name().size());
     if (request_.lease() != 0) {
       enter(request_.lease());
     } else {
@@ -135,22 +191,45 @@ class Contender final : public Onlooker {
       put.value = request_.value();
     }
     execute(kCampaigns ? kv::Request{put} : if_created_at(key_, 0, {put}),
-            [this](const kv::Response&, kv::Revision) { follow(request_.name()); });
+            [this](const kv::Response&, kv::Revision) { follow({kv::KeyRange::only(key_)}); });
   }
 
   void look() override {
-    const kv::TxnRequest both{
-        {}, {oldest_under(request_.name()), {kv::RangeRequest{kv::KeyRange::only(key_)}}}, {}};
-    execute({both}, [this](const kv::Response& response, kv::Revision revision) {
+    kv::Request oldest = oldest_under(request_.name());
+    std::get<kv::RangeRequest>(oldest.op).keys_only = true;
+    kv::RangeRequest before = std::get<kv::RangeRequest>(oldest.op);
+    before.descending = true;
+    before.created.max = std::max<kv::Revision>(created_ - 1, 1);
+    const kv::TxnRequest all{
+        {},
+        {{kv::RangeRequest{.range = kv::KeyRange::only(key_), .keys_only = true}},
+         oldest,
+         {before}},
+        {}};
+    execute({all}, [this](const kv::Response& response, kv::Revision revision) {
       const std::vector<kv::Response>& found = std::get<kv::TxnResponse>(response.result).responses;
-      if (const kv::KeyValue* own = first_in(found[1]); own == nullptr) {
+      const kv::KeyValue* const own = first_in(found[0]);
+      if (own == nullptr) {
         call_->finish({Code::kUnknown,
                        kCampaigns ? "election: session is expired" : "mutex: session is expired"});
-      } else if (first_in(found[0])->key == key_) {
+      } else if (first_in(found[1])->key == key_) {
         won_ = true;
         announce(*own, revision);
+      } else if (std::exchange(created_, own->create_revision) != own->create_revision) {
+        follow({kv::KeyRange::only(key_)});
+      } else {
+        // With none older, it waits among keys of one revision, which go by name.
+        const kv::KeyValue* const older = first_in(found[2]);
+        wait_for((older != nullptr ? older : first_in(found[1]))->key);
       }
     });
+  }
+
+  void wait_for(const std::string& key) {
+    if (followed().back() != kv::KeyRange::only(key)) {
+      charge_for(key_.size() + key.size());
+      follow({kv::KeyRange::only(key_), kv::KeyRange::only(key)});
+    }
   }
 
   void announce(const kv::KeyValue& own, kv::Revision revision) {
@@ -170,6 +249,7 @@ class Contender final : public Onlooker {
 
   Request request_;
   std::string key_;
+  kv::Revision created_ = 0;  // Of the key, when it last looked.
   bool won_ = false;
 };
 
@@ -187,7 +267,8 @@ class ElectionObserver final : public Onlooker {
 
   void on_request(const Message& message) override {
     name_ = static_cast<const elections::LeaderRequest&>(message).name();
-    follow(name_);
+    charge_for(name_.size());
+    follow({kv::KeyRange::prefixed(name_ + "/")});
   }
 
  private:
@@ -195,6 +276,7 @@ class ElectionObserver final : public Onlooker {
     execute(oldest_under(name_), [this](const kv::Response& response, kv::Revision revision) {
       if (const kv::KeyValue* leader = first_in(response);
           leader != nullptr && std::exchange(told_, *leader) != *leader) {
+        charge_for(leader->key.size(), leader->value.size());
         call_->send(leader_response(*store_, *leader, revision));
       }
     });
@@ -228,15 +310,16 @@ void proclaim(kv::Store& store, const elections::ProclaimRequest& in, const Call
 }
 
 void name_leader(kv::Store& store, const elections::LeaderRequest& in, const CallPtr& call) {
-  store.execute(call->caller(), oldest_under(in.name()), [&store, call](const kv::Reply& reply) {
-    if (!reply.outcome) {
-      call->finish(status_of(reply.outcome.error()));
-    } else if (const kv::KeyValue* leader = first_in(*reply.outcome)) {
-      call->reply(leader_response(store, *leader, reply.header.revision));
-    } else {
-      call->finish({Code::kUnknown, "election: no leader"});
-    }
-  });
+  execute_in_turns(store, call->caller(), oldest_under(in.name()),
+                   [&store, call](const kv::Reply& reply) {
+                     if (!reply.outcome) {
+                       call->finish(status_of(reply.outcome.error()));
+                     } else if (const kv::KeyValue* leader = first_in(*reply.outcome)) {
+                       call->reply(leader_response(store, *leader, reply.header.revision));
+                     } else {
+                       call->finish({Code::kUnknown, "election: no leader"});
+                     }
+                   });
 }
 
 }  // namespace

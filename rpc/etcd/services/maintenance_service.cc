@@ -95,7 +95,8 @@ class SnapshotStream final : public Conversation {
   SnapshotStream(const Backend* backend, CallPtr call)
       : store_(&backend->store()),
         call_(std::move(call)),
-        next_(backend->loop->task([this] { send_next(); })) {}
+        next_(store_->turns().job(call_->account(), [this] { send_next(); })),
+        charge_(call_->account(), kv::Backup::kMemoryBytes) {}
 
   void on_request(const Message& /*request*/) override {
     store_->backup(call_->caller(), [this, alive = std::weak_ptr(alive_)](const auto& answer) {
@@ -112,7 +113,7 @@ class SnapshotStream final : public Conversation {
 
  private:
   void send_next() {
-    if (!backup_ || !call_->has_room()) {
+    if (!backup_ || !call_->has_room(net::MemoryAccount::kLargeBytes)) {
       return;
     }
     kv::Outcome<std::string> bytes = backup_->next();
@@ -130,7 +131,8 @@ class SnapshotStream final : public Conversation {
 
   kv::Store* store_;
   CallPtr call_;
-  std::unique_ptr<net::Task> next_;
+  std::shared_ptr<kv::Turns::Job> next_;
+  net::Charge charge_;
   std::shared_ptr<kv::Backup> backup_;
   std::shared_ptr<bool> alive_ = std::make_shared<bool>();
 };

@@ -6,7 +6,9 @@
 #include <memory>
 #include <string>
 #include <utility>
+#include <vector>
 
+#include "kv/watch/long_events.h"
 #include "rpc/etcd/proto/watch.pb.h"
 #include "rpc/etcd/services/conversions.h"
 #include "rpc/etcd/services/services.h"
@@ -17,6 +19,7 @@ namespace {
 
 constexpr std::int64_t kNoWatch = -1;
 constexpr std::size_t kWatchBytes = 1024;
+constexpr std::size_t kFewWatches = 256;  // That cost next to nothing to go through.
 
 // Clients match these too, and for a lack of rights etcd gives the whole text of a gRPC error.
 std::string cancel_reason_of(const kv::Refusal& refusal) {
@@ -49,6 +52,47 @@ void write(const kv::WatchEvent& event, kv::Revision compacted, pb::Event& out) 
   }
 }
 
+// A response of many events, or of large ones.
+LongResponse whole_of(pb::WatchResponse head, std::shared_ptr<kv::LongList<kv::WatchEvent>> events,
+                      kv::Revision compacted) {
+  return {{std::make_shared<ConvertedList<kv::WatchEvent, pb::Event>>(
+              std::move(events), [compacted](const kv::WatchEvent& event,
+                                             pb::Event& out) { write(event, compacted, out); })},
+          [head = std::move(head)](const std::vector<bool>& has_items) {
+            if (!has_items.front()) {
+              return LongResponse::Skeleton{};
+            }
+            auto out = std::make_unique<pb::WatchResponse>(head);
+            pb::Event* const stand_in = out->add_events();
+            write_stand_in(*stand_in->mutable_kv());
+            return LongResponse::Skeleton{std::move(out), {stand_in}};
+          }};
+}
+
+// The same, for a client that takes it in fragments.
+Series fragments_of(pb::WatchResponse head, std::shared_ptr<kv::LongList<kv::WatchEvent>> events,
+                    kv::Revision compacted, std::size_t most_bytes) {
+  return [head = std::move(head), events = std::move(events), compacted, most_bytes,
+          has_begun = false](kv::Slice& slice, const Fits& fits, const auto& send) mutable {
+    pb::WatchResponse out = head;
+    std::size_t bytes = 0;
+    kv::Outcome<bool> ended = events->read(slice, [&](const kv::WatchEvent& event) {
+      const std::size_t before = std::exchange(bytes, bytes + kv::bytes_in(event));
+      if ((before > 0 && bytes > most_bytes) || !fits(bytes)) {
+        return false;
+      }
+      write(event, compacted, *out.add_events());
+      return true;
+    });
+    if (ended && (out.events_size() > 0 || (*ended && has_begun))) {
+      has_begun = true;
+      out.set_fragment(!*ended);
+      send(out);
+    }
+    return ended;
+  };
+}
+
 // The watches of one stream. Ready ones take turns, for as long as the client keeps up.
 //
 // Clients resume from the revision of the last header they saw. So apart from the reply to a
@@ -58,7 +102,7 @@ class WatchStream final : public Conversation {
   WatchStream(const Backend* backend, CallPtr call)
       : backend_(backend),
         call_(std::move(call)),
-        pump_(backend->loop->task([this] { pump(); })),
+        pump_(backend->store().turns().job(call_->account(), [this] { pump(); })),
         notifier_(backend->loop->task([this] { notify_quiet_watches(); })) {
     notifier_->after(backend->options.watch_progress_interval);
   }
@@ -71,7 +115,11 @@ class WatchStream final : public Conversation {
       cancel(request.cancel_request().watch_id());
     } else if (request.has_progress_request()) {
       progress_wanted_ = true;
-      pump();
+      if (ready_.empty() && watches_.size() <= kFewWatches) {
+        pump();
+      } else {
+        pump_->soon();
+      }
     }
   }
 
@@ -126,6 +174,9 @@ class WatchStream final : public Conversation {
 
   void cancel(std::int64_t id) {
     if (watches_.erase(id) > 0) {
+      if (ready_.size() > 2 * watches_.size() + kFewWatches) {
+        std::erase_if(ready_, [this](std::int64_t other) { return !watches_.contains(other); });
+      }
       pb::WatchResponse out = response(id, now());
       out.set_canceled(true);
       call_->send(out);
@@ -138,12 +189,15 @@ class WatchStream final : public Conversation {
   }
 
   void pump() {
-    for (std::size_t turns = ready_.size(); turns > 0 && call_->has_room(); --turns) {
+    if (!ready_.empty() && call_->has_room()) {
       const std::int64_t id = ready_.front();
       ready_.pop_front();
       if (const auto found = watches_.find(id);
           found != watches_.end() && found->second.watch->ready()) {
         deliver(id, found->second);
+      }
+      if (!ready_.empty()) {
+        pump_->soon();
       }
     }
     if (ready_.empty() && std::exchange(progress_wanted_, false) && !watches_.empty() &&
@@ -154,7 +208,10 @@ class WatchStream final : public Conversation {
   }
 
   void deliver(std::int64_t id, Entry& entry) {
-    const kv::WatchBatch batch = entry.watch->next();
+    const std::size_t most_bytes = backend_->store().limits().max_request_bytes;
+    const kv::Revision compacted = backend_->store().compacted();
+    const kv::WatchBatch batch = entry.watch->next(
+        std::min(call_->account()->room(), entry.fragments ? most_bytes : SIZE_MAX));
     if (entry.watch->ready()) {
       enqueue(id);
     }
@@ -165,26 +222,19 @@ class WatchStream final : public Conversation {
     if (batch.denied) {
       out.set_cancel_reason(cancel_reason_of(kv::Refusal::kDenied));
     }
-    std::size_t bytes = 0;
     for (const kv::WatchEvent& event : batch.events) {
-      pb::Event encoded;
-      write(event, backend_->store().compacted(), encoded);
-      if (entry.fragments) {
-        const std::size_t size = encoded.ByteSizeLong();
-        if (bytes > 0 && bytes + size > backend_->store().limits().max_request_bytes) {
-          out.set_fragment(true);
-          call_->send(out);
-          out = response(id, batch.revision);
-          bytes = 0;
-        }
-        bytes += size;
-      }
-      *out.add_events() = std::move(encoded);
+      write(event, compacted, *out.add_events());
     }
-    if (out.canceled() || !batch.events.empty()) {
-      entry.quiet = false;
+    if (batch.unread && entry.fragments) {
+      call_->send(fragments_of(std::move(out), batch.unread, compacted, most_bytes));
+    } else if (batch.unread) {
+      call_->send(whole_of(std::move(out), batch.unread, compacted));
+    } else if (out.canceled() || !batch.events.empty()) {
       call_->send(out);
+    } else {
+      return;
     }
+    entry.quiet = false;
   }
 
   void notify_quiet_watches() {
@@ -199,7 +249,7 @@ class WatchStream final : public Conversation {
 
   const Backend* backend_;
   CallPtr call_;
-  std::unique_ptr<net::Task> pump_;
+  std::shared_ptr<kv::Turns::Job> pump_;
   std::unique_ptr<net::Task> notifier_;
   std::map<std::int64_t, Entry> watches_;
   std::deque<std::int64_t> ready_;

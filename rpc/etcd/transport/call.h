@@ -12,9 +12,11 @@
 #include <string_view>
 #include <utility>
 #include <variant>
+#include <vector>
 
 #include "crdt/base/result.h"
 #include "kv/api/caller.h"
+#include "kv/sharing/slice.h"
 #include "net/io/loop.h"
 #include "rpc/etcd/transport/call_counts.h"
 
@@ -50,6 +52,27 @@ struct CallStatus {
 
 using CallVerdict = Result<std::monostate, CallStatus>;
 
+// A response of which some repeated or optional fields are long lists. They are read once to
+// measure them, since a message starts with its size, and again as the client takes them.
+struct LongResponse {
+  using List = kv::LongList<const Message&>;
+  struct Skeleton {
+    std::unique_ptr<Message> response;  // Null to send nothing after all.
+    // In the place of each list that is not empty, an item that no true one equals. In order.
+    std::vector<const Message*> stand_ins{};
+  };
+
+  std::vector<std::shared_ptr<List>> lists;
+  // Called once they are measured, with whether each has any items.
+  std::function<Skeleton(const std::vector<bool>&)> skeleton;
+};
+
+// Sends the next of a series of responses, and returns whether that was the last. It asks `fits`
+// about the size of the response so far before it adds each item.
+using Fits = std::function<bool(std::size_t bytes)>;
+using Series = std::function<kv::Outcome<bool>(kv::Slice&, const Fits& fits,
+                                               const std::function<void(const Message&)>& send)>;
+
 // The way back to the client. Once the call has finished or the client has gone, it does nothing.
 // It never calls back into the service from within these functions.
 class Call {
@@ -57,13 +80,16 @@ class Call {
   virtual ~Call() = default;
 
   virtual void send(const Message& response) = 0;
+  virtual void send(LongResponse response) = 0;
+  virtual void send(Series responses) = 0;
+  // Success comes after all that has been sent. A failure cuts short what is yet to be made.
   virtual void finish(CallStatus status) = 0;
-  // False while the client is behind with what has been sent.
-  virtual bool has_room() const = 0;
+  // False while the client is behind with what has been sent, or the node has no room for so much.
+  virtual bool has_room(std::size_t bytes = 0) = 0;
 
   virtual const kv::Caller& caller() const = 0;
   // For what the call makes the node hold.
-  virtual const std::shared_ptr<net::MemoryAccount>& account() const = 0;
+  const std::shared_ptr<net::MemoryAccount>& account() const { return caller().account; }
 
   void reply(const Message& response) {
     send(response);
@@ -81,7 +107,7 @@ class Conversation {
   virtual void on_request(const Message& request) = 0;
   // The client will send no more, but may still be listening.
   virtual void on_requests_end() {}
-  // has_room() has turned true.
+  // has_room() may have turned true.
   virtual void on_room() {}
 };
 
@@ -96,6 +122,7 @@ struct Method {
   std::string name;
   bool streams_in = false;
   bool streams_out = false;
+  bool is_vital = false;  // Even a client that holds too much is answered.
   mutable CallCounts counts{};
 };
 
@@ -119,6 +146,8 @@ class Methods {
     };
   }
 
+  void set_vital(const std::string& path) { by_path_.at(path)->is_vital = true; }
+
   const Method* by_path(const std::string& path) const;
   const Method* by_route(const std::string& route) const;
   const std::deque<Method>& all() const { return all_; }
@@ -127,7 +156,7 @@ class Methods {
   Method& add(const std::string& path, const std::string& route, std::shared_ptr<Message> request);
 
   std::deque<Method> all_;
-  boost::unordered_flat_map<std::string, const Method*> by_path_;
+  boost::unordered_flat_map<std::string, Method*> by_path_;
   boost::unordered_flat_map<std::string, const Method*> by_route_;
 };
 

@@ -6,10 +6,10 @@
 
 #include <array>
 #include <cstring>
-#include <limits>
 #include <span>
 #include <utility>
 
+#include "rpc/etcd/transport/gzip.h"
 #include "rpc/etcd/transport/http_call.h"
 
 namespace skerry::rpc::etcd {
@@ -31,27 +31,54 @@ std::string percent_encoded(std::string_view text) {
 
 class GrpcCall final : public HttpCall {
  public:
-  using HttpCall::HttpCall;
+  GrpcCall(CallStart start, bool is_gzip)
+      : HttpCall(std::move(start), grpc_spelling()), is_gzip_(is_gzip) {}
+
+  void begin_with(const http::Request& request) {
+    constexpr std::size_t kMaxQuoted = 200;
+    if (method_ == nullptr) {
+      finish(
+          {Code::kUnimplemented, "Skerry has no method " + request.target.substr(0, kMaxQuoted)});
+      return;
+    }
+    begin();
+    if (!is_gzip_ && !request.encoding.empty() && request.encoding != "identity") {
+      finish({Code::kUnimplemented, "grpc: requests may be compressed with gzip, but not with " +
+                                        request.encoding.substr(0, kMaxQuoted)});
+    } else if (method_->streams_in) {
+      arrive();  // It may have nothing to say for long.
+    }
+  }
 
  private:
   std::size_t split(std::string_view bytes) override {
     std::string_view rest = bytes;
-    while (open() && rest.size() >= kPrefixBytes) {
+    while (may_take() && rest.size() >= kPrefixBytes) {
       std::uint32_t size = 0;
       std::memcpy(&size, &rest[1], sizeof size);
       size = be32toh(size);
-      if (rest[0] != 0) {
-        finish({Code::kUnimplemented, "grpc: compressed requests are not supported"});
+      if (rest[0] != 0 && (rest[0] != 1 || !is_gzip_)) {
+        finish({Code::kInternal, "grpc: a message is flagged as compressed, but with no encoding"});
       } else if (size > max_message_bytes_) {
         refuse_size(size);
       } else if (rest.size() - kPrefixBytes < size) {
         break;
       } else {
-        take(rest.substr(kPrefixBytes, size));
+        take_message(rest[0] != 0, rest.substr(kPrefixBytes, size));
         rest.remove_prefix(kPrefixBytes + size);
       }
     }
     return bytes.size() - rest.size();
+  }
+
+  void take_message(bool is_compressed, std::string_view bytes) {
+    if (!is_compressed) {
+      take(bytes);
+    } else if (const auto inflated = inflate_gzip(bytes, max_message_bytes_)) {
+      take(*inflated);
+    } else {
+      finish(inflated.error());
+    }
   }
 
   bool may_end_with(std::string_view rest) override { return rest.empty(); }
@@ -64,43 +91,26 @@ class GrpcCall final : public HttpCall {
                                            request.GetTypeName() + ", or nests too deep"};
   }
 
-  void write(const Message& message, http::Response& out) override {
-    const std::size_t size = message.ByteSizeLong();
-    if (size > std::numeric_limits<std::int32_t>::max()) {
-      finish({Code::kResourceExhausted, "grpc: the reply would be over 2 GiB: read it in pages"});
-      return;
-    }
-    method_->counts.sent_bytes += size;
-    char* const frame = out.extend(kPrefixBytes + size);
-    const std::uint32_t length = htobe32(static_cast<std::uint32_t>(size));
-    frame[0] = 0;
-    std::memcpy(frame + 1, &length, sizeof length);
-    message.SerializeWithCachedSizesToArray(reinterpret_cast<std::uint8_t*>(frame + kPrefixBytes));
-  }
-
-  void write_end(const CallStatus& status, http::Response& out) override {
+  void write_end(const CallStatus& status, bool /*is_within_message*/,
+                 http::Response& out) override {
     const std::string code = std::to_string(static_cast<int>(status.code));
     const std::string message = percent_encoded(status.message);
-    const std::array<http::Field, 2> trailers{{{"grpc-status", code}, {"grpc-message", message}}};
-    out.end(std::span(trailers).first(message.empty() ? 1 : 2));
+    const std::array<http::Field, 3> trailers{
+        {{"grpc-status", code}, {"grpc-message", message}, {"grpc-accept-encoding", "gzip"}}};
+    const std::size_t fields = status.code == Code::kUnimplemented ? 3 : 2;
+    out.end(std::span(trailers).first(message.empty() ? 1 : fields));
   }
+
+  bool is_gzip_;
 };
 
 }  // namespace
 
-std::shared_ptr<HttpCall> start_grpc_call(const Method* method, const std::string& path,
-                                          kv::Caller caller, http::Response& response,
-                                          const http::Client& client,
-                                          std::size_t max_message_bytes) {
-  constexpr std::size_t kMaxQuoted = 200;
-  response.start(200, "application/grpc");
-  auto call =
-      std::make_shared<GrpcCall>(method, std::move(caller), response, client, max_message_bytes);
-  if (method == nullptr) {
-    call->finish({Code::kUnimplemented, "Skerry has no method " + path.substr(0, kMaxQuoted)});
-  } else {
-    call->begin();
-  }
+std::shared_ptr<HttpCall> start_grpc_call(CallStart start) {
+  const http::Request& request = *start.request;
+  start.response->start(200, "application/grpc");
+  auto call = std::make_shared<GrpcCall>(std::move(start), request.encoding == "gzip");
+  call->begin_with(request);
   return call;
 }
 

@@ -8,10 +8,11 @@
 #include <memory>
 #include <string>
 #include <string_view>
-#include <tuple>
 #include <utility>
 
 #include "net/io/printable.h"
+#include "rpc/etcd/transport/errors.h"
+#include "rpc/etcd/transport/gzip.h"
 #include "rpc/etcd/transport/http_call.h"
 
 namespace skerry::rpc::etcd {
@@ -47,13 +48,44 @@ HttpStatus http_status_of(Code code) {
 
 class JsonCall final : public HttpCall {
  public:
-  using HttpCall::HttpCall;
+  JsonCall(CallStart start, const Spelling& spelling, bool is_gzip)
+      : HttpCall(std::move(start), spelling), is_gzip_(is_gzip), deflated_charge_(account()) {}
 
  private:
+  // Base64 takes a third more.
+  std::size_t max_json_bytes() const { return max_message_bytes_ + max_message_bytes_ / 3; }
+
+  // A compressed body is inflated once it is whole, and counts as one message for the limit.
+  void on_body(std::string_view bytes) override {
+    if (!is_gzip_) {
+      HttpCall::on_body(bytes);
+    } else if (deflated_.size() + bytes.size() > max_json_bytes()) {
+      refuse_size(deflated_.size() + bytes.size());
+    } else if (account()->exhausted() && !method_->is_vital) {
+      finish(status_of(kv::Refusal::kBusy));
+    } else if (open()) {
+      deflated_charge_.set((deflated_ += bytes).capacity());
+    }
+  }
+
+  void on_body_end() override {
+    if (is_gzip_ && open()) {
+      const auto body = inflate_gzip(std::exchange(deflated_, {}), max_json_bytes());
+      deflated_charge_.set(0);
+      if (body) {
+        HttpCall::on_body(*body);
+      } else {
+        const Code code = body.error().code;
+        finish({code == Code::kInternal ? Code::kInvalidArgument : code, body.error().message});
+      }
+    }
+    HttpCall::on_body_end();
+  }
+
   // Finds where each object ends by counting braces outside strings. The parser checks the rest.
   std::size_t split(std::string_view bytes) override {
     std::size_t start = 0;
-    for (; scanned_ < bytes.size() && open(); ++scanned_) {
+    for (; scanned_ < bytes.size() && may_take(); ++scanned_) {
       const char c = bytes[scanned_];
       if (in_string_) {
         in_string_ = c != '"' || escaped_;
@@ -67,8 +99,7 @@ class JsonCall final : public HttpCall {
       }
     }
     scanned_ -= start;
-    // Base64 takes a third more.
-    if (scanned_ > max_message_bytes_ + max_message_bytes_ / 3) {
+    if (scanned_ > max_json_bytes()) {
       refuse_size(scanned_);
     }
     return start;
@@ -102,19 +133,14 @@ class JsonCall final : public HttpCall {
                           net::printable(std::string(parsed.message()).substr(0, kMaxQuoted))};
   }
 
-  void write(const Message& message, http::Response& out) override {
-    google::protobuf::util::JsonPrintOptions options;
-    options.preserve_proto_field_names = true;
-    std::string json;
-    std::ignore = google::protobuf::util::MessageToJsonString(message, &json, options);
-    json = net::printable_json(json);  // Protobuf lets some marks of direction through.
-    method_->counts.sent_bytes += json.size();
-    start(200, out);
-    out.write(method_->streams_out ? "{\"result\":" + json + "}\n" : json);
-  }
+  void start_body(http::Response& out) override { start(200, out); }
 
   // An error has the fields of etcd 3.5 and of 3.6 together.
-  void write_end(const CallStatus& status, http::Response& out) override {
+  void write_end(const CallStatus& status, bool is_within_message, http::Response& out) override {
+    if (is_within_message) {
+      out.abort();
+      return;
+    }
     const HttpStatus http =
         status.code == Code::kOk ? HttpStatus{200, ""} : http_status_of(status.code);
     start(http.code, out);
@@ -138,6 +164,9 @@ class JsonCall final : public HttpCall {
     }
   }
 
+  bool is_gzip_;
+  std::string deflated_;
+  net::Charge deflated_charge_;
   std::size_t scanned_ = 0;
   int depth_ = 0;
   bool in_string_ = false;
@@ -147,11 +176,10 @@ class JsonCall final : public HttpCall {
 
 }  // namespace
 
-std::shared_ptr<HttpCall> start_json_call(const Method& method, kv::Caller caller,
-                                          http::Response& response, const http::Client& client,
-                                          std::size_t max_message_bytes) {
-  auto call =
-      std::make_shared<JsonCall>(&method, std::move(caller), response, client, max_message_bytes);
+std::shared_ptr<HttpCall> start_json_call(CallStart start) {
+  const Spelling& spelling = json_spelling(start.method->streams_out);
+  const bool is_gzip = start.request->encoding == "gzip";
+  auto call = std::make_shared<JsonCall>(std::move(start), spelling, is_gzip);
   call->begin();
   return call;
 }
