@@ -7,10 +7,6 @@ namespace skerry::kv {
 
 inline constexpr std::size_t kMaxTxnDepth = 32;
 
-// A transaction or a batch whose replies have come to this much may read no more. One range is
-// bounded by the store, but many of them would not be.
-inline constexpr std::size_t kMaxCompoundReplyBytes = std::size_t{16} << 20;
-
 // A delete of more than this much of keys is made as several changes, to stay within the size of
 // one.
 inline constexpr std::size_t kMaxErasedBytes = std::size_t{32} << 20;

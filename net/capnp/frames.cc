@@ -20,12 +20,38 @@ std::size_t header_entry(std::string_view bytes, std::size_t index) {
 
 class OwningReader final : public capnp::FlatArrayMessageReader {
  public:
-  OwningReader(kj::Array<capnp::word> words, capnp::ReaderOptions options)
-      : FlatArrayMessageReader(words, options), words_(kj::mv(words)) {}
+  OwningReader(kj::Array<capnp::word> words, capnp::ReaderOptions options,
+               const std::shared_ptr<MemoryAccount>& account)
+      : FlatArrayMessageReader(words, options),
+        words_(kj::mv(words)),
+        charge_(account, words_.asBytes().size()) {}
 
  private:
   kj::Array<capnp::word> words_;
+  Charge charge_;
 };
+
+template <typename Write>
+void write_segments(Segments segments, std::size_t more_words, const Write& write) {
+  const auto write_entry = [&](std::size_t value) {
+    const auto entry = static_cast<std::uint32_t>(value);
+    write({reinterpret_cast<const char*>(&entry), sizeof entry});
+  };
+  const std::size_t count = segments.size() + (more_words > 0 ? 1 : 0);
+  write_entry(count - 1);
+  for (const auto& segment : segments) {
+    write_entry(segment.size());
+  }
+  if (more_words > 0) {
+    write_entry(more_words);
+  }
+  if (count % 2 == 0) {
+    write_entry(0);
+  }
+  for (const auto& segment : segments) {
+    write(view_of(segment.asBytes()));
+  }
+}
 
 }  // namespace
 
@@ -46,27 +72,21 @@ std::size_t frame_bytes(std::string_view bytes) {
   return words * sizeof(capnp::word);
 }
 
-kj::Own<capnp::MessageReader> read_frame(std::string_view frame, capnp::ReaderOptions options) {
+kj::Own<capnp::MessageReader> read_frame(std::string_view frame, capnp::ReaderOptions options,
+                                         const std::shared_ptr<MemoryAccount>& account) {
   auto words = kj::heapArray<capnp::word>(frame.size() / sizeof(capnp::word));
   std::memcpy(words.asBytes().begin(), frame.data(), frame.size());
-  return kj::heap<OwningReader>(kj::mv(words), options);
+  return kj::heap<OwningReader>(kj::mv(words), options, account);
 }
 
-void write_frame(kj::ArrayPtr<const kj::ArrayPtr<const capnp::word>> segments, Connection& out) {
-  const auto write_entry = [&](std::size_t value) {
-    const auto entry = static_cast<std::uint32_t>(value);
-    out.write({reinterpret_cast<const char*>(&entry), sizeof entry});
-  };
-  write_entry(segments.size() - 1);
-  for (const auto& segment : segments) {
-    write_entry(segment.size());
-  }
-  if (segments.size() % 2 == 0) {
-    write_entry(0);
-  }
-  for (const auto& segment : segments) {
-    out.write(view_of(segment.asBytes()));
-  }
+void write_frame(Segments segments, Connection& out) {
+  write_segments(segments, 0, [&](std::string_view bytes) { out.write(bytes); });
+}
+
+std::string frame_of(Segments segments, std::size_t more_words) {
+  std::string frame;
+  write_segments(segments, more_words, [&](std::string_view bytes) { frame += bytes; });
+  return frame;
 }
 
 }  // namespace skerry::net

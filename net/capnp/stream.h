@@ -7,13 +7,12 @@
 #include <kj/async.h>
 
 #include <cstddef>
-#include <cstdint>
 #include <functional>
 #include <memory>
 #include <string>
 #include <string_view>
 
-#include "net/io/loop.h"
+#include "net/capnp/frames.h"
 
 namespace skerry::net {
 
@@ -31,6 +30,9 @@ class PromiseLoop final : private kj::EventPort {
   bool poll() override { return false; }
   void setRunnable(bool runnable) override;
 
+  void take_turn();
+
+  Loop* loop_;
   std::unique_ptr<Task> turn_;
   kj::EventLoop events_{*this};
   kj::WaitScope scope_{events_};
@@ -39,11 +41,24 @@ class PromiseLoop final : private kj::EventPort {
 // A server's stops reading while the other end is not taking its replies.
 class CapnpStream final : public capnp::MessageStream, private Connection::Handler {
  public:
-  enum class Side : std::uint8_t { kServer, kClient };
+  // What a server's messages go through, on their way to the connection.
+  class Writer {
+   public:
+    virtual ~Writer() = default;
+    virtual void write(Segments message) = 0;
+    // That it has yet to give the connection.
+    virtual std::size_t queued_bytes() const = 0;
+    virtual void on_drained() = 0;
+  };
+  // Both are null at a client.
+  struct Serving {
+    std::shared_ptr<Writer> writer;
+    std::shared_ptr<MemoryAccount> account;
+  };
 
   // `on_closed` may destroy the stream.
   CapnpStream(std::unique_ptr<Connection> connection, std::size_t max_message_bytes,
-              std::function<void(const std::string& reason)> on_closed, Side side);
+              std::function<void(const std::string& reason)> on_closed, Serving serving);
   ~CapnpStream() noexcept override = default;
 
   kj::Promise<kj::Maybe<capnp::MessageReaderAndFds>> tryReadMessage(
@@ -62,15 +77,18 @@ class CapnpStream final : public capnp::MessageStream, private Connection::Handl
 
  private:
   std::size_t on_data(std::string_view bytes) override;
-  void on_drained() override { wake_reader(); }
+  void on_drained() override;
   void on_closed(const std::string& reason) override;
   void wake_reader();
   bool can_read() const;
+  void count_question(capnp::MessageReader& message);
 
   std::unique_ptr<Connection> connection_;  // Null once disconnected.
   std::size_t max_message_bytes_;
   std::function<void(const std::string&)> on_closed_;
-  Side side_;
+  Serving serving_;
+  Charge charge_;
+  std::size_t open_questions_ = 0;  // The RPC system keeps each until the client finishes it.
   std::string frames_;  // Whole messages, of which those before `taken_` have been read.
   std::size_t taken_ = 0;
   bool oversized_ = false;  // The message after those is too large.

@@ -19,10 +19,9 @@ struct RpcConnection::Parts {
   using Side = capnp::rpc::twoparty::Side;
 
   Parts(std::unique_ptr<net::Connection> connection, std::size_t max_message_bytes,
-        OnClosed on_closed, Side side, capnp::Capability::Client offered)
-      : stream(std::move(connection), max_message_bytes, std::move(on_closed),
-               side == Side::SERVER ? net::CapnpStream::Side::kServer
-                                    : net::CapnpStream::Side::kClient),
+        OnClosed on_closed, Side side, capnp::Capability::Client offered,
+        net::CapnpStream::Serving serving)
+      : stream(std::move(connection), max_message_bytes, std::move(on_closed), std::move(serving)),
         network(stream, side, kReaderOptions),
         rpc(capnp::makeRpcServer(network, kj::mv(offered))) {}
 
@@ -32,13 +31,14 @@ struct RpcConnection::Parts {
 };
 
 RpcConnection::RpcConnection(std::unique_ptr<net::Connection> connection, api::Store::Client store,
-                             std::size_t max_message_bytes, OnClosed on_closed)
+                             net::CapnpStream::Serving serving, std::size_t max_message_bytes,
+                             OnClosed on_closed)
     : parts_(kj::heap<Parts>(std::move(connection), max_message_bytes, std::move(on_closed),
-                             Parts::Side::SERVER, kj::mv(store))) {}
+                             Parts::Side::SERVER, kj::mv(store), std::move(serving))) {}
 
 RpcConnection::RpcConnection(std::unique_ptr<net::Connection> connection, OnClosed on_closed)
     : parts_(kj::heap<Parts>(std::move(connection), SIZE_MAX / 2, std::move(on_closed),
-                             Parts::Side::CLIENT, nullptr)) {}
+                             Parts::Side::CLIENT, nullptr, net::CapnpStream::Serving())) {}
 
 // Calls in progress point into the network, so it must stay until the RPC system has seen the end
 // of the stream and let go of them. That takes some turns of the promise loop.

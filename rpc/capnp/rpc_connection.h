@@ -17,7 +17,8 @@ class RpcConnection {
 
   // A server's end, which offers `store`. `on_closed` may destroy it.
   RpcConnection(std::unique_ptr<net::Connection> connection, api::Store::Client store,
-                std::size_t max_message_bytes, OnClosed on_closed);
+                net::CapnpStream::Serving serving, std::size_t max_message_bytes,
+                OnClosed on_closed);
   // A client's end.
   RpcConnection(std::unique_ptr<net::Connection> connection, OnClosed on_closed);
   ~RpcConnection() noexcept;

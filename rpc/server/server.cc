@@ -107,10 +107,10 @@ void Server::serve(const ConnectionTable::Admitted& client, Protocol protocol,
   if (protocol == Protocol::kCapnp && port == Port::kClients && node_) {
     const net::Credentials* const credentials =
         options_.etcd.certificates_name_users ? connection->credentials() : nullptr;
-    kv::Caller caller{.certified_name = credentials != nullptr ? credentials->common_name() : ""};
+    kv::Caller caller{.certified_name = credentials != nullptr ? credentials->common_name() : "",
+                      .account = client.account};
     connections_.set_session(
-        client.id, native_.accept(*node_, std::move(connection), client.account, std::move(caller),
-                                  on_closed));
+        client.id, native_.accept(*node_, std::move(connection), std::move(caller), on_closed));
   } else if (protocol == Protocol::kHttp2) {
     connections_.set_session(
         client.id, http::serve_http2(http, std::move(connection), client.account, on_closed));

@@ -26,6 +26,7 @@ kv::TxnRequest read(api::TxnRequest::Reader in);
 kv::WatchRequest read(api::WatchRequest::Reader in);
 
 void write(const kv::Header& header, api::Header::Builder out);
+void write(const kv::KeyValue& kv, api::KeyValue::Builder out);
 void write(const kv::Response& response, api::Reply::Builder out);
 void write(const kv::WatchEvent& event, api::Event::Builder out);
 kv::Header read(api::Header::Reader in);

@@ -75,6 +75,8 @@ void write_result(const kv::TxnResponse& result, api::Reply::Builder reply) {
 
 }  // namespace
 
+void write(const kv::KeyValue& kv, api::KeyValue::Builder out) { write_kv(kv, out); }
+
 void write(const kv::Response& response, api::Reply::Builder out) {
   out.getHeader().setRevision(response.revision);
   std::visit([&](const auto& result) { write_result(result, out); }, response.result);

@@ -1,130 +1,190 @@
 #include "rpc/capnp/server/batch.h"
 
 #include <cstddef>
+#include <optional>
 #include <utility>
 
 #include "kv/api/request_checks.h"
+#include "rpc/capnp/server/outline_reply.h"
 
 namespace skerry::rpc::native {
 namespace {
 
-// A read waits for the disk only if it must, to come after this connection's own writes.
-kv::Store::Order order_given(std::size_t unanswered) {
-  return unanswered > 0 ? kv::Store::Order::kAfterWrites : kv::Store::Order::kAnyTime;
-}
+using Answer = kv::Answer<kv::Outline>;
 
-void write_reply(const kv::Reply& reply, api::Reply::Builder out) {
-  write(reply.header, out.initHeader());
-  if (reply.outcome) {
-    write(*reply.outcome, out);
-  } else {
-    write(reply.outcome.error(), out.initError());
-  }
-}
-
+// It runs its requests for a slice, and then goes on in the client's turns. One that is long is
+// waited for, since the size of its reply decides about the rest.
 class Batch : public std::enable_shared_from_this<Batch> {
  public:
-  Batch(std::shared_ptr<PendingCall> call, capnp::List<api::Reply>::Builder replies,
-        std::shared_ptr<std::size_t> unanswered)
+  Batch(std::shared_ptr<PendingCall> call, std::vector<kv::Request> requests,
+        capnp::List<api::Reply>::Builder replies)
       : call_(std::move(call)),
+        requests_(std::move(requests)),
         replies_(replies),
-        unanswered_(std::move(unanswered)),
-        left_(replies.size()) {}
+        left_(replies.size()),
+        charge_(call_->client().account(), requests_.size() * kRequestBytes),
+        output_charge_(call_->client().account(), 0, net::Charge::For::kOutput) {}
 
-  void run(const std::vector<kv::Request>& requests) {
-    kv::Store& store = call_->store();
-
-    for (unsigned i = 0; i < requests.size(); ++i) {
-      const kv::Store::Order order = order_given(*unanswered_);
-      ++*unanswered_;
-      if (bytes_ > kv::kMaxCompoundReplyBytes) {
-        deliver(i, {store.header(), kv::Refusal{kv::Refusal::kTooLarge,
-                                                "the batch's replies have come to over 16 MiB"}});
-      } else {
-        store.execute(
-            call_->caller(), requests[i],
-            [self = shared_from_this(), i](const kv::Reply& reply) { self->deliver(i, reply); },
-            order);
-      }
-    }
+  void begin() {
+    call_->client().order->hold();
+    run_slice();
   }
 
  private:
-  void deliver(unsigned index, const kv::Reply& reply) {
-    --*unanswered_;
+  static constexpr std::size_t kMaxReplyBytes = std::size_t{16} << 20;
+  static constexpr std::size_t kRequestBytes = 512;  // With its place among the replies.
+
+  void run_slice() {
+    kv::Slice slice = call_->store().slice();
+    while (next_ < requests_.size() && !awaited_ && !slice.is_spent()) {
+      run(next_++, slice);
+    }
+    if (awaited_) {
+      return;
+    }
+    if (next_ == requests_.size()) {
+      call_->client().order->release();
+    } else {
+      go_on_later();
+    }
+  }
+
+  void go_on_later() {
+    call_->store().turns().repeat(call_->client().account(), [self = shared_from_this()] {
+      self->run_slice();
+      return true;
+    });
+  }
+
+  void run(unsigned index, kv::Slice& slice) {
+    kv::Store& store = call_->store();
+    const kv::Store::Order order = call_->client().order->begin_request();
+    if (bytes_ >= kMaxReplyBytes) {
+      deliver(index, {store.header(), kv::Refusal{kv::Refusal::kTooLarge,
+                                                  "the batch's replies have come to 16 MiB"}});
+      return;
+    }
+    const kv::Store::Effort effort = store.start(
+        call_->caller(), requests_[index],
+        [self = shared_from_this(), index](const Answer& answer) { self->deliver(index, answer); },
+        order);
+    bytes_ += effort.reply_bytes;
+    slice.spend_keys(1);
+    slice.spend_bytes(effort.work_bytes + 4 * kv::bytes_in(requests_[index]));
+    if (effort.has_lists || effort.is_deferred) {
+      awaited_ = index;
+    }
+  }
+
+  void deliver(unsigned index, const Answer& answer) {
+    call_->client().order->end_request();
     if (!call_->is_wanted()) {
       return;
     }
-    write_reply(reply, replies_[index]);
-    if (reply.outcome) {
-      bytes_ += kv::bytes_in(*reply.outcome);
+    const std::size_t bytes = answer.outcome ? kv::bytes_in(answer.outcome->response) : 0;
+    output_charge_.set(output_charge_.bytes() + bytes);
+    if (is_whole(answer)) {
+      write_whole(answer, replies_[index]);
+      on_written(index, awaited_ == index ? bytes : 0);
+    } else {
+      write_with_gaps(call_, answer, replies_[index],
+                      ReplyWriter::kMostWords - kMaxReplyBytes / sizeof(capnp::word),
+                      [self = shared_from_this(), index](std::size_t words) {
+                        self->on_written(index, words * sizeof(capnp::word));
+                      });
+    }
+  }
+
+  void on_written(unsigned index, std::size_t uncounted_bytes) {
+    bytes_ += uncounted_bytes;
+    if (awaited_ == index) {
+      awaited_.reset();
+      go_on_later();
     }
     if (--left_ > 0) {
       return;
     }
     call_->await_copies(call_->store().header().heads,
-                        [call = call_, replies = replies_](const kv::Verdict& copied) mutable {
-                          for (unsigned i = 0; !copied && i < replies.size(); ++i) {
-                            if (!replies[i].isError() && !replies[i].isRange()) {
-                              write(copied.error(), replies[i].initError());
+                        [self = shared_from_this()](const kv::Verdict& copied) {
+                          for (api::Reply::Builder reply : self->replies_) {
+                            if (!copied && !reply.isError() && !reply.isRange()) {
+                              write(copied.error(), reply.initError());
                             }
                           }
-                          call->finish();
+                          self->call_->finish();
                         });
   }
 
   std::shared_ptr<PendingCall> call_;
+  std::vector<kv::Request> requests_;
   capnp::List<api::Reply>::Builder replies_;
-  std::shared_ptr<std::size_t> unanswered_;
+  unsigned next_ = 0;
+  std::optional<unsigned> awaited_;
   std::size_t left_;
   std::size_t bytes_ = 0;
+  net::Charge charge_;
+  net::Charge output_charge_;
 };
 
-}  // namespace
-
-void run_requests(const std::shared_ptr<PendingCall>& call, kv::Request request,
-                  api::Reply::Builder out, const std::shared_ptr<std::size_t>& unanswered) {
-  auto go = [call, request = std::move(request), out, unanswered] {
-    const kv::Store::Order order = order_given((*unanswered)++);
-    call->store().execute(
-        call->caller(), request,
-        [call, out, unanswered](const kv::Reply& reply) {
-          --*unanswered;
-          if (!call->is_wanted()) {
-            return;
-          }
-          write_reply(reply, out);
-          if (!reply.outcome || call->copies() <= 1) {
-            call->finish();
-            return;
-          }
-          call->await_copies(reply.header.heads,
-                             [call, out = out](const kv::Verdict& copied) mutable {
-                               if (!copied) {
-                                 write(copied.error(), out.initError());
-                               }
-                               call->finish();
-                             });
-        },
-        order);
-  };
-  call->begin(std::move(go), [call = call.get(), out](const kv::Refusal& refusal) {
-    write_reply({call->store().header(), refusal}, out);
+void finish_once_copied(const std::shared_ptr<PendingCall>& call, const crdt::Heads& heads,
+                        api::Reply::Builder out) {
+  if (call->copies() <= 1 || out.isError()) {
+    call->finish();
+    return;
+  }
+  call->await_copies(heads, [call, out](const kv::Verdict& copied) mutable {
+    if (!copied) {
+      write(copied.error(), out.initError());
+    }
     call->finish();
   });
 }
 
-void run_requests(const std::shared_ptr<PendingCall>& call, std::vector<kv::Request> requests,
-                  capnp::List<api::Reply>::Builder replies,
-                  const std::shared_ptr<std::size_t>& unanswered) {
-  call->begin([call, requests = std::move(requests), replies,
-               unanswered] { std::make_shared<Batch>(call, replies, unanswered)->run(requests); },
-              [call, replies](const kv::Refusal& refusal) mutable {
-                for (const api::Reply::Builder reply : replies) {
-                  write_reply({call->store().header(), refusal}, reply);
-                }
+void run_one(const std::shared_ptr<PendingCall>& call, const kv::Request& request,
+             api::Reply::Builder out) {
+  const auto then = [call, out](const Answer& answer) {
+    call->client().order->end_request();
+    if (std::exchange(call->holds_order, false)) {
+      call->client().order->release();
+    }
+    if (call->is_wanted() && is_whole(answer)) {
+      write_whole(answer, out);
+      finish_once_copied(call, answer.header.heads, out);
+    } else if (call->is_wanted()) {
+      write_with_gaps(call, answer, out, ReplyWriter::kMostWords,
+                      [call, out, heads = answer.header.heads](std::size_t /*words*/) {
+                        finish_once_copied(call, heads, out);
+                      });
+    }
+  };
+  CallOrder& order = *call->client().order;
+  if (call->store().start(call->caller(), request, then, order.begin_request()).is_deferred) {
+    call->holds_order = true;
+    order.hold();
+  }
+}
+
+}  // namespace
+
+void run_requests(const std::shared_ptr<PendingCall>& call, kv::Request request,
+                  api::Reply::Builder out) {
+  call->begin([call, request = std::move(request), out] { run_one(call, request, out); },
+              [call = call.get(), out](const kv::Refusal& refusal) {
+                write_whole({call->store().header(), refusal}, out);
                 call->finish();
               });
+}
+
+void run_requests(const std::shared_ptr<PendingCall>& call, std::vector<kv::Request> requests,
+                  capnp::List<api::Reply>::Builder replies) {
+  call->begin(
+      [batch = std::make_shared<Batch>(call, std::move(requests), replies)] { batch->begin(); },
+      [call, replies](const kv::Refusal& refusal) mutable {
+        for (const api::Reply::Builder reply : replies) {
+          write_whole({call->store().header(), refusal}, reply);
+        }
+        call->finish();
+      });
 }
 
 }  // namespace skerry::rpc::native

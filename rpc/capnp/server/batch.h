@@ -1,6 +1,5 @@
 #pragma once
 
-#include <cstddef>
 #include <memory>
 #include <vector>
 
@@ -8,13 +7,11 @@
 
 namespace skerry::rpc::native {
 
-// Runs the requests of one call in order, and writes their replies. `unanswered` counts all of one
-// connection's requests that wait for the disk.
+// Runs the requests of one call in order, and writes their replies.
 void run_requests(const std::shared_ptr<PendingCall>& call, kv::Request request,
-                  api::Reply::Builder out, const std::shared_ptr<std::size_t>& unanswered);
+                  api::Reply::Builder out);
 // There must be at least one.
 void run_requests(const std::shared_ptr<PendingCall>& call, std::vector<kv::Request> requests,
-                  capnp::List<api::Reply>::Builder replies,
-                  const std::shared_ptr<std::size_t>& unanswered);
+                  capnp::List<api::Reply>::Builder replies);
 
 }  // namespace skerry::rpc::native

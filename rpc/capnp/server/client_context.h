@@ -4,17 +4,21 @@
 
 #include "net/node.h"
 #include "rpc/capnp/encoding/encoding.h"
+#include "rpc/capnp/server/call_order.h"
+#include "rpc/capnp/server/reply_writer.h"
 
 namespace skerry::rpc::native {
 
 // One client at one node: what the capabilities that it holds have in common.
 struct ClientContext {
   kv::Store& store() const { return node->store(); }
+  const std::shared_ptr<net::MemoryAccount>& account() const { return caller.account; }
 
   net::Loop* loop;
   net::Node* node;
-  std::shared_ptr<net::MemoryAccount> account;
   kv::Caller caller;
+  std::shared_ptr<CallOrder> order;
+  std::shared_ptr<ReplyWriter> writer;
 };
 
 inline void write(const kv::Refusal& refusal, api::Error::Builder out) {

@@ -5,6 +5,7 @@
 #include <memory>
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "rpc/capnp/server/client_context.h"
 
@@ -21,8 +22,9 @@ class PendingCall : public std::enable_shared_from_this<PendingCall> {
         copies_(options.getCopies()),
         timeout_(options.getTimeoutMillis()),
         done_(kj::mv(done)),
-        admitted_(!client_->account->exhausted()),
-        charge_(client_->account, kCallBytes + bytes, net::Charge::For::kCall) {}
+        // Its message is held, and perhaps still the buffer that it came in.
+        admitted_(!client_->account()->exhausted(3 * bytes)),
+        charge_(client_->account(), kCallBytes + bytes, net::Charge::For::kCall) {}
 
   kv::Store& store() const { return client_->store(); }
   const ClientContext& client() const { return *client_; }
@@ -32,25 +34,34 @@ class PendingCall : public std::enable_shared_from_this<PendingCall> {
 
   // False once the client has gone, after which its results must not be touched.
   bool is_wanted() { return done_->isWaiting(); }
-  void finish() { done_->fulfill(); }
+  // Even a client that holds too much is answered.
+  void set_vital() { admitted_ = true; }
+  void add_gap(Gap gap) { gaps_.push_back(std::move(gap)); }
+  void finish() {
+    if (!gaps_.empty()) [[unlikely]] {
+      client_->writer->expect(std::exchange(gaps_, {}));
+    }
+    done_->fulfill();
+  }
 
   void also_after(const crdt::Heads& heads) {
     after_.insert(after_.end(), heads.begin(), heads.end());
   }
 
-  // Calls `go` once the node has the heads that the call asks for, or `refuse` with why not.
+  // Calls `go` in its turn, once the node has the heads that the call asks for; or `refuse` with
+  // why not.
   template <typename Go, typename Refuse>
   void begin(Go go, Refuse refuse) {
     if (!admitted_) {
       refuse(kv::Refusal::kBusy);
     } else if (after_.empty()) {
-      go();
+      client_->order->run(std::move(go));
     } else {
       store().waits().for_heads(caller(), after_, timeout_,
                                 [self = shared_from_this(), go = std::move(go),
                                  refuse = std::move(refuse)](const kv::Answer<>& answer) mutable {
                                   if (self->is_wanted() && answer.outcome) {
-                                    go();
+                                    self->client_->order->run(std::move(go));
                                   } else if (self->is_wanted()) {
                                     refuse(answer.outcome.error());
                                   }
@@ -81,6 +92,8 @@ class PendingCall : public std::enable_shared_from_this<PendingCall> {
         });
   }
 
+  bool holds_order = false;  // See CallOrder::hold().
+
  private:
   static constexpr std::size_t kCallBytes = 1024;
 
@@ -91,6 +104,7 @@ class PendingCall : public std::enable_shared_from_this<PendingCall> {
   kj::Own<kj::PromiseFulfiller<void>> done_;
   bool admitted_;
   net::Charge charge_;
+  std::vector<Gap> gaps_;
 };
 
 }  // namespace skerry::rpc::native

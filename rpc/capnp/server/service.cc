@@ -21,12 +21,18 @@ class Session final : public ClientSession {
  public:
   Session(std::unique_ptr<net::Connection> connection, ClientContext client, std::size_t max_bytes,
           std::function<void()> on_closed)
-      : rpc_(std::move(connection), serve_store(std::move(client)), max_bytes,
-             [on_closed = std::move(on_closed)](const std::string&) { on_closed(); }) {}
+      : client_(std::move(client)),
+        rpc_(std::move(connection), serve_store(client_), {client_.writer, client_.account()},
+             max_bytes, [on_closed = std::move(on_closed)](const std::string&) { on_closed(); }) {}
+  ~Session() override {
+    client_.order->close();
+    client_.writer->close();
+  }
 
   void stop() override { rpc_.finish(); }
 
  private:
+  ClientContext client_;
   RpcConnection rpc_;
 };
 
@@ -38,10 +44,12 @@ Service::~Service() = default;
 
 std::unique_ptr<ClientSession> Service::accept(net::Node& node,
                                                std::unique_ptr<net::Connection> connection,
-                                               std::shared_ptr<net::MemoryAccount> account,
                                                kv::Caller caller, std::function<void()> on_closed) {
+  auto order = std::make_shared<CallOrder>(node.store(), caller.account);
+  auto writer = std::make_shared<ReplyWriter>(*connection, node.store(), caller.account);
   return std::make_unique<Session>(
-      std::move(connection), ClientContext{loop_, &node, std::move(account), std::move(caller)},
+      std::move(connection),
+      ClientContext{loop_, &node, std::move(caller), std::move(order), std::move(writer)},
       max_message_bytes(node.store().limits()), std::move(on_closed));
 }
 

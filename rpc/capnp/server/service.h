@@ -22,7 +22,6 @@ class Service {
 
   std::unique_ptr<ClientSession> accept(net::Node& node,
                                         std::unique_ptr<net::Connection> connection,
-                                        std::shared_ptr<net::MemoryAccount> account,
                                         kv::Caller caller, std::function<void()> on_closed);
   // Lets the calls of sessions that have been destroyed unwind, while the node is still there.
   void settle();

@@ -79,9 +79,11 @@ class StoreServer final : public api::Store::Server {
  public:
   explicit StoreServer(ClientContext client)
       : client_(std::make_shared<const ClientContext>(std::move(client))),
-        charge_(client_->account, 512) {}
+        charge_(client_->account(), 512) {}
 
  private:
+  enum class Vital : std::uint8_t { kNo, kYes };
+
   static constexpr unsigned kMaxBatch = 10'000;
   static constexpr std::uint64_t kReplyWords = 32;
 
@@ -98,8 +100,11 @@ class StoreServer final : public api::Store::Server {
   // the parameters and what takes its answer; `fill` writes the rest of the results.
   template <typename T, typename Context, typename Ask, typename Fill>
   kj::Promise<void> answer(Context context, Ask ask, Fill fill, api::Options::Reader options,
-                           const crdt::Heads& after = {}) {
+                           const crdt::Heads& after = {}, Vital vital = Vital::kNo) {
     auto opened = open(context, options);
+    if (vital == Vital::kYes) {
+      opened.first->set_vital();
+    }
     kv::Then<T> then = [call = opened.first, context, fill](const kv::Answer<T>& given) mutable {
       if (!call->is_wanted()) {
         return;
@@ -130,8 +135,7 @@ class StoreServer final : public api::Store::Server {
     kv::Request request{read(context.getParams())};
     auto [call, promise] = open(context, context.getParams().getOptions());
     context.releaseParams();
-    run_requests(call, std::move(request), context.getResults(capnp::MessageSize{kReplyWords, 0}),
-                 unanswered_);
+    run_requests(call, std::move(request), context.getResults(capnp::MessageSize{kReplyWords, 0}));
     return kj::mv(promise);
   }
 
@@ -152,8 +156,7 @@ class StoreServer final : public api::Store::Server {
     auto [call, promise] = open(context, context.getParams().getOptions());
     context.releaseParams();
     run_requests(call, std::move(requests),
-                 context.getResults(capnp::MessageSize{kReplyWords * size, 0}).initReplies(size),
-                 unanswered_);
+                 context.getResults(capnp::MessageSize{kReplyWords * size, 0}).initReplies(size));
     return kj::mv(promise);
   }
 
@@ -187,7 +190,8 @@ class StoreServer final : public api::Store::Server {
   kj::Promise<void> status(StatusContext context) override {
     return answer<std::monostate>(
         context, admit,
-        [node = client_->node](std::monostate, auto out) { write_status(*node, out); }, {});
+        [node = client_->node](std::monostate, auto out) { write_status(*node, out); }, {}, {},
+        Vital::kYes);
   }
 
   kj::Promise<void> login(LoginContext context) override {
@@ -226,7 +230,7 @@ class StoreServer final : public api::Store::Server {
         [id = context.getParams().getId()](auto& store, auto& caller, auto then) {
           store.leases().keep_alive(caller, id, then);
         },
-        kLease);
+        kLease, context.getParams().getOptions(), {}, Vital::kYes);
   }
 
   kj::Promise<void> revokeLease(RevokeLeaseContext context) override {
@@ -363,7 +367,6 @@ class StoreServer final : public api::Store::Server {
 
   std::shared_ptr<const ClientContext> client_;
   net::Charge charge_;
-  std::shared_ptr<std::size_t> unanswered_ = std::make_shared<std::size_t>();
 };
 
 }  // namespace

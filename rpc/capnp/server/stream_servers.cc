@@ -4,6 +4,8 @@
 #include <deque>
 #include <utility>
 
+#include "kv/watch/long_events.h"
+
 namespace skerry::rpc::native {
 namespace {
 
@@ -12,8 +14,11 @@ class WatchServer final : public api::Watch::Server {
   WatchServer(const ClientContext& client, std::unique_ptr<kv::Watch> watch, std::size_t key_bytes,
               std::function<void()>& on_ready)
       : store_(&client.store()),
+        writer_(client.writer),
         watch_(std::move(watch)),
-        charge_(client.account, 2048 + 4 * key_bytes, net::Charge::For::kCall),
+        charge_(client.account(), 2048 + 4 * key_bytes, net::Charge::For::kCall),
+        unsent_(client.account(), 0, net::Charge::For::kOutput),
+        measure_(store_->turns().job(client.account(), [this] { measure(); })),
         quiet_(client.loop->task([this] {
           overdue_ = true;
           wake_first();
@@ -27,6 +32,12 @@ class WatchServer final : public api::Watch::Server {
 
   struct Waiting {
     kj::Own<kj::PromiseFulfiller<void>> wake;
+  };
+
+  struct LongBatch {
+    kv::Revision revision = 0;
+    std::shared_ptr<LongField> events{};
+    bool is_measured = false;
   };
 
   // Calls queue up, and only the first looks at the watch.
@@ -49,34 +60,79 @@ class WatchServer final : public api::Watch::Server {
     // KJ keeps only a reference to a continuation that is not moved in.
     auto again = [this, &place, context] { return answer(place, context); };
     // While the client is not reading, it gets no more events.
-    const bool has_work = watch_->ready() && !charge_.account()->exhausted();
-    if (queue_.front() != &place || (open_ && !overdue_ && !has_work)) {
+    net::MemoryAccount& account = *charge_.account();
+    const bool has_work = open_ && watch_->ready() && account.has_room(0);
+    if (open_ && watch_->ready() && !has_work) {
+      room_wait_ = account.await_room(0, [this] { wake_first(); });
+    }
+    if (queue_.front() != &place ||
+        (long_.events ? !long_.is_measured : open_ && !overdue_ && !has_work)) {
       auto wake = kj::newPromiseAndFulfiller<void>();
       place.wake = kj::mv(wake.fulfiller);
       return wake.promise.then(kj::mv(again));
     }
 
+    if (long_.events) {
+      write_reply({long_.revision}, context.getResults());
+      writer_->expect(
+          {{pointer_of(context.getResults(), "events"), std::exchange(long_, {}).events}});
+      return kj::READY_NOW;
+    }
     const kv::WatchBatch batch =
-        has_work ? watch_->next()
+        has_work ? watch_->next(account.room())
                  : kv::WatchBatch{watch_->ready() ? told_ : store_->header().revision};
     if (batch.compacted != 0 || batch.denied) {
       open_ = batch.denied ? kv::Refusal::kDenied : kv::Refusal::kCompacted;
     }
+    if (batch.unread) {
+      return answer_long(place, context, batch);
+    }
     if (open_ && !overdue_ && batch.events.empty()) {
       return kj::evalLater(kj::mv(again));
     }
+    write_reply(batch, context.getResults());
+    // By the time that this runs, the reply is the connection's to count.
+    return kj::evalLater([this] { unsent_.set(0); });
+  }
+
+  // The events are gone from the watch, so a call that is cancelled meanwhile leaves them to the
+  // next.
+  kj::Promise<void> answer_long(Waiting& place, NextContext context, const kv::WatchBatch& batch) {
+    long_ = {batch.revision,
+             std::make_shared<LongField>(
+                 std::make_unique<ItemsAs<api::Event, kv::WatchEvent>>(batch.unread),
+                 LongField::Shape::kList)};
+    measure_->soon();
+    return answer(place, context);
+  }
+
+  void measure() {
+    kv::Slice slice = store_->slice();
+    const kv::Outcome<bool> ended = long_.events->measure(slice);
+    if (!ended || long_.events->words() > ReplyWriter::kMostWords) {
+      open_ = kv::Refusal::kCompacted;
+      long_ = {};
+    } else if (!*ended) {
+      measure_->soon();
+      return;
+    } else if (long_.events->empty()) {
+      long_ = {};
+    } else {
+      long_.is_measured = true;
+    }
+    wake_first();
+  }
+
+  void write_reply(const kv::WatchBatch& batch, api::WatchReply::Builder out) {
     overdue_ = false;
     quiet_->after(kLongestQuiet);
-    auto out = context.getResults();
     if (!open_) {
       write(open_.error(), out.initError());
-    } else {
-      write(kv::Header{told_ = batch.revision, watch_->heads()}, out.initHeader());
-      write_all(batch.events, out.initEvents(net::length_of(batch.events)));
-      unsent_ = net::Charge(charge_.account(), out.totalSize().wordCount * sizeof(capnp::word));
+      return;
     }
-    // By the time that this runs, the reply is the connection's to count.
-    return kj::evalLater([this] { unsent_ = net::Charge(); });
+    write(kv::Header{told_ = batch.revision, watch_->heads()}, out.initHeader());
+    write_all(batch.events, out.initEvents(net::length_of(batch.events)));
+    unsent_.set(out.totalSize().wordCount * sizeof(capnp::word));
   }
 
   void wake_first() {
@@ -86,9 +142,13 @@ class WatchServer final : public api::Watch::Server {
   }
 
   kv::Store* store_;
+  std::shared_ptr<ReplyWriter> writer_;
   std::unique_ptr<kv::Watch> watch_;
   net::Charge charge_;
   net::Charge unsent_;
+  std::shared_ptr<kv::Turns::Job> measure_;
+  LongBatch long_;
+  std::shared_ptr<kv::RoomWait> room_wait_;
   std::unique_ptr<net::Task> quiet_;
   std::deque<Waiting*> queue_;
   kv::Verdict open_;
@@ -100,7 +160,7 @@ class BackupServer final : public api::Backup::Server {
  public:
   BackupServer(const ClientContext& client, std::shared_ptr<kv::Backup> backup)
       : backup_(std::move(backup)),
-        charge_(client.account, std::size_t{1} << 20, net::Charge::For::kCall) {}
+        charge_(client.account(), kv::Backup::kMemoryBytes, net::Charge::For::kCall) {}
 
  private:
   kj::Promise<void> next(NextContext context) override {
