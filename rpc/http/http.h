@@ -65,6 +65,9 @@ class Responder {
   virtual void on_body_end() = 0;
   // The backlog has shrunk, to less than kRoomBytes.
   virtual void on_room() = 0;
+  // Whether it would take something for the client, such as a lock, that must not go to one that
+  // has left.
+  virtual bool claims() const = 0;
   // The node is stopping: end the response.
   virtual void on_stop() = 0;
   // The last call. The response must not be used again.

@@ -140,7 +140,8 @@ class Http1Session final : public ClientSession,
       connection_->finish("closed by the other end");
     } else {
       probe_ = loop_->task([this] { probe(); });
-      probe_->after(asked_ + kPatience - loop_->now());
+      probe_->after(responder_ && responder_->claims() ? net::Duration()
+                                                       : asked_ + kPatience - loop_->now());
     }
     return true;
   }

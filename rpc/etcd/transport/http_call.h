@@ -66,6 +66,7 @@ class HttpCall : public Call,
 
  private:
   void on_room() final;
+  bool claims() const final { return conversation_ && !method_->streams_out; }
   void on_stop() final;
   void on_closed() final;
   std::size_t backlog() const final { return open() ? response_->backlog() : 0; }
