@@ -54,7 +54,17 @@ Transaction Document::begin() {
   const Hash hash = Hash::of(encoded_.view());
   integrate(own_, {hash, encoded_.view()});
   attachments_.clear();
+  if (constexpr std::size_t kMostKeptOps = 16384; own_.ops.size() > kMostKeptOps) [[unlikely]] {
+    release_scratch();
+  }
   return ChangeId{hash, own_.stamp};
+}
+
+[[gnu::noinline]] void Document::release_scratch() {
+  own_.ops = decltype(own_.ops)();
+  keys_ = decltype(keys_)();
+  effects_ = decltype(effects_)();
+  encoded_ = {};
 }
 
 void Document::add_own_op(const WriteSet::Write& write) {

@@ -213,6 +213,7 @@ class Document {
   friend class Transaction;
 
   Result<std::optional<ChangeId>> commit_writes();
+  void release_scratch();
   void add_own_op(const WriteSet::Write& write);
   Result<Arrival> admit(const HashedChange& hashed);
   void admit_released(std::vector<WaitingChanges::Released> ready);
