@@ -69,6 +69,8 @@ bool Socket::send(std::string_view bytes) const {
   return ::send(descriptor_, bytes.data(), bytes.size(), MSG_NOSIGNAL) == std::ssize(bytes);
 }
 
+void Socket::stop_sending() const { ::shutdown(descriptor_, SHUT_WR); }
+
 std::string Socket::receive() const {
   std::array<char, 65536> buffer;
   const ssize_t size = ::recv(descriptor_, buffer.data(), buffer.size(), 0);

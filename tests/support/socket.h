@@ -25,6 +25,7 @@ class Socket {
 
   // False if the other end has closed.
   bool send(std::string_view bytes) const;
+  void stop_sending() const;
   // Empty once the other end has closed. Throws after a long silence.
   std::string receive() const;
   std::string receive_until_closed() const;

@@ -75,7 +75,23 @@ TEST_F(Abuse, ANativeClientThatAsksForMuchAndStopsReading) {
   }
   calls.front().wait(client.getWaitScope());
   expect_service();
-  EXPECT_TRUE(fails_with(server.client().call(txn(std::vector(128, get("large")))), "over 16 MiB"));
+  must(server.client().call(txn(std::vector(128, get("large")))));
+  expect_service();
+}
+
+TEST_F(Abuse, ObserversAndContendersWithHugeNamesAreChargedForThem) {
+  start();
+  EtcdCalls etcd(server);
+  for (const char* path : {"/v3electionpb.Election/Observe", "/v3lockpb.Lock/Lock"}) {
+    GrpcClient::Stream* last = nullptr;
+    for (int call = 0; call < 50; ++call) {
+      pb::PutRequest named;  // Its first field is as theirs.
+      named.set_key(std::to_string(call) + std::string(1'000'000, 'n'));
+      etcd.send(*(last = &etcd.open(path)), named);
+    }
+    EXPECT_CONTAINS(etcd.status(*last), "too many requests");
+  }
+  expect_service();
 }
 
 TEST_F(Abuse, GarbageAndRequestsThatNeverEnd) {

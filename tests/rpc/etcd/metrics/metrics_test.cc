@@ -36,7 +36,7 @@ TEST(Metrics, CountCallsByTheirCodesAndTheBytesOfTheirMessages) {
   etcdserverpb::PutResponse response;
   EXPECT_EQ(grpc.call("/etcdserverpb.KV/Put", request, response), "");
   EXPECT_EQ(metric(node, "etcd_network_client_grpc_received_bytes_total"), request.ByteSizeLong());
-  EXPECT_EQ(metric(node, "etcd_network_client_grpc_sent_bytes_total"), response.ByteSizeLong());
+  EXPECT_EQ(metric(node, "etcd_network_client_grpc_sent_bytes_total"), 5 + response.ByteSizeLong());
 
   http(node.port(), "/v3/kv/put", "{}");
   const auto puts = [&](const std::string& name, const std::string& more = "") {

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <memory>
 #include <string>
+#include <vector>
 
 #include "tests/rpc/etcd/etcd_calls.h"
 #include "tests/support/http.h"
@@ -48,6 +49,88 @@ TEST_F(Gateway, TakesEverySpellingAndLeavesDefaultsOut) {
   EXPECT_CONTAINS(output_of({"curl", "-s", "--http2-prior-knowledge", server.url() + "/v3/kv/range",
                              "-d", R"({"key":"aw=="})"}),
                   R"("count":"1")");
+}
+
+TEST_F(Gateway, AnswersAClientThatHasStoppedSending) {
+  const Socket socket(port);
+  socket.send(request("/v3/kv/put", R"({"key":"aw=="})") +
+              request("/v3/lock/lock", R"({"name":"bA=="})"));
+  socket.stop_sending();
+  EXPECT_CONTAINS(socket.receive_until_closed(), R"("key":"bC8)");
+
+  const Socket watcher(port);
+  watcher.send(request("/v3/watch", R"({"create_request":{"key":"aw=="}})"));
+  watcher.stop_sending();
+  receive_until(watcher, "}\n\r\n0");
+  post("/v3/kv/put", R"({"key":"aw=="})");
+  EXPECT_CONTAINS(receive_until(watcher, "events"), "events");
+}
+
+TEST_F(Gateway, ARefusalReachesAClientThatIsStillSending) {
+  const Socket socket(port);
+  EXPECT_TRUE(
+      socket.send(request("/v3/kv/put", R"({"value":")" + std::string(20'000'000, 'A') + "\"}")));
+  EXPECT_CONTAINS(socket.receive_until_closed(), "larger than max");
+}
+
+TEST_F(Gateway, HeadGetsNoBodyInEitherVersion) {
+  const Socket socket(port);
+  socket.send("HEAD /version HTTP/1.1\r\n\r\nHEAD /health HTTP/1.1\r\nConnection: close\r\n\r\n");
+  const std::string both = socket.receive_until_closed();
+  EXPECT_CONTAINS(both, "\r\n\r\nHTTP/1.1 200 OK");
+  EXPECT_TRUE(both.ends_with("\r\n\r\n"));
+  EXPECT_CONTAINS(output_of({"curl", "-sI", "--http2-prior-knowledge", server.url() + "/health"}),
+                  "HTTP/2 200");
+}
+
+TEST_F(Gateway, TakesGzipAsGrpcDoes) {
+  const auto curl = [&](const std::string& path, const Arguments& headers,
+                        const std::string& body) {
+    return output_of(Arguments{"curl", "-si", "--http2-prior-knowledge", "--data-binary", "@-",
+                               server.url() + path} +
+                         headers,
+                     body);
+  };
+  const Arguments gzip{"-H", "Content-Encoding: gzip"};
+  const std::string json =
+      output_of({"gzip"}, R"({"key":"aw==",)") + output_of({"gzip"}, R"("value":"dg=="})");
+  EXPECT_CONTAINS(curl("/v3/kv/put", gzip, json), R"("revision":"2")");
+  EXPECT_CONTAINS(curl("/v3/kv/put", gzip, json.substr(0, 20)), "cut short");
+
+  const std::string put =
+      output_of({"gzip"}, parse<pb::PutRequest>("key: 'j' value: 'w'").SerializeAsString());
+  const auto grpc = [&](const std::string& encoding) {
+    return curl("/etcdserverpb.KV/Put",
+                {"-H", "Content-Type: application/grpc", "-H", "grpc-encoding: " + encoding},
+                std::string{'\1', '\0', '\0', '\0', static_cast<char>(put.size())} + put);
+  };
+  EXPECT_CONTAINS(grpc("snappy"), "grpc-accept-encoding: gzip");
+  EXPECT_CONTAINS(grpc("gzip"), "grpc-status: 0");
+  EXPECT_EQ(output_of(server.etcdctl({"get", "j", "l"})), "j\nw\nk\nv\n");
+}
+
+TEST_F(Gateway, ALockGoesToItsWaitersInTheirOrderPastThoseWhoLeave) {
+  std::vector<std::unique_ptr<Socket>> waiters;
+  const std::string queue = R"({"key":"bC8=","range_end":"bDA=","count_only":true})";
+  for (int lease = 9; lease > 4; --lease) {
+    post("/v3/lease/grant", R"({"TTL":60,"ID":)" + std::to_string(lease) + "}");
+    waiters.push_back(std::make_unique<Socket>(port));
+    waiters.back()->send(
+        request("/v3/lock/lock", R"({"name":"bA==","lease":)" + std::to_string(lease) + "}"));
+    ASSERT_TRUE(eventually([&] {
+      return post("/v3/kv/range", queue).ends_with(std::to_string(waiters.size()) + "\"}");
+    }));
+  }
+  waiters[1].reset();
+  waiters[3].reset();
+  const std::string count = R"("count":")";
+  for (const std::size_t next : {0U, 2U, 4U}) {
+    ASSERT_TRUE(eventually([&] {
+      return post("/v3/kv/range", queue).ends_with(count + std::to_string(3 - next / 2) + "\"}");
+    }));
+    EXPECT_CONTAINS(receive_until(*waiters[next], "\"}"), R"("key":"bC8)");
+    output_of(server.etcdctl({"del", "l/" + std::to_string(9 - next)}));
+  }
 }
 
 TEST_F(Gateway, AnswersPipelinedRequestsInOrderOnOneConnection) {
