@@ -1,6 +1,6 @@
 skerry_library(skerry_kv
   replication_interface.cc storage_interface.cc store.cc store_requests.cc
-  keys/branches.cc keys/execution.cc keys/foreign_revisions.cc
+  keys/branches.cc keys/execution.cc keys/foreign_revisions.cc keys/long_delete.cc
   commit/backup.cc commit/checkpoint.cc commit/double_writes.cc commit/edit.cc
   commit/edit_kubernetes.cc commit/edit_typed.cc commit/group_commit.cc
   commit/local_state.cc commit/replica.cc commit/replica_state_merge.cc commit/state_merger.cc

@@ -23,6 +23,8 @@ void StorageInterface::end_flush(bool durable) {
   waits_->review();
 }
 
+bool StorageInterface::is_flush_withheld() const { return replica_->is_flush_withheld(); }
+
 bool StorageInterface::failed() const { return replica_->failed(); }
 
 StorageInterface::Mark StorageInterface::mark() const {

@@ -21,6 +21,9 @@ class StorageInterface {
   bool can_flush() const;
   std::string_view begin_flush();
   void end_flush(bool durable);
+  // A write is under way in steps. Until the store says that it has something unsaved, there is
+  // nothing to flush, and no checkpoint may begin.
+  bool is_flush_withheld() const;
   // A record was not durable. The store refuses writes from then on, and goes on serving reads.
   bool failed() const;
 

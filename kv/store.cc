@@ -84,9 +84,15 @@ void Store::digest(const Caller& caller, Revision revision, Then<Digest> then) {
 void Store::backup(const Caller& caller, Then<std::shared_ptr<Backup>> then) {
   if (const Verdict allowed = admit(caller, root_only); !allowed) {
     then({header(), allowed.error()});
-  } else {
-    replica_->answer<std::shared_ptr<Backup>>(std::make_shared<Backup>(*replica_), std::move(then));
+    return;
   }
+  turns().repeat_from_now(caller.account, [this, then = std::move(then)] {
+    const bool is_whole = !replica_->is_flush_withheld();
+    if (is_whole) {
+      replica_->answer<std::shared_ptr<Backup>>(std::make_shared<Backup>(*replica_), then);
+    }
+    return is_whole;
+  });
 }
 
 Store::Stats Store::stats() const {

@@ -67,7 +67,8 @@ class Store {
   void execute(const Caller& caller, const Request& request, Then<Response> then,
                Order order = Order::kAnyTime);
   // The same for a client: it does about a slice of reading. Lists that take more, or for which the
-  // client has no room, are left for the caller to read; compares that take more go on in turns.
+  // client has no room, are left for the caller to read; compares that take more go on in turns,
+  // as does a delete that is too large for one change.
   Effort start(const Caller& caller, const Request& request, Then<Outline> then,
                Order order = Order::kAnyTime);
   // `on_ready` is called at the end of a flush, when the watch turns ready. It should only take
@@ -137,8 +138,9 @@ class Store {
              const Branches* chosen = nullptr);
   template <typename T>
   void run_when_filled(const Caller& caller, const Request& request, Then<T> then, Order order);
-  void compare_in_turns(const Caller& caller, const Request& request, Then<Outline> then,
-                        Order order);
+  void delete_in_turns(const Caller& caller, const Request& request, Then<Outline> then);
+  bool is_of_many_keys(const Request& request) const;
+  void run_in_turns(const Caller& caller, const Request& request, Then<Outline> then, Order order);
   bool waits_for_disk(bool writes, Order order) const {
     return writes || (order == Order::kAfterWrites && !failed());
   }

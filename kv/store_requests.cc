@@ -3,10 +3,12 @@
 #include <set>
 #include <string>
 #include <type_traits>
+#include <utility>
 
 #include "kv/api/request_checks.h"
 #include "kv/keys/execution.h"
 #include "kv/keys/foreign_revisions.h"
+#include "kv/keys/long_delete.h"
 #include "kv/store.h"
 
 namespace skerry::kv {
@@ -60,6 +62,13 @@ Store::Effort Store::run(const Caller& caller, const Request& request, Then<T> t
   }
   const bool writes = may_write(request);
   const bool waits = waits_for_disk(writes, order);
+  constexpr Effort kDeferred{.is_deferred = true};
+  if constexpr (std::is_same_v<T, Outline>) {
+    if (waits && replica_->is_flush_withheld()) [[unlikely]] {
+      run_in_turns(caller, request, std::move(then), order);
+      return kDeferred;
+    }
+  }
   if (const Verdict admitted = admit(caller, request, writes, waits); !admitted) {
     // A node that says it has been removed must still know so after a crash.
     if (admitted.error() == Refusal::kStopping && !replica_->stalled()) {
@@ -72,6 +81,10 @@ Store::Effort Store::run(const Caller& caller, const Request& request, Then<T> t
 
   Allowance allowance{.caller = &caller};
   if constexpr (std::is_same_v<T, Outline>) {
+    if (chosen == nullptr && is_of_many_keys(request)) [[unlikely]] {
+      delete_in_turns(caller, request, std::move(then));
+      return kDeferred;
+    }
     allowance.slice = slice();
     allowance.bytes = caller.account ? caller.account->room() : MemoryAccount::kLargeBytes;
   }
@@ -83,8 +96,8 @@ Store::Effort Store::run(const Caller& caller, const Request& request, Then<T> t
             choose_branches(request, view_for(waits), allowance.slice)) {
       branches = std::move(*found);
     } else if constexpr (std::is_same_v<T, Outline>) {
-      compare_in_turns(caller, request, std::move(then), order);
-      return {0, allowance.slice.spent_of(granted), false, true};
+      run_in_turns(caller, request, std::move(then), order);
+      return kDeferred;
     }
   }
 
@@ -134,12 +147,20 @@ void Store::run_when_filled(const Caller& caller, const Request& request, Then<T
 }
 
 // The request takes effect in the turn in which all its compares are known, so it is still atomic.
-void Store::compare_in_turns(const Caller& caller, const Request& request, Then<Outline> then,
-                             Order order) {
+// That is not in the course of a long delete.
+void Store::run_in_turns(const Caller& caller, const Request& request, Then<Outline> then,
+                         Order order) {
   const auto kept = std::make_shared<const Request>(request);
   turns().repeat(caller.account, [this, caller = caller, kept, then = std::move(then), order,
                                   chooser = BranchChooser(*kept)]() mutable {
     const bool waits = waits_for_disk(may_write(*kept), order);
+    if (waits && replica_->is_flush_withheld()) {
+      return false;
+    }
+    if (!std::holds_alternative<TxnRequest>(kept->op)) {
+      run(caller, *kept, then, order);
+      return true;
+    }
     if (waits) {
       replica_->close_batch();
     }
@@ -149,6 +170,40 @@ void Store::compare_in_turns(const Caller& caller, const Request& request, Then<
     }
     return branches.has_value();
   });
+}
+
+bool Store::is_of_many_keys(const Request& request) const {
+  const auto* const erase = std::get_if<DeleteRequest>(&request.op);
+  Slice unpaid = slice();
+  return erase != nullptr && !erase->range.is_one_key() &&
+         std::cmp_greater(replica_->view().count(erase->range, unpaid).value_or(INT64_MAX),
+                          replica_->settings().slice_keys);
+}
+
+void Store::delete_in_turns(const Caller& caller, const Request& request, Then<Outline> then) {
+  const auto erase = std::make_shared<LongDelete>(*replica_, std::get<DeleteRequest>(request.op));
+  turns().repeat(caller.account,
+                 [this, caller = caller, request = request, then = std::move(then), erase] {
+                   const std::optional<bool> fits =
+                       replica_->is_flush_withheld() ? std::nullopt : erase->fits_one_change();
+                   if (!fits) {
+                     return false;
+                   }
+                   if (const Branches none; *fits || !admit(caller, request, true, true)) {
+                     run(caller, request, then, Order::kAnyTime, &none);
+                     return true;
+                   }
+                   erase->begin(caller.account);
+                   // It is no longer the client's to give up.
+                   turns().repeat(nullptr, [this, erase, then] {
+                     std::optional<Outcome<Outline>> outcome = erase->step();
+                     if (outcome) {
+                       replica_->answer<Outline>(std::move(*outcome), then);
+                     }
+                     return outcome.has_value();
+                   });
+                   return true;
+                 });
 }
 
 void Store::execute(const Caller& caller, const Request& request, Then<Response> then,

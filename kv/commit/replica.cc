@@ -389,6 +389,13 @@ Verdict Replica::check_writable(Room room, const Caller* caller) const {
   return {};
 }
 
+void Replica::withhold_flush(bool withheld) {
+  is_flush_withheld_ = withheld;
+  if (!withheld) {
+    environment_.on_unsaved();
+  }
+}
+
 std::string_view Replica::begin_flush() {
   close_batch();
   flushing_ = in_memory();

@@ -186,7 +186,10 @@ class Replica final : private crdt::Observer {
     });
   }
 
-  bool can_flush() const { return group_commit_.can_flush(); }
+  // For a write in many steps that must be one record. Nothing reaches the disk meanwhile.
+  void withhold_flush(bool withheld);
+  bool is_flush_withheld() const { return is_flush_withheld_; }
+  bool can_flush() const { return group_commit_.can_flush() && !is_flush_withheld_; }
   std::string_view begin_flush();
   void end_flush(bool durable);
 
@@ -246,6 +249,7 @@ class Replica final : private crdt::Observer {
   std::vector<Subscriber*> subscribers_;
   Counts counts_;
   bool replaying_ = true;
+  bool is_flush_withheld_ = false;
   Verdict running_;
   std::size_t held_bytes_ = 0;
   SharedLimit waiting_;

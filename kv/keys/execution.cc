@@ -3,35 +3,16 @@
 #include <algorithm>
 #include <cstdint>
 #include <optional>
-#include <span>
 #include <string>
 #include <utility>
 #include <variant>
 
 #include "kv/api/request_checks.h"
 #include "kv/format/lease_registers.h"
+#include "kv/keys/long_delete.h"
 
 namespace skerry::kv {
 namespace {
-
-// In one change if they fit, and otherwise in halves. All go to the disk in one record.
-Verdict erase_all(std::span<const std::string> keys, Replica& replica) {
-  std::size_t bytes = 0;
-  for (const std::string& key : keys) {
-    bytes += bytes_to_erase(key);
-  }
-  if (bytes <= replica.plan().erase_bytes || keys.size() == 1) {
-    Edit edit(replica);
-    for (const std::string& key : keys) {
-      edit.erase(key);
-    }
-    if (Verdict committed = edit.commit(); committed || keys.size() <= 1) {
-      return committed;
-    }
-  }
-  const Verdict first = erase_all(keys.first(keys.size() / 2), replica);
-  return first ? erase_all(keys.subspan(keys.size() / 2), replica) : first;
-}
 
 // The apiserver puts compact_rev_key if its version is the one that it last saw, and otherwise
 // reads it. It crashes if the key is then absent, as it is on a node that has been restored or

@@ -27,7 +27,7 @@ DiskWriter::DiskWriter(Loop& loop, kv::StorageInterface& store, persist::Persist
 
 // A checkpoint begins between two records, and holds exactly what came before.
 void DiskWriter::flush() {
-  if (writing_) {
+  if (writing_ || store_->is_flush_withheld()) {
     return;
   }
   const std::string_view record = store_->can_flush() ? store_->begin_flush() : "";

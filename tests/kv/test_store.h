@@ -75,6 +75,9 @@ class TestStore {
     if (merges_in_steps) {
       environment.on_merging = [] {};
     }
+    if (takes_turns) {
+      environment.on_turn = [] {};
+    }
     store_ = must(kv::Store::open(
         *persister_, [this] { return identity_; }, std::move(environment), settings));
     next_actor_ += 100;
@@ -168,10 +171,11 @@ class TestStore {
     flush();
   }
 
-  // These three from the next restart on. It is told that the other members read `peers_format`.
+  // These four from the next restart on. It is told that the other members read `peers_format`.
   kv::Settings settings;
   kv::Format peers_format = kv::Format::kNewest;
   bool merges_in_steps = false;
+  bool takes_turns = false;
   kv::Caller caller;
   kv::WallTime wall_time{std::chrono::years(50)};
 
