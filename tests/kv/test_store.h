@@ -78,6 +78,9 @@ class TestStore {
     if (takes_turns) {
       environment.on_turn = [] {};
     }
+    if (offload) {
+      environment.offload = offload;
+    }
     store_ = must(kv::Store::open(
         *persister_, [this] { return identity_; }, std::move(environment), settings));
     next_actor_ += 100;
@@ -171,11 +174,12 @@ class TestStore {
     flush();
   }
 
-  // These four from the next restart on. It is told that the other members read `peers_format`.
+  // These five from the next restart on. It is told that the other members read `peers_format`.
   kv::Settings settings;
   kv::Format peers_format = kv::Format::kNewest;
   bool merges_in_steps = false;
   bool takes_turns = false;
+  decltype(kv::Environment::offload) offload;
   kv::Caller caller;
   kv::WallTime wall_time{std::chrono::years(50)};
 
