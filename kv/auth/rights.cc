@@ -15,9 +15,16 @@ Right right_to(Permission::Mode mode, const KeyRange& range) {
 }
 
 bool may_all(const Accounts::User& user, Permission::Mode mode, const std::set<std::string>& keys) {
-  return root_only(user) || std::ranges::all_of(keys, [&](const std::string& key) {
-           return user.may(mode, KeyRange::only(key));
-         });
+  // Each step passes all the keys that one of the user's rights covers.
+  for (auto key = keys.begin(); key != keys.end() && !root_only(user);) {
+    const auto right = std::ranges::find_if(
+        user.rights[mode], [&](const KeyRange& range) { return range.contains(*key); });
+    if (right == user.rights[mode].end()) {
+      return false;
+    }
+    key = right->end ? keys.lower_bound(*right->end) : keys.end();
+  }
+  return true;
 }
 
 bool may_run(const Accounts::User& user, const Request& request, const LeaseKeys& lease_keys) {
