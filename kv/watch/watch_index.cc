@@ -48,8 +48,9 @@ void WatchIndex::publish(RevisionHorizon revisions, const crdt::Horizon& changes
     wake_by_range(from);
     return;
   }
+  Round round;
   for (std::size_t index = from; size_ > 0 && index < revisions.events; ++index) {
-    wake_for(index);
+    wake_for(index, round);
   }
 }
 
@@ -88,7 +89,7 @@ void WatchIndex::wake_by_range(std::size_t first_event) {
   }
 }
 
-void WatchIndex::wake_for(std::size_t event_index) {
+void WatchIndex::wake_for(std::size_t event_index, Round& round) {
   const Event& event = (*revisions_)[event_index];
   const std::string_view key = revisions_->reader().key_of(event.key);
   for (const auto& [length, watches] : prefix_lengths_) {
@@ -99,8 +100,16 @@ void WatchIndex::wake_for(std::size_t event_index) {
     if (filed == by_prefix_.end()) {
       continue;
     }
+    // A crowd under one prefix is not gone through for every event, but woken on suspicion.
+    constexpr std::size_t kCrowd = 16;
+    constexpr std::size_t kManyLooks = 32768;
+    const bool suspects = filed->second.size() > kCrowd && round.looks > kManyLooks;
+    if (suspects && !round.woken.insert(&filed->second).second) {
+      continue;
+    }
+    round.looks += filed->second.size();
     for (Watch* watch : filed->second) {
-      if (watch->state_ == Watch::State::kIdle && watch->wants(event_index)) {
+      if (watch->state_ == Watch::State::kIdle && (suspects || watch->wants(event_index))) {
         watch->wake(event_index);
       }
     }

@@ -4,6 +4,7 @@
 #include <boost/unordered/unordered_flat_set.hpp>
 #include <cstddef>
 #include <map>
+#include <set>
 #include <string>
 #include <string_view>
 
@@ -40,10 +41,16 @@ class WatchIndex {
     using is_transparent = void;
   };
 
+  // What one publish() has done so far.
+  struct Round {
+    std::size_t looks = 0;
+    std::set<const void*> woken;  // The crowds of which no watch is idle.
+  };
+
   void add(Watch& watch);
   void remove(Watch& watch);
   void wake_by_range(std::size_t first_event);
-  void wake_for(std::size_t event_index);
+  void wake_for(std::size_t event_index, Round& round);
 
   const RevisionIndex* revisions_;
   RevisionHorizon published_;
