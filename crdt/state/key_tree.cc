@@ -46,7 +46,7 @@ class KeyTree::Subtree {
   // From the subtree's first key if `from` is none. False once `visit` has said so.
   virtual bool scan(const Slots& slots, std::optional<std::string_view> from, Keys which,
                     const std::function<bool(KeyId)>& visit) const = 0;
-  virtual bool scan_down(const Slots& slots, std::optional<std::string_view> end,
+  virtual bool scan_down(const Slots& slots, std::optional<std::string_view> end, Keys which,
                          const std::function<bool(KeyId)>& visit) const = 0;
 };
 
@@ -140,10 +140,10 @@ class Leaf final : public Subtree {
     return true;
   }
 
-  bool scan_down(const Slots& slots, std::optional<std::string_view> end,
+  bool scan_down(const Slots& slots, std::optional<std::string_view> end, Keys which,
                  const std::function<bool(KeyId)>& visit) const override {
     for (std::size_t at = end ? lower_bound(slots, *end) : size_; at-- > 0;) {
-      if (!visit(entries_[at].key)) {
+      if ((which == Keys::kAll || (live_ >> at & 1) != 0) && !visit(entries_[at].key)) {
         return false;
       }
     }
@@ -273,10 +273,11 @@ class Branch final : public Subtree {
     return true;
   }
 
-  bool scan_down(const Slots& slots, std::optional<std::string_view> end,
+  bool scan_down(const Slots& slots, std::optional<std::string_view> end, Keys which,
                  const std::function<bool(KeyId)>& visit) const override {
     for (std::size_t at = end ? child_for(*end) + 1 : children_.size(); at-- > 0; end.reset()) {
-      if (!children_[at].subtree->scan_down(slots, end, visit)) {
+      if ((which == Keys::kAll || children_[at].live > 0) &&
+          !children_[at].subtree->scan_down(slots, end, which, visit)) {
         return false;
       }
     }
@@ -384,8 +385,8 @@ void KeyTree::scan(const Slots& slots, std::string_view from,
 }
 
 void KeyTree::scan_down(const Slots& slots, std::optional<std::string_view> end,
-                        const std::function<bool(KeyId)>& visit) const {
-  root_->scan_down(slots, end, visit);
+                        const std::function<bool(KeyId)>& visit, Keys which) const {
+  root_->scan_down(slots, end, which, visit);
 }
 
 }  // namespace skerry::crdt

@@ -44,7 +44,7 @@ class KeyTree {
             Keys which = Keys::kAll) const;
   // The same from the last key below `end`, or from the last of all, downward.
   void scan_down(const Slots& slots, std::optional<std::string_view> end,
-                 const std::function<bool(KeyId)>& visit) const;
+                 const std::function<bool(KeyId)>& visit, Keys which) const;
 
   class Subtree;
 

@@ -142,9 +142,11 @@ void Registers::scan(const KeyRange& range, const std::function<bool(KeyId)>& vi
       which);
 }
 
-void Registers::scan_down(const KeyRange& range, const std::function<bool(KeyId)>& visit) const {
-  in_order_.scan_down(slots_, range.end,
-                      [&](KeyId key) { return slots_[key].key() >= range.begin && visit(key); });
+void Registers::scan_down(const KeyRange& range, const std::function<bool(KeyId)>& visit,
+                          Keys which) const {
+  in_order_.scan_down(
+      slots_, range.end, [&](KeyId key) { return slots_[key].key() >= range.begin && visit(key); },
+      which);
 }
 
 }  // namespace skerry::crdt

@@ -61,7 +61,7 @@ class Registers {
   // Visits the slots in `range` in key order, until `visit` returns false.
   void scan(const KeyRange& range, const std::function<bool(KeyId)>& visit,
             Keys which = Keys::kAll) const;
-  void scan_down(const KeyRange& range, const std::function<bool(KeyId)>& visit) const;
+  void scan_down(const KeyRange& range, const std::function<bool(KeyId)>& visit, Keys which) const;
   std::uint64_t count_live(const KeyRange& range) const {
     return in_order_.count_live(slots_, range);
   }

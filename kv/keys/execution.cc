@@ -14,6 +14,22 @@
 namespace skerry::kv {
 namespace {
 
+// What is left of `range`, in order.
+std::vector<KeyRange> without(const KeyRange& range, const std::vector<const KeyRange*>& holes) {
+  std::vector<KeyRange> pieces{range};
+  for (const KeyRange* hole : holes) {
+    for (KeyRange& piece : std::exchange(pieces, {})) {
+      if (piece.begin < hole->begin) {
+        pieces.push_back({piece.begin, std::min(piece.end.value_or(hole->begin), hole->begin)});
+      }
+      if (hole->end && (!piece.end || *hole->end < *piece.end)) {
+        pieces.push_back({std::max(piece.begin, *hole->end), std::move(piece.end)});
+      }
+    }
+  }
+  return pieces;
+}
+
 // The apiserver puts compact_rev_key if its version is the one that it last saw, and otherwise
 // reads it. It crashes if the key is then absent, as it is on a node that has been restored or
 // refilled. So the key is made anew, and says that nothing is compacted.
@@ -101,13 +117,19 @@ std::vector<std::string> Execution::keys_taken(const DeleteRequest& request,
   if (request.want_previous) {
     response.previous = list(view_, {request.range}).kvs;
   }
+  constexpr std::size_t kMany = 64;  // Fewer cost less to pass over again than to go around.
   std::vector<std::string> keys;
-  KeyRange range = request.range;
   Slice whole = Slice::unlimited();
-  view_.scan(range, {.value = false}, whole, [&](KeyValue&& kv, auto /*id*/) {
-    keys.push_back(std::move(kv.key));
-    return true;
-  });
+  // Nothing may put a key in a range that the same transaction deletes.
+  for (KeyRange& range : without(request.range, emptied_)) {
+    view_.scan(range, {.value = false}, whole, [&](KeyValue&& kv, auto /*id*/) {
+      keys.push_back(std::move(kv.key));
+      return true;
+    });
+  }
+  if (keys.size() > kMany) {
+    emptied_.push_back(&request.range);
+  }
   response.deleted = std::ssize(keys);
   allowance_->slice.spend_keys(keys.size());
   return keys;

@@ -56,6 +56,7 @@ class Execution {
   Revision now_;
   Edit* edit_;
   Allowance* allowance_;
+  std::vector<const KeyRange*> emptied_;
   std::size_t transactions_ = 0;  // That it has begun,
   std::size_t others_ = 0;        // and the other requests.
 };

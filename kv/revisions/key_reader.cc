@@ -11,15 +11,15 @@
 namespace skerry::kv {
 
 void KeyReader::scan(const KeyRange& range, const std::function<bool(crdt::KeyId)>& visit,
-                     crdt::Direction direction) const {
+                     crdt::Direction direction, crdt::Keys which) const {
   const crdt::Registers& registers = document_->registers();
   const auto visit_shown = [&](crdt::KeyId key) {
     return names_.is_hidden(registers[key].key()) || visit(key);
   };
   if (direction == crdt::Direction::kUp) {
-    registers.scan(KeyNames::registers_of(range), std::ref(visit_shown));
+    registers.scan(KeyNames::registers_of(range), std::ref(visit_shown), which);
   } else {
-    registers.scan_down(KeyNames::registers_of(range), std::ref(visit_shown));
+    registers.scan_down(KeyNames::registers_of(range), std::ref(visit_shown), which);
   }
 }
 

@@ -44,9 +44,11 @@ class KeyReader {
   }
   // Visits in order every key that the document remembers, until `visit` returns false.
   void scan(const KeyRange& range, const std::function<bool(crdt::KeyId)>& visit,
-            crdt::Direction direction = crdt::Direction::kUp) const;
-  // Grows with the typed values that it renders, by the bytes that would cost as much to copy.
+            crdt::Direction direction = crdt::Direction::kUp,
+            crdt::Keys which = crdt::Keys::kAll) const;
+  // Grows with costly reads, such as of typed values, by the bytes that would cost as much to copy.
   std::uint64_t effort() const { return effort_; }
+  void add_effort(std::uint64_t bytes) const { effort_ += bytes; }
 
   // What a put leaves its key as, at revision `limit`.
   StoredWrite decode(std::string_view stored, Revision limit = StoredWrite::kMaxNumber) const;

@@ -47,6 +47,8 @@ const Event* RevisionIndex::event_or_cut(crdt::KeyId key, std::size_t index) con
 const Event* RevisionIndex::find(crdt::KeyId key, RevisionHorizon horizon) const {
   std::size_t index = newest(key);
   while (index != kCut && (index >= horizon.events || events_[index].at() > horizon.revision)) {
+    constexpr std::size_t kEffortPerStep = 64;
+    reader_.add_effort(kEffortPerStep);
     index = earlier(index);
   }
   const Event* event = event_or_cut(key, index);

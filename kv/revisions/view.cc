@@ -15,7 +15,7 @@ using crdt::Direction;
 // overlap. The runs start short, for a visitor that wants only the first.
 template <typename Visit>
 void scan_in_runs(const RevisionIndex& revisions, const KeyRange& range, Direction direction,
-                  const Visit& visit) {
+                  crdt::Keys which, const Visit& visit) {
   constexpr std::size_t kLongestRun = 32;
   boost::container::static_vector<crdt::KeyId, kLongestRun> run;
   std::size_t wanted = 2;
@@ -32,7 +32,7 @@ void scan_in_runs(const RevisionIndex& revisions, const KeyRange& range, Directi
         run.push_back(key);
         return run.size() < wanted || visit_run();
       },
-      direction);
+      direction, which);
   visit_run();
 }
 
@@ -112,6 +112,14 @@ std::optional<KeyValue> View::get(std::string_view key, Detail detail) const {
   return id ? read(*id, detail) : std::nullopt;
 }
 
+// Then a key whose register is dead is not there, and the index can skip all such.
+bool View::is_latest() const {
+  const RevisionHorizon latest = revisions_->latest();
+  return snapshot_ == nullptr && horizon_.events >= latest.events &&
+         horizon_.revision >= latest.revision &&
+         !revisions_->reader().document().graph().has_open_state_merge();
+}
+
 bool View::scan(KeyRange& rest, Detail detail, Slice& slice, const Visit& visit,
                 Direction direction) const {
   std::optional<std::string> stop;
@@ -143,7 +151,8 @@ bool View::scan(KeyRange& rest, Detail detail, Slice& slice, const Visit& visit,
     return !stop;
   };
   if (!rest.is_one_key()) {
-    scan_in_runs(*revisions_, rest, direction, visit_stored);
+    scan_in_runs(*revisions_, rest, direction, is_latest() ? crdt::Keys::kLive : crdt::Keys::kAll,
+                 visit_stored);
   } else if (const std::optional<crdt::KeyId> id = revisions_->reader().find(rest.begin)) {
     visit_stored(*id);
   }

@@ -46,6 +46,7 @@ class View {
   std::optional<std::int64_t> count(const KeyRange& range, Slice& slice) const;
 
  private:
+  bool is_latest() const;
   std::optional<KeyValue> read(crdt::KeyId key, Detail detail) const;
 
   const RevisionIndex* revisions_;

@@ -268,6 +268,36 @@ TEST_P(Slices, ADeleteTooLargeForOneChangeIsStillSeenAndKeptWholeOrNotAtAll) {
   EXPECT_EQ(response.deleted, response.previous.size());
 }
 
+TEST_P(Slices, DeletesOfATransactionThatOverlapTakeEachKeyOnce) {
+  for (int i = 100; i < 600; ++i) {
+    store.submit(put(std::to_string(i), "v"));
+  }
+  const Response response = store.run(txn({{DeleteRequest{{"2", "3"}}},
+                                           {DeleteRequest{{"4", "5"}}},
+                                           {DeleteRequest{{"15", "25"}}},
+                                           {DeleteRequest{{"11", std::nullopt}}}}));
+  std::vector<std::int64_t> deleted;
+  for (const Response& step : std::get<TxnResponse>(response.result).responses) {
+    deleted.push_back(std::get<DeleteResponse>(step.result).deleted);
+  }
+  EXPECT_EQ(deleted, (std::vector<std::int64_t>{100, 100, 50, 240}));
+  EXPECT_EQ(store.contents().size(), 10);
+}
+
+TEST_P(Slices, ACrowdOfWatchesWokenOnSuspicionMissesNothingAndGetsNoMore) {
+  std::vector<std::unique_ptr<Watch>> watches;
+  for (int i = 1000; i < 1300; ++i) {
+    watches.push_back(store.watch({{"a", "k" + std::to_string(i)}}));
+  }
+  for (int i = 1300; i-- > 1000;) {
+    store.submit(put("k" + std::to_string(i), "v"));
+  }
+  store.flush();
+  for (std::size_t i = 0; i < watches.size(); ++i) {
+    EXPECT_EQ(drain(*watches[i]).events.size(), i);
+  }
+}
+
 TEST_P(Slices, QuestionsAboutHistoryGoInTurns) {
   store.run(put("a", "v"));
   const crdt::Heads before = store.heads();
