@@ -13,7 +13,7 @@ skerry_library(skerry_kv
   reads/comparison.cc reads/fixed_view.cc reads/key_sorter.cc reads/long_range.cc
   reads/range_cursor.cc sharing/turns.cc
   watch/long_events.cc watch/watch.cc watch/watch_index.cc
-  keys/conflicts.cc keys/history_queries.cc keys/reverts.cc
+  keys/change_ops.cc keys/conflicts.cc keys/history_queries.cc keys/reverts.cc
   lease/attached_keys.cc lease/endings.cc lease/key_copy.cc lease/leases.cc lease/merge_preview.cc
   lease/repairs.cc lease/settlement.cc lease/timers.cc
   format/lease_registers.cc revisions/displaced_put.cc

@@ -1,17 +1,14 @@
 #include "kv/keys/history_queries.h"
 
 #include <algorithm>
-#include <charconv>
 #include <functional>
-#include <iterator>
-#include <ranges>
 #include <string_view>
 #include <utility>
 
+#include "kv/keys/change_ops.h"
 #include "kv/keys/conflicts.h"
 #include "kv/keys/execution.h"
 #include "kv/reads/fixed_view.h"
-#include "kv/typed/share.h"
 
 namespace skerry::kv {
 namespace {
@@ -60,29 +57,6 @@ bool scan_slice(const KeyReader& reader, KeyRange& rest, Slice& slice,
 }
 
 std::size_t size_of(const std::optional<std::string>& value) { return value ? value->size() : 0; }
-
-std::string hex_of(std::uint64_t number) {
-  std::string digits(16, '\0');
-  digits.resize(static_cast<std::size_t>(
-      std::to_chars(digits.data(), digits.data() + digits.size(), number, 16).ptr - digits.data()));
-  return digits;
-}
-
-std::string text_of_part(std::string_view stored) {
-  return Part(PartTree(), PartPut::read(stored)).json();
-}
-
-std::optional<std::string> text_of_content(const Content& content) {
-  if (content.tombstone) {
-    return std::nullopt;
-  }
-  if (!content.typed()) {
-    return std::string(content.value);
-  }
-  // A counter's total lies in its shares.
-  const PartPut root = PartPut::read(content.value);
-  return root.kind == Node::Kind::kCounter && !root.is_format_1 ? "" : text_of_part(content.value);
-}
 
 // One op of each change that wrote a key, newest first. Two chains run side by side: the ops of the
 // key's own register, and those of its edit register.
@@ -134,6 +108,22 @@ std::optional<Difference> difference_of(crdt::KeyId key, const View& before, con
   return found.before != found.after ? std::optional(std::move(found)) : std::nullopt;
 }
 
+// Without their values. Returns their size.
+std::size_t add_first_ops(ChangeOps ops, Slice& slice, Change& change) {
+  constexpr std::size_t kOpsInBrief = 4;
+  std::size_t bytes = 0;
+  Slice whole = Slice::unlimited();
+  const Outcome<bool> read = ops.read(whole, [&](Op&& op) {
+    op.value = op.value ? std::optional(std::string()) : std::nullopt;
+    bytes += bytes_in(change.ops.emplace_back(std::move(op)));
+    return change.ops.size() < kOpsInBrief;
+  });
+  check(bool{read}, "a change that has just been found is still there");
+  slice.spend_keys(4);
+  slice.spend_bytes(whole.spent_of(Slice::unlimited()));
+  return bytes;
+}
+
 // A page, once it is complete.
 template <typename Item>
 using Paged = std::optional<Outcome<Page<Item>>>;
@@ -151,39 +141,6 @@ void HistoryQueries::resolve(const Caller& caller, const std::string& hex_prefix
   });
 }
 
-Op HistoryQueries::describe(const crdt::Op& op) const {
-  const std::optional<std::string> blank = op.value ? std::optional(std::string()) : std::nullopt;
-  switch (tag_of(op.key)) {
-    case tag::kKey:
-      return {"key", std::string(KeyNames::key_of(op.key)), "",
-              op.value ? text_of_content(reader().decode(*op.value).content) : blank};
-    case tag::kPart: {
-      ByteReader in(op.key.substr(1));
-      const std::string key(in.sized());
-      const std::string_view path = in.rest();
-      const char last = last_step(path);
-      if (last == step::kMark || last == step::kWhole) {
-        return {"other", "", "", blank};
-      }
-      if (op.value && last == step::kShare) {
-        ShareSum share(0);
-        share.add(Share::read(*op.value));
-        return {"part", key, describe_path(path), std::to_string(share.total())};
-      }
-      const bool has_text = op.value && last != 0 && last != step::kMove;
-      return {"part", key, describe_path(path), has_text ? text_of_part(*op.value) : blank};
-    }
-    case tag::kLease:
-      return {"lease", hex_of(word_at(op.key, 1)), "", blank};
-    case tag::kMember:
-      return {"member", hex_of(word_at(op.key, 9)), "", blank};
-    case tag::kAuth:
-      return {"auth", "", "", blank};
-    default:
-      return {"other", "", "", blank};
-  }
-}
-
 Author HistoryQueries::author_of(const crdt::ChangeId& change) const {
   AuthorRegister author =
       AuthorRegister::find(replica_->document(), change.stamp.actor).value_or(AuthorRegister());
@@ -192,26 +149,15 @@ Author HistoryQueries::author_of(const crdt::ChangeId& change) const {
                                       : std::nullopt};
 }
 
-Change HistoryQueries::describe(crdt::Position position, bool in_full) const {
-  constexpr std::size_t kOpsInBrief = 4;
-  crdt::Change change = replica_->document().change_at(position);
-  while (change.ops.size() > 1 && is_attachment(change.ops.back().key)) {
-    change.ops.pop_back();
-  }
-  Change out{replica_->document().graph().id(position),
-             change.sequence,
-             change.parents,
-             change.ops.size(),
-             {}};
-  out.author = author_of(out.id);
-  for (const crdt::Op& op :
-       change.ops | std::views::take(in_full ? change.ops.size() : kOpsInBrief)) {
-    if (std::optional<std::string>& value = out.ops.emplace_back(describe(op)).value;
-        value && !in_full) {
-      value = std::string();
-    }
-  }
-  return out;
+Change HistoryQueries::describe(crdt::Position position) const {
+  const crdt::Document& document = replica_->document();
+  const crdt::ChangeId id = document.graph().id(position);
+  return {id,
+          document.op_log().change(position).sequence,
+          document.graph().parents(position),
+          ChangeOps(reader(), position).size(),
+          {},
+          author_of(id)};
 }
 
 void HistoryQueries::log(const Caller& caller, const std::optional<crdt::ChangeId>& after,
@@ -227,10 +173,9 @@ void HistoryQueries::log(const Caller& caller, const std::optional<crdt::ChangeI
                       return std::nullopt;
                     }
                     if (graph.state_merge_at(at - 1) == nullptr) {
-                      Change change = describe(at - 1, false);
-                      slice.spend_keys(4 + change.op_count);
+                      Change change = describe(at - 1);
                       const std::size_t bytes =
-                          change.ops.size() * (sizeof(Op) + change.ops.front().key.size());
+                          add_first_ops(ChangeOps(reader(), at - 1), slice, change);
                       filler.add(std::move(change), bytes);
                     }
                   }
@@ -238,13 +183,25 @@ void HistoryQueries::log(const Caller& caller, const std::optional<crdt::ChangeI
                 });
 }
 
-void HistoryQueries::show(const Caller& caller, const crdt::ChangeId& id, Then<Change> then) {
-  read(caller, root_only, std::move(then), [&]() -> Outcome<Change> {
+void HistoryQueries::show(const Caller& caller, const crdt::ChangeId& id, Then<Shown> then) {
+  read(caller, root_only, std::move(then), [&]() -> Outcome<Shown> {
     if (const std::optional<crdt::Position> position = replica_->document().graph().find(id)) {
-      return describe(*position, true);
+      Shown shown{describe(*position), std::make_shared<ChangeOps>(reader(), *position)};
+      Slice slice = replica_->slice();
+      std::size_t bytes = 0;
+      const Outcome<bool> ended = ChangeOps(reader(), *position).read(slice, [&](Op&& op) {
+        bytes += bytes_in(shown.ops.emplace_back(std::move(op)));
+        return bytes <= MemoryAccount::kSmallBytes;
+      });
+      if (ended && *ended) {
+        shown.unread_ops.reset();
+      } else {
+        shown.ops.clear();
+      }
+      return shown;
     }
     if (id == crdt::first_change()) {
-      return Change{id};
+      return Shown{{id}};
     }
     if (replica_->document().contains(id)) {
       return Refusal{Refusal::kCompacted, "that change has been compacted"};

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -14,6 +15,10 @@ namespace skerry::kv {
 // span keys. The rest takes the right to read the keys.
 class HistoryQueries : Service {
  public:
+  struct Shown : Change {
+    std::shared_ptr<LongList<Op>> unread_ops{};  // In place of `ops`, if they are too large.
+  };
+
   HistoryQueries(Replica& replica, AccessControl& access) : Service(replica, access) {}
 
   // By the first digits of its hash.
@@ -22,7 +27,7 @@ class HistoryQueries : Service {
   // without values.
   void log(const Caller& caller, const std::optional<crdt::ChangeId>& after, std::size_t limit,
            Then<Page<Change>> then);
-  void show(const Caller& caller, const crdt::ChangeId& id, Then<Change> then);
+  void show(const Caller& caller, const crdt::ChangeId& id, Then<Shown> then);
   // Empty heads are the present.
   void diff(const Caller& caller, const crdt::Heads& from, const crdt::Heads& to,
             const KeyRange& range, std::size_t limit, Then<Page<Difference>> then);
@@ -36,8 +41,8 @@ class HistoryQueries : Service {
  private:
   const KeyReader& reader() const { return replica_->revisions().reader(); }
   Author author_of(const crdt::ChangeId& change) const;
-  Change describe(crdt::Position position, bool in_full) const;
-  Op describe(const crdt::Op& op) const;
+  // Without its ops.
+  Change describe(crdt::Position position) const;
   std::optional<std::string> value_put(crdt::KeyId key, crdt::OpIndex op) const;
 };
 

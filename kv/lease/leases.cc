@@ -6,12 +6,22 @@
 #include <ranges>
 #include <utility>
 
+#include "kv/lease/leased_keys.h"
+
 namespace skerry::kv {
 namespace {
 
 constexpr Duration kEarlyPatience{500};
 constexpr std::size_t kMaxEarly = 1024;
 constexpr std::size_t kMaxExpiriesInTick = 1000;
+
+bool fits_at_once(const std::set<std::string>& keys, const Caller& caller, std::size_t most) {
+  std::size_t bytes = 0;
+  const std::size_t room = caller.account ? caller.account->room() : MemoryAccount::kLargeBytes;
+  return keys.size() <= most && std::ranges::all_of(keys, [&](const std::string& key) {
+           return (bytes += key.size()) <= room;
+         });
+}
 
 }  // namespace
 
@@ -218,9 +228,9 @@ void Leases::revoke(const Caller& caller, LeaseId id, Then<> then) {
              });
 }
 
-void Leases::inspect(const Caller& caller, LeaseId id, bool with_keys, Then<Lease> then) {
+void Leases::inspect(const Caller& caller, LeaseId id, bool with_keys, Then<Inspection> then) {
   read(caller, with_keys ? right_to_keys(Permission::kRead, id) : any_user, std::move(then),
-       [&]() -> Outcome<Lease> {
+       [&]() -> Outcome<Inspection> {
          const LeaseTimers::Timer* timer = timers_.find(id);
          if (timer == nullptr) {
            return Refusal::kLeaseNotFound;
@@ -229,10 +239,17 @@ void Leases::inspect(const Caller& caller, LeaseId id, bool with_keys, Then<Leas
          const std::int64_t seconds = timer->terms.seconds;
          const Duration left = std::max(timer->due - timers_.now() - Duration(1), Duration());
          const bool kept_here = timer->terms.keeper == replica_->identity().member;
-         return Lease{id,
-                      seconds,
-                      kept_here ? std::chrono::floor<std::chrono::seconds>(left).count() : seconds,
-                      {keys.begin(), keys.end()}};
+         Inspection found{
+             {id, seconds,
+              kept_here ? std::chrono::floor<std::chrono::seconds>(left).count() : seconds}};
+         if (fits_at_once(keys, caller, replica_->settings().slice_keys)) {
+           found.keys.assign(keys.begin(), keys.end());
+         } else {
+           found.unread_keys = std::make_shared<LeasedKeys>(
+               replica_->view(), id, KeyRange{*keys.begin(), *keys.rbegin() + '\0'},
+               caller.account);
+         }
+         return found;
        });
 }
 

@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <deque>
+#include <memory>
 #include <set>
 #include <string>
 #include <string_view>
@@ -18,6 +19,10 @@ namespace skerry::kv {
 // it. Deadlines are not replicated, so only the keeper can tell that one has passed.
 class Leases final : Service, private Replica::Subscriber {
  public:
+  struct Inspection : Lease {
+    std::shared_ptr<LongList<KeyValue>> unread_keys{};  // In place of `keys`, if they are many.
+  };
+
   Leases(Replica& replica, AccessControl& access, const Members& members,
          PeerProgress& peer_progress);
 
@@ -31,7 +36,7 @@ class Leases final : Service, private Replica::Subscriber {
   void resume(const Caller& caller, const Lease& lease, Then<Lease> then);
   void keep_alive(const Caller& caller, LeaseId id, Then<Lease> then);
   void revoke(const Caller& caller, LeaseId id, Then<> then);
-  void inspect(const Caller& caller, LeaseId id, bool with_keys, Then<Lease> then);
+  void inspect(const Caller& caller, LeaseId id, bool with_keys, Then<Inspection> then);
   void list(const Caller& caller, Then<std::vector<LeaseId>> then);
 
   void tick();

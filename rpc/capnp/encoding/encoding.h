@@ -35,6 +35,7 @@ kv::Response read(api::Reply::Reader in);
 kv::WatchEvent read(api::Event::Reader in);
 
 void write(const kv::Lease& lease, api::LeaseReply::Builder out);
+void write(const kv::Op& op, api::Change::Op::Builder out);
 void write(const kv::Change& change, api::Change::Builder out);
 void write(const kv::Difference& difference, api::Difference::Builder out);
 void write(const kv::Write& write, api::Writes::Write::Builder out);

@@ -58,6 +58,8 @@ kv::Lease read(api::LeaseReply::Reader in) {
           net::read_list(in.getKeys(), string_of)};
 }
 
+void write(const kv::Op& op, api::Change::Op::Builder out) { write_change_op(op, out); }
+
 void write(const kv::Change& change, api::Change::Builder out) {
   net::write_id(change.id, out.initId());
   out.setSequence(change.sequence);

@@ -10,6 +10,7 @@ namespace {
 
 // A pointer has its kind in two bits, then a distance in words, and in its upper half the sizes.
 constexpr std::uint64_t kListKind = 1;
+constexpr std::uint64_t kOfPointers = 6;
 constexpr std::uint64_t kOfStructs = 7;
 constexpr unsigned kKindBits = 2;
 constexpr std::size_t kListHeadWords = 2;  // A pointer to it, and a tag.
@@ -40,7 +41,9 @@ bool LongField::put_head(const Put& put) const {
   const std::uint64_t sizes = data_words_ << 32 | pointers_ << 48;
   const std::array<std::uint64_t, kListHeadWords> list{
       kListKind | kOfStructs << 32 | (count_ * struct_words()) << 35, count_ << kKindBits | sizes};
-  return put(shape_ == Shape::kList ? bytes_of(list) : bytes_of({&sizes, 1}));
+  const std::uint64_t other =
+      shape_ == Shape::kStruct ? sizes : kListKind | kOfPointers << 32 | count_ << 35;
+  return put(shape_ == Shape::kList ? bytes_of(list) : bytes_of({&other, 1}));
 }
 
 // Its pointers must now reach past the later structs, and past the rest of the earlier items.

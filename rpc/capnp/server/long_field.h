@@ -23,7 +23,11 @@ namespace skerry::rpc::native {
 // times: to measure them, for their structs, and for the rest.
 class LongField {
  public:
-  enum class Shape : std::uint8_t { kList, kStruct };
+  enum class Shape : std::uint8_t {
+    kList,
+    kStruct,
+    kPointers,  // A list of blobs, for which each item is a struct of one pointer.
+  };
   using Words = kj::ArrayPtr<const capnp::word>;
   // Each is a message of one segment, whose root comes first.
   using Items = kv::LongList<Words>;
@@ -76,7 +80,19 @@ capnp::word* pointer_of(Builder parent, kj::StringPtr field) {
          index;
 }
 
-// A list of the store's as the items of a field of `Struct`s.
+template <typename Struct, typename Item>
+void write_item(const Item& item, capnp::MessageBuilder& message, Struct* /*type*/) {
+  write(item, message.initRoot<Struct>());
+}
+inline void write_item(const kv::KeyValue& kv, capnp::MessageBuilder& message,
+                       capnp::Data* /*type*/) {
+  message.initRoot<capnp::AnyPointer>()
+      .initAsAnyStruct(0, 1)
+      .getPointerSection()[0]
+      .setAs<capnp::Data>(net::data_of(kv.key));
+}
+
+// A list of the store's as the items of a field of `Struct`s, or of the Data of keys.
 template <typename Struct, typename Item>
 class ItemsAs final : public LongField::Items {
  public:
@@ -90,7 +106,7 @@ class ItemsAs final : public LongField::Items {
       slice.spend_bytes(bytes);
       capnp::MallocMessageBuilder message(
           static_cast<unsigned>(bytes / sizeof(capnp::word) + kSpareWords));
-      native::write(item, message.initRoot<Struct>());
+      write_item(item, message, static_cast<Struct*>(nullptr));
       check(message.getSegmentsForOutput().size() == 1, "an item fits its first segment");
       return take(LongField::Words(message.getSegmentsForOutput()[0]));
     });
@@ -100,5 +116,12 @@ class ItemsAs final : public LongField::Items {
  private:
   std::shared_ptr<kv::LongList<Item>> items_;
 };
+
+template <typename Struct, typename Item>
+std::shared_ptr<LongField> field_of(std::shared_ptr<kv::LongList<Item>> items,
+                                    LongField::Shape shape = LongField::Shape::kList) {
+  return std::make_shared<LongField>(std::make_unique<ItemsAs<Struct, Item>>(std::move(items)),
+                                     shape);
+}
 
 }  // namespace skerry::rpc::native

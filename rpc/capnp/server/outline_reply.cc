@@ -22,11 +22,19 @@ void find_places(api::Reply::Builder reply, kv::ListsInOrder& lists, std::vector
       find_places(step, lists, places);
     }
   } else if (const std::shared_ptr<kv::LongRange> list = lists.next()) {
-    places.push_back({reply, list,
-                      std::make_shared<LongField>(
-                          std::make_unique<ItemsAs<api::KeyValue, kv::KeyValue>>(list),
-                          reply.isPut() ? LongField::Shape::kStruct : LongField::Shape::kList)});
+    places.push_back(
+        {reply, list,
+         field_of<api::KeyValue, kv::KeyValue>(
+             list, reply.isPut() ? LongField::Shape::kStruct : LongField::Shape::kList)});
   }
+}
+
+kv::Outcome<bool> measure_within(std::size_t words, LongField& field, kv::Slice& slice) {
+  kv::Outcome<bool> ended = field.measure(slice);
+  if (field.words() > words) {
+    return kv::Refusal{kv::Refusal::kTooLarge, "the reply would be over 4 GiB: read it in pages"};
+  }
+  return ended;
 }
 
 void open_gap(Place& place, PendingCall& call) {
@@ -58,6 +66,27 @@ void write_whole(const kv::Answer<kv::Outline>& answer, api::Reply::Builder out)
   }
 }
 
+void finish_with_gap(const std::shared_ptr<PendingCall>& call, Gap gap,
+                     std::function<void(const kv::Refusal&)> refuse) {
+  call->store().turns().repeat(
+      call->client().account(), [call, gap = std::move(gap), refuse = std::move(refuse)] {
+        if (!call->is_wanted()) {
+          return true;
+        }
+        kv::Slice slice = call->store().slice();
+        const kv::Outcome<bool> ended = measure_within(ReplyWriter::kMostWords, *gap.field, slice);
+        if (!ended) {
+          refuse(ended.error());
+        } else if (!*ended) {
+          return false;
+        } else if (!gap.field->empty()) {
+          call->add_gap(gap);
+        }
+        call->finish();
+        return true;
+      });
+}
+
 void write_with_gaps(const std::shared_ptr<PendingCall>& call,
                      const kv::Answer<kv::Outline>& answer, api::Reply::Builder out,
                      std::size_t most_words, std::function<void(std::size_t)> done) {
@@ -74,11 +103,9 @@ void write_with_gaps(const std::shared_ptr<PendingCall>& call,
         kv::Slice slice = call->store().slice();
         for (; call->is_wanted() && measured < places.size(); ++measured) {
           LongField& field = *places[measured].field;
-          const kv::Outcome<bool> ended = field.measure(slice);
-          if (!ended || words + field.words() > most_words) {
-            const kv::Refusal too_large{kv::Refusal::kTooLarge,
-                                        "the reply would be over 4 GiB: read it in pages"};
-            write(ended ? too_large : ended.error(), out.initError());
+          const kv::Outcome<bool> ended = measure_within(most_words - words, field, slice);
+          if (!ended) {
+            write(ended.error(), out.initError());
             done(0);
             return true;
           }

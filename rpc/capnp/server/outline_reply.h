@@ -17,6 +17,11 @@ void write_with_gaps(const std::shared_ptr<PendingCall>& call,
                      const kv::Answer<kv::Outline>& answer, api::Reply::Builder out,
                      std::size_t most_words, std::function<void(std::size_t words)> done);
 
+// Finishes the call once the field is measured, with a gap for it; or after telling `refuse` why
+// not.
+void finish_with_gap(const std::shared_ptr<PendingCall>& call, Gap gap,
+                     std::function<void(const kv::Refusal&)> refuse);
+
 inline bool is_whole(const kv::Answer<kv::Outline>& answer) {
   return !answer.outcome || answer.outcome->lists.empty();
 }

@@ -10,7 +10,10 @@
 #include <variant>
 #include <vector>
 
+#include "kv/api/request_checks.h"
+#include "kv/keys/change_ops.h"
 #include "rpc/capnp/server/batch.h"
+#include "rpc/capnp/server/outline_reply.h"
 #include "rpc/capnp/server/stream_servers.h"
 #include "rpc/version.h"
 
@@ -75,6 +78,23 @@ constexpr auto kWrites = [](const kv::Page<kv::Write>& page, api::Writes::Builde
   out.setMore(page.more);
 };
 
+// For the outcomes that may have left a list unread.
+std::optional<Gap> gap_for(const auto& /*outcome*/, auto /*out*/) { return std::nullopt; }
+std::optional<Gap> gap_for(const kv::Leases::Inspection& lease, api::LeaseReply::Builder out) {
+  if (!lease.unread_keys) {
+    return std::nullopt;
+  }
+  return Gap{pointer_of(out, "keys"),
+             field_of<capnp::Data>(lease.unread_keys, LongField::Shape::kPointers)};
+}
+std::optional<Gap> gap_for(const kv::HistoryQueries::Shown& change,
+                           api::Store::ShowResults::Builder out) {
+  if (!change.unread_ops) {
+    return std::nullopt;
+  }
+  return Gap{pointer_of(out.getChange(), "ops"), field_of<api::Change::Op>(change.unread_ops)};
+}
+
 class StoreServer final : public api::Store::Server {
  public:
   explicit StoreServer(ClientContext client)
@@ -111,10 +131,16 @@ class StoreServer final : public api::Store::Server {
       }
       auto out = context.getResults();
       write(given.header, out.initHeader());
-      if (given.outcome) {
-        fill(*given.outcome, out);
-      } else {
+      const auto refuse = [out](const kv::Refusal& refusal) mutable {
+        write(refusal, out.initError());
+      };
+      if (!given.outcome) {
         write(given.outcome.error(), out.initError());
+      } else {
+        fill(*given.outcome, out);
+        if (std::optional<Gap> gap = gap_for(*given.outcome, out)) {
+          return finish_with_gap(call, std::move(*gap), refuse);
+        }
       }
       call->finish();
     };
@@ -243,7 +269,7 @@ class StoreServer final : public api::Store::Server {
   }
 
   kj::Promise<void> inspectLease(InspectLeaseContext context) override {
-    return answer<kv::Lease>(
+    return answer<kv::Leases::Inspection>(
         context,
         [in = context.getParams()](auto& store, auto& caller, auto then) {
           store.leases().inspect(caller, in.getId(), in.getWithKeys(), then);
@@ -297,7 +323,7 @@ class StoreServer final : public api::Store::Server {
                                                                       auto then) {
       store.history_queries().show(caller, id, then);
     };
-    return answer<kv::Change>(
+    return answer<kv::HistoryQueries::Shown>(
         context, ask, [](const kv::Change& change, auto out) { write(change, out.initChange()); });
   }
 

@@ -98,10 +98,7 @@ class WatchServer final : public api::Watch::Server {
   // The events are gone from the watch, so a call that is cancelled meanwhile leaves them to the
   // next.
   kj::Promise<void> answer_long(Waiting& place, NextContext context, const kv::WatchBatch& batch) {
-    long_ = {batch.revision,
-             std::make_shared<LongField>(
-                 std::make_unique<ItemsAs<api::Event, kv::WatchEvent>>(batch.unread),
-                 LongField::Shape::kList)};
+    long_ = {batch.revision, field_of<api::Event>(batch.unread)};
     measure_->soon();
     return answer(place, context);
   }

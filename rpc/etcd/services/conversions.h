@@ -76,6 +76,12 @@ class ConvertedList final : public LongResponse::List {
   Convert convert_;
 };
 
+inline std::shared_ptr<LongResponse::List> messages_of(
+    std::shared_ptr<kv::LongList<kv::KeyValue>> kvs) {
+  return std::make_shared<ConvertedList<kv::KeyValue, pb::KeyValue>>(
+      std::move(kvs), [](kv::KeyValue&& kv, pb::KeyValue& out) { write(std::move(kv), out); });
+}
+
 // Whatever the end, an empty key gives the range that the store refuses for that.
 inline kv::KeyRange range_of(const std::string& key, const std::string& end) {
   if (key.empty() || end.empty()) {

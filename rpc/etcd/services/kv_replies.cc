@@ -119,8 +119,7 @@ void reply_to(const kv::Identity& self, const kv::Answer<kv::Outline>& answer, C
   LongResponse response;
   for (const std::shared_ptr<kv::LongRange>& list : answer.outcome->lists) {
     if (list) {
-      response.lists.push_back(std::make_shared<ConvertedList<kv::KeyValue, pb::KeyValue>>(
-          list, [](kv::KeyValue&& kv, pb::KeyValue& out) { write(std::move(kv), out); }));
+      response.lists.push_back(messages_of(list));
     }
   }
   response.skeleton = [write_all, outline = *answer.outcome,

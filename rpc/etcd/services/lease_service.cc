@@ -13,12 +13,38 @@ namespace skerry::rpc::etcd {
 namespace {
 
 // To a keep-alive or a query, an unknown lease is no error, and has this time to live.
-kv::Answer<kv::Lease> or_unknown(kv::Answer<kv::Lease> answer, kv::LeaseId id,
-                                 std::int64_t seconds) {
+template <typename Lease>
+kv::Answer<Lease> or_unknown(kv::Answer<Lease> answer, kv::LeaseId id, std::int64_t seconds) {
   if (!answer.outcome && answer.outcome.error() == kv::Refusal::kLeaseNotFound) {
-    answer.outcome = kv::Lease{id, 0, seconds};
+    answer.outcome = Lease{kv::Lease{id, 0, seconds}};
   }
   return answer;
+}
+
+void tell_time_to_live(const kv::Store& store, const kv::Answer<kv::Leases::Inspection>& answer,
+                       Call& call) {
+  if (!answer.outcome) {
+    call.finish(status_of(answer.outcome.error()));
+    return;
+  }
+  const kv::Leases::Inspection& lease = *answer.outcome;
+  pb::LeaseTimeToLiveResponse out;
+  write_header(store.identity(), answer.header.revision, *out.mutable_header());
+  out.set_id(lease.id);
+  out.set_ttl(lease.remaining_seconds);
+  out.set_grantedttl(lease.granted_seconds);
+  out.mutable_keys()->Add(lease.keys.begin(), lease.keys.end());
+  if (!lease.unread_keys) {
+    call.reply(out);
+    return;
+  }
+  call.send(LongResponse{{messages_of(lease.unread_keys)},
+                         [out](const std::vector<bool>& /*has_items*/) {
+                           return LongResponse::Skeleton{
+                               std::make_unique<pb::LeaseTimeToLiveResponse>(out)};
+                         },
+                         pb::LeaseTimeToLiveResponse::descriptor()->FindFieldByName("keys")});
+  call.finish({});
 }
 
 class KeepAliveStream final : public Conversation {
@@ -85,16 +111,10 @@ void add_lease_service(const Backend& backend, Methods& methods) {
   methods.set_vital(service + "KeepAlive");
   methods.add_unary<pb::LeaseTimeToLiveRequest>(
       service + "TimeToLive", "lease/timetolive", [&store](const auto& in, const CallPtr& call) {
-        const auto reply = reply_with<pb::LeaseTimeToLiveResponse, kv::Lease>(
-            store, call, [](const kv::Lease& lease, auto& out) {
-              out.set_id(lease.id);
-              out.set_ttl(lease.remaining_seconds);
-              out.set_grantedttl(lease.granted_seconds);
-              out.mutable_keys()->Add(lease.keys.begin(), lease.keys.end());
-            });
-        store.leases().inspect(
-            call->caller(), in.id(), in.keys(),
-            [reply, id = in.id()](const auto& answer) { reply(or_unknown(answer, id, -1)); });
+        store.leases().inspect(call->caller(), in.id(), in.keys(),
+                               [&store, call, id = in.id()](const auto& answer) {
+                                 tell_time_to_live(store, or_unknown(answer, id, -1), *call);
+                               });
       });
   methods.add_unary<pb::LeaseLeasesRequest>(
       service + "Leases", "lease/leases", [&store](const auto&, const CallPtr& call) {

@@ -21,8 +21,9 @@
 #include "rpc/etcd/transport/call_counts.h"
 
 namespace google::protobuf {
+class FieldDescriptor;
 class Message;
-}
+}  // namespace google::protobuf
 
 namespace skerry::rpc::etcd {
 
@@ -65,6 +66,9 @@ struct LongResponse {
   std::vector<std::shared_ptr<List>> lists;
   // Called once they are measured, with whether each has any items.
   std::function<Skeleton(const std::vector<bool>&)> skeleton;
+  // Set if the one list is this repeated field of bytes, the response's last. It has no stand-in,
+  // and its items are the first fields of the messages that are read.
+  const google::protobuf::FieldDescriptor* of_bytes = nullptr;
 };
 
 // Sends the next of a series of responses, and returns whether that was the last. It asks `fits`
@@ -113,7 +117,7 @@ class Conversation {
 
 struct Method {
   // Transports parse each request into this one message, so handlers copy what they keep.
-  std::shared_ptr<Message> request;
+  mutable std::shared_ptr<Message> request;
   // One of these is set.
   std::function<void(const Message&, CallPtr)> answer;
   std::function<std::unique_ptr<Conversation>(CallPtr)> converse;

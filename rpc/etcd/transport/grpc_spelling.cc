@@ -42,6 +42,20 @@ std::string varint_of(std::uint64_t number) {
   return std::string(out.view());
 }
 
+std::string tag_of(const FieldDescriptor& field) {
+  constexpr std::uint64_t kLengthDelimited = 2;
+  return varint_of(static_cast<std::uint64_t>(field.number()) << 3 | kLengthDelimited);
+}
+
+Result<std::vector<Spelling::Joint>, CallStatus> framed(std::vector<Spelling::Joint> joints,
+                                                        std::size_t size) {
+  if (const CallVerdict possible = check_size(size); !possible) {
+    return possible.error();
+  }
+  write_framing(size, joints.front().text.insert(0, kFramingBytes, '\0').data());
+  return joints;
+}
+
 // Fields may come in any order. So each message is written as its plain fields, and then those that
 // are messages, one by one.
 class Layout {
@@ -77,9 +91,7 @@ class Layout {
  private:
   std::size_t add_field(const FieldDescriptor& field, const Message& value,
                         std::vector<Spelling::Joint>& joints) {
-    constexpr std::uint64_t kLengthDelimited = 2;
-    const std::string tag =
-        varint_of(static_cast<std::uint64_t>(field.number()) << 3 | kLengthDelimited);
+    const std::string tag = tag_of(field);
     if (placed_ < stand_ins_->size() && &value == (*stand_ins_)[placed_]) {
       const Spelling::ListSize list = (*sizes_)[placed_++];
       joints.back().before_first = joints.back().before_others = tag;
@@ -122,13 +134,21 @@ class GrpcSpelling final : public Spelling {
 
   Result<std::vector<Joint>, CallStatus> joints(const LongResponse::Skeleton& skeleton,
                                                 const std::vector<ListSize>& sizes) const override {
-    std::vector<Joint> joints{{std::string(kFramingBytes, '\0')}};
+    std::vector<Joint> joints(1);
     const std::size_t size = Layout(skeleton, sizes).add(*skeleton.response, joints);
-    if (const CallVerdict possible = check_size(size); !possible) {
-      return possible.error();
-    }
-    write_framing(size, joints.front().text.data());
-    return joints;
+    return framed(std::move(joints), size);
+  }
+
+  void bytes_item(const std::string& bytes, std::string& out) const override {
+    out.append(varint_of(bytes.size())).append(bytes);
+  }
+
+  Result<std::vector<Joint>, CallStatus> bytes_joints(const Message& response,
+                                                      const FieldDescriptor& field,
+                                                      ListSize size) const override {
+    const std::string tag = tag_of(field);
+    return framed({{response.SerializeAsString(), tag, tag}, {}},
+                  response.ByteSizeLong() + size.items * tag.size() + size.bytes);
   }
 };
 

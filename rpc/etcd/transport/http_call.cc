@@ -13,7 +13,7 @@ HttpCall::HttpCall(CallStart start, const Spelling& spelling)
       store_(start.store),
       caller_(std::move(start.caller)),
       response_(start.response),
-      kept_charge_(caller_.account, caller_.token.size()),
+      kept_charge_(caller_.account, sizeof *this + caller_.token.size()),
       unread_charge_(caller_.account) {}
 
 // A stream that is being read may go on asking, since it may be cancelling what it holds.
@@ -108,6 +108,9 @@ void HttpCall::take(std::string_view bytes) {
     conversation_->on_request(request);
   } else {
     method_->answer(request, shared_from_this());
+  }
+  if (bytes.size() > net::MemoryAccount::kLargeBytes / 16) {
+    method_->request.reset(request.New());  // Clearing it would keep its memory.
   }
 }
 

@@ -42,16 +42,14 @@ class JsonSpelling final : public Spelling {
         this->item(reflection.GetMessage(item, field), out);
         continue;
       }
-      std::string text;
-      if (field->enum_type() != nullptr) {
-        text = reflection.GetEnum(item, field)->name();
-      } else if (field->type() == FieldDescriptor::TYPE_BYTES) {
-        std::string scratch;
-        google::protobuf::Base64Escape(reflection.GetStringReference(item, field, &scratch), &text);
-      } else {
-        text = std::to_string(reflection.GetInt64(item, field));
+      if (std::string scratch; field->type() == FieldDescriptor::TYPE_BYTES) {
+        bytes_item(reflection.GetStringReference(item, field, &scratch), out);
+        continue;
       }
-      out.append("\"").append(text).append("\"");
+      out.append("\"")
+          .append(field->enum_type() != nullptr ? reflection.GetEnum(item, field)->name()
+                                                : std::to_string(reflection.GetInt64(item, field)))
+          .append("\"");
     }
     out += '}';
   }
@@ -72,6 +70,21 @@ class JsonSpelling final : public Spelling {
     }
     joints.push_back({std::string(rest)});
     return joints;
+  }
+
+  void bytes_item(const std::string& bytes, std::string& out) const override {
+    std::string text;
+    google::protobuf::Base64Escape(bytes, &text);
+    out.append("\"").append(text).append("\"");
+  }
+
+  Result<std::vector<Joint>, CallStatus> bytes_joints(const Message& response,
+                                                      const FieldDescriptor& field,
+                                                      ListSize /*size*/) const override {
+    const std::string json = text_of(response);
+    const std::size_t end = json.size() - (is_stream_ ? 3 : 1);
+    return std::vector<Joint>{{json.substr(0, end) + ",\"" + field.name() + "\":[", "", ","},
+                              {"]" + json.substr(end)}};
   }
 
  private:

@@ -48,7 +48,7 @@ void ResponseWriter::add(LongResponse response) {
     std::string bytes;
     const auto measure = [&](const Message& item) {
       bytes.clear();
-      spelling_->item(item, bytes);
+      spell(item, response.of_bytes != nullptr, bytes);
       spend_on_item(slice, bytes.size());
       ++sizes.back().items;
       sizes.back().bytes += bytes.size();
@@ -81,7 +81,9 @@ CallVerdict ResponseWriter::lay_out(const LongResponse& response, const Sizes& s
   if (!skeleton.response) {
     return {};
   }
-  auto joints = spelling_->joints(skeleton, sizes_of_those);
+  auto joints = response.of_bytes != nullptr && !lists.empty()
+                    ? spelling_->bytes_joints(*skeleton.response, *response.of_bytes, sizes.front())
+                    : spelling_->joints(skeleton, sizes_of_those);
   if (!joints) {
     return joints.error();
   }
@@ -95,7 +97,7 @@ CallVerdict ResponseWriter::lay_out(const LongResponse& response, const Sizes& s
       size += joint.before_first.size() + sizes_of_those[i].bytes +
               (sizes_of_those[i].items - 1) * joint.before_others.size();
       lists[i]->rewind();
-      parts.back().make = maker_of(lists[i], std::move(joint));
+      parts.back().make = maker_of(lists[i], response.of_bytes != nullptr, std::move(joint));
     }
   }
   outbox_.follow_with(std::move(parts));
@@ -104,14 +106,14 @@ CallVerdict ResponseWriter::lay_out(const LongResponse& response, const Sizes& s
   return {};
 }
 
-net::Outbox::Maker ResponseWriter::maker_of(std::shared_ptr<LongResponse::List> list,
+net::Outbox::Maker ResponseWriter::maker_of(std::shared_ptr<LongResponse::List> list, bool is_bytes,
                                             Spelling::Joint joint) {
-  return [this, list = std::move(list), before = std::move(joint.before_first),
+  return [this, is_bytes, list = std::move(list), before = std::move(joint.before_first),
           before_others = std::move(joint.before_others)](kv::Slice& slice) mutable {
     std::string bytes;
     return list->read(slice, [&](const Message& item) {
       bytes = before;
-      spelling_->item(item, bytes);
+      spell(item, is_bytes, bytes);
       spend_on_item(slice, bytes.size());
       if (!outbox_.fits(bytes.size())) {
         return false;
@@ -121,6 +123,15 @@ net::Outbox::Maker ResponseWriter::maker_of(std::shared_ptr<LongResponse::List> 
       return true;
     });
   };
+}
+
+void ResponseWriter::spell(const Message& item, bool is_bytes, std::string& out) const {
+  if (is_bytes) {
+    spelling_->bytes_item(
+        item.GetReflection()->GetString(item, item.GetDescriptor()->FindFieldByNumber(1)), out);
+  } else {
+    spelling_->item(item, out);
+  }
 }
 
 void ResponseWriter::write_out(std::string_view bytes) {

@@ -48,7 +48,9 @@ class ResponseWriter final : private net::Outbox::Stream {
   void write_out(std::string_view bytes) override;
   void on_emptied(const kv::Verdict& verdict) override;
   CallVerdict lay_out(const LongResponse& response, const Sizes& sizes);
-  net::Outbox::Maker maker_of(std::shared_ptr<LongResponse::List> list, Spelling::Joint joint);
+  net::Outbox::Maker maker_of(std::shared_ptr<LongResponse::List> list, bool is_bytes,
+                              Spelling::Joint joint);
+  void spell(const Message& item, bool is_bytes, std::string& out) const;
 
   Body* body_;
   const Spelling* spelling_;

@@ -29,9 +29,14 @@ class Spelling {
   virtual CallVerdict whole(const Message& response,
                             const std::function<char*(std::size_t)>& extend) const = 0;
   virtual void item(const Message& item, std::string& out) const = 0;
+  virtual void bytes_item(const std::string& bytes, std::string& out) const = 0;
   // One more than there are stand-ins. `sizes` are those of their lists.
   virtual Result<std::vector<Joint>, CallStatus> joints(
       const LongResponse::Skeleton& skeleton, const std::vector<ListSize>& sizes) const = 0;
+  // The two around a list of bytes, which is not empty.
+  virtual Result<std::vector<Joint>, CallStatus> bytes_joints(
+      const Message& response, const google::protobuf::FieldDescriptor& field,
+      ListSize size) const = 0;
 };
 
 const Spelling& grpc_spelling();

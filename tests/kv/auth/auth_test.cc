@@ -98,7 +98,8 @@ TEST_F(Access, PasswordsAreHashedAndNoInquiryShowsTheHash) {
        must(a.ask<Page<Change>>(a->history_queries(), &HistoryQueries::log, std::nullopt, 0U))
            .items) {
     for (const Op& op :
-         must(a.ask<Change>(a->history_queries(), &HistoryQueries::show, change.id)).ops) {
+         must(a.ask<HistoryQueries::Shown>(a->history_queries(), &HistoryQueries::show, change.id))
+             .ops) {
       EXPECT_EQ(op.key + op.value.value_or(""), "");
     }
   }

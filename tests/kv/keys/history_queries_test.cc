@@ -99,10 +99,10 @@ TEST_F(Causal, ConflictsHistoryDiffAndOneChange) {
   ASSERT_EQ(differences.size(), 1);
   EXPECT_EQ(differences[0].before, "left");
   EXPECT_EQ(differences[0].after, "right");
-  const Change change =
-      must(a.ask<Change>(asked, &HistoryQueries::show,
-                         must(a.ask<crdt::ChangeId>(asked, &HistoryQueries::resolve,
-                                                    right[0].hash.hex().substr(0, 7)))));
+  const Change change = must(
+      a.ask<HistoryQueries::Shown>(asked, &HistoryQueries::show,
+                                   must(a.ask<crdt::ChangeId>(asked, &HistoryQueries::resolve,
+                                                              right[0].hash.hex().substr(0, 7)))));
   EXPECT_EQ(change.parents, base);
   EXPECT_EQ(change.ops.at(0).value, "right");
 }

@@ -76,7 +76,7 @@ TEST_F(Leasing, AStallOrARestartDoesNotUseUpItsTime) {
   a.checkpoint();
   a.restart();
   a.pass(8s);
-  EXPECT_EQ(must(a.ask<Lease>(a->leases(), &Leases::inspect, kId, true)).keys,
+  EXPECT_EQ(must(a.ask<Leases::Inspection>(a->leases(), &Leases::inspect, kId, true)).keys,
             (std::vector<std::string>{"k", "z"}));
   a.pass(3s);
   EXPECT_EQ(a.contents(), Contents());

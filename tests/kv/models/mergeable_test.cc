@@ -75,7 +75,7 @@ TEST_F(Mergeable, EveryServiceSeesTheWritesThatAreStillInTheBatch) {
   constexpr LeaseId kId = 7;
   must(s1.ask<Lease>(s1->leases(), &Leases::grant, kId, 10));
   s1.submit({PutRequest{"moved", "1", kId}});
-  EXPECT_EQ(must(s1.ask<Lease>(s1->leases(), &Leases::inspect, kId, true)).keys,
+  EXPECT_EQ(must(s1.ask<Leases::Inspection>(s1->leases(), &Leases::inspect, kId, true)).keys,
             std::vector<std::string>{"moved"});
 
   s1.submit(put("logged", "1"));

@@ -11,6 +11,7 @@
 
 #include "net/capnp/frames.h"
 #include "rpc/capnp/skerry.capnp.h"
+#include "rpc/etcd/proto/lease.pb.h"
 #include "tests/rpc/etcd/etcd_calls.h"
 #include "tests/support/cluster.h"
 #include "tests/support/http.h"
@@ -144,6 +145,32 @@ TEST_F(LargeReply, ToAWriteHasThePreviousValuesAndItsWatchersGetOneBatch) {
                                return batch.events.empty();
                              }));
   EXPECT_TRUE(previous == contents);
+}
+
+TEST_F(LargeReply, ListsALeasesKeysAndAChangesOps) {
+  EtcdCalls etcd(server.start({"--max-txn-ops=5000"}));
+  Client client = server.client();
+  const kv::LeaseId lease = must(client.grant_lease(600)).id;
+  std::vector<kv::Request> puts;
+  std::vector<std::string> leased;
+  for (int i = 10'000; i < 15'000; ++i) {
+    puts.push_back({kv::PutRequest{std::to_string(i), "v", i % 3 == 0 ? 0 : lease}});
+    leased.insert(leased.end(), i % 3 == 0 ? 0 : 1, std::to_string(i));
+  }
+  const crdt::ChangeId change = must(client.call(txn(puts))).header.heads.front();
+  EXPECT_TRUE(must(client.inspect_lease(lease)).keys == leased);
+  const auto request = parse<pb::LeaseTimeToLiveRequest>("keys: true ID: " + std::to_string(lease));
+  pb::LeaseTimeToLiveResponse response;
+  ASSERT_EQ(etcd.call("/etcdserverpb.Lease/LeaseTimeToLive", request, response), "");
+  EXPECT_TRUE(std::ranges::equal(response.keys(), leased));
+  const std::string json = json_of(response);
+  EXPECT_TRUE(http(server.port(), "/v3/lease/timetolive", json_of(request))
+                  .body.ends_with(json.substr(json.find("granted"))));
+
+  const kv::Change shown = must(client.show(change));
+  ASSERT_EQ(shown.ops.size(), 5000);
+  EXPECT_EQ(shown.ops.back().key + must(shown.ops.back().value), "14999v");
+  EXPECT_EQ(must(client.log(1)).items.at(0).op_count, 5000);
 }
 
 TEST_F(LargeReply, CostsLittleWhileItIsNotReadAndKeepsToItsRevision) {
