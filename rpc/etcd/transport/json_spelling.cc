@@ -6,7 +6,6 @@
 
 #include <algorithm>
 #include <string_view>
-#include <tuple>
 #include <utility>
 
 #include "crdt/base/check.h"
@@ -17,6 +16,51 @@ namespace skerry::rpc::etcd {
 namespace {
 
 using google::protobuf::FieldDescriptor;
+
+void print_message(const Message& message, std::string& out);
+
+void print_bytes(const std::string& bytes, std::string& out) {
+  std::string text;
+  google::protobuf::Base64Escape(bytes, &text);
+  out.append("\"").append(text).append("\"");
+}
+
+void print_field(const Message& message, const FieldDescriptor* field, std::string& out) {
+  const google::protobuf::Reflection& reflection = *message.GetReflection();
+  const auto quote = [&](const std::string& text) { out.append("\"").append(text).append("\""); };
+  if (field->is_repeated()) {
+    for (int i = 0; i < reflection.FieldSize(message, field); ++i) {
+      out += i == 0 ? '[' : ',';
+      print_message(reflection.GetRepeatedMessage(message, field, i), out);
+    }
+    out += ']';
+  } else if (field->message_type() != nullptr) {
+    print_message(reflection.GetMessage(message, field), out);
+  } else if (field->enum_type() != nullptr) {
+    quote(reflection.GetEnum(message, field)->name());
+  } else if (field->type() == FieldDescriptor::TYPE_BYTES) {
+    std::string scratch;
+    print_bytes(reflection.GetStringReference(message, field, &scratch), out);
+  } else if (field->type() == FieldDescriptor::TYPE_BOOL) {
+    out += reflection.GetBool(message, field) ? "true" : "false";
+  } else if (field->type() == FieldDescriptor::TYPE_UINT64) {
+    quote(std::to_string(reflection.GetUInt64(message, field)));
+  } else {
+    quote(std::to_string(reflection.GetInt64(message, field)));
+  }
+}
+
+// As protobuf would, but only for the kinds of field that items and transactions' replies have.
+void print_message(const Message& message, std::string& out) {
+  std::vector<const FieldDescriptor*> fields;
+  message.GetReflection()->ListFields(message, &fields);
+  out += '{';
+  for (const FieldDescriptor* field : fields) {
+    out.append(field == fields.front() ? "\"" : ",\"").append(field->name()).append("\":");
+    print_field(message, field, out);
+  }
+  out += '}';
+}
 
 class JsonSpelling final : public Spelling {
  public:
@@ -30,29 +74,7 @@ class JsonSpelling final : public Spelling {
   }
 
   // Protobuf's printer takes tens of microseconds to start, so it is not for each of a million.
-  // Items have only these four kinds of field.
-  void item(const Message& item, std::string& out) const override {
-    const google::protobuf::Reflection& reflection = *item.GetReflection();
-    std::vector<const FieldDescriptor*> fields;
-    reflection.ListFields(item, &fields);
-    out += '{';
-    for (const FieldDescriptor* field : fields) {
-      out.append(field == fields.front() ? "\"" : ",\"").append(field->name()).append("\":");
-      if (field->message_type() != nullptr) {
-        this->item(reflection.GetMessage(item, field), out);
-        continue;
-      }
-      if (std::string scratch; field->type() == FieldDescriptor::TYPE_BYTES) {
-        bytes_item(reflection.GetStringReference(item, field, &scratch), out);
-        continue;
-      }
-      out.append("\"")
-          .append(field->enum_type() != nullptr ? reflection.GetEnum(item, field)->name()
-                                                : std::to_string(reflection.GetInt64(item, field)))
-          .append("\"");
-    }
-    out += '}';
-  }
+  void item(const Message& item, std::string& out) const override { print_message(item, out); }
 
   Result<std::vector<Joint>, CallStatus> joints(
       const LongResponse::Skeleton& skeleton,
@@ -73,9 +95,7 @@ class JsonSpelling final : public Spelling {
   }
 
   void bytes_item(const std::string& bytes, std::string& out) const override {
-    std::string text;
-    google::protobuf::Base64Escape(bytes, &text);
-    out.append("\"").append(text).append("\"");
+    print_bytes(bytes, out);
   }
 
   Result<std::vector<Joint>, CallStatus> bytes_joints(const Message& response,
@@ -92,7 +112,12 @@ class JsonSpelling final : public Spelling {
     google::protobuf::util::JsonPrintOptions options;
     options.preserve_proto_field_names = true;
     std::string json;
-    std::ignore = google::protobuf::util::MessageToJsonString(response, &json, options);
+    // It gives up at 64 levels, and each nested transaction takes two.
+    if (!google::protobuf::util::MessageToJsonString(response, &json, options).ok() &&
+        response.GetDescriptor()->name() == "TxnResponse") {
+      json.clear();
+      print_message(response, json);
+    }
     json = net::printable_json(json);  // Protobuf lets some marks of direction through.
     return is_stream_ ? "{\"result\":" + json + "}\n" : json;
   }
