@@ -60,7 +60,7 @@ class GrpcCall final : public HttpCall {
       if (rest[0] != 0 && (rest[0] != 1 || !is_gzip_)) {
         finish({Code::kInternal, "grpc: a message is flagged as compressed, but with no encoding"});
       } else if (size > max_message_bytes_) {
-        refuse_size(size);
+        refuse_size(size, max_message_bytes_);
       } else if (rest.size() - kPrefixBytes < size) {
         break;
       } else {

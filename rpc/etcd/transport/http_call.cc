@@ -114,10 +114,9 @@ void HttpCall::take(std::string_view bytes) {
   }
 }
 
-void HttpCall::refuse_size(std::size_t size) {
-  finish(
-      {Code::kResourceExhausted, fmt::format("grpc: received message larger than max ({} vs. {})",
-                                             size, max_message_bytes_)});
+void HttpCall::refuse_size(std::size_t size, std::size_t limit) {
+  finish({Code::kResourceExhausted,
+          fmt::format("grpc: received message larger than max ({} vs. {})", size, limit)});
 }
 
 void HttpCall::on_body_end() {

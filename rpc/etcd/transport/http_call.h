@@ -55,7 +55,7 @@ class HttpCall : public Call,
   bool requested() const { return requested_; }
   bool may_take() const { return open() && !reading_.is_spent(); }
   void take(std::string_view bytes);
-  void refuse_size(std::size_t size);
+  void refuse_size(std::size_t size, std::size_t limit);
   // From now on it is a call that is open, and its client has greeted.
   void arrive();
   void on_body(std::string_view bytes) override;

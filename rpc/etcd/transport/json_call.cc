@@ -52,15 +52,15 @@ class JsonCall final : public HttpCall {
       : HttpCall(std::move(start), spelling), is_gzip_(is_gzip), deflated_charge_(account()) {}
 
  private:
-  // Base64 takes a third more.
-  std::size_t max_json_bytes() const { return max_message_bytes_ + max_message_bytes_ / 3; }
+  // Base64 takes a third more, and names and quotes take some.
+  std::size_t max_json_bytes() const { return max_message_bytes_ + max_message_bytes_ / 2; }
 
   // A compressed body is inflated once it is whole, and counts as one message for the limit.
   void on_body(std::string_view bytes) override {
     if (!is_gzip_) {
       HttpCall::on_body(bytes);
     } else if (deflated_.size() + bytes.size() > max_json_bytes()) {
-      refuse_size(deflated_.size() + bytes.size());
+      refuse_size(deflated_.size() + bytes.size(), max_json_bytes());
     } else if (account()->exhausted() && !method_->is_vital) {
       finish(status_of(kv::Refusal::kBusy));
     } else if (open()) {
@@ -93,14 +93,14 @@ class JsonCall final : public HttpCall {
       } else if (c == '"' || c == '{') {
         in_string_ = c == '"';
         depth_ += c == '{' ? 1 : 0;
-      } else if (c == '}' && --depth_ <= 0) {
+      } else if (c == '}' && --depth_ <= 0 && scanned_ - start < max_json_bytes()) {
         take(bytes.substr(start, scanned_ + 1 - start));
         start = scanned_ + 1;
       }
     }
     scanned_ -= start;
     if (scanned_ > max_json_bytes()) {
-      refuse_size(scanned_);
+      refuse_size(scanned_, max_json_bytes());
     }
     return start;
   }
