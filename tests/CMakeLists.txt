@@ -10,8 +10,8 @@ add_compile_definitions(
   SKERRY_SOURCE_DIR="${PROJECT_SOURCE_DIR}" SKERRY_BUILD_DIR="${PROJECT_BINARY_DIR}")
 
 skerry_library(skerry_test_support
-  support/cluster.cc support/grpc_client.cc support/process.cc support/scratch.cc
-  support/servers.cc support/socket.cc)
+  support/cluster.cc support/grpc_client.cc support/http2_socket.cc support/process.cc
+  support/scratch.cc support/servers.cc support/socket.cc)
 target_link_libraries(skerry_test_support PUBLIC skerry_cli skerry_client GTest::gtest)
 add_dependencies(skerry_test_support skerry)
 
