@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import engine
+import heavy
 import links
 import long_runs
 import many_nodes
@@ -33,7 +34,7 @@ EXPERIMENTS = {
         *(one_node.cost, one_node.rates, typed.typed),
         *(many_nodes.partition, many_nodes.scale, many_nodes.everywhere),
         *(links.links, links.flapping),
-        *(long_runs.bounded, long_runs.large, long_runs.stalls),
+        *(long_runs.bounded, long_runs.large, long_runs.stalls, heavy.heavy),
     )
 }
 WITH_RIVALS = {"commit", "sync", "saved"}

@@ -81,6 +81,10 @@ class Server:
     def resident_megabytes(self) -> float:
         return int(self._proc("statm").split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
 
+    def status_megabytes(self, name: str) -> float:
+        """A size in /proc's status, such as VmHWM."""
+        return int(self._proc("status").partition(f"{name}:")[2].split()[0]) * 1024 / 1e6
+
     def disk_megabytes(self) -> float:
         return sum(path.stat().st_blocks for path in (self.folder / "data").rglob("*")) * 512 / 1e6
 

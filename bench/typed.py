@@ -10,8 +10,8 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
-import grpc  # type: ignore[import-untyped,unused-ignore]
 from lab import Lab
+from protobuf import channel_to, count_fields, message
 from servers import Server, cluster
 
 Write = tuple[bytes, bytes | None]  # A key, and its value or None for a delete.
@@ -52,44 +52,9 @@ def make_up(count: int, seed: int) -> list[Write]:
     return writes
 
 
-def varint(number: int) -> bytes:
-    return bytes([number]) if number < 128 else bytes([number & 127 | 128]) + varint(number >> 7)
-
-
-def message(*fields: bytes | int) -> bytes:
-    """A protobuf message whose fields are numbered from 1."""
-    return b"".join(
-        bytes([number << 3]) + varint(field)
-        if isinstance(field, int)
-        else bytes([number << 3 | 2]) + varint(len(field)) + field
-        for number, field in enumerate(fields, 1)
-    )
-
-
-def count_fields(reply: bytes, wanted: int) -> int:
-    at = found = 0
-
-    def read() -> int:
-        nonlocal at
-        number = shift = 0
-        while True:
-            number |= (reply[at] & 127) << shift
-            at, shift = at + 1, shift + 7
-            if reply[at - 1] < 128:
-                return number
-
-    while at < len(reply):
-        tag, size = read(), read()
-        at += size if tag & 7 == 2 else 0
-        found += tag >> 3 == wanted
-    return found
-
-
 class Calls:
     def __init__(self, server: Server) -> None:
-        self.channel = grpc.insecure_channel(
-            f"127.0.0.1:{server.port}", [("grpc.max_receive_message_length", -1)]
-        )
+        self.channel = channel_to(server.port)
 
     def write(self, writes: list[Write], in_flight: int) -> None:
         """Those of one key go in order."""

@@ -174,15 +174,24 @@ void Node::merge() {
   }
 }
 
-// Sockets get their turn after each millisecond or so. Simulated time stands still, hence the
-// count.
+// A millisecond or so at a time. Simulated time stands still, hence the count.
+//
+// A request takes several rounds of the loop, from its socket to the disk and back. So after each
+// busy one some are left to others, who then wait behind a slice or two and not one for each round.
 void Node::take_turns() {
   constexpr std::size_t kMostSteps = 256;
+  constexpr unsigned kRoundsForOthers = 6;
   kv::Turns& turns = store_->turns();
-  const Instant until = loop_->now() + Duration(1);
-  for (std::size_t steps = 0; turns.has_next() && steps < kMostSteps && loop_->now() < until;
-       ++steps) {
-    turns.take_next();
+  if (rounds_for_others_ > 0) {
+    --rounds_for_others_;
+  } else {
+    const Instant until = loop_->now() + Duration(1);
+    bool is_late = false;
+    for (std::size_t steps = 0; turns.has_next() && steps < kMostSteps && !is_late; ++steps) {
+      turns.take_next();
+      is_late = loop_->now() >= until;
+    }
+    rounds_for_others_ = is_late ? kRoundsForOthers : 0;
   }
   if (turns.has_next()) {
     turns_->soon();

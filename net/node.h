@@ -84,6 +84,7 @@ class Node {
   std::unique_ptr<Task> compact_;
   std::unique_ptr<Task> merge_;
   std::unique_ptr<Task> turns_;
+  unsigned rounds_for_others_ = 0;
   Duration merge_pause_;
   kv::Instant double_writes_until_;
   std::size_t double_writes_logged_ = 0;

@@ -20,6 +20,9 @@ void scan_in_runs(const RevisionIndex& revisions, const KeyRange& range, Directi
   boost::container::static_vector<crdt::KeyId, kLongestRun> run;
   std::size_t wanted = 2;
   const auto visit_run = [&] {
+    for (const crdt::KeyId key : run) {
+      __builtin_prefetch(revisions.top(key));
+    }
     const bool going = std::ranges::all_of(run, visit);
     run.clear();
     wanted = std::min(2 * wanted, kLongestRun);
@@ -28,7 +31,6 @@ void scan_in_runs(const RevisionIndex& revisions, const KeyRange& range, Directi
   revisions.reader().scan(
       range,
       [&](crdt::KeyId key) {
-        __builtin_prefetch(revisions.top(key));
         run.push_back(key);
         return run.size() < wanted || visit_run();
       },
