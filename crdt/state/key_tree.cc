@@ -12,6 +12,8 @@
 #include <utility>
 #include <vector>
 
+#include "crdt/base/prefetch.h"
+
 namespace skerry::crdt {
 
 class KeyTree::Subtree {
@@ -132,7 +134,7 @@ class Leaf final : public Subtree {
 
   bool scan(const Slots& slots, std::optional<std::string_view> from, Keys which,
             const std::function<bool(KeyId)>& visit) const override {
-    prefetch(slots, !from);
+    prefetch_keys(slots, !from);
     for (std::size_t at = from ? lower_bound(slots, *from) : 0; at < size_; ++at) {
       if ((which == Keys::kAll || (live_ >> at & 1) != 0) && !visit(entries_[at].key)) {
         return false;
@@ -143,7 +145,7 @@ class Leaf final : public Subtree {
 
   bool scan_down(const Slots& slots, std::optional<std::string_view> end, Keys which,
                  const std::function<bool(KeyId)>& visit) const override {
-    prefetch(slots, !end);
+    prefetch_keys(slots, !end);
     for (std::size_t at = end ? lower_bound(slots, *end) : size_; at-- > 0;) {
       if ((which == Keys::kAll || (live_ >> at & 1) != 0) && !visit(entries_[at].key)) {
         return false;
@@ -160,12 +162,12 @@ class Leaf final : public Subtree {
 
   // A scan that has gone past its first leaf is a long one. Its visitor reads each key, and these
   // cache misses overlap.
-  void prefetch(const Slots& slots, bool is_long) const {
+  void prefetch_keys(const Slots& slots, bool is_long) const {
     for (std::size_t at = 0; is_long && at < size_; ++at) {
-      __builtin_prefetch(&slots[entries_[at].key]);
+      prefetch(&slots[entries_[at].key]);
     }
     for (std::size_t at = 0; is_long && at < size_; ++at) {
-      __builtin_prefetch(slots[entries_[at].key].key().data());
+      prefetch(slots[entries_[at].key].key().data());
     }
   }
 

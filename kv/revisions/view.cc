@@ -6,6 +6,8 @@
 #include <iterator>
 #include <utility>
 
+#include "crdt/base/prefetch.h"
+
 namespace skerry::kv {
 namespace {
 
@@ -21,7 +23,7 @@ void scan_in_runs(const RevisionIndex& revisions, const KeyRange& range, Directi
   std::size_t wanted = 2;
   const auto visit_run = [&] {
     for (const crdt::KeyId key : run) {
-      __builtin_prefetch(revisions.top(key));
+      prefetch(revisions.top(key));
     }
     const bool going = std::ranges::all_of(run, visit);
     run.clear();
