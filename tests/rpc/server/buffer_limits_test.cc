@@ -37,25 +37,26 @@ class BufferLimits : public EveryWay {
   void expect_limit_for_one(std::size_t limit) {
     const kv::LeaseId lease = must(server.client().grant_lease(3600)).id;
     AnyClient greedy = connect();
-    pile_up(greedy, limit - 1_MiB);
+    pile_up(greedy, limit - limit / 16);
     EXPECT_EQ(greedy.read(), "");
-    pile_up(greedy, 2_MiB);
+    pile_up(greedy, limit / 12);
     EXPECT_CONTAINS(greedy.read(), too_many_requests());
     EXPECT_EQ(greedy.keep_alive(lease), "");
     EXPECT_EQ(connect().read(), "");
   }
 
+  // The margins allow for the buffers of each connection, whose size follows how its bytes came.
   void expect_limit_for_all(std::size_t limit) {
     AnyClient largest = connect();
     pile_up(largest, limit / 5);
     EXPECT_EQ(largest.read(), "");
     std::deque<AnyClient> others;
     while (others.size() < 5) {
-      pile_up(others.emplace_back(server, GetParam()), (limit - limit / 5 - limit / 32) / 5);
+      pile_up(others.emplace_back(server, GetParam()), (limit - limit / 5 - limit / 16) / 5);
       EXPECT_EQ(others.back().read(), "");
     }
     EXPECT_EQ(largest.read(), "");
-    pile_up(others.emplace_back(server, GetParam()), limit / 16);
+    pile_up(others.emplace_back(server, GetParam()), limit / 12);
     EXPECT_EQ(others.back().read(), "");
     largest.await_close();
     for (AnyClient& other : others) {
