@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <string_view>
 
@@ -17,6 +18,9 @@ inline std::size_t bytes_to_erase(std::string_view key, std::size_t rivals = 0) 
 inline constexpr std::size_t kMaxErasedPartBytes = std::size_t{16} << 20;
 
 struct Limits {
+  // Of compares and requests in one transaction, however they nest.
+  std::size_t max_ops_in_all() const { return std::max<std::size_t>(32'768, 4 * max_txn_ops); }
+
   std::size_t max_request_bytes = std::size_t{1536} << 10;  // Of keys and values, in a write.
   std::size_t max_txn_ops = 128;  // In each list. A nested list gets what its parent leaves.
   std::size_t max_watches = 100'000;

@@ -66,6 +66,20 @@ Verdict check_shape(const Request& request, std::size_t ops_allowed, std::size_t
       request.op);
 }
 
+std::size_t ops_in(const Request& request) {
+  const auto* const txn = std::get_if<TxnRequest>(&request.op);
+  if (txn == nullptr) {
+    return 0;
+  }
+  std::size_t ops = txn->compares.size();
+  for (const std::vector<Request>* branch : {&txn->success, &txn->failure}) {
+    for (const Request& step : *branch) {
+      ops += 1 + ops_in(step);
+    }
+  }
+  return ops;
+}
+
 // All that a request might write, whichever way its compares go.
 class Footprint {
  public:
@@ -152,6 +166,9 @@ std::size_t bytes_in(const Request& request) {
 Verdict check_request(const Request& request, const Limits& limits) {
   if (Verdict fine = check_shape(request, limits.max_txn_ops, 0); !fine) {
     return fine;
+  }
+  if (ops_in(request) > limits.max_ops_in_all()) {
+    return Refusal::kTooManyOps;
   }
   if (std::holds_alternative<TxnRequest>(request.op) && !Footprint::of(request)) {
     return Refusal::kDuplicateKey;

@@ -78,6 +78,28 @@ constexpr auto kWrites = [](const kv::Page<kv::Write>& page, api::Writes::Builde
   out.setMore(page.more);
 };
 
+// Takes the number of compares and requests within from `left`. False if there are more. One that
+// takes no room on the wire takes hundreds of bytes once it is read, so they are counted first.
+bool take_ops(api::TxnRequest::Reader txn, std::size_t& left);
+bool take_ops(capnp::List<api::Request>::Reader requests, std::size_t& left) {
+  for (const api::Request::Reader request : requests) {
+    if (request.isTxn() && !take_ops(request.getTxn(), left)) {
+      return false;
+    }
+  }
+  return true;
+}
+bool take_ops(api::TxnRequest::Reader txn, std::size_t& left) {
+  const auto success = txn.getSuccess();
+  const auto failure = txn.getFailure();
+  const std::size_t ops = std::size_t{txn.getCompares().size()} + success.size() + failure.size();
+  if (ops > left) {
+    return false;
+  }
+  left -= ops;
+  return take_ops(success, left) && take_ops(failure, left);
+}
+
 // For the outcomes that may have left a list unread.
 std::optional<Gap> gap_for(const auto& /*outcome*/, auto /*out*/) { return std::nullopt; }
 std::optional<Gap> gap_for(const kv::Leases::Inspection& lease, api::LeaseReply::Builder out) {
@@ -105,6 +127,8 @@ class StoreServer final : public api::Store::Server {
   enum class Vital : std::uint8_t { kNo, kYes };
 
   static constexpr unsigned kMaxBatch = 10'000;
+  static constexpr std::size_t kBatchTransactions =
+      8;  // It holds as much as so many of the largest.
   static constexpr std::uint64_t kReplyWords = 32;
 
   template <typename Context>
@@ -168,7 +192,14 @@ class StoreServer final : public api::Store::Server {
   kj::Promise<void> range(RangeContext context) override { return one(context); }
   kj::Promise<void> put(PutContext context) override { return one(context); }
   kj::Promise<void> delete_(DeleteContext context) override { return one(context); }
-  kj::Promise<void> txn(TxnContext context) override { return one(context); }
+  kj::Promise<void> txn(TxnContext context) override {
+    if (std::size_t left = client_->store().limits().max_ops_in_all();
+        take_ops(context.getParams(), left)) {
+      return one(context);
+    }
+    write_whole({client_->store().header(), kv::Refusal::kTooManyOps}, context.getResults());
+    return kj::READY_NOW;
+  }
   kj::Promise<void> increment(IncrementContext context) override { return one(context); }
 
   kj::Promise<void> batch(BatchContext context) override {
@@ -177,6 +208,9 @@ class StoreServer final : public api::Store::Server {
     if (size == 0) {
       return kj::READY_NOW;
     }
+    std::size_t left = kBatchTransactions * client_->store().limits().max_ops_in_all();
+    KJ_REQUIRE(take_ops(context.getParams().getRequests(), left),
+               "the transactions of a batch hold too many operations together");
     // All are read before any runs, so a malformed batch writes nothing.
     std::vector<kv::Request> requests = read_all(context.getParams().getRequests());
     auto [call, promise] = open(context, context.getParams().getOptions());

@@ -18,6 +18,8 @@ namespace {
 // Reads requests, and notes what is wrong with one that the store's types cannot even express.
 class RequestReader {
  public:
+  explicit RequestReader(const kv::Limits& limits) : ops_left_(limits.max_ops_in_all()) {}
+
   const CallVerdict& verdict() const { return verdict_; }
 
   kv::Request read(const pb::RangeRequest& in) {
@@ -46,6 +48,14 @@ class RequestReader {
   }
 
   kv::Request read(const pb::TxnRequest& in) {
+    // Two bytes of a message become hundreds here, so too many are not even read.
+    const auto ops =
+        static_cast<std::size_t>(in.compare_size() + in.success_size() + in.failure_size());
+    if (ops > ops_left_) {
+      verdict_ = status_of(kv::Refusal::kTooManyOps);
+      return {};
+    }
+    ops_left_ -= ops;
     kv::TxnRequest txn;
     for (const pb::Compare& compare : in.compare()) {
       txn.compares.push_back(read(compare));
@@ -99,6 +109,7 @@ class RequestReader {
     return choices[static_cast<std::size_t>(number)];
   }
 
+  std::size_t ops_left_;
   CallVerdict verdict_;
 };
 
@@ -106,7 +117,7 @@ template <typename Request, typename Response>
 void add(kv::Store& store, Methods& methods, const std::string& name, const std::string& route) {
   methods.add_unary<Request>(
       "/etcdserverpb.KV/" + name, route, [&store](const Request& in, CallPtr call) {
-        RequestReader reader;
+        RequestReader reader(store.limits());
         const kv::Request request = reader.read(in);
         if (!reader.verdict()) {
           call->finish(reader.verdict().error());
@@ -121,7 +132,7 @@ void add(kv::Store& store, Methods& methods, const std::string& name, const std:
 }
 
 void stream_range(kv::Store& store, const pb::RangeRequest& in, const CallPtr& call) {
-  RequestReader reader;
+  RequestReader reader(store.limits());
   const kv::Request request = reader.read(in);
   const auto& range = std::get<kv::RangeRequest>(request.op);
   if (!reader.verdict()) {

@@ -48,8 +48,11 @@ HttpStatus http_status_of(Code code) {
 
 class JsonCall final : public HttpCall {
  public:
-  JsonCall(CallStart start, const Spelling& spelling, bool is_gzip)
-      : HttpCall(std::move(start), spelling), is_gzip_(is_gzip), deflated_charge_(account()) {}
+  JsonCall(CallStart start, const Spelling& spelling, bool is_gzip, std::size_t max_values)
+      : HttpCall(std::move(start), spelling),
+        is_gzip_(is_gzip),
+        max_values_(max_values),
+        deflated_charge_(account()) {}
 
  private:
   // Base64 takes a third more, and names and quotes take some.
@@ -87,6 +90,11 @@ class JsonCall final : public HttpCall {
     std::size_t start = 0;
     for (; scanned_ < bytes.size() && may_take(); ++scanned_) {
       const char c = bytes[scanned_];
+      values_ += !in_string_ && (c == '{' || c == '[' || c == ',') ? 1U : 0U;
+      if (values_ > max_values_) {
+        finish(status_of(kv::Refusal::kTooManyOps));
+        break;
+      }
       if (in_string_) {
         in_string_ = c != '"' || escaped_;
         escaped_ = c == '\\' && !escaped_;
@@ -96,6 +104,7 @@ class JsonCall final : public HttpCall {
       } else if (c == '}' && --depth_ <= 0 && scanned_ - start < max_json_bytes()) {
         take(bytes.substr(start, scanned_ + 1 - start));
         start = scanned_ + 1;
+        values_ = 0;
       }
     }
     scanned_ -= start;
@@ -165,6 +174,8 @@ class JsonCall final : public HttpCall {
   }
 
   bool is_gzip_;
+  std::size_t max_values_;  // In one message. The parser takes a microsecond or more for each.
+  std::size_t values_ = 0;
   std::string deflated_;
   net::Charge deflated_charge_;
   std::size_t scanned_ = 0;
@@ -179,7 +190,9 @@ class JsonCall final : public HttpCall {
 std::shared_ptr<HttpCall> start_json_call(CallStart start) {
   const Spelling& spelling = json_spelling(start.method->streams_out);
   const bool is_gzip = start.request->encoding == "gzip";
-  auto call = std::make_shared<JsonCall>(std::move(start), spelling, is_gzip);
+  constexpr std::size_t kValuesPerOp = 8;
+  const std::size_t max_values = kValuesPerOp * start.store->limits().max_ops_in_all();
+  auto call = std::make_shared<JsonCall>(std::move(start), spelling, is_gzip, max_values);
   call->begin();
   return call;
 }

@@ -47,6 +47,31 @@ TEST_P(RequestLimits, EachListOfATransaction) {
   }
 }
 
+// Limit: A transaction with all that it nests
+TEST_P(RequestLimits, ATransactionWithAllThatItNests) {
+  start({"--max-txn-ops=1000"});
+  AnyClient client = connect();
+  std::vector<kv::Request> nested(64, txn({511, get("k")}));
+  EXPECT_EQ(client.transact({kv::TxnRequest{{}, {}, nested}}), "");
+  nested.push_back(get("k"));
+  EXPECT_CONTAINS(client.transact({kv::TxnRequest{{}, {}, nested}}),
+                  words("too many operations", "--max-txn-ops"));
+  if (GetParam() == Way::kCapnp) {
+    nested.assign(64, {kv::TxnRequest{std::vector<kv::Compare>(511), {}, {}}});
+    std::vector<kv::Request> batch(8, {kv::TxnRequest{{}, {}, nested}});
+    EXPECT_EQ(must(server.client().batch(batch)).size(), 8);
+    batch.push_back(txn({get("k")}));
+    EXPECT_TRUE(fails_with(server.client().batch(batch), "too many operations together"));
+  } else if (GetParam() != Way::kGrpc) {
+    std::string body = R"({"key":"aw==","unknown":[0)";
+    for (int value = 3; value < 8 * 32'768; ++value) {
+      body += ",0";
+    }
+    EXPECT_EQ(http(server.port(), "/v3/kv/range", body + "]}").status, 200);
+    EXPECT_CONTAINS(http(server.port(), "/v3/kv/range", body + ",0]}").body, "too many operations");
+  }
+}
+
 // Limit: Nested transactions
 TEST_P(RequestLimits, NestedTransactions) {
   start();
