@@ -24,7 +24,7 @@ interface Store {
   increment @7 IncrementRequest -> Reply;
 
   batch @4 (requests :List(Request), options :Options) -> (replies :List(Reply));
-  # Up to 10,000 requests, run in order, for the price of one call and one disk sync. They are not
+  # Up to 10,000 requests, run in order, for the price of one call and few disk syncs. They are not
   # a transaction: each succeeds or fails alone, and each write is a change of its own. Once the
   # replies have come to 16 MiB, the requests that remain are refused as too large.
 
