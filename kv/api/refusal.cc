@@ -27,7 +27,8 @@ Meaning meaning_of(Refusal::Kind kind) {
       return {kInvalid, "the value does not fit its key's type"};
     case Refusal::kTooManyOps:
       return {kTooLarge,
-              "the transaction has more requests than --max-txn-ops allows, or nests over 32 deep"};
+              "the transaction has more requests than --max-txn-ops allows, in a list or in all, "
+              "or nests over 32 deep"};
     case Refusal::kDuplicateKey:
       return {kInvalid, "the transaction puts a key twice, or both puts and deletes it"};
     case Refusal::kTooLarge:

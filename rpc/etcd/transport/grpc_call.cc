@@ -31,8 +31,7 @@ std::string percent_encoded(std::string_view text) {
 
 class GrpcCall final : public HttpCall {
  public:
-  GrpcCall(CallStart start, bool is_gzip)
-      : HttpCall(std::move(start), grpc_spelling()), is_gzip_(is_gzip) {}
+  explicit GrpcCall(CallStart start) : HttpCall(std::move(start), grpc_spelling()) {}
 
   void begin_with(const http::Request& request) {
     constexpr std::size_t kMaxQuoted = 200;
@@ -42,10 +41,8 @@ class GrpcCall final : public HttpCall {
       return;
     }
     begin();
-    if (!is_gzip_ && !request.encoding.empty() && request.encoding != "identity") {
-      finish({Code::kUnimplemented, "grpc: requests may be compressed with gzip, but not with " +
-                                        request.encoding.substr(0, kMaxQuoted)});
-    } else if (method_->streams_in) {
+    encoding_ = request.encoding.substr(0, kMaxQuoted);
+    if (method_->streams_in) {
       arrive();  // It may have nothing to say for long.
     }
   }
@@ -57,9 +54,7 @@ class GrpcCall final : public HttpCall {
       std::uint32_t size = 0;
       std::memcpy(&size, &rest[1], sizeof size);
       size = be32toh(size);
-      if (rest[0] != 0 && (rest[0] != 1 || !is_gzip_)) {
-        finish({Code::kInternal, "grpc: a message is flagged as compressed, but with no encoding"});
-      } else if (size > max_message_bytes_) {
+      if (size > max_message_bytes_) {
         refuse_size(size, max_message_bytes_);
       } else if (rest.size() - kPrefixBytes < size) {
         break;
@@ -74,6 +69,11 @@ class GrpcCall final : public HttpCall {
   void take_message(bool is_compressed, std::string_view bytes) {
     if (!is_compressed) {
       take(bytes);
+    } else if (encoding_.empty() || encoding_ == "identity") {
+      finish({Code::kInternal, "grpc: a message is flagged as compressed, but with no encoding"});
+    } else if (encoding_ != "gzip") {
+      finish({Code::kUnimplemented,
+              "grpc: requests may be compressed with gzip, but not with " + encoding_});
     } else if (const auto inflated = inflate_gzip(bytes, max_message_bytes_)) {
       take(*inflated);
     } else {
@@ -101,7 +101,7 @@ class GrpcCall final : public HttpCall {
     out.end(std::span(trailers).first(message.empty() ? 1 : fields));
   }
 
-  bool is_gzip_;
+  std::string encoding_;
 };
 
 }  // namespace
@@ -109,7 +109,7 @@ class GrpcCall final : public HttpCall {
 std::shared_ptr<HttpCall> start_grpc_call(CallStart start) {
   const http::Request& request = *start.request;
   start.response->start(200, "application/grpc");
-  auto call = std::make_shared<GrpcCall>(std::move(start), request.encoding == "gzip");
+  auto call = std::make_shared<GrpcCall>(std::move(start));
   call->begin_with(request);
   return call;
 }
