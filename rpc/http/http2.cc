@@ -164,6 +164,11 @@ class Http2Session final : public ClientSession, private net::Connection::Handle
     return found == streams_.end() ? nullptr : found->second->responder.get();
   }
 
+  bool is_grpc(std::int32_t stream) const {
+    const auto found = streams_.find(stream);
+    return found != streams_.end() && found->second->content_type().starts_with("application/grpc");
+  }
+
   void open_stream(std::int32_t id) {
     if (streams_.size() >= max_streams_) {
       nghttp2_submit_rst_stream(channel_.session, NGHTTP2_FLAG_NONE, id, NGHTTP2_REFUSED_STREAM);
@@ -236,10 +241,10 @@ class Http2Session final : public ClientSession, private net::Connection::Handle
     return 0;
   }
 
-  // A call can finish while its client is still sending. The reset then frees the stream.
-  static int on_frame_sent(nghttp2_session* session, const nghttp2_frame* frame,
-                           void* /*user_data*/) {
-    if (ends_stream(frame) &&
+  // A call can finish while its client is still sending. The reset then frees the stream. Only
+  // gRPC gets one, since curl drops a response that a reset follows.
+  static int on_frame_sent(nghttp2_session* session, const nghttp2_frame* frame, void* user_data) {
+    if (ends_stream(frame) && self(user_data).is_grpc(frame->hd.stream_id) &&
         nghttp2_session_get_stream_remote_close(session, frame->hd.stream_id) == 0) {
       nghttp2_submit_rst_stream(session, NGHTTP2_FLAG_NONE, frame->hd.stream_id, NGHTTP2_NO_ERROR);
     }

@@ -57,6 +57,7 @@ class Http2Stream final : public Response {
   void end(std::span<const Field> trailers) override;
   void abort() override;
   std::size_t backlog() const override { return output_.size() - sent_; }
+  std::string_view content_type() const { return content_type_; }
 
   std::shared_ptr<Responder> responder;
 

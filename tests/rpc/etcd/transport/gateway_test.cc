@@ -71,6 +71,11 @@ TEST_F(Gateway, ARefusalReachesAClientThatIsStillSending) {
   EXPECT_TRUE(
       socket.send(request("/v3/kv/put", R"({"value":")" + std::string(20'000'000, 'A') + "\"}")));
   EXPECT_CONTAINS(socket.receive_until_closed(), "larger than max");
+  EXPECT_CONTAINS(run({"curl", "-s", "--http2-prior-knowledge", "--data-binary", "@-",
+                       server.url() + "/v3/kv/put"},
+                      R"({"value":")" + std::string(5'000'000, 'A'))
+                      .out,
+                  "larger than max");
 }
 
 TEST_F(Gateway, HeadGetsNoBodyInEitherVersion) {
