@@ -137,6 +137,9 @@ class Store {
   Effort run(const Caller& caller, const Request& request, Then<T> then, Order order,
              const Branches* chosen = nullptr);
   template <typename T>
+  Effort run_admitted(const Caller& caller, const Request& request, Then<T>&& then, Order order,
+                      const Branches* chosen, bool writes);
+  template <typename T>
   void run_when_filled(const Caller& caller, const Request& request, Then<T> then, Order order);
   void delete_in_turns(const Caller& caller, const Request& request, Then<Outline> then);
   bool is_of_many_keys(const Request& request) const;

@@ -14,6 +14,8 @@
 namespace skerry::kv {
 namespace {
 
+constexpr Store::Effort kDeferred{.is_deferred = true};
+
 template <typename T>
 Outcome<T> with_lists(Outcome<Response>&& outcome, Allowance& allowance) {
   if constexpr (std::is_same_v<T, Response>) {
@@ -62,7 +64,6 @@ Store::Effort Store::run(const Caller& caller, const Request& request, Then<T> t
   }
   const bool writes = may_write(request);
   const bool waits = waits_for_disk(writes, order);
-  constexpr Effort kDeferred{.is_deferred = true};
   if constexpr (std::is_same_v<T, Outline>) {
     if (waits && replica_->is_flush_withheld()) [[unlikely]] {
       run_in_turns(caller, request, std::move(then), order);
@@ -78,7 +79,13 @@ Store::Effort Store::run(const Caller& caller, const Request& request, Then<T> t
     }
     return {};
   }
+  return run_admitted(caller, request, std::move(then), order, chosen, writes);
+}
 
+template <typename T>
+Store::Effort Store::run_admitted(const Caller& caller, const Request& request, Then<T>&& then,
+                                  Order order, const Branches* chosen, bool writes) {
+  const bool waits = waits_for_disk(writes, order);
   Allowance allowance{.caller = &caller};
   if constexpr (std::is_same_v<T, Outline>) {
     if (chosen == nullptr && is_of_many_keys(request)) [[unlikely]] {
@@ -113,6 +120,7 @@ Store::Effort Store::run(const Caller& caller, const Request& request, Then<T> t
                            allowance);
   };
   Outcome<Response> outcome = outcome_of_running();
+  allowance.slice.spend_keys(allowance.erased_keys);
   const Effort effort{outcome ? bytes_in(*outcome) : 0, allowance.slice.spent_of(granted),
                       !allowance.lists.empty()};
   if (!waits) {

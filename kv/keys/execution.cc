@@ -100,15 +100,25 @@ RangeResponse Execution::list(const View& view, const RangeRequest& request) {
   };
   RangeCursor cursor(request);
   if (!cursor.read(view, allowance_->slice, std::ref(take))) {
+    if (view.overlay() != nullptr && !writes_ && transactions_ > 0) {
+      writes_ =
+          std::make_shared<OverlayCopy>(*view.overlay(), KeyRange(), allowance_->caller->account);
+    }
     allowance_->lists.resize(others_);
-    allowance_->lists.back() =
-        std::make_shared<LongRange>(view, request, allowance_->caller->account);
+    allowance_->lists.back() = std::make_shared<LongRange>(
+        view, request, allowance_->caller->account, view.overlay() != nullptr ? writes_ : nullptr);
     return {};
   }
   allowance_->bytes = left;
   response.more = cursor.more();
   response.count = cursor.count();
   return response;
+}
+
+void Execution::note_write(const std::string& key) {
+  if (writes_) {
+    writes_->follow(*view_.overlay(), key);
+  }
 }
 
 // Fills in the response too.
@@ -131,7 +141,7 @@ std::vector<std::string> Execution::keys_taken(const DeleteRequest& request,
     emptied_.push_back(&request.range);
   }
   response.deleted = std::ssize(keys);
-  allowance_->slice.spend_keys(keys.size());
+  allowance_->erased_keys += keys.size();
   return keys;
 }
 
@@ -183,6 +193,7 @@ Outcome<Response> Execution::run(const PutRequest& request) {
   if (!put) {
     return put.error();
   }
+  note_write(request.key);
   return Response{revision(), std::move(response)};
 }
 
@@ -205,6 +216,7 @@ Outcome<Response> Execution::run(const IncrementRequest& request) {
       !put) {
     return put.error();
   }
+  note_write(request.key);
   return Response{revision(), IncrementResponse{total}};
 }
 
@@ -212,6 +224,7 @@ Outcome<Response> Execution::run(const DeleteRequest& request) {
   DeleteResponse response;
   for (const std::string& key : keys_taken(request, response)) {
     edit_->erase(key);
+    note_write(key);
   }
   return Response{revision(), std::move(response)};
 }
@@ -223,6 +236,7 @@ Outcome<Response> Execution::run(const TxnRequest& request) {
     if (const Verdict put = edit_->put(kLocalKey, "0", 0, nullptr); !put) {
       return put.error();
     }
+    note_write(std::string(kLocalKey));
   }
   for (const Request& step : response.succeeded ? request.success : request.failure) {
     Outcome<Response> outcome = run(step);

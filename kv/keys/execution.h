@@ -17,6 +17,7 @@ struct Allowance {
   std::size_t bytes = SIZE_MAX;
   const Caller* caller = nullptr;
   std::vector<std::shared_ptr<LongRange>> lists{};  // As in an Outline.
+  std::size_t erased_keys = 0;                      // Work that the slice does not bound.
 };
 
 // Runs one request, which check_request() has passed, along the branches that were chosen for it.
@@ -48,6 +49,7 @@ class Execution {
   Outcome<Response> run(const TxnRequest& request);
   RangeResponse list(const View& view, const RangeRequest& request);
   std::vector<std::string> keys_taken(const DeleteRequest& request, DeleteResponse& response);
+  void note_write(const std::string& key);
   Revision revision() const { return edit_ != nullptr ? edit_->revision() : now_; }
 
   const Branches* branches_;
@@ -56,6 +58,7 @@ class Execution {
   Revision now_;
   Edit* edit_;
   Allowance* allowance_;
+  std::shared_ptr<OverlayCopy> writes_;  // Once a transaction has left a list.
   std::vector<const KeyRange*> emptied_;
   std::size_t transactions_ = 0;  // That it has begun,
   std::size_t others_ = 0;        // and the other requests.

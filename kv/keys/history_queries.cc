@@ -222,7 +222,7 @@ void HistoryQueries::diff(const Caller& caller, const crdt::Heads& from, const c
     const crdt::Document& document = replica_->document();
     const Outcome<crdt::Snapshot> found =
         heads.empty() ? document.present() : snapshot_at(document, heads);
-    return found ? Outcome<FixedView>(FixedView(View(replica_->revisions(), *found), {}))
+    return found ? Outcome<FixedView>(FixedView(View(replica_->revisions(), *found)))
                  : found.error();
   };
   read_in_turns(

@@ -1,9 +1,15 @@
 #include "kv/reads/fixed_view.h"
 
+#include <utility>
+
 namespace skerry::kv {
 
-FixedView::FixedView(const View& view, const KeyRange& range)
-    : revisions_(&view.revisions()), horizon_(view.horizon()), origin_(revisions_->origin()) {
+FixedView::FixedView(const View& view, std::shared_ptr<const OverlayCopy> writes)
+    : revisions_(&view.revisions()),
+      horizon_(view.horizon()),
+      writes_(std::move(writes)),
+      step_(writes_ ? writes_->step() : 0),
+      origin_(revisions_->origin()) {
   const crdt::Document& document = revisions_->reader().document();
   if (view.snapshot() != nullptr) {
     snapshot_ = *view.snapshot();
@@ -19,14 +25,6 @@ FixedView::FixedView(const View& view, const KeyRange& range)
   } else {
     pin_ = document.pin(document.graph().size());
   }
-  if (const Overlay* const overlay = view.overlay()) {
-    for (auto at = overlay->lower_bound(range.begin);
-         at != overlay->end() && range.contains(at->first); ++at) {
-      const std::optional<KeyValue>& kv = at->second.kv;
-      overlay_.emplace_hint(overlay_.end(), at->first, Written{kv});
-      memory_ += sizeof(Overlay::value_type) + 2 * at->first.size() + (kv ? kv->value.size() : 0);
-    }
-  }
 }
 
 Outcome<View> FixedView::view() const {
@@ -39,7 +37,8 @@ Outcome<View> FixedView::view() const {
                    "the reply was read too slowly, and the node has let go of the history that it "
                    "was made from. What the request wrote stands"};
   }
-  return snapshot_ ? View(*revisions_, *snapshot_) : View(*revisions_, horizon_, &overlay_);
+  return snapshot_ ? View(*revisions_, *snapshot_)
+                   : View(*revisions_, horizon_, writes_ ? &writes_->overlay() : nullptr, step_);
 }
 
 }  // namespace skerry::kv

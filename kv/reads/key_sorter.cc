@@ -10,8 +10,8 @@ namespace skerry::kv {
 void KeySorter::add(KeyValue&& kv, std::optional<crdt::KeyId> id) {
   const Ref ref = id ? *id : kWritten | static_cast<Ref>(written_.size());
   if (!id) {
-    memory_ += sizeof kv + kv.key.size() + kv.value.size();
-    written_.push_back(kv);
+    memory_ += sizeof(std::string) + kv.key.size();
+    written_.push_back(kv.key);
   }
   unsorted_.push_back({number_in(kv, field_), field_ == Field::kValue ? std::move(kv.value) : "",
                        true, ref, runs_.size(), unsorted_.size()});
@@ -36,8 +36,10 @@ void KeySorter::end_run(const View& view, Slice& slice) {
 
 KeyValue KeySorter::fetch(const View& view, Ref ref, Detail detail, Slice& slice) const {
   if ((ref & kWritten) != 0) {
-    slice.spend_bytes(written_[ref - kWritten].value.size());
-    return written_[ref - kWritten];
+    KeyValue kv = view.get(written_[ref - kWritten], detail).value_or(KeyValue());
+    slice.spend_keys(1);
+    slice.spend_bytes(kv.value.size());
+    return kv;
   }
   return view.read(ref, detail, slice).value_or(KeyValue());
 }

@@ -56,8 +56,8 @@ class KeySorter {
   std::size_t most_;
   std::vector<Item> unsorted_;
   std::vector<std::vector<Ref>> runs_;
-  std::vector<KeyValue> written_;  // Those from the overlay, which have no number.
-  std::vector<Item> heads_;        // A heap of the next key of each run.
+  std::vector<std::string> written_;  // The keys from the overlay, which have no number.
+  std::vector<Item> heads_;           // A heap of the next key of each run.
   std::size_t started_runs_ = 0;
   std::size_t memory_ = 0;
 };

@@ -42,15 +42,18 @@ Outcome<bool> fill_in(Outline& outline, Slice& slice) {
   return fill_lists(outline.response, lists, slice);
 }
 
-LongRange::LongRange(const View& view, RangeRequest request, std::shared_ptr<MemoryAccount> client)
+LongRange::LongRange(const View& view, RangeRequest request, std::shared_ptr<MemoryAccount> client,
+                     std::shared_ptr<const OverlayCopy> writes)
     : request_(std::move(request)),
-      view_(view, request_.range),
+      view_(view, writes || view.overlay() == nullptr
+                      ? std::move(writes)
+                      : std::make_shared<OverlayCopy>(*view.overlay(), request_.range, client)),
       charge_(std::move(client), memory()) {}
 
 std::size_t LongRange::memory() const {
   const KeyRange& range = request_.range;
   return sizeof *this + 2 * (range.begin.size() + (range.end ? range.end->size() : 0)) +
-         view_.memory() + cursor_.memory();
+         cursor_.memory();
 }
 
 Outcome<bool> LongRange::read(Slice& slice, const Take& take) {

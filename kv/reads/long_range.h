@@ -12,10 +12,12 @@
 
 namespace skerry::kv {
 
-// The keys of a range as `view` shows them now. What it keeps is charged to the client.
+// The keys of a range as `view` shows them now. What it keeps is charged to the client. Without
+// `writes` to share, it makes its own copy of the overlay.
 class LongRange final : public LongList<KeyValue> {
  public:
-  LongRange(const View& view, RangeRequest request, std::shared_ptr<MemoryAccount> client);
+  LongRange(const View& view, RangeRequest request, std::shared_ptr<MemoryAccount> client,
+            std::shared_ptr<const OverlayCopy> writes = nullptr);
   LongRange(const LongRange&) = delete;
   LongRange& operator=(const LongRange&) = delete;
   ~LongRange() override = default;

@@ -64,9 +64,6 @@ bool RangeCursor::sort(const View& view, Slice& slice, KeySorter& sorter) {
 bool RangeCursor::list(const View& view, Slice& slice, const LongList<KeyValue>::Take& take) {
   bool is_at_limit = false;
   const auto offer = [&](KeyValue&& kv) {
-    if (request_->keys_only) {
-      kv.value.clear();  // The overlay gives it unasked.
-    }
     is_at_limit = taken_ == limit_;
     const bool taken = !is_at_limit && take(std::move(kv));
     taken_ += taken ? 1 : 0;

@@ -40,6 +40,26 @@ void scan_in_runs(const RevisionIndex& revisions, const KeyRange& range, Directi
   visit_run();
 }
 
+// Null if the key had not been written by then.
+const Written* as_of(const Written& latest, std::size_t step) {
+  const Written* written = &latest;
+  while (written != nullptr && written->since > step) {
+    written = written->earlier.get();
+  }
+  return written;
+}
+
+KeyValue copy_of(const KeyValue& kv, Detail detail) {
+  return {kv.key,
+          detail.value ? kv.value : "",
+          kv.create_revision,
+          kv.mod_revision,
+          kv.version,
+          kv.lease,
+          kv.create_hash,
+          kv.mod_hash};
+}
+
 // An overlay's keys in a range, to be taken from one end.
 class WrittenKeys {
  public:
@@ -66,6 +86,47 @@ class WrittenKeys {
   bool is_up_;
   Overlay::const_iterator first_{};
   Overlay::const_iterator end_{};
+};
+
+// One call of View::scan(), which merges the stored keys with the written ones.
+struct Scan {
+  // Returns whether the overlay has `key` itself.
+  bool visit_written_up_to(std::optional<std::string_view> key) {
+    bool has_key = false;
+    while (const auto* next = stop ? nullptr : written.take_up_to(key)) {
+      const Written* const own = as_of(next->second, step);
+      const KeyValue* const kv = own != nullptr && own->kv ? &*own->kv : nullptr;
+      if (slice->is_spent() || (kv != nullptr && !(*visit)(copy_of(*kv, detail), std::nullopt))) {
+        stop = next->first;
+      }
+      slice->spend_keys(1);
+      slice->spend_bytes(kv != nullptr && detail.value ? kv->value.size() : 0);
+      has_key = own != nullptr && next->first == key;
+    }
+    return has_key;
+  }
+
+  bool visit_stored(crdt::KeyId id) {
+    const KeyReader& reader = view->revisions().reader();
+    // A key that the overlay has only from a later step must not use up the slice for this one.
+    const bool was_spent = slice->is_spent();
+    if (visit_written_up_to(reader.key_of(id)) || stop) {
+      return !stop;
+    }
+    std::optional<KeyValue> kv = was_spent ? std::nullopt : view->read(id, detail, *slice);
+    if (was_spent || (kv && !(*visit)(std::move(*kv), id))) {
+      stop = reader.key_of(id);
+    }
+    return !stop;
+  }
+
+  const View* view;
+  std::size_t step;
+  Detail detail;
+  Slice* slice;
+  const View::Visit* visit;
+  WrittenKeys written;
+  std::optional<std::string> stop{};  // The first key that is left.
 };
 
 }  // namespace
@@ -108,8 +169,9 @@ std::optional<KeyValue> View::read(crdt::KeyId key, Detail detail, Slice& slice)
 
 std::optional<KeyValue> View::get(std::string_view key, Detail detail) const {
   if (overlay_ != nullptr) {
-    if (const auto written = overlay_->find(key); written != overlay_->end()) {
-      return written->second.kv;
+    const auto found = overlay_->find(key);
+    if (const Written* own = found != overlay_->end() ? as_of(found->second, step_) : nullptr) {
+      return own->kv ? std::optional(copy_of(*own->kv, detail)) : std::nullopt;
     }
   }
   const std::optional<crdt::KeyId> id = revisions_->reader().find(key);
@@ -126,48 +188,21 @@ bool View::is_latest() const {
 
 bool View::scan(KeyRange& rest, Detail detail, Slice& slice, const Visit& visit,
                 Direction direction) const {
-  std::optional<std::string> stop;
-  WrittenKeys written(overlay_, rest, direction);
-  // Returns whether the overlay has `key` itself.
-  const auto visit_written_up_to = [&](std::optional<std::string_view> key) {
-    const Overlay::value_type* last = nullptr;
-    while (const auto* next = stop ? nullptr : written.take_up_to(key)) {
-      const std::optional<KeyValue>& kv = (last = next)->second.kv;
-      if (slice.is_spent() || (kv && !visit(KeyValue(*kv), std::nullopt))) {
-        stop = next->first;
-      }
-      slice.spend_keys(1);
-      slice.spend_bytes(kv ? kv->value.size() : 0);
-    }
-    return last != nullptr && last->first == key;
-  };
-  const auto visit_stored = [&](crdt::KeyId id) {
-    const std::string_view key = revisions_->reader().key_of(id);
-    if (visit_written_up_to(key) || stop) {
-      return !stop;
-    }
-    if (slice.is_spent()) {
-      stop = key;
-    } else if (std::optional<KeyValue> kv = read(id, detail, slice);
-               kv && !visit(std::move(*kv), id)) {
-      stop = revisions_->reader().key_of(id);
-    }
-    return !stop;
-  };
+  Scan scan{this, step_, detail, &slice, &visit, WrittenKeys(overlay_, rest, direction)};
   if (!rest.is_one_key()) {
     scan_in_runs(*revisions_, rest, direction, is_latest() ? crdt::Keys::kLive : crdt::Keys::kAll,
-                 visit_stored);
+                 [&](crdt::KeyId id) { return scan.visit_stored(id); });
   } else if (const std::optional<crdt::KeyId> id = revisions_->reader().find(rest.begin)) {
-    visit_stored(*id);
+    scan.visit_stored(*id);
   }
-  visit_written_up_to(std::nullopt);
-  if (!stop) {
+  scan.visit_written_up_to(std::nullopt);
+  if (!scan.stop) {
     return true;
   }
   if (direction == Direction::kUp) {
-    rest.begin = std::move(*stop);
+    rest.begin = std::move(*scan.stop);
   } else {
-    rest.end = *stop + '\0';
+    rest.end = *scan.stop + '\0';
   }
   return false;
 }
@@ -184,8 +219,9 @@ std::optional<std::int64_t> View::count(const KeyRange& range, Slice& slice) con
   std::int64_t count = revisions_->count(range, horizon_);
   WrittenKeys written(overlay_, range, Direction::kUp);
   while (const auto* next = written.take_up_to(std::nullopt)) {
-    count +=
-        (next->second.kv ? 1 : 0) - (revisions_->find(next->first, horizon_) != nullptr ? 1 : 0);
+    if (const Written* own = as_of(next->second, step_)) {
+      count += (own->kv ? 1 : 0) - (revisions_->find(next->first, horizon_) != nullptr ? 1 : 0);
+    }
     slice.spend_keys(1);
   }
   return count;

@@ -1,8 +1,10 @@
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 #include <functional>
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -16,6 +18,9 @@ namespace skerry::kv {
 struct Written {
   std::optional<KeyValue> kv;  // None if they deleted it.
   std::string stored{};        // What its register is to hold, if that has yet to be put.
+  // In a copy that several views share: from which step on it is so, and what it was until then.
+  std::size_t since = 0;
+  std::shared_ptr<const Written> earlier{};
 };
 using Overlay = std::map<std::string, Written, std::less<>>;
 
@@ -25,8 +30,9 @@ class View {
   // Is given the key's number too, unless the key is from the overlay. Returns whether to go on.
   using Visit = std::function<bool(KeyValue&&, std::optional<crdt::KeyId>)>;
 
-  View(const RevisionIndex& revisions, RevisionHorizon horizon, const Overlay* overlay = nullptr)
-      : revisions_(&revisions), horizon_(horizon), overlay_(overlay) {}
+  View(const RevisionIndex& revisions, RevisionHorizon horizon, const Overlay* overlay = nullptr,
+       std::size_t step = 0)
+      : revisions_(&revisions), horizon_(horizon), overlay_(overlay), step_(step) {}
   View(const RevisionIndex& revisions, const crdt::Snapshot& snapshot)
       : revisions_(&revisions), snapshot_(&snapshot) {}
 
@@ -52,6 +58,7 @@ class View {
   const RevisionIndex* revisions_;
   RevisionHorizon horizon_;
   const Overlay* overlay_ = nullptr;
+  std::size_t step_ = 0;
   const crdt::Snapshot* snapshot_ = nullptr;
 };
 

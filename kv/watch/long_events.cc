@@ -37,7 +37,7 @@ LongEvents::LongEvents(const RevisionIndex& revisions, std::shared_ptr<const Wat
       request_(std::move(request)),
       begin_(begin),
       end_(end),
-      start_(View(revisions, {revisions.latest().revision, begin}), {}),
+      start_(View(revisions, {revisions.latest().revision, begin})),
       watch_least_(std::move(least)),
       first_least_(*watch_least_),
       next_(begin),
@@ -45,7 +45,7 @@ LongEvents::LongEvents(const RevisionIndex& revisions, std::shared_ptr<const Wat
 
 void LongEvents::correct(std::set<crdt::KeyId> keys, const crdt::Snapshot& known) {
   corrected_ = std::move(keys);
-  known_.emplace(View(*revisions_, known), KeyRange());
+  known_.emplace(View(*revisions_, known));
   rewind();
 }
 

@@ -173,6 +173,20 @@ TEST_F(LargeReply, ListsALeasesKeysAndAChangesOps) {
   EXPECT_EQ(must(client.log(1)).items.at(0).op_count, 5000);
 }
 
+TEST_F(LargeReply, ManyListsOfATransactionShareOneCopyOfItsWrites) {
+  server.start({"--max-txn-ops=1000"});
+  fill(9000, 0);
+  std::vector<kv::Request> steps{put("a", std::string(kMiB, 'x')), {kv::DeleteRequest{{"k", "l"}}}};
+  for (int i = 0; i < 200; ++i) {
+    steps.push_back({kv::RangeRequest{.keys_only = true, .count_only = i % 2 == 0}});
+    steps.push_back(put("b" + std::to_string(i), "v"));
+  }
+  const std::size_t before = memory_mib("VmHWM:");
+  const kv::Response response = call(server, txn(steps));
+  EXPECT_LT(memory_mib("VmHWM:"), before + 64);
+  EXPECT_EQ(kvs_of(std::get<kv::TxnResponse>(response.result).responses.at(400)).size(), 200);
+}
+
 TEST_F(LargeReply, CostsLittleWhileItIsNotReadAndKeepsToItsRevision) {
   server.start();
   fill(100, 100);
