@@ -55,12 +55,15 @@ class MemoryAccount : public std::enable_shared_from_this<MemoryAccount> {
   // Whether so many bytes of a reply may be made now. A stream that `is_behind` with earlier ones
   // must leave room for the client's other streams.
   bool has_room(std::size_t bytes, bool is_behind = false) const {
-    const bool plenty = budget_->output <= budget_->total_bytes / 2;
+    // The second half is for clients that read promptly, and for pieces that are small beside what
+    // is left. So a crowd of slow readers keeps neither waiting.
+    const std::size_t left = budget_->total_bytes - std::min(budget_->total_bytes, budget_->output);
+    const bool plenty = left >= budget_->total_bytes / (is_heavy || output_ > kSmallBytes ? 2 : 4);
     if (plenty && !is_behind) {
       return output_ <= budget_->each_bytes / 4 * 3;
     }
     const std::size_t share = budget_->total_bytes / 4 / std::max<std::size_t>(budget_->senders, 1);
-    return (plenty || bytes <= kSmallBytes) &&
+    return (plenty || bytes <= std::max(kSmallBytes, left / 128)) &&
            output_ <= std::max(kSmallBytes, std::min(share, budget_->each_bytes / 4));
   }
   // The largest reply that may be made now in one piece.
@@ -83,9 +86,10 @@ class MemoryAccount : public std::enable_shared_from_this<MemoryAccount> {
 
   // For telling a connection that is idle, or is not reading.
   std::uint64_t bytes_received = 0;
-  std::uint64_t bytes_sent = 0;
+  std::function<std::uint64_t()> bytes_taken = [] { return 0; };  // May be a system call.
   std::size_t open_calls = 0;
-  bool greeted = false;  // A whole request has come.
+  bool is_heavy = false;  // It has lately had replies waiting for a while.
+  bool greeted = false;   // A whole request has come.
   // It came past the limit on connections, and gets only what is never refused.
   bool is_spare = false;
   bool closed = false;

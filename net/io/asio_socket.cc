@@ -1,6 +1,8 @@
 #include "net/io/asio_socket.h"
 
+#include <linux/sockios.h>
 #include <netinet/tcp.h>
+#include <sys/ioctl.h>
 
 #include <algorithm>
 #include <boost/asio/ip/tcp.hpp>
@@ -86,6 +88,10 @@ class Stream : public std::enable_shared_from_this<Stream> {
   void bill(const std::shared_ptr<MemoryAccount>& account) {
     charge_ = Charge(account);
     output_charge_ = Charge(account, 0, Charge::For::kOutput);
+    account->bytes_taken = [weak = weak_from_this()] {
+      const std::shared_ptr<Stream> self = weak.lock();
+      return self ? self->bytes_taken() : 0;
+    };
   }
   void pause() { paused_ = true; }
 
@@ -116,6 +122,13 @@ class Stream : public std::enable_shared_from_this<Stream> {
   }
 
  private:
+  // The kernel takes megabytes at a time, so what it has taken says little of a slow reader.
+  std::uint64_t bytes_taken() {
+    int queued = 0;
+    ::ioctl(socket_.native_handle(), SIOCOUTQ, &queued);
+    return bytes_sent_ - std::min(bytes_sent_, static_cast<std::uint64_t>(queued));
+  }
+
   void settle_charge() {
     charge_.set(input_.size());
     output_charge_.set(queued_.size() + sending_.size());
@@ -241,9 +254,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
       socket_.async_write_some(asio::buffer(sending_.view().substr(sent_)),
                                [self = shared_from_this()](error_code error, std::size_t size) {
                                  self->sent_ += size;
-                                 if (const auto& account = self->charge_.account()) {
-                                   account->bytes_sent += size;
-                                 }
+                                 self->bytes_sent_ += size;
                                  if (self->survives(error)) {
                                    self->send();
                                  }
@@ -281,6 +292,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
   ByteWriter queued_;
   ByteWriter sending_;
   std::size_t sent_ = 0;
+  std::uint64_t bytes_sent_ = 0;  // In all.
   bool writing_ = false;
 };
 

@@ -15,7 +15,7 @@ namespace {
 constexpr std::size_t kSpareConnections = 16;
 // A client that has taken less than this for so long, with replies waiting, is not reading.
 constexpr std::uint64_t kFairBytes = std::uint64_t{16} << 10;
-constexpr net::Duration kReadingPatience = std::chrono::seconds(5);
+constexpr net::Duration kReadingPatience = std::chrono::seconds(15);
 // About what a connection costs by being there. --max-connections is what bounds that.
 constexpr std::size_t kNextToNothing = std::size_t{192} << 10;
 
@@ -125,8 +125,7 @@ void ConnectionTable::clear() {
   spares_.clear();
 }
 
-void ConnectionTable::review() {
-  const net::Instant now = loop_->now();
+void ConnectionTable::review_spares() {
   for (const Id id : std::vector(spares_.begin(), spares_.end())) {
     if (spares_.contains(id) && entries_.at(id).is_dismissed) {
       remove(id);
@@ -134,14 +133,30 @@ void ConnectionTable::review() {
       entries_.at(id).account->is_spare = false;
     }
   }
+}
+
+// Returns whether it has taken a fair amount.
+bool ConnectionTable::review_reading(Entry& entry, net::Instant now) {
+  net::MemoryAccount& account = *entry.account;
+  const bool has_output = account.output() > 0;
+  if (std::exchange(entry.had_output, has_output) && has_output) {
+    entry.heavy_until = now + kReadingPatience;
+  }
+  account.is_heavy = now < entry.heavy_until;
+  const std::uint64_t taken = has_output ? account.bytes_taken() : 0;
+  const bool has_taken = taken >= entry.taken_bytes + kFairBytes;
+  entry.taken_bytes = has_taken ? taken : entry.taken_bytes;
+  entry.reading = has_taken || !has_output ? now : entry.reading;
+  return has_taken;
+}
+
+void ConnectionTable::review() {
+  review_spares();
+  const net::Instant now = loop_->now();
   std::vector<Id> overdue;
   for (auto& [id, entry] : entries_) {
     const net::MemoryAccount& account = *entry.account;
-    const bool has_taken = account.bytes_sent - entry.sent_bytes >= kFairBytes;
-    if (has_taken || account.output() == 0) {
-      entry.reading = now;
-      entry.sent_bytes = account.bytes_sent;
-    }
+    const bool has_taken = review_reading(entry, now);
     // A first request that is large may take its time, for as long as it keeps coming.
     const bool is_heard =
         account.bytes_received - entry.heard_bytes >= (account.greeted ? 1 : kFairBytes);

@@ -57,7 +57,9 @@ class ConnectionTable {
     net::Instant active;
     std::uint64_t heard_bytes = 0;  // As of `active`.
     net::Instant reading;           // When it last took a fair amount, or had nothing to take.
-    std::uint64_t sent_bytes = 0;   // As of that.
+    std::uint64_t taken_bytes = 0;  // As of that.
+    net::Instant heavy_until{};
+    bool had_output = false;
     bool is_dismissed = false;
   };
 
@@ -66,6 +68,8 @@ class ConnectionTable {
   void dismiss(Id id);
   void set_aside(Id id);
   void review();
+  void review_spares();
+  static bool review_reading(Entry& entry, net::Instant now);
   void relieve();
   void wake_those_with_room();
   void drop_largest();
