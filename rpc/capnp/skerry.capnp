@@ -25,8 +25,8 @@ interface Store {
 
   batch @4 (requests :List(Request), options :Options) -> (replies :List(Reply));
   # Up to 10,000 requests, run in order, for the price of one call and few disk syncs. They are not
-  # a transaction: each succeeds or fails alone, and each write is a change of its own. Once the
-  # replies have come to 16 MiB, the requests that remain are refused as too large.
+  # a transaction: each succeeds or fails alone, and each write is a change of its own. If the
+  # replies come to 16 MiB before any write, the requests that remain are refused as too large.
 
   watch @5 WatchRequest -> (watch :Watch, header :Header, error :Error);
   # The header says where the store stood when the watch began.

@@ -59,7 +59,8 @@ class Batch : public std::enable_shared_from_this<Batch> {
   void run(unsigned index, kv::Slice& slice) {
     kv::Store& store = call_->store();
     const kv::Store::Order order = call_->client().order->begin_request();
-    if (bytes_ >= kMaxReplyBytes) {
+    has_written_ |= bytes_ < kMaxReplyBytes && kv::may_write(requests_[index]);
+    if (!has_written_ && bytes_ >= kMaxReplyBytes) {
       deliver(index, {store.header(), kv::Refusal{kv::Refusal::kTooLarge,
                                                   "the batch's replies have come to 16 MiB"}});
       return;
@@ -87,9 +88,9 @@ class Batch : public std::enable_shared_from_this<Batch> {
       write_whole(answer, replies_[index]);
       on_written(index, awaited_ == index ? bytes : 0);
     } else {
-      write_with_gaps(call_, answer, replies_[index],
-                      ReplyWriter::kMostWords - kMaxReplyBytes / sizeof(capnp::word),
+      write_with_gaps(call_, answer, replies_[index], ReplyWriter::kMostWords - gap_words_,
                       [self = shared_from_this(), index](std::size_t words) {
+                        self->gap_words_ += words;
                         self->on_written(index, words * sizeof(capnp::word));
                       });
     }
@@ -122,6 +123,8 @@ class Batch : public std::enable_shared_from_this<Batch> {
   std::optional<unsigned> awaited_;
   std::size_t left_;
   std::size_t bytes_ = 0;
+  std::size_t gap_words_ = 0;
+  bool has_written_ = false;
   net::Charge charge_;
   net::Charge output_charge_;
 };

@@ -219,14 +219,15 @@ TEST_F(SizeLimits, AReplyOverCapnp) {
 TEST_F(SizeLimits, AReplyInABatch) {
   Client client = start({"--max-txn-ops=5000"});
   must(client.put("large", std::string(1_MiB, 'x')));
-  EXPECT_TRUE(fails_with(must(client.batch({reads(4080, "past")})).at(0), "over 4 GiB"));
+  EXPECT_TRUE(fails_with(must(client.batch({reads(2048, "first"), reads(2048, "past")})).at(1),
+                         "over 4 GiB"));
 
   CapnpSocket socket(server.port());
   socket.send(socket.frame<api::Store::BatchParams>(CapnpSocket::kBatch, [](auto out) {
-    rpc::native::write(reads(4079, "below"), out.initRequests(1)[0]);
+    rpc::native::write(reads(4095, "below"), out.initRequests(1)[0]);
   }));
   ASSERT_TRUE(socket.receive_message());  // The Store.
-  EXPECT_GT(socket.next_message_bytes(), 4079_MiB);
+  EXPECT_GT(socket.next_message_bytes(), 4095_MiB);
 }
 
 // Limit: The replies to a batch
@@ -243,6 +244,9 @@ TEST_F(SizeLimits, TheRepliesToABatch) {
   EXPECT_TRUE(put_after_reading(16_MiB - 16_KiB, "below"));
   EXPECT_TRUE(fails_with(put_after_reading(16_MiB, "past"), "have come to 16 MiB"));
   EXPECT_FALSE(must(client.get("past")));
+  std::vector<kv::Request> after_a_write(18, get("large"));
+  after_a_write.front() = put("first", "");
+  EXPECT_TRUE(must(client.batch(after_a_write)).back());
 }
 
 // Limit: A Cap'n Proto message; a batch
