@@ -122,7 +122,7 @@ class Http2Session final : public ClientSession, private net::Connection::Handle
     return true;
   }
 
-  void go_away() {
+  void go_away() const {
     nghttp2_submit_goaway(channel_.session, NGHTTP2_FLAG_NONE,
                           nghttp2_session_get_last_proc_stream_id(channel_.session),
                           NGHTTP2_NO_ERROR, nullptr, 0);

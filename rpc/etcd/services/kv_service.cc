@@ -49,8 +49,8 @@ class RequestReader {
 
   kv::Request read(const pb::TxnRequest& in) {
     // Two bytes of a message become hundreds here, so too many are not even read.
-    const auto ops =
-        static_cast<std::size_t>(in.compare_size() + in.success_size() + in.failure_size());
+    const auto ops = static_cast<std::size_t>(std::ssize(in.compare()) + std::ssize(in.success()) +
+                                              std::ssize(in.failure()));
     if (ops > ops_left_) {
       verdict_ = status_of(kv::Refusal::kTooManyOps);
       return {};

@@ -27,7 +27,7 @@ class KeysClient final : public Client {
     inspect(site);
   }
 
-  std::uint32_t digest_of(Site& site) {
+  static std::uint32_t digest_of(Site& site) {
     std::optional<std::uint32_t> hash;
     site.store().digest(root(), 0, [&](const auto& answer) { hash = answer.outcome->hash; });
     while (!hash) {

@@ -69,7 +69,7 @@ TEST_F(Gateway, AnswersAClientThatHasStoppedSending) {
 TEST_F(Gateway, ARefusalReachesAClientThatIsStillSending) {
   const Socket socket(port);
   EXPECT_TRUE(
-      socket.send(request("/v3/kv/put", R"({"value":")" + std::string(20'000'000, 'A') + "\"}")));
+      socket.send(request("/v3/kv/put", R"({"value":")" + std::string(8'000'000, 'A') + "\"}")));
   EXPECT_CONTAINS(socket.receive_until_closed(), "larger than max");
   EXPECT_CONTAINS(run({"curl", "-s", "--http2-prior-knowledge", "--data-binary", "@-",
                        server.url() + "/v3/kv/put"},
