@@ -9,6 +9,7 @@
 #include <functional>
 #include <memory>
 #include <string>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -194,42 +195,56 @@ class Contender final : public Onlooker {
             [this](const kv::Response&, kv::Revision) { follow({kv::KeyRange::only(key_)}); });
   }
 
+  // Reads its own key and the first that `other` finds, and unless its own has gone shows `use`.
+  template <typename Use>
+  void look_at(kv::Request other, Use use) {
+    std::get<kv::RangeRequest>(other.op).keys_only = true;
+    const kv::RangeRequest own{.range = kv::KeyRange::only(key_), .keys_only = true};
+    execute({kv::TxnRequest{{}, {{own}, std::move(other)}, {}}},
+            [this, use](const kv::Response& response, kv::Revision revision) {
+              const auto& found = std::get<kv::TxnResponse>(response.result).responses;
+              if (const kv::KeyValue* const mine = first_in(found[0])) {
+                use(*mine, first_in(found[1]), revision);
+              } else {
+                call_->finish({Code::kUnknown, kCampaigns ? "election: session is expired"
+                                                          : "mutex: session is expired"});
+              }
+            });
+  }
+
+  // It goes through the others only if the one that it follows is no longer before it.
   void look() override {
-    kv::Request oldest = oldest_under(request_.name());
-    std::get<kv::RangeRequest>(oldest.op).keys_only = true;
-    kv::RangeRequest before = std::get<kv::RangeRequest>(oldest.op);
-    before.descending = true;
-    before.created.max = std::max<kv::Revision>(created_ - 1, 1);
-    const kv::TxnRequest all{
-        {},
-        {{kv::RangeRequest{.range = kv::KeyRange::only(key_), .keys_only = true}},
-         oldest,
-         {before}},
-        {}};
-    execute({all}, [this](const kv::Response& response, kv::Revision revision) {
-      const std::vector<kv::Response>& found = std::get<kv::TxnResponse>(response.result).responses;
-      const kv::KeyValue* const own = first_in(found[0]);
-      if (own == nullptr) {
-        call_->finish({Code::kUnknown,
-                       kCampaigns ? "election: session is expired" : "mutex: session is expired"});
-      } else if (first_in(found[1])->key == key_) {
-        won_ = true;
-        announce(*own, revision);
-      } else if (std::exchange(created_, own->create_revision) != own->create_revision) {
-        follow({kv::KeyRange::only(key_)});
-      } else {
-        // With none older, it waits among keys of one revision, which go by name.
-        const kv::KeyValue* const older = first_in(found[2]);
-        wait_for((older != nullptr ? older : first_in(found[1]))->key);
-      }
+    look_at({kv::RangeRequest{followed().back()}},
+            [this](const kv::KeyValue& own, const kv::KeyValue* awaited, kv::Revision) {
+              if (awaited == nullptr || std::tie(own.create_revision, own.key) <=
+                                            std::tie(awaited->create_revision, awaited->key)) {
+                find_predecessor(own.create_revision);
+              }
+            });
+  }
+
+  void find_predecessor(kv::Revision created) {
+    kv::Request newest_older = oldest_under(request_.name());
+    auto& range = std::get<kv::RangeRequest>(newest_older.op);
+    range.descending = true;
+    range.created.max = std::max<kv::Revision>(created - 1, 1);
+    look_at(newest_older, [this](const kv::KeyValue&, const kv::KeyValue* older, kv::Revision) {
+      older != nullptr ? wait_for(older->key) : claim();
     });
   }
 
+  // None is older, but keys of one revision go by name.
+  void claim() {
+    look_at(oldest_under(request_.name()),
+            [this](const kv::KeyValue& own, const kv::KeyValue* oldest, kv::Revision revision) {
+              won_ = oldest->key == key_;
+              won_ ? announce(own, revision) : wait_for(oldest->key);
+            });
+  }
+
   void wait_for(const std::string& key) {
-    if (followed().back() != kv::KeyRange::only(key)) {
-      charge_for(key_.size() + key.size());
-      follow({kv::KeyRange::only(key_), kv::KeyRange::only(key)});
-    }
+    charge_for(key_.size() + key.size());
+    follow({kv::KeyRange::only(key_), kv::KeyRange::only(key)});
   }
 
   void announce(const kv::KeyValue& own, kv::Revision revision) {
@@ -249,7 +264,6 @@ class Contender final : public Onlooker {
 
   Request request_;
   std::string key_;
-  kv::Revision created_ = 0;  // Of the key, when it last looked.
   bool won_ = false;
 };
 
