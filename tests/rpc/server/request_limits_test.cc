@@ -219,15 +219,20 @@ TEST_F(SizeLimits, AReplyOverCapnp) {
 TEST_F(SizeLimits, AReplyInABatch) {
   Client client = start({"--max-txn-ops=5000"});
   must(client.put("large", std::string(1_MiB, 'x')));
-  EXPECT_TRUE(fails_with(must(client.batch({reads(2048, "first"), reads(2048, "past")})).at(1),
-                         "over 4 GiB"));
+  EXPECT_TRUE(fails_with(must(client.batch({reads(4096, "past")})).at(0), "over 4 GiB"));
 
-  CapnpSocket socket(server.port());
-  socket.send(socket.frame<api::Store::BatchParams>(CapnpSocket::kBatch, [](auto out) {
-    rpc::native::write(reads(4095, "below"), out.initRequests(1)[0]);
-  }));
-  ASSERT_TRUE(socket.receive_message());  // The Store.
-  EXPECT_GT(socket.next_message_bytes(), 4095_MiB);
+  const auto size_of_both = [&](std::size_t second) {
+    CapnpSocket socket(server.port());
+    socket.send(socket.frame<api::Store::BatchParams>(CapnpSocket::kBatch, [&](auto out) {
+      auto requests = out.initRequests(2);
+      rpc::native::write(reads(100, "first"), requests[0]);
+      rpc::native::write(reads(second, "second"), requests[1]);
+    }));
+    EXPECT_TRUE(socket.receive_message());  // The Store.
+    return socket.next_message_bytes();
+  };
+  EXPECT_GT(size_of_both(3995), 4095_MiB);
+  EXPECT_LT(size_of_both(3996), 101_MiB);
 }
 
 // Limit: The replies to a batch
