@@ -1,4 +1,5 @@
-// Command etcd36 is etcd 3.6 with its usual flags, through its embed module: a second reference.
+// Command etcd is etcd with its usual flags, through its embed module. go.mod makes it 3.6, a second
+// reference for the tests, and bench/rivals/etcd.mod the newest, a rival.
 package main
 
 import (

@@ -1,4 +1,4 @@
-module skerry/etcd36
+module skerry/etcd
 
 go 1.26.8
 
