@@ -93,7 +93,6 @@ class MemoryAccount : public std::enable_shared_from_this<MemoryAccount> {
   // It came past the limit on connections, and gets only what is never refused.
   bool is_spare = false;
   bool closed = false;
-  std::uint64_t last_turn = 0;  // See Turns.
 
  private:
   friend class Charge;

@@ -14,10 +14,11 @@ void Turns::Job::soon() {
 void Turns::enqueue(Job& job) {
   std::uint64_t turn = turn_ + 1;
   if (job.client_) {
-    turn = job.client_->last_turn = std::max(turn, job.client_->last_turn + 1);
+    std::uint64_t& last = last_turns_[job.client_.get()];
+    turn = last = std::max(turn, last + 1);
   }
-  queue_.push(
-      {turn, ++arrivals_, job.weak_from_this(), job.repeats_ ? job.shared_from_this() : nullptr});
+  queue_.push({turn, ++arrivals_, job.client_.get(), job.weak_from_this(),
+               job.repeats_ ? job.shared_from_this() : nullptr});
   if (queue_.size() == 1 && on_queued_) {
     on_queued_();
   }
@@ -41,6 +42,10 @@ void Turns::repeat(std::shared_ptr<MemoryAccount> client, std::function<bool()> 
 void Turns::take_next() {
   const std::shared_ptr<Job> job = queue_.top().job.lock();
   turn_ = queue_.top().turn;
+  if (const auto last = last_turns_.find(queue_.top().client);
+      last != last_turns_.end() && last->second == turn_) {
+    last_turns_.erase(last);
+  }
   queue_.pop();
   if (job) {
     job->is_queued_ = false;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <boost/unordered/unordered_flat_map.hpp>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -61,6 +62,7 @@ class Turns {
 
     std::uint64_t turn;
     std::uint64_t arrival;
+    const MemoryAccount* client;
     std::weak_ptr<Job> job;
     std::shared_ptr<Job> kept;  // If nobody else holds it.
   };
@@ -69,6 +71,7 @@ class Turns {
 
   std::function<void()> on_queued_;
   std::priority_queue<Place, std::vector<Place>, std::greater<>> queue_;
+  boost::unordered_flat_map<const MemoryAccount*, std::uint64_t> last_turns_;  // Of those queued.
   std::uint64_t turn_ = 0;
   std::uint64_t arrivals_ = 0;
   Job* running_ = nullptr;
