@@ -27,6 +27,13 @@ Snapshot::Ops Snapshot::live_ops(KeyId key) const {
 
 bool Snapshot::is_present() const { return end_ >= document_->graph().size(); }
 
+// A later state merge logs a removal under the stamp of the removed put, which the clock covers.
+bool Snapshot::sees(Position position) const {
+  const Graph& graph = document_->graph();
+  return position < end_ ||
+         (clock_ && graph.covers(*clock_, position) && graph.state_merge_at(position) == nullptr);
+}
+
 // Walks back along the key's ops to one that settles all before it, or to the cut, and then applies
 // forward those that the snapshot sees. While a key has rivals no op settles it, so a long walk
 // leaves a bookmark that does.
@@ -42,7 +49,7 @@ Snapshot::Ops Snapshot::replay(KeyId key) const {
     if (link.change < end_ && link.sole) {
       break;
     }
-    if (link.change < end_ || (clock_ && document_->graph().covers(*clock_, link.change))) {
+    if (sees(link.change)) {
       seen.push_back(op);
     }
   }

@@ -51,6 +51,7 @@ class Snapshot {
   Snapshot(const Document& document, Position end, std::optional<Clock> clock)
       : document_(&document), end_(end), clock_(std::move(clock)) {}
 
+  bool sees(Position position) const;
   Ops replay(KeyId key) const;
 
   const Document* document_;
