@@ -42,9 +42,10 @@ Transaction Document::begin() {
     add_own_op({key, value});
   }
 
-  own_.parents = graph_.heads();
-  own_.stamp = {std::max(time_after(own_.parents), clock_ ? time_at(clock_()) : 0), actor_};
-  own_.sequence = graph_.tip(actor_).sequence + 1;
+  own_.parents = branch_ ? branch_->parents : graph_.heads();
+  own_.stamp = {std::max(time_after(own_.parents), clock_ ? time_at(clock_()) : 0),
+                branch_ ? branch_->actor : actor_};
+  own_.sequence = graph_.tip(own_.stamp.actor).sequence + 1;
   encoded_.clear();
   encode(own_, encoded_);
   if (encoded_.size() > kMaxChangeBytes || own_.ops.size() > kMaxChangeOps) {
@@ -68,6 +69,10 @@ Transaction Document::begin() {
 }
 
 void Document::add_own_op(const WriteSet::Write& write) {
+  if (branch_) [[unlikely]] {
+    add_branch_op(branch_->seen, write);
+    return;
+  }
   const std::optional<KeyId> key = registers_.find(write.key);
   if (!write.value && !(key && registers_[*key].live())) {
     return;

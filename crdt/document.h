@@ -26,6 +26,7 @@
 #include <boost/unordered/unordered_flat_set.hpp>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <span>
@@ -80,6 +81,15 @@ class Observer {
   virtual void on_refused(const Hash& change, const Error& why) = 0;
 };
 
+// A key's winning value in two versions. None where it is absent.
+struct Difference {
+  friend bool operator==(const Difference&, const Difference&) = default;
+
+  std::string key;
+  std::optional<std::string> before;
+  std::optional<std::string> after;
+};
+
 struct StateFetch;
 
 ActorId random_actor();
@@ -106,6 +116,11 @@ class Document {
   // Only one transaction is open at a time. Until it ends the document takes no other change and
   // must not be moved.
   Transaction begin();
+  // A transaction that has seen only `heads`, so its change is concurrent with all else. An actor's
+  // changes form a chain, so it fails if `actor` has made one beyond them. Given none, it writes as
+  // the document, or as the last such transaction did, or failing those as a new actor. It also
+  // fails as at() does.
+  Result<Transaction> begin_at(const Heads& heads, std::optional<ActorId> actor = std::nullopt);
 
   std::optional<std::string_view> get(std::string_view key) const;
   // The winner first, then the puts that conflict with it.
@@ -122,6 +137,9 @@ class Document {
   // Fails on an unknown head, or if the heads do not include all up to the cut and the last state
   // merge.
   Result<Snapshot> at(const Heads& heads) const;
+  // The keys whose winning value is not the same at both, in order. Neither need include the other.
+  // Fails as at() does. The cost follows the changes since the two parted.
+  Result<std::vector<Difference>> diff(const Heads& from, const Heads& to) const;
   // The canonical bytes of a change that has been applied and not cut.
   std::optional<std::string> change(const ChangeId& id) const;
 
@@ -134,6 +152,8 @@ class Document {
   Status merge(const Document& other);
   // A copy that writes as another actor.
   Document fork(DocumentOptions options = {}) const;
+  // The same, of `heads` and their ancestors alone. Fails as at() does.
+  Result<Document> fork_at(const Heads& heads, DocumentOptions options = {}) const;
 
   // Frees all history, and keeps the state and the heads. The document still merges with any other,
   // however far behind.
@@ -212,9 +232,18 @@ class Document {
   friend class SyncSession;
   friend class Transaction;
 
+  // What a transaction at earlier heads builds on.
+  struct Branch {
+    Heads parents;
+    ActorId actor;
+    Snapshot seen;
+    Pin pin;
+  };
+
   Result<std::optional<ChangeId>> commit_writes();
   void release_scratch();
   void add_own_op(const WriteSet::Write& write);
+  void add_branch_op(const Snapshot& seen, const WriteSet::Write& write);
   Result<Arrival> admit(const HashedChange& hashed);
   void admit_released(std::vector<WaitingChanges::Released> ready);
   Status check_follows(const Change& change) const;
@@ -228,6 +257,8 @@ class Document {
   Status restore(const Put& put);
   void cut_op(OpIndex op, const ChangeId& change);
   Status merge_by_state(const Document& other);
+  Status take_changes(const Document& other, Position from,
+                      const std::function<bool(Position)>& is_wanted);
   Result<Clock> clock_at(const Heads& heads) const;
 
   ActorId actor_;
@@ -247,6 +278,8 @@ class Document {
   boost::unordered_flat_set<Hash> refused_;
 
   bool in_transaction_ = false;
+  std::unique_ptr<Branch> branch_;  // Of the open transaction, if it is at earlier heads.
+  ActorId branch_actor_ = actor_;   // The last that begin_at() chose.
   WriteSet writes_;
   Attachments attachments_;
 

@@ -139,6 +139,32 @@ Result<Snapshot> Document::at(const Heads& heads) const {
   return Snapshot(*this, end, std::move(*clock));
 }
 
+Result<std::vector<Difference>> Document::diff(const Heads& from, const Heads& to) const {
+  const Result<Snapshot> before = at(from);
+  const Result<Snapshot> after = at(to);
+  if (!before || !after) {
+    return (before ? after : before).error();
+  }
+  boost::unordered_flat_set<KeyId> written;
+  for (OpIndex op = op_log_.first_of(std::min(before->end(), after->end())); op < op_log_.size();
+       ++op) {
+    if (const Position change = op_log_.link(op).change;
+        before->sees(change) != after->sees(change)) {
+      written.insert(op_log_.key(op));
+    }
+  }
+  std::vector<Difference> differences;
+  for (const KeyId key : written) {
+    const std::string_view name = registers_[key].key();
+    if (Difference found{std::string(name), before->get(name), after->get(name)};
+        found.before != found.after) {
+      differences.push_back(std::move(found));
+    }
+  }
+  std::ranges::sort(differences, {}, &Difference::key);
+  return differences;
+}
+
 std::optional<std::string> Document::change(const ChangeId& id) const {
   const std::optional<Position> position = graph_.find(id);
   if (!position && id != first_change()) {

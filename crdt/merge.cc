@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "crdt/document.h"
+#include "crdt/saved.h"
 #include "crdt/transfer/state_transfer.h"
 
 namespace skerry::crdt {
@@ -24,10 +25,17 @@ Status Document::merge(const Document& other) {
     }
   }
 
+  return take_changes(other, theirs.first_beyond(held),
+                      [&](Position position) { return !theirs.covers(held, position); });
+}
+
+Status Document::take_changes(const Document& other, Position from,
+                              const std::function<bool(Position)>& is_wanted) {
+  const Graph& theirs = other.graph_;
   Status status;
   ByteWriter bytes;
-  for (Position position = theirs.first_beyond(held); position < theirs.size(); ++position) {
-    if (theirs.covers(held, position)) {
+  for (Position position = from; position < theirs.size(); ++position) {
+    if (!is_wanted(position)) {
       continue;
     }
     bytes.clear();
@@ -54,6 +62,26 @@ Document Document::fork(DocumentOptions options) const {
   Document copy(std::move(options));
   check(static_cast<bool>(copy.merge(*this)), "an empty document takes any valid history");
   return copy;
+}
+
+// What is held only as state goes by way of saving, and the rest change by change.
+Result<Document> Document::fork_at(const Heads& heads, DocumentOptions options) const {
+  const Result<Snapshot> then = at(heads);
+  if (!then) {
+    return then.error();
+  }
+  Document copy(std::move(options));
+  const Position state_end = std::max(graph_.first(), graph_.state_merges_end());
+  Saver saver(*this, {}, state_end);
+  Loader loader(copy);
+  while (const std::optional<std::string> piece = saver.next(kMaxPackFillBytes)) {
+    if (const Status loaded = loader.load(*piece); !loaded) {
+      return loaded.error();
+    }
+  }
+  const Status taken =
+      copy.take_changes(*this, state_end, [&](Position position) { return then->sees(position); });
+  return taken ? Result<Document>(std::move(copy)) : taken.error();
 }
 
 }  // namespace skerry::crdt

@@ -31,11 +31,11 @@ std::string piece_of(Piece kind, const Version& version) {
 
 }  // namespace
 
-Saver::Saver(const Document& document, StateCursor::Notes notes)
+Saver::Saver(const Document& document, StateCursor::Notes notes, std::optional<Position> end)
     : document_(&document),
       at_cut_(document, document.graph().first(), std::move(notes)),
       next_(document.graph().first()),
-      end_(document.graph().size()) {
+      end_(end.value_or(document.graph().size())) {
   const Graph::StateMerge* merge =
       next_ < end_ ? document.graph().state_merge_around(next_) : nullptr;
   check(merge == nullptr || merge->begin == next_,

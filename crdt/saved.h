@@ -23,7 +23,9 @@ Result<Document> load(std::string_view saved, DocumentOptions options = {});
 class Saver {
  public:
   // `notes` may keep something beside each key from before the cut, for Observer::on_restored().
-  explicit Saver(const Document& document, StateCursor::Notes notes = {});
+  // Given an `end`, it saves only the changes before that.
+  explicit Saver(const Document& document, StateCursor::Notes notes = {},
+                 std::optional<Position> end = std::nullopt);
 
   // Its pin was released and the cut has moved, so it can give no more.
   bool lost() const { return at_cut_.lost(); }

@@ -17,6 +17,9 @@ void Transaction::erase(std::string_view key) { document().writes_.set({key, std
 
 std::optional<std::string> Transaction::get(std::string_view key) const {
   const std::optional<WriteSet::Write> own = document().writes_.find(key);
+  if (!own && document().branch_) {
+    return document().branch_->seen.get(key);
+  }
   return std::optional<std::string>(own ? own->value : document().get(key));
 }
 
@@ -29,6 +32,7 @@ Result<std::optional<ChangeId>> Transaction::commit() {
 void Transaction::rollback() {
   if (Document* document = std::exchange(document_, nullptr)) {
     document->writes_.clear();
+    document->branch_.reset();
     document->in_transaction_ = false;
   }
 }

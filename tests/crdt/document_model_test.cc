@@ -37,8 +37,10 @@ class World {
   void step(std::uint32_t seed) {
     Random random(seed);
     Replica& replica = random.pick(replicas_);
-    if (const std::size_t kind = random.below(100); kind < 45) {
+    if (const std::size_t kind = random.below(100); kind < 35) {
       write(replica, random);
+    } else if (kind < 45) {
+      write_in_the_past(replica, random);
     } else if (kind < 55) {
       cut(replica, random);
     } else if (kind < 80 && !changes_.empty()) {
@@ -77,7 +79,7 @@ class World {
   // An odd multiplier scatters the actors, so that a newer one does not always rank higher.
   DocumentOptions next_actor() { return as_actor(++actors_ * 0x9e3779b97f4a7c15); }
 
-  void write(Replica& replica, Random& random) {
+  static Writes some_writes(Random& random) {
     Writes writes;
     for (std::size_t left = 1 + random.below(3); left > 0; --left) {
       writes.emplace_back(random.pick(kKeys), random.bytes(random.below(3)));
@@ -85,10 +87,37 @@ class World {
         writes.back().second.reset();
       }
     }
-    const std::optional<ChangeId> hash = commit(replica.document, writes);
+    return writes;
+  }
+
+  void write(Replica& replica, Random& random) {
+    const Writes writes = some_writes(random);
+    record(replica, commit(replica.document, writes), model_.visible(replica.arrived), writes);
+  }
+
+  void write_in_the_past(Replica& replica, Random& random) {
+    const ChangeSet chosen = some_heads(replica, random);
+    const ChangeSet past = model_.with_ancestors(chosen);
+    const ActorId fresh = next_actor().actor;
+    const bool own =
+        random.percent(50) && std::ranges::none_of(replica.arrived, [&](auto id) {
+          return !past.contains(id) && ids_[id].stamp.actor == replica.document.actor();
+        });
+    Result<Transaction> transaction =
+        replica.document.begin_at(hashes(chosen), own ? std::nullopt : std::optional(fresh));
+    RC_ASSERT(static_cast<bool>(transaction) == is_reachable(replica, past));
+    if (transaction) {
+      const Writes writes = some_writes(random);
+      const std::optional<ChangeId> hash = commit(std::move(*transaction), writes);
+      RC_ASSERT(bool{!hash || hash->stamp.actor == (own ? replica.document.actor() : fresh)});
+      record(replica, hash, past, writes);
+    }
+  }
+
+  void record(Replica& replica, const std::optional<ChangeId>& hash, const ChangeSet& seen,
+              const Writes& writes) {
     const std::optional<std::size_t> id =
-        model_.commit(static_cast<std::uint64_t>(replica.document.actor()),
-                      model_.visible(replica.arrived), writes);
+        model_.commit(hash ? static_cast<std::uint64_t>(hash->stamp.actor) : 0, seen, writes);
     RC_ASSERT(hash.has_value() == id.has_value());
     if (hash && id) {
       changes_.push_back(must(replica.document.change(*hash)));
@@ -140,21 +169,57 @@ class World {
     RC_ASSERT(bool{replica.document.heads() == hashes(model_.heads(visible))});
   }
 
-  void compare_the_past(const Replica& replica, Random& random) const {
+  ChangeSet some_heads(const Replica& replica, Random& random) const {
     const ChangeSet visible = model_.visible(replica.arrived);
     ChangeSet chosen = visible;
     std::erase_if(chosen, [&](std::size_t) { return random.below(visible.size()) >= 2; });
-    const ChangeSet past = model_.with_ancestors(chosen);
-    const bool reachable = std::ranges::all_of(visible, [&](std::size_t id) {
+    return chosen;
+  }
+
+  bool is_reachable(const Replica& replica, const ChangeSet& past) const {
+    return std::ranges::all_of(model_.visible(replica.arrived), [&](std::size_t id) {
       const Graph& graph = replica.document.graph();
       return past.contains(id) || (!graph.state_only().includes(ids_[id].stamp) &&
                                    graph.find(ids_[id]) >= graph.state_merges_end());
     });
+  }
+
+  std::optional<std::string> winner(const ChangeSet& set, const std::string& key) const {
+    const std::vector<std::string> live = model_.values(set, key);
+    return live.empty() ? std::nullopt : std::optional(live.front());
+  }
+
+  void compare_a_diff(const Replica& replica, const ChangeSet& from, const ChangeSet& to) const {
+    const ChangeSet before = model_.with_ancestors(from);
+    const ChangeSet after = model_.with_ancestors(to);
+    std::vector<Difference> expected;
+    for (const std::string& key : kKeys) {
+      if (winner(before, key) != winner(after, key)) {
+        expected.push_back({key, winner(before, key), winner(after, key)});
+      }
+    }
+    const Result<std::vector<Difference>> found = replica.document.diff(hashes(from), hashes(to));
+    RC_ASSERT(static_cast<bool>(found) == is_reachable(replica, after));
+    RC_ASSERT(bool{!found || *found == expected});
+  }
+
+  void compare_the_past(const Replica& replica, Random& random) {
+    const ChangeSet visible = model_.visible(replica.arrived);
+    const ChangeSet chosen = some_heads(replica, random);
+    const ChangeSet past = model_.with_ancestors(chosen);
+    const bool reachable = is_reachable(replica, past);
     RC_ASSERT(static_cast<bool>(replica.document.at(hashes(chosen))) == reachable);
     if (!reachable) {
       return;
     }
     compare_contents(must(replica.document.at(hashes(chosen))), past);
+    compare_a_diff(replica, chosen, some_heads(replica, random));
+    if (random.percent(20)) {
+      Replica fork{must(replica.document.fork_at(hashes(chosen), next_actor())), past};
+      compare(fork);
+      must(fork.document.merge(replica.document));
+      compare_contents(fork.document, visible);
+    }
     for (const std::size_t id : visible) {
       RC_ASSERT(must(replica.document.includes(hashes(chosen), ids_[id])) == past.contains(id));
     }

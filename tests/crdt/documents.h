@@ -18,8 +18,7 @@ inline crdt::DocumentOptions as_actor(std::uint64_t actor) {
   return {.actor = crdt::ActorId{actor}};
 }
 
-inline std::optional<crdt::ChangeId> commit(crdt::Document& document, const Writes& writes) {
-  crdt::Transaction transaction = document.begin();
+inline std::optional<crdt::ChangeId> commit(crdt::Transaction transaction, const Writes& writes) {
   for (const auto& [key, value] : writes) {
     if (value) {
       transaction.put(key, *value);
@@ -28,6 +27,10 @@ inline std::optional<crdt::ChangeId> commit(crdt::Document& document, const Writ
     }
   }
   return must(transaction.commit());
+}
+
+inline std::optional<crdt::ChangeId> commit(crdt::Document& document, const Writes& writes) {
+  return commit(document.begin(), writes);
 }
 
 inline crdt::ChangeId put(crdt::Document& document, const std::string& key,

@@ -1,0 +1,69 @@
+// How a document writes at earlier heads.
+
+#include <algorithm>
+#include <memory>
+#include <optional>
+#include <ranges>
+#include <utility>
+
+#include "crdt/document.h"
+
+namespace skerry::crdt {
+namespace {
+
+// As a change names them: ascending, and each once. What is held only as state is taken at its
+// stamp's word, so only its heads, whose hashes are known, may be named. They include the rest.
+Heads parents_from(Heads heads, const Version& state_only) {
+  const auto is_implied = [&](const ChangeId& head) {
+    return state_only.includes(head.stamp) &&
+           (head.stamp.time == 0 || std::ranges::count(state_only.heads, head) == 0);
+  };
+  heads.erase(std::remove_if(heads.begin(), heads.end(), is_implied), heads.end());
+  std::sort(heads.begin(), heads.end());
+  heads.erase(std::unique(heads.begin(), heads.end()), heads.end());
+  return heads.empty() ? Heads{first_change()} : heads;
+}
+
+}  // namespace
+
+Result<Transaction> Document::begin_at(const Heads& heads, std::optional<ActorId> actor) {
+  check(!in_transaction_, "one transaction is open at a time");
+  Result<Snapshot> seen = at(heads);
+  if (!seen) {
+    return seen.error();
+  }
+  const auto may_write = [&](ActorId writer) {
+    const Stamp latest{graph_.tip(writer).time, writer};
+    return writer != ActorId{0} && (latest.time == 0 || graph_.covers(*seen->clock_, latest));
+  };
+  if (actor && !may_write(*actor)) {
+    return Error{Fault::kInvalid,
+                 "that actor is 0, or has made a change that those heads do not include"};
+  }
+  if (!actor && may_write(actor_)) {
+    actor = actor_;
+  } else if (!actor) {
+    actor = branch_actor_ = may_write(branch_actor_) ? branch_actor_ : random_actor();
+  }
+  const Pin held = pin(seen->end());
+  branch_ = std::make_unique<Branch>(
+      Branch{parents_from(heads, graph_.state_only()), *actor, std::move(*seen), held});
+  return begin();
+}
+
+[[gnu::noinline]] void Document::add_branch_op(const Snapshot& seen, const WriteSet::Write& write) {
+  const std::optional<KeyId> key = registers_.find(write.key);
+  Op op{write.key, write.value, {}};
+  if (key) {
+    const Snapshot::Ops live = seen.live_ops(*key);
+    for (const OpIndex put : std::views::reverse(live)) {
+      op.replaces.push_back(change_of(*key, put).stamp);
+    }
+  }
+  if (op.value || !op.replaces.empty()) {
+    own_.ops.push_back(std::move(op));
+    keys_.push_back(key);
+  }
+}
+
+}  // namespace skerry::crdt
