@@ -1,5 +1,5 @@
 skerry_library(skerry_crdt
-  merge.cc saved.cc sync.cc sync_brief.cc sync_message.cc sync_pace.cc sync_state.cc
+  columns.cc merge.cc saved.cc sync.cc sync_brief.cc sync_message.cc sync_pace.cc sync_state.cc
   transfer/bloom.cc transfer/diff_builder.cc transfer/pack_reader.cc transfer/pack_writer.cc
   transfer/patch.cc transfer/state_transfer.cc transfer/survey_receiver.cc
   transfer/survey_sender.cc transfer/tips.cc
@@ -9,7 +9,7 @@ skerry_library(skerry_crdt
   history/waiting_changes.cc
   state/key_tree.cc state/puts_at_cut.cc state/registers.cc state/state_chunk.cc
   change/change.cc change/version.cc change/write_set.cc
-  base/column.cc base/hash.cc base/row_index.cc)
+  base/column.cc base/hash.cc base/row_index.cc base/stages.cc)
 # A commit passes through most of these files, and is faster where the compiler sees them together.
 set_target_properties(skerry_crdt PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
 target_compile_options(skerry_crdt PRIVATE $<$<CONFIG:Release>:-O3>)

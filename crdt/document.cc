@@ -6,6 +6,8 @@
 #include <random>
 #include <utility>
 
+#include "crdt/base/stages.h"
+
 namespace skerry::crdt {
 
 ActorId random_actor() {
@@ -30,6 +32,7 @@ Transaction Document::begin() {
 
 // Here and in admit(), inlining all that is called takes a tenth or more off a small change.
 [[gnu::flatten]] Result<std::optional<ChangeId>> Document::commit_writes() {
+  InStage stage(Stage::kLookup);
   own_.ops.clear();
   keys_.clear();
   for (std::size_t i = 0; i < writes_.size(); ++i) {
@@ -42,6 +45,7 @@ Transaction Document::begin() {
     add_own_op({key, value});
   }
 
+  stage.next(Stage::kEncoding);
   own_.parents = branch_ ? branch_->parents : graph_.heads();
   own_.stamp = {std::max(time_after(own_.parents), clock_ ? time_at(clock_()) : 0),
                 branch_ ? branch_->actor : actor_};
@@ -88,11 +92,13 @@ void Document::add_own_op(const WriteSet::Write& write) {
 
 // The change is known to be valid. Nothing here can fail, so it appears whole.
 void Document::integrate(const Change& change, const HashedChange& hashed) {
+  InStage stage(Stage::kGraph);
   const Position position = graph_.add({hashed.hash, change.stamp}, change.parents);
   if (hashed.bytes.front() == 2) {
     format_ = 2;
     in_format_2_.set(graph_[position].actor, change.stamp.time);
   }
+  stage.next(Stage::kOpLog);
   effects_.clear();
   for (std::size_t i = 0; i < change.ops.size(); ++i) {
     effects_.push_back(apply_op(keys_[i], change.ops[i], change.stamp));
@@ -100,12 +106,14 @@ void Document::integrate(const Change& change, const HashedChange& hashed) {
   op_log_.finish_change(change.sequence);
   history_weight_.reach(graph_.size());
   if (observer_ != nullptr) {
+    stage.next(Stage::kOther);
     observer_->on_change(hashed.bytes, effects_);
   }
 }
 
 Observer::Effect Document::apply_op(std::optional<KeyId> known, const Op& op, Stamp stamp) {
   constexpr std::size_t kOpBytes = 16;
+  InStage stage(Stage::kRegisters);
   const KeyId key = known ? *known : registers_.add(op);
   const Slot& slot = registers_[key];
   const OpIndex old_winner = slot.winner();
@@ -117,6 +125,7 @@ Observer::Effect Document::apply_op(std::optional<KeyId> known, const Op& op, St
   const std::size_t put_bytes = op.value ? op.value->size() : 0;
   const std::size_t with_put = registers_.sizes().value_bytes + put_bytes;
   registers_.apply(key, op, stamp, index);
+  stage.next(Stage::kOpLog);
   history_weight_.add(kOpBytes + op.key.size() +
                       std::max(put_bytes, with_put - registers_.sizes().value_bytes));
   op_log_.append(key, op, previous, op.value ? registers_.losers(key).empty() : !slot.live());
@@ -150,9 +159,11 @@ void Document::admit_released(std::vector<WaitingChanges::Released> ready) {
 }
 
 [[gnu::flatten]] Result<Document::Arrival> Document::admit(const HashedChange& hashed) {
+  InStage stage(Stage::kEncoding);
   if (const Status decoded = decode(hashed.bytes, arrived_); !decoded) {
     return refuse(hashed.hash, decoded.error());
   }
+  stage.next(Stage::kGraph);
   if (contains({hashed.hash, arrived_.stamp})) {
     return Arrival::kKnown;
   }
@@ -169,6 +180,7 @@ void Document::admit_released(std::vector<WaitingChanges::Released> ready) {
     observer_->before_merge(arrived_);
   }
 
+  stage.next(Stage::kLookup);
   keys_.clear();
   for (const Op& op : arrived_.ops) {
     keys_.push_back(registers_.find(op.key));

@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "crdt/base/stages.h"
 #include "crdt/document.h"
 
 namespace skerry::crdt {
@@ -126,6 +127,7 @@ Result<bool> Document::includes(const Heads& heads, const ChangeId& change) cons
 }
 
 Result<Snapshot> Document::at(const Heads& heads) const {
+  const InStage stage(Stage::kPast);
   Result<Clock> clock = clock_at(heads);
   if (!clock) {
     return clock.error();

@@ -4,6 +4,7 @@
 #include <optional>
 #include <utility>
 
+#include "crdt/base/stages.h"
 #include "crdt/document.h"
 #include "crdt/saved.h"
 #include "crdt/transfer/state_transfer.h"
@@ -38,6 +39,7 @@ Status Document::take_changes(const Document& other, Position from,
     if (!is_wanted(position)) {
       continue;
     }
+    const InStage stage(Stage::kEncoding);
     bytes.clear();
     encode(other.change_at(position), bytes);
     const Result<Arrival> arrival = apply({theirs[position].hash, bytes.view()});

@@ -5,6 +5,7 @@
 #include <iterator>
 #include <ranges>
 
+#include "crdt/base/stages.h"
 #include "crdt/document.h"
 
 namespace skerry::crdt {
@@ -39,6 +40,7 @@ bool Snapshot::sees(Position position) const {
 // leaves a bookmark that does.
 Snapshot::Ops Snapshot::replay(KeyId key) const {
   constexpr std::size_t kLongWalk = 16;
+  const InStage stage(Stage::kPast);
   const OpLog& log = document_->op_log();
   Ops seen;
   OpIndex op = document_->registers()[key].newest();

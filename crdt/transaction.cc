@@ -1,5 +1,6 @@
 #include "crdt/transaction.h"
 
+#include "crdt/base/stages.h"
 #include "crdt/document.h"
 
 namespace skerry::crdt {
@@ -10,10 +11,14 @@ Document& Transaction::document() const {
 }
 
 void Transaction::put(std::string_view key, std::string_view value) {
+  const InStage stage(Stage::kWriteSet);
   document().writes_.set({key, value});
 }
 
-void Transaction::erase(std::string_view key) { document().writes_.set({key, std::nullopt}); }
+void Transaction::erase(std::string_view key) {
+  const InStage stage(Stage::kWriteSet);
+  document().writes_.set({key, std::nullopt});
+}
 
 std::optional<std::string> Transaction::get(std::string_view key) const {
   const std::optional<WriteSet::Write> own = document().writes_.find(key);

@@ -5,6 +5,7 @@
 #include <memory>
 
 #include "crdt/base/check.h"
+#include "crdt/base/stages.h"
 
 namespace skerry::crdt {
 namespace {
@@ -73,6 +74,7 @@ void RunReader::start_group() {
 
 [[gnu::noinline]] void write_block(std::string_view bytes, ByteWriter& out,
                                    std::string_view context) {
+  const InStage stage(Stage::kCompression);
   const std::string frame = compress(bytes, context);
   out.varint(bytes.size() << 1 | (frame.empty() ? 0U : 1U));
   if (frame.empty()) {
@@ -93,6 +95,7 @@ void RunReader::start_group() {
   if ((header & 1) == 0) {
     return in.raw(size);
   }
+  const InStage stage(Stage::kCompression);
   const std::string_view frame = in.sized();
   if (ZSTD_getFrameContentSize(frame.data(), frame.size()) == size) {
     thread_local const std::unique_ptr<ZSTD_DCtx, decltype(&ZSTD_freeDCtx)> zstd(ZSTD_createDCtx(),

@@ -7,9 +7,12 @@
 
 #include <charconv>
 
+#include "crdt/base/stages.h"
+
 namespace skerry::crdt {
 
 Hash Hash::of(std::string_view content) {
+  const InStage stage(Stage::kHash);
   Hash hash;
   SHA256_CTX context;
   SHA256_Init(&context);

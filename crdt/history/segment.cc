@@ -6,6 +6,7 @@
 
 #include "crdt/base/check.h"
 #include "crdt/base/column.h"
+#include "crdt/base/stages.h"
 
 namespace skerry::crdt {
 namespace {
@@ -85,6 +86,7 @@ Segment::Segment(std::shared_ptr<const Columns> columns, Meter meter)
 Segment::~Segment() { *meter_ -= plain_ ? plain_->bytes() : compressed_.size(); }
 
 void Segment::compress() {
+  const InStage stage(Stage::kCompression);
   std::string compressed = encode(*open());
   const std::scoped_lock lock(mutex_);
   compressed_ = std::move(compressed);
@@ -97,6 +99,7 @@ std::shared_ptr<const Columns> Segment::open() const {
   if (const std::scoped_lock lock(mutex_); plain_) {
     return plain_;
   }
+  const InStage stage(Stage::kCompression);
   return std::make_shared<const Columns>(decode(compressed_));
 }
 

@@ -8,6 +8,8 @@
 #include <random>
 #include <utility>
 
+#include "crdt/base/stages.h"
+
 namespace skerry::crdt {
 namespace {
 
@@ -78,6 +80,7 @@ void Registers::apply(KeyId key, const Op& op, Stamp stamp, OpIndex index) {
   }
   slot.set_newest(index);
   if (slot.live() != was_live) {
+    const InStage stage(Stage::kOrderedIndex);
     in_order_.update(slots_, key, slot.live());
     sizes_.live_keys = was_live ? sizes_.live_keys - 1 : sizes_.live_keys + 1;
     sizes_.live_key_bytes =

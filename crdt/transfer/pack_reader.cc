@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "crdt/base/column.h"
+#include "crdt/base/stages.h"
 #include "crdt/transfer/pack.h"
 
 namespace skerry::crdt {
@@ -233,6 +234,7 @@ class ColumnReader {
   constexpr std::size_t kMinChangeFill = 64;
   constexpr std::size_t kUsualChangeBytes = 96;  // Beyond what the pack holds of it.
   const auto damaged = [] { return Error{Fault::kDamaged, "a pack of changes is damaged"}; };
+  const InStage stage(Stage::kEncoding);
   ByteReader in(pack);
   const std::uint64_t first = in.varint();
   const bool is_brief = first == 0 && receiver != nullptr;

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "crdt/base/column.h"
+#include "crdt/base/stages.h"
 #include "crdt/transfer/pack.h"
 
 namespace skerry::crdt {
@@ -49,6 +50,7 @@ PackWriter::KnownActor& PackWriter::add_actor(pack::Numbers column, ActorId acto
 }
 
 [[gnu::flatten]] void PackWriter::add(Position position) {
+  const InStage stage(Stage::kEncoding);
   const Stamp stamp = document_->graph().stamp(position);
   const OpLog::Entry entry = document_->op_log().change(position);
   KnownActor& actor = add_actor(pack::kActor, stamp.actor);
@@ -159,6 +161,7 @@ std::vector<std::pair<std::string_view, std::size_t>> PackWriter::column_bytes()
 }
 
 std::string PackWriter::finish() const {
+  const InStage stage(Stage::kEncoding);
   ByteWriter out;
   if (brevity_) {
     out.varint(0);

@@ -2,6 +2,8 @@
 
 #pragma once
 
+#include "crdt/base/stages.h"
+#include "crdt/columns.h"
 #include "crdt/document.h"
 #include "crdt/saved.h"
 #include "crdt/sync.h"

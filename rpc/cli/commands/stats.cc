@@ -4,7 +4,7 @@
 #include <string_view>
 #include <utility>
 
-#include "crdt/transfer/pack.h"
+#include "crdt/columns.h"
 
 namespace skerry::cli {
 namespace {
@@ -59,18 +59,14 @@ boost::json::object measure(const kv::Replica& replica, const persist::Persister
   boost::json::object hashed;
   boost::json::object packed;
   std::size_t changes = 0;
-  for (crdt::Position next = graph.first(); next < graph.size();) {
-    crdt::PackWriter pack(document);
-    for (; next < graph.size() && pack.fill_bytes() < crdt::kMaxPackFillBytes; ++next) {
-      if (graph.state_merge_at(next) == nullptr) {
-        pack.add(next);
-        measure_change(document.change_at(next), hashed);
-        ++changes;
-      }
+  for (crdt::Position next = graph.first(); next < graph.size(); ++next) {
+    if (graph.state_merge_at(next) == nullptr) {
+      measure_change(document.change_at(next), hashed);
+      ++changes;
     }
-    for (const auto& [column, bytes] : pack.column_bytes()) {
-      add_to(packed, column, bytes);
-    }
+  }
+  for (const auto& [column, bytes] : crdt::column_bytes(document)) {
+    add_to(packed, column, bytes);
   }
   return {{"counts",
            {{"keys", replica.key_count()},
