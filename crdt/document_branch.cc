@@ -28,13 +28,18 @@ Heads parents_from(Heads heads, const Version& state_only) {
 
 Result<Transaction> Document::begin_at(const Heads& heads, std::optional<ActorId> actor) {
   check(!in_transaction_, "one transaction is open at a time");
-  Result<Snapshot> seen = at(heads);
+  const bool is_present = heads == graph_.heads();
+  if (is_present && actor.value_or(actor_) == actor_) {
+    return begin();
+  }
+  Result<Snapshot> seen = is_present ? present() : at(heads);
   if (!seen) {
     return seen.error();
   }
   const auto may_write = [&](ActorId writer) {
     const Stamp latest{graph_.tip(writer).time, writer};
-    return writer != ActorId{0} && (latest.time == 0 || graph_.covers(*seen->clock_, latest));
+    return writer != ActorId{0} &&
+           (is_present || latest.time == 0 || graph_.covers(*seen->clock_, latest));
   };
   if (actor && !may_write(*actor)) {
     return Error{Fault::kInvalid,
