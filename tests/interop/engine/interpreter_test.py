@@ -62,7 +62,7 @@ class Interpreter(Case):
 
     def test_exits_with_live_objects_and_a_busy_thread(self):
         program = """
-            import gc, threading, time
+            import gc, sys, threading, time
             document = Document(clock=lambda: len(document.heads()))
             with document.transaction() as writes:
                 for key in range(3000):
@@ -84,7 +84,12 @@ class Interpreter(Case):
                     Litter()
                     document.scan()
 
+            class SlowExit:
+                def __del__(self, sleep=time.sleep):
+                    sleep(0.1)
+
             # A thread that wakes during the exit is unwound from wherever it is.
+            sys.slow_exit = SlowExit()
             finalizing = threading.Event()
             gc.collect()
             threading.Thread(target=read, daemon=True).start()
