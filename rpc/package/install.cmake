@@ -8,7 +8,7 @@ set(internal ${CMAKE_INSTALL_INCLUDEDIR}/skerry/internal)
 set(libraries skerry_crdt)
 install(DIRECTORY crdt/include/ TYPE INCLUDE)
 install(DIRECTORY crdt DESTINATION ${internal} FILES_MATCHING PATTERN *.h
-  REGEX "/(include|column.h|pack.h)$" EXCLUDE)
+  REGEX "/(include|python|column.h|pack.h)$" EXCLUDE)
 
 if(TARGET skerry_client)
   list(APPEND libraries skerry_client skerry_schema skerry_transport)
