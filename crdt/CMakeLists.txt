@@ -5,8 +5,8 @@ skerry_library(skerry_crdt
   transfer/survey_sender.cc transfer/tips.cc
   document.cc document_branch.cc document_cut.cc document_reads.cc document_sizes.cc
   document_state_merge.cc snapshot.cc transaction.cc
-  history/graph.cc history/graph_clocks.cc history/op_log.cc history/segment.cc
-  history/waiting_changes.cc
+  history/branch_tips.cc history/graph.cc history/graph_clocks.cc history/op_log.cc
+  history/segment.cc history/waiting_changes.cc
   state/key_tree.cc state/puts_at_cut.cc state/registers.cc state/state_chunk.cc
   change/change.cc change/version.cc change/write_set.cc
   base/column.cc base/hash.cc base/row_index.cc base/stages.cc)

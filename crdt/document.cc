@@ -59,6 +59,9 @@ Transaction Document::begin() {
   const Hash hash = Hash::of(encoded_.view());
   integrate(own_, {hash, encoded_.view()});
   attachments_.clear();
+  if (branch_) [[unlikely]] {
+    remember_branch();
+  }
   if (constexpr std::size_t kMostKeptOps = 16384; own_.ops.size() > kMostKeptOps) [[unlikely]] {
     release_scratch();
   }

@@ -39,6 +39,7 @@
 #include "crdt/change/change.h"
 #include "crdt/change/hybrid_time.h"
 #include "crdt/change/write_set.h"
+#include "crdt/history/branch_tips.h"
 #include "crdt/history/graph.h"
 #include "crdt/history/history_weight.h"
 #include "crdt/history/op_log.h"
@@ -243,6 +244,7 @@ class Document {
   Result<std::optional<ChangeId>> commit_writes();
   void release_scratch();
   void add_own_op(const WriteSet::Write& write);
+  void remember_branch();
   void add_branch_op(const Snapshot& seen, const WriteSet::Write& write);
   Result<Arrival> admit(const HashedChange& hashed);
   void admit_released(std::vector<WaitingChanges::Released> ready);
@@ -280,6 +282,7 @@ class Document {
   bool in_transaction_ = false;
   std::unique_ptr<Branch> branch_;  // Of the open transaction, if it is at earlier heads.
   ActorId branch_actor_ = actor_;   // The last that begin_at() chose.
+  BranchTips branch_tips_;
   WriteSet writes_;
   Attachments attachments_;
 

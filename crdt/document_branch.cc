@@ -56,6 +56,12 @@ Result<Transaction> Document::begin_at(const Heads& heads, std::optional<ActorId
   return begin();
 }
 
+[[gnu::noinline]] void Document::remember_branch() {
+  if (Snapshot& seen = branch_->seen; seen.clock_) {
+    branch_tips_.add_newest(graph_, *seen.clock_, std::min(seen.chain_from_, graph_.size() - 1));
+  }
+}
+
 [[gnu::noinline]] void Document::add_branch_op(const Snapshot& seen, const WriteSet::Write& write) {
   const std::optional<KeyId> key = registers_.find(write.key);
   Op op{write.key, write.value, {}};

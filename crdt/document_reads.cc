@@ -128,7 +128,8 @@ Result<bool> Document::includes(const Heads& heads, const ChangeId& change) cons
 
 Result<Snapshot> Document::at(const Heads& heads) const {
   const InStage stage(Stage::kPast);
-  Result<Clock> clock = clock_at(heads);
+  std::optional<BranchTips::Tip> tip = branch_tips_.find(graph_, heads);
+  Result<Clock> clock = tip ? Result<Clock>(std::move(tip->seen)) : clock_at(heads);
   if (!clock) {
     return clock.error();
   }
@@ -138,7 +139,11 @@ Result<Snapshot> Document::at(const Heads& heads) const {
     return Error{Fault::kInvalid,
                  "the history at those heads has been compacted by a merge of state"};
   }
-  return Snapshot(*this, end, std::move(*clock));
+  Snapshot snapshot(*this, end, std::move(*clock));
+  if (tip) {
+    snapshot.chain_from_ = tip->chain_from;
+  }
+  return snapshot;
 }
 
 Result<std::vector<Difference>> Document::diff(const Heads& from, const Heads& to) const {

@@ -48,12 +48,13 @@ Snapshot::Ops Snapshot::replay(KeyId key) const {
   const OpLog::Bookmark* const bookmark = clock_ ? nullptr : log.bookmark(key);
   for (; op != kNoOp && (bookmark == nullptr || op != bookmark->op); op = log.previous(op)) {
     const OpLog::Link& link = log.link(op);
-    if (link.change < end_ && link.sole) {
+    if (!sees(link.change)) {
+      continue;
+    }
+    if ((link.change < end_ && link.sole) || link.change >= chain_from_) {
       break;
     }
-    if (sees(link.change)) {
-      seen.push_back(op);
-    }
+    seen.push_back(op);
   }
 
   Ops live;

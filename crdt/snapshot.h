@@ -2,6 +2,7 @@
 
 #include <boost/container/small_vector.hpp>
 #include <functional>
+#include <limits>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -57,6 +58,8 @@ class Snapshot {
   const Document* document_;
   Position end_;
   std::optional<Clock> clock_;
+  // Each change that it sees from here on has seen all that it sees before that change.
+  Position chain_from_ = std::numeric_limits<Position>::max();
 };
 
 }  // namespace skerry::crdt

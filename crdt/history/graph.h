@@ -32,6 +32,7 @@ class Clock {
     }
     return true;
   }
+  std::size_t bytes() const { return times_.capacity() * sizeof(std::uint64_t); }
 
  private:
   std::vector<std::uint64_t> times_;

@@ -86,6 +86,14 @@ Clock Graph::clock_from(const std::vector<Stamp>& tips) const {
 // one from `heads` and one from the graph's own. They stop when the second has died out.
 std::optional<Clock> Graph::clock_at(const Heads& heads) const {
   const Version& state_only = this->state_only();
+  // The walk down starts from every head. With more of them than there are changes up to those
+  // asked for, it is cheaper to count up from nothing.
+  const auto is_early = [&](const ChangeId& head) { return find(head) < heads_.size(); };
+  if (heads_.size() > 1 && state_only.tips.empty() && std::ranges::all_of(heads, is_early)) {
+    Clock clock;
+    extend(clock, heads);
+    return clock;
+  }
   Frontier frontier;
   const auto push_all = [&](const Heads& changes, bool reached) {
     for (const ChangeId& change : changes) {

@@ -40,7 +40,9 @@ class World {
     if (const std::size_t kind = random.below(100); kind < 35) {
       write(replica, random);
     } else if (kind < 45) {
-      write_in_the_past(replica, random);
+      for (std::size_t left = 1 + random.below(4); left > 0; --left) {
+        write_in_the_past(replica, random);
+      }
     } else if (kind < 55) {
       cut(replica, random);
     } else if (kind < 80 && !changes_.empty()) {
@@ -74,6 +76,7 @@ class World {
   struct Replica {
     Document document;
     ChangeSet arrived;
+    std::vector<std::size_t> branched{};  // What it has written in the past.
   };
 
   // An odd multiplier scatters the actors, so that a newer one does not always rank higher.
@@ -111,6 +114,9 @@ class World {
       const std::optional<ChangeId> hash = commit(std::move(*transaction), writes);
       RC_ASSERT(bool{!hash || hash->stamp.actor == (own ? replica.document.actor() : fresh)});
       record(replica, hash, past, writes);
+      if (hash) {
+        replica.branched.push_back(ids_.size() - 1);
+      }
     }
   }
 
@@ -169,7 +175,12 @@ class World {
     RC_ASSERT(bool{replica.document.heads() == hashes(model_.heads(visible))});
   }
 
+  // Often one of the latest on a branch, so that branches grow long, and by turns.
   ChangeSet some_heads(const Replica& replica, Random& random) const {
+    if (const std::size_t back = 1 + random.below(2);
+        back <= replica.branched.size() && random.percent(60)) {
+      return {replica.branched[replica.branched.size() - back]};
+    }
     const ChangeSet visible = model_.visible(replica.arrived);
     ChangeSet chosen = visible;
     std::erase_if(chosen, [&](std::size_t) { return random.below(visible.size()) >= 2; });
