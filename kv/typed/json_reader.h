@@ -28,12 +28,15 @@ class JsonReader {
   using Failure = boost::json::error_code;
   using Text = boost::json::string_view;
 
-  static Status read(std::string_view text, Builder& builder) {
+  // `max_values` is kMaxValues, or SIZE_MAX for a builder that keeps no tree. Errors count lines
+  // from `first_line`.
+  static Status read(std::string_view text, Builder& builder, std::size_t max_values = kMaxValues,
+                     std::size_t first_line = 1) {
     constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
     text.remove_prefix(text.starts_with(kByteOrderMark) ? kByteOrderMark.size() : 0);
     boost::json::parse_options options;
     options.max_depth = Node::kMaxDepth;
-    boost::json::basic_parser<JsonReader> parser(options, builder);
+    boost::json::basic_parser<JsonReader> parser(options, builder, max_values);
     Failure failure;
     const std::size_t used = parser.write_some(false, text.data(), text.size(), failure);
     if (!failure && used == text.size()) {
@@ -47,13 +50,14 @@ class JsonReader {
       why = parser.handler().objection_;
     }
     const std::string_view before = text.substr(0, used);
-    return Error{Fault::kInvalid,
-                 "invalid JSON at line " + std::to_string(std::ranges::count(before, '\n') + 1) +
-                     ", column " + std::to_string(used - (before.rfind('\n') + 1) + 1) + ": " +
-                     why};
+    const auto line = first_line + static_cast<std::size_t>(std::ranges::count(before, '\n'));
+    return Error{Fault::kInvalid, "invalid JSON at line " + std::to_string(line) + ", column " +
+                                      std::to_string(used - (before.rfind('\n') + 1) + 1) + ": " +
+                                      why};
   }
 
-  explicit JsonReader(Builder& builder) : builder_(&builder) {}
+  JsonReader(Builder& builder, std::size_t max_values)
+      : builder_(&builder), max_values_(max_values) {}
 
   static bool on_document_begin(Failure& /*failure*/) { return true; }
   static bool on_document_end(Failure& /*failure*/) { return true; }
@@ -118,7 +122,7 @@ class JsonReader {
     return count(failure);
   }
   bool count(Failure& failure) {
-    return ++values_ <= kMaxValues || refuse("it has over 100,000 values", failure);
+    return ++values_ <= max_values_ || refuse("it has over 100,000 values", failure);
   }
   bool refuse(const char* why, Failure& failure) {
     objection_ = why;
@@ -127,6 +131,7 @@ class JsonReader {
   }
 
   Builder* builder_;
+  std::size_t max_values_;
   std::string gathered_;
   std::string token_;
   std::size_t values_ = 0;

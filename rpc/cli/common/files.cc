@@ -35,6 +35,15 @@ std::string from_wide(std::string_view bytes, bool big_endian, const std::string
 
 }  // namespace
 
+std::string file_name(const std::string& path) {
+  return path == "-" ? "the input" : net::printable(path);
+}
+
+Failed too_large(const std::string& path, std::size_t max_bytes) {
+  return {Exit::kFailed,
+          file_name(path) + " is too large: over " + std::to_string(max_bytes >> 20) + " MiB"};
+}
+
 std::string read_bytes(const std::string& path, std::size_t max_bytes) {
   const std::unique_ptr<std::FILE, int (*)(std::FILE*)> opened(
       path == "-" ? nullptr : std::fopen(path.c_str(), "rb"), &std::fclose);
@@ -49,16 +58,22 @@ std::string read_bytes(const std::string& path, std::size_t max_bytes) {
     throw file_failure(Exit::kUsage, "read", path);
   }
   if (bytes.size() > max_bytes) {
-    throw Failed(Exit::kFailed, (path == "-" ? "the input" : net::printable(path)) +
-                                    " is too large: over " + std::to_string(max_bytes >> 20) +
-                                    " MiB");
+    throw too_large(path, max_bytes);
   }
   return bytes;
 }
 
-// The formats that are read all start with an ASCII character, whose zero bytes tell the encoding.
 std::string read_text(const std::string& path, std::size_t max_bytes) {
-  std::string text = read_bytes(path, max_bytes);
+  std::string text = as_utf8(read_bytes(path, max_bytes), path);
+  if (!net::is_utf8(text)) {
+    throw Failed(Exit::kUsage,
+                 net::printable(path) + " is not text in UTF-8 or UTF-16: save it as UTF-8");
+  }
+  return text;
+}
+
+// The formats that are read all start with an ASCII character, whose zero bytes tell the encoding.
+std::string as_utf8(std::string text, const std::string& path) {
   const auto zero_at = [&](std::size_t index) {
     return text.size() > index && text[index] == '\0';
   };
@@ -73,10 +88,6 @@ std::string read_text(const std::string& path, std::size_t max_bytes) {
   }
   while (text.starts_with("\xef\xbb\xbf")) {
     text.erase(0, 3);
-  }
-  if (!net::is_utf8(text)) {
-    throw Failed(Exit::kUsage,
-                 net::printable(path) + " is not text in UTF-8 or UTF-16: save it as UTF-8");
   }
   return text;
 }

@@ -90,6 +90,7 @@ void add_node_commands(Program& program);
 void add_transfer_commands(Program& program);
 void add_offline_commands(Program& program);
 void add_load_command(Program& program);
+void add_replay_command(Program& program);
 void add_demo_command(Program& program);
 void add_manual_commands(Program& program);
 
