@@ -1,25 +1,24 @@
-// What a put and its commit cost, and where that goes. Compressing the op log is
-// included.
+// What a put and its commit cost, and a read of the past. Compressing the op log is included.
 
 #include <benchmark/benchmark.h>
-#include <unistd.h>
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
-#include <filesystem>
+#include <random>
 #include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
 
 #include "bench/measure.h"
-#include "crdt/transfer/pack.h"
-#include "kv/commit/group_commit.h"
-#include "persist/generations.h"
 
 namespace skerry::bench {
 namespace {
 
-// The paper's figure. Puts of one key in one transaction are one op here.
+// The paper's figure, on one key or on many. Puts of one key in one transaction are one op here.
 void batched(benchmark::State& state) {
-  Workload workload(1);
+  Workload workload(static_cast<std::size_t>(state.range(1)));
   crdt::Document document;
   double putting = 0;
   double committing = 0;
@@ -36,7 +35,7 @@ void batched(benchmark::State& state) {
   }
   state.counters = {{"op_ns", putting / kPuts}, {"commit_ns", committing / kPuts}};
 }
-BENCHMARK(batched)->RangeMultiplier(10)->Range(1, kPuts)->Iterations(1);
+BENCHMARK(batched)->ArgsProduct({{1, 10, 100, 1000, kPuts}, {1, kPuts}})->Iterations(1);
 
 void overwrite(benchmark::State& state) {
   Workload workload(1000);
@@ -48,80 +47,74 @@ void overwrite(benchmark::State& state) {
 }
 BENCHMARK(overwrite)->RangeMultiplier(10)->Range(kPuts, 1'000'000)->Iterations(1);
 
-// In groups of 256, as under load, to a log on tmpfs.
-double persist_nanoseconds(const std::string& change, int repeats) {
-  const std::string path = "/dev/shm/skerry-bench-" + std::to_string(::getpid());
-  const auto log =
-      *persist::open_generations(*persist::open_directory(path), persist::log_format(1, {}));
-  check(bool{log->replay({})}, "a new log opens");
-  kv::GroupCommit group_commit;
-  const double took = nanoseconds([&] {
-    for (int i = 1; i <= repeats; ++i) {
-      group_commit.add(kv::EntryKind::kChange, change);
-      if (i % 256 == 0) {
-        group_commit.end_flush(bool{log->append(group_commit.begin_flush())});
-      }
-    }
-  });
-  std::filesystem::remove_all(path);
-  return took / repeats;
-}
-
-// Each stage is timed alone. "index" is what they leave of the whole: the graph, the registers and
-// the op log.
-void stages(benchmark::State& state) {
-  static constexpr int kRepeats = 200'000;
-  Workload workload(static_cast<std::size_t>(state.range(0)));
+// Puts on keys that are all there: picked at random, and then with YCSB's Zipfian skew.
+void keys(benchmark::State& state) {
+  constexpr std::size_t kMeasured = 200'000;
+  const auto count = static_cast<std::size_t>(state.range(0));
+  Workload workload(count);
   crdt::Document document;
-  const auto each = [](const auto& work) {
-    return nanoseconds([&] {
-             for (int i = 0; i < kRepeats; ++i) {
-               work();
-             }
-           }) /
-           kRepeats;
-  };
+  for (std::size_t first = 0; first < count; first += kPuts) {
+    crdt::Transaction transaction = document.begin();
+    for (std::size_t key = first; key < std::min<std::size_t>(count, first + kPuts); ++key) {
+      transaction.put(workload.key(key), workload.next_value());
+    }
+    check(bool{transaction.commit()}, "the keys are put");
+  }
   for ([[maybe_unused]] auto iteration : state) {
-    const std::uint64_t before = allocations();
-    const double whole = each([&] { commit_puts(document, workload, 1); });
-    const double allocated = static_cast<double>(allocations() - before) / kRepeats;
-    const std::string bytes = document.change(document.heads()[0]).value();
-    const crdt::Change change = document.change_at(document.graph().size() - 1);
-    ByteWriter out;
-    const double apply =
-        each([&] { document.begin().put(workload.next_key(), workload.next_value()); });
-    const double encoding = each([&] {
-      out.clear();
-      encode(change, out);
-    });
-    const double hash = each([&] { benchmark::DoNotOptimize(crdt::Hash::of(bytes)); });
-    state.counters = {{"whole", whole},
-                      {"apply", apply},
-                      {"encode", encoding},
-                      {"hash", hash},
-                      {"index", whole - apply - encoding - hash},
-                      {"persist", persist_nanoseconds(bytes, kRepeats)},
-                      {"allocations", allocated}};
+    for (const auto& [name, skew] : {std::pair{"random", 0.0}, std::pair{"zipfian", 0.99}}) {
+      const std::vector<std::size_t> picked = workload.pick_keys(kMeasured, skew);
+      state.counters[name] = nanoseconds_each(kMeasured, [&](std::size_t number) {
+        commit_put(document, workload.key(picked[number]), workload.next_value());
+      });
+    }
   }
 }
-BENCHMARK(stages)->Arg(1000)->Arg(1'000'000)->Iterations(1);
+BENCHMARK(keys)->RangeMultiplier(10)->Range(1000, 1'000'000)->Iterations(1);
 
-void columns(benchmark::State& state) {
+// Random values, which do not compress, and are made beforehand.
+void values(benchmark::State& state) {
+  const auto bytes = static_cast<std::size_t>(state.range(0));
+  const std::size_t puts = std::min<std::size_t>(100'000, (std::size_t{128} << 20) / bytes);
   Workload workload(1000);
-  crdt::Document document;
-  commit_puts(document, workload, state.range(0));
-  crdt::PackWriter pack(document);
-  for ([[maybe_unused]] auto iteration : state) {
-    for (crdt::Position position = 1; position < document.graph().size(); ++position) {
-      pack.add(position);
-    }
+  std::string all;
+  while (all.size() < puts * bytes) {
+    all += workload.next_value();
   }
-  for (const auto& [name, bytes] : pack.column_bytes()) {
-    state.counters[std::string(name)] =
-        static_cast<double>(bytes) / static_cast<double>(state.range(0));
+  crdt::Document document;
+  for ([[maybe_unused]] auto iteration : state) {
+    state.counters["ns"] = nanoseconds_each(puts, [&](std::size_t number) {
+      commit_put(document, workload.next_key(),
+                 std::string_view(all).substr(number * bytes, bytes));
+    });
   }
 }
-BENCHMARK(columns)->Arg(kPuts)->Iterations(1);
+BENCHMARK(values)->RangeMultiplier(2)->Range(32, 65'536)->Iterations(1);
+
+// One key at one version, both picked at random: the version among the last 10, then 100 and so on.
+void past(benchmark::State& state) {
+  constexpr std::size_t kKeys = 1000;
+  constexpr std::size_t kChanges = 100'000 + kKeys;
+  Workload workload(kKeys);
+  crdt::Document document;
+  std::vector<crdt::Heads> versions;
+  std::vector<std::string> written;
+  for (std::size_t number = 0; number < kChanges; ++number) {
+    commit_put(document, workload.key(number % kKeys), written.emplace_back(workload.next_value()));
+    versions.push_back(document.heads());
+  }
+  std::mt19937_64 random(1);
+  for ([[maybe_unused]] auto iteration : state) {
+    for (std::size_t span = 10; span < kChanges; span *= 10) {
+      state.counters[std::to_string(span)] = nanoseconds_each(10'000, [&](std::size_t) {
+        const std::size_t version = kChanges - 1 - random() % span;
+        const std::size_t put = version - random() % kKeys;
+        check(document.at(versions[version])->get(workload.key(put % kKeys)) == written[put],
+              "a read of the past gives what was put");
+      });
+    }
+  }
+}
+BENCHMARK(past)->Iterations(1);
 
 }  // namespace
 

@@ -1,90 +1,29 @@
 """The experiments that run inside one process: ours by Google Benchmark, the rivals' in Rust."""
 
-import json
-import subprocess
-from collections.abc import Iterator, Sequence
-
-from lab import Figure, Lab
-from servers import BUILD, SERVER_CORE
-
-AUTOMERGES = ("Automerge 0.12", "Automerge 0.6.1")
-LORO = "Loro 1.17"
-Sample = dict[str, float]
+from lab import Lab
+from libraries import AUTOMERGES, DSON, LORO, everyone, lead, ours
 
 
-def ours(name: str) -> Sample:
-    """One sample, in a fresh process."""
-    command = [
-        *SERVER_CORE,
-        str(BUILD / "bench/skerry_bench"),
-        f"--benchmark_filter=^{name}/iter",
-        "--benchmark_format=json",
-    ]
-    [run] = json.loads(subprocess.check_output(command, stderr=subprocess.DEVNULL))["benchmarks"]
-    names = list(run)
-    return {name: run[name] for name in names[names.index("time_unit") + 1 :]}
-
-
-def everyone(
-    lab: Lab, experiment: str, numbers: Sequence[int], more: str = "", rivals_up_to: int = 10**6
-) -> Iterator[tuple[str, int, Sample]]:
-    """Samples of each library in turn. A rival that is too slow at one size is left out there."""
-    too_slow = set()
-    for _ in range(lab.repeats):
-        for number in numbers:
-            yield "Skerry", number, ours(f"{experiment}/{number}{more}")
-            for rival in (
-                (*AUTOMERGES, LORO) if lab.size != "smoke" and number <= rivals_up_to else ()
-            ):
-                if (rival, number) in too_slow:
-                    continue
-                command = [
-                    *SERVER_CORE,
-                    str(BUILD / "cargo/release/rivals"),
-                    rival,
-                    experiment,
-                    str(number),
-                ]
-                try:
-                    yield (
-                        rival,
-                        number,
-                        json.loads(subprocess.check_output(command, timeout=lab.pick(0, 5, 120))),
-                    )
-                except subprocess.TimeoutExpired as expired:
-                    too_slow.add((rival, number))
-                    print(
-                        f"  {rival} is left out at {number:,}: over {expired.timeout:.0f} s",
-                        flush=True,
-                    )
-
-
-def lead(lab: Lab, measure: str, figure: Figure, rivals: Sequence[str], bound: float) -> None:
-    """The target is our least lead over the fastest rival, at the points that any rival has."""
-    ratios = [
-        figure.median(rival, x) / figure.median("Skerry", x)
-        for rival in rivals
-        for x in figure.samples.get(rival, ())
-    ]
-    if ratios:
-        lab.target(measure, min(ratios), "at least", bound)
+def is_quick_enough(rival: str, changes: int) -> bool:
+    """dson visits every key in each commit."""
+    return changes <= (10**5 if rival == DSON else 10**6)
 
 
 def commit(lab: Lab) -> None:
-    """The paper's commit figure, and a put with its commit."""
-    ops = lab.figure(
-        "op", "10,000 puts to one key: time in ops", "ops in a commit", "ns a put", "xy"
-    )
-    commits = lab.figure(
-        "commit", "10,000 puts to one key: time in commits", "ops in a commit", "ns a put", "xy"
-    )
-    for library, size, sample in everyone(lab, "batched", [1, 10, 100, 1000, 10_000]):
-        ops.add(library, size, sample["op_ns"])
-        commits.add(library, size, sample["commit_ns"])
+    """The paper's commit figure, on one key and on distinct keys; and a put with its commit."""
+    for keys, suffix, words in ((1, "", "one key"), (10_000, "_distinct", "distinct keys")):
+        title, axes = f"10,000 puts to {words}: time in", ("ops in a commit", "ns a put", "xy")
+        ops = lab.figure(f"op{suffix}", f"{title} ops", *axes)
+        commits = lab.figure(f"commit{suffix}", f"{title} commits", *axes)
+        both = lab.figure(f"op_and_commit{suffix}", f"{title} all", *axes)
+        runs = [f"batched/{10**power}/{keys}" for power in range(5)]
+        for library, size, sample in everyone(lab, runs):
+            ops.add(library, size, sample["op_ns"])
+            commits.add(library, size, sample["commit_ns"])
+            both.add(library, size, sample["op_ns"] + sample["commit_ns"])
     both = lab.figure("overwrite", "A put and its commit, over 1,000 keys", "changes", "ns", "xy")
-    for library, changes, sample in everyone(
-        lab, "overwrite", lab.pick([10_000], [10_000, 100_000], [10_000, 100_000, 10**6])
-    ):
+    runs = [f"overwrite/{10**power}" for power in range(4, lab.pick(5, 6, 7))]
+    for library, changes, sample in everyone(lab, runs, takes_part=is_quick_enough):
         both.add(library, changes, sample["ns"])
     lead(lab, "put and commit, times faster than Automerge", both, AUTOMERGES, 20)
     lead(lab, "put and commit, times faster than Loro", both, [LORO], 2)
@@ -96,15 +35,16 @@ def stages(lab: Lab) -> None:
     allocations = lab.figure(
         "allocations", "Allocations in a put and its commit", "keys", "allocations"
     )
-    for _ in range(3 * lab.repeats):
+    for _ in range(lab.pick(1, 3, 3 * lab.repeats)):
         for label, keys in (("overwriting", 1000), ("a new key", 10**6)):
             sample = ours(f"stages/{keys}")
-            allocations.add("Skerry", label, sample["allocations"])
-            for stage in ("apply", "encode", "hash", "index", "whole", "persist"):
-                times.add(label, stage, sample[stage])
+            allocations.add("Skerry", label, sample.pop("allocations"))
+            del sample["past"]
+            for stage, time in sorted(sample.items(), key=lambda item: -item[1]):
+                times.add(label, stage, time)
     lab.target(
         "put and commit, to its hash",
-        times.median("overwriting", "whole") / times.median("overwriting", "hash"),
+        times.median("overwriting", "whole") / times.median("overwriting", "bare hash"),
         "at most",
         3,
     )
@@ -133,7 +73,8 @@ def sync(lab: Lab) -> None:
         )
         for name, unit in units.items()
     }
-    for library, changes, sample in everyone(lab, "sync", [1, 10, 100, 1000, 10_000], "/10/7"):
+    runs = [f"sync/{10**power}" for power in range(5)]
+    for library, changes, sample in everyone(lab, runs, only_ours="/10/7"):
         for name, figure in figures.items():
             figure.add(library, changes, sample[name])
     lead(lab, "sync, times faster than Automerge", figures["ms"], AUTOMERGES, 10)
@@ -193,10 +134,8 @@ def saved(lab: Lab) -> None:
         )
         for name, unit in units.items()
     }
-    sizes = lab.pick([10**4], [10**4, 10**5, 10**6], [10**4, 10**5, 10**6, 10**7])
-    for library, changes, sample in everyone(
-        lab, "saved", sizes, rivals_up_to=lab.pick(0, 10**5, 10**6)
-    ):
+    runs = [f"saved/{10**power}" for power in range(4, lab.pick(5, 6, 8))]
+    for library, changes, sample in everyone(lab, runs, takes_part=is_quick_enough):
         for name, figure in figures.items():
             figure.add(library, changes, sample[name])
     lead(lab, "load, times faster than Automerge", figures["load_ms"], AUTOMERGES, 10)

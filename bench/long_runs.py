@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 
 from lab import Lab
-from servers import Server, cluster, load, loading
+from servers import Server, cluster, etcds, least_of_etcds, load, loading
 
 FAST = ["--workload=update", "--batch=200", "--in-flight=2000"]
 
@@ -45,7 +45,7 @@ def large(lab: Lab) -> None:
     """Many live keys, compacted: memory, disk and the time to restart."""
     keys = lab.pick(2000, 10**5, 10**6)
     figure = lab.figure("large", f"{keys:,} live keys", "measure", "MB, or ms", "y")
-    for kind in ("dismerge", "etcd"):
+    for kind in ("dismerge", *etcds(lab)):
         with cluster(kind) as started:
             [node] = started.nodes
             fill(node, keys, "--api=etcd")
@@ -65,7 +65,7 @@ def large(lab: Lab) -> None:
     for measure in ("memory", "disk", "restart"):
         lab.target(
             f"{measure} with {keys:,} keys, to etcd's",
-            figure.median("dismerge", measure) / figure.median("etcd", measure),
+            figure.median("dismerge", measure) / least_of_etcds(figure, measure),
             "at most",
             1,
         )

@@ -5,9 +5,11 @@ import json
 import time
 
 from lab import Lab
-from servers import PROGRAMS, Cluster, cluster, load, loading
+from servers import MODELS, Cluster, cluster, load, loading, stores
 
-MODELS = ("dismerge", "mergeable")
+
+def kinds(lab: Lab) -> list[str]:
+    return ["dismerge"] if lab.size == "smoke" else stores(lab)
 
 
 def seconds_until_all_have(started: Cluster) -> float:
@@ -34,7 +36,7 @@ def partition(lab: Lab) -> None:
         "% of requests",
     )
     third = lab.pick(1, 2, 5)
-    for kind in lab.pick(["dismerge"], list(PROGRAMS), list(PROGRAMS)):
+    for kind in kinds(lab):
         with (
             cluster(kind, 3, delay_ms=10) as started,
             loading(
@@ -49,12 +51,12 @@ def partition(lab: Lab) -> None:
             for command in ("cut", "heal"):
                 time.sleep(third)
                 started.tell_links(command)
-            healed = seconds_until_all_have(started) if kind != "etcd" else 0
+            healed = seconds_until_all_have(started) if kind in MODELS else 0
         for step in results["timeline"]:
             errors.add(kind, step["second"], 100 * step["failed"] / step["sent"])
             if "p99_us" in step:
                 tails.add(kind, step["second"], step["p99_us"])
-        if kind != "etcd":
+        if kind in MODELS:
             before, during = (
                 sorted(
                     step["p99_us"]
@@ -81,7 +83,7 @@ def scale(lab: Lab) -> None:
         achieved = lab.figure(f"scale_rate_{delay}", title, "nodes", "answered a second")
         cores = lab.figure(f"scale_cores_{delay}", title, "nodes", "cores that the nodes use")
         for size in lab.pick([2], [1, 3, 7], [1, 3, 5, 7, 9, 11, 13, 15]):
-            for kind in lab.pick(["dismerge"], list(PROGRAMS), list(PROGRAMS)):
+            for kind in kinds(lab):
                 with cluster(kind, size, delay) as started:
                     before = sum(node.cpu_seconds() for node in started.nodes)
                     results = load(
@@ -131,7 +133,7 @@ def everywhere(lab: Lab) -> None:
         f"--seed={lab.seed}",
         f"--duration={lab.pick('300ms', '2s', '5s')}",
     ]
-    for kind in lab.pick(["dismerge"], list(PROGRAMS), list(PROGRAMS)):
+    for kind in kinds(lab):
         with cluster(kind, 3, delay_ms=10) as started:
             with loading(started.nodes, *flags) as results:
                 for number in range(20):

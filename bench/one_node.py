@@ -1,7 +1,7 @@
 """One node, beside one etcd."""
 
 from lab import Lab
-from servers import BUILD, PROGRAMS, TMPFS, cluster, load
+from servers import BUILD, TMPFS, cluster, least_of_etcds, load, stores
 
 
 def cost(lab: Lab) -> None:
@@ -16,7 +16,7 @@ def cost(lab: Lab) -> None:
     }
     for _ in range(lab.repeats):
         for name, flags in loads.items():
-            for kind in PROGRAMS if name.startswith("etcd") else ["dismerge"]:
+            for kind in stores(lab) if name.startswith("etcd") else ["dismerge"]:
                 with cluster(kind, pinned=True) as started:
                     results = load(
                         started.nodes,
@@ -33,14 +33,17 @@ def cost(lab: Lab) -> None:
 
     for name in ("etcd put", "etcd YCSB A"):
         lab.target(
-            f"{name}, times etcd's rate per CPU-second", of(name, "etcd") / of(name), "at least", 12
+            f"{name}, times etcd's rate per CPU-second",
+            least_of_etcds(costs, name) / of(name),
+            "at least",
+            12,
         )
     lab.target(
         "a Cap'n Proto put, to an empty call", of("capnp put") / of("capnp empty"), "at most", 1.4
     )
     lab.target(
         "batches of 100, times etcd's rate",
-        of("etcd put", "etcd") / of("capnp batch"),
+        least_of_etcds(costs, "etcd put") / of("capnp batch"),
         "at least",
         30,
     )
@@ -74,7 +77,7 @@ def rates(lab: Lab) -> None:
             [], [2500, 160_000], [2500, 5000, 20_000, 40_000, 80_000, 160_000, 320_000]
         )
         for rate in [*[10_000] * lab.repeats, *offers]:
-            for kind in PROGRAMS:
+            for kind in stores(lab):
                 with cluster(kind, disk=disk) as started:
                     results = load(
                         started.nodes,
@@ -95,7 +98,7 @@ def rates(lab: Lab) -> None:
         for percent in (50, 99):
             lab.target(
                 f"p{percent} at 10,000 a second on {place}, to etcd's",
-                spread.median("dismerge", percent) / spread.median("etcd", percent),
+                spread.median("dismerge", percent) / least_of_etcds(spread, percent),
                 "at most",
                 1,
             )

@@ -1,5 +1,8 @@
 """Just enough of protobuf to call etcd without its generated code."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import grpc  # type: ignore[import-untyped,unused-ignore]
 
 
@@ -24,8 +27,9 @@ def message(*fields: bytes | int | None) -> bytes:
     )
 
 
-def count_fields(reply: bytes, wanted: int) -> int:
-    at = found = 0
+def fields_of(reply: bytes) -> Iterator[tuple[int, Any]]:
+    """Each number, with an integer or bytes."""
+    at = 0
 
     def read() -> int:
         nonlocal at
@@ -37,7 +41,9 @@ def count_fields(reply: bytes, wanted: int) -> int:
                 return number
 
     while at < len(reply):
-        tag, size = read(), read()
-        at += size if tag & 7 == 2 else 0
-        found += tag >> 3 == wanted
-    return found
+        tag, number = read(), read()
+        yield tag >> 3, reply[at : (at := at + number)] if tag & 7 == 2 else number
+
+
+def count_fields(reply: bytes, wanted: int) -> int:
+    return sum(number == wanted for number, _ in fields_of(reply))

@@ -1,62 +1,18 @@
-"""Writes a lab's results as JSON, as SVG plots, and as one page that holds them all."""
+"""Writes a lab's results as JSON, as CSV, as SVG plots, and as one page that holds them all."""
 
+import csv
 import html
 import json
 import statistics
 from dataclasses import asdict
 from pathlib import Path
 
-import matplotlib
 from lab import Figure, Lab
-from matplotlib.figure import Figure as Canvas
+from plots import draw, rounded
 
-COLOURS = {
-    "Skerry": "C0",
-    "dismerge": "C0",
-    "mergeable": "C2",
-    "etcd": "C3",
-    "Automerge 0.12": "C3",
-    "Automerge 0.6.1": "C1",
-    "Loro 1.17": "C4",
-}
 STYLE = """body{font:15px system-ui;margin:2em}section{display:inline-block;vertical-align:top}
-td{padding:2px 10px}details{margin:0 0 1.5em 3em;font-size:13px}.missed{color:#b00}"""
-MOST_MARKED_POINTS = 20
-
-
-def draw(figure: Figure, path: Path) -> None:
-    """Medians, with the range of the samples."""
-    canvas = Canvas(figsize=(6, 3.6), layout="constrained")
-    axes = canvas.subplots()
-    labels = list(
-        dict.fromkeys(x for points in figure.samples.values() for x in points if isinstance(x, str))
-    )
-    for number, (series, points) in enumerate(figure.samples.items()):
-        xs = list(points) if labels else sorted(points)
-        medians = [statistics.median(points[x]) for x in xs]
-        ranges = [
-            [abs(end(points[x]) - median) for x, median in zip(xs, medians, strict=True)]
-            for end in (min, max)
-        ]
-        colour = COLOURS.get(series, f"C{number}")
-        if labels:
-            width = 0.8 / len(figure.samples)
-            places = [labels.index(str(x)) - 0.4 + (number + 0.5) * width for x in xs]
-            axes.bar(places, medians, width, yerr=ranges, label=series, color=colour)
-        elif len(xs) <= MOST_MARKED_POINTS:
-            axes.errorbar(xs, medians, ranges, marker="o", markersize=4, label=series, color=colour)
-        else:
-            axes.plot(xs, medians, label=series, color=colour)
-    if labels:
-        axes.set_xticks(range(len(labels)), labels, rotation=90 if len(labels) > 6 else 0)
-    axes.set(title=figure.title, xlabel=figure.x_label, ylabel=figure.unit)
-    axes.set(**{f"{axis}scale": "log" for axis in figure.logarithmic})
-    if "y" not in figure.logarithmic:
-        axes.set_ylim(bottom=0)
-    axes.grid(alpha=0.3)
-    axes.legend(fontsize="small")
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": path.stem}):
-        canvas.savefig(path, metadata={"Date": None, "Creator": None})
+td{padding:2px 10px}details{margin:0 0 1.5em 1em;font-size:13px;width:450pt;overflow-x:auto}
+.missed{color:#b00}"""
 
 
 def table(rows: list[list[str]]) -> str:
@@ -69,14 +25,54 @@ def table(rows: list[list[str]]) -> str:
     )
 
 
+def summary(samples: list[float]) -> str:
+    if len(samples) < 2:
+        return "".join(map(rounded, samples))
+    ends = f"{rounded(min(samples))} to {rounded(max(samples))}"
+    return f"{rounded(statistics.median(samples))} ({ends})"
+
+
+def section(figure: Figure, svg: str) -> str:
+    rows = [
+        [str(x), *(summary(points.get(x, [])) for points in figure.samples.values())]
+        for x in figure.xs()
+    ]
+    return (
+        f"<section>{svg[svg.index('<svg') :]}<details>"
+        f"<summary>Medians and ranges: {html.escape(figure.unit)}</summary>"
+        f"{table([[figure.x_label, *figure.samples], *rows])}</details></section>"
+    )
+
+
+def write_csv(figures: dict[str, Figure], path: Path) -> None:
+    """A row for each sample. A title may start with a file's name, which is to be no formula."""
+    with path.open("w", newline="", encoding="utf-8") as file:
+        rows = csv.writer(file)
+        rows.writerow(["figure", "title", "series", "x_label", "x", "unit", "value"])
+        for name, figure in figures.items():
+            title = "'" * figure.title.lstrip().startswith(("=", "+", "-", "@")) + figure.title
+            rows.writerows(
+                [name, title, series, figure.x_label, x, figure.unit, value]
+                for series, points in figure.samples.items()
+                for x, samples in points.items()
+                for value in samples
+            )
+
+
 def write(lab: Lab, setting: dict[str, str], folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    figures = {name: vars(figure) for name, figure in lab.figures.items()}
-    results = {"setting": setting, "targets": list(map(asdict, lab.targets)), "figures": figures}
+    figures = {name: figure for name, figure in lab.figures.items() if figure.samples}
+    results = {
+        "setting": setting,
+        "notes": lab.notes,
+        "targets": list(map(asdict, lab.targets)),
+        "figures": {name: vars(figure) for name, figure in figures.items()},
+    }
     (folder / "results.json").write_text(json.dumps(results, indent=1))
+    write_csv(figures, folder / "results.csv")
 
     targets = [
-        [t.measure, f"{t.value:.3g}", f"{t.relation} {t.bound:g}", "met" if t.met() else "missed"]
+        [t.measure, rounded(t.value), f"{t.relation} {t.bound:g}", "met" if t.met() else "missed"]
         for t in lab.targets
     ]
     page = [
@@ -84,26 +80,12 @@ def write(lab: Lab, setting: dict[str, str], folder: Path) -> None:
         f"<style>{STYLE}</style>",
         "<h1>Skerry's benchmarks</h1>",
         table(list(map(list, setting.items()))),
+        *(f"<p>{html.escape(note)}.</p>" for note in lab.notes),
         "<h2>Targets</h2>",
         table(targets),
         "<h2>Figures</h2>",
     ]
-    for name, figure in lab.figures.items():
+    for name, figure in figures.items():
         draw(figure, folder / f"{name}.svg")
-        svg = (folder / f"{name}.svg").read_text()
-        rows = [
-            [
-                series,
-                str(x),
-                f"{statistics.median(v):,.2f}",
-                f"{min(v):,.2f} to {max(v):,.2f}",
-                f"{len(v)} samples",
-            ]
-            for series, points in figure.samples.items()
-            for x, v in points.items()
-        ]
-        page.append(
-            f"<section>{svg[svg.index('<svg') :]}"
-            f"<details><summary>Numbers</summary>{table(rows)}</details></section>"
-        )
-    (folder / "report.html").write_text("\n".join(page))
+        page.append(section(figure, (folder / f"{name}.svg").read_text(encoding="utf-8")))
+    (folder / "report.html").write_text("\n".join(page), encoding="utf-8")

@@ -8,14 +8,18 @@ import time
 from pathlib import Path
 
 import engine
+import guarantees
 import heavy
 import links
 import long_runs
 import many_nodes
 import one_node
+import ordinary
 import report
+import traces
 import typed
-from lab import Lab
+import workloads
+from lab import Lab, printable
 from servers import BUILD, PROGRAMS, SKERRY
 
 # To add one, write a function that takes a Lab and has a line of documentation, and list it here.
@@ -31,13 +35,14 @@ EXPERIMENTS = {
             engine.reads,
             engine.mesh,
         ),
-        *(one_node.cost, one_node.rates, typed.typed),
+        *(workloads.keys, workloads.values, workloads.writers, workloads.past),
+        *(traces.replay, guarantees.guarantees),
+        *(one_node.cost, ordinary.ordinary, one_node.rates, typed.typed),
         *(many_nodes.partition, many_nodes.scale, many_nodes.everywhere),
         *(links.links, links.flapping),
         *(long_runs.bounded, long_runs.large, long_runs.stalls, heavy.heavy),
     )
 }
-WITH_RIVALS = {"commit", "sync", "saved"}
 
 
 def first_line(*command: str) -> str:
@@ -54,30 +59,10 @@ def describe(lab: Lab) -> dict[str, str]:
         "memory": f"{os.sysconf('SC_PHYS_PAGES') * os.sysconf('SC_PAGESIZE') >> 30} GiB",
         "system": f"{platform.freedesktop_os_release()['PRETTY_NAME']}, Linux {platform.release()}",
         "versions": "; ".join(
-            first_line(program, "--version") for program in (SKERRY, PROGRAMS["etcd"][0], "c++")
+            first_line(program, "--version") for program in (SKERRY, PROGRAMS["etcd 3.4"][0], "c++")
         ),
         "run": f"{lab.size}, {lab.repeats} repeats, seed {lab.seed}, {time.strftime('%Y-%m-%d')}",
     }
-
-
-def build_rivals() -> None:
-    manifest = Path(__file__).with_name("rivals") / "Cargo.toml"
-    try:
-        subprocess.run(
-            [
-                "cargo",
-                "build",
-                "--release",
-                "--locked",
-                f"--manifest-path={manifest}",
-                f"--target-dir={BUILD / 'cargo'}",
-            ],
-            check=True,
-        )
-    except (OSError, subprocess.CalledProcessError) as cause:
-        raise SystemExit(
-            f"Automerge and Loro need a current Rust, as from rustup: {cause}"
-        ) from None
 
 
 def main() -> None:
@@ -100,28 +85,48 @@ def main() -> None:
     )
     parser.add_argument("--repeats", type=int, help="samples of each (default: 5, or 1 if quick)")
     parser.add_argument("--seed", type=int, default=1, help="for the load (default: 1)")
-    parser.add_argument("--trace", type=Path, help="a history of JSON documents, for typed")
+    parser.add_argument(
+        "--trace",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a history for replay and typed; with no names, only replay runs; may be repeated",
+    )
+    parser.add_argument(
+        "--time-limit",
+        type=int,
+        metavar="SECONDS",
+        help="for one sample of a rival library (default: 300, or 15 if quick)",
+    )
     parser.add_argument("--out", type=Path, default=BUILD / "report", help="the folder to write")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(EXPERIMENTS):
         parser.error(f"there is no benchmark called {', '.join(sorted(unknown))}")
-    if arguments.trace and not arguments.trace.is_file():
-        parser.error(f"--trace: there is no file {arguments.trace}")
-    if arguments.repeats is not None and arguments.repeats < 1:
-        parser.error("--repeats must be at least 1")
+    for trace in arguments.trace:
+        if not trace.is_file():
+            parser.error(f"--trace: there is no file {printable(str(trace))}")
+    for flag, number in (("--repeats", arguments.repeats), ("--time-limit", arguments.time_limit)):
+        if number is not None and number < 1:
+            parser.error(f"{flag} must be at least 1")
+    try:
+        arguments.out.mkdir(parents=True, exist_ok=True)
+    except OSError as cause:
+        parser.error(f"--out: {cause}")
 
-    lab = Lab(arguments.size, 1, arguments.seed, arguments.trace)
+    lab = Lab(arguments.size, 1, arguments.seed, arguments.trace, arguments.time_limit)
     lab.repeats = arguments.repeats or lab.pick(1, 1, 5)
-    names = arguments.names or list(EXPERIMENTS)
-    if lab.size != "smoke" and WITH_RIVALS.intersection(names):
-        build_rivals()
+    names = arguments.names or (["replay"] if lab.traces else list(EXPERIMENTS))
     try:
         for number, name in enumerate(names, 1):
             print(f"[{number}/{len(names)}] {name}: {EXPERIMENTS[name].__doc__}", flush=True)
             EXPERIMENTS[name](lab)
     finally:
-        report.write(lab, describe(lab), arguments.out)
-        print(f"wrote {arguments.out / 'report.html'}")
+        if lab.figures or lab.targets:
+            report.write(lab, describe(lab), arguments.out)
+            print(f"wrote {arguments.out / 'report.html'}, and results.csv beside it")
+    if lab.failed:
+        raise SystemExit("a check failed: see above, or the report")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Skerry and etcd as child processes on loopback, and the load that is put on them."""
 
+import functools
 import http.client
 import json
 import os
@@ -13,17 +14,48 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from lab import Figure, Lab
+
 BUILD = Path(__file__).resolve().parent.parent / "build"
 SKERRY = str(BUILD / "skerry")
 PROGRAMS = {
     "dismerge": [SKERRY, "serve"],
     "mergeable": [SKERRY, "serve", "--model=mergeable"],
-    "etcd": [str(BUILD / "tools/usr/bin/etcd")],
+    "etcd 3.4": [str(BUILD / "tools/usr/bin/etcd")],
+    "etcd 3.7": [str(BUILD / "tools/etcd37")],
 }
+MODELS = ("dismerge", "mergeable")
 TMPFS = Path("/dev/shm")
 MORTAL = ["setpriv", "--pdeathsig", "KILL"]
 SERVER_CORE = ["taskset", "-c", str(min(os.sched_getaffinity(0)))]
 CLIENT_CORE = ["taskset", "-c", str(max(os.sched_getaffinity(0)))]
+
+
+@functools.cache
+def build_newest_etcd() -> bool:
+    modules = f"-modfile={BUILD.parent / 'bench/rivals/etcd.mod'}"
+    command = ["go", "build", "-buildvcs=false", modules, "-o", *PROGRAMS["etcd 3.7"], "."]
+    try:
+        subprocess.run(command, cwd=BUILD.parent / "tests/interop/etcd", check=True)
+    except (OSError, subprocess.CalledProcessError):
+        return False
+    return True
+
+
+def etcds(lab: Lab) -> list[str]:
+    if lab.size != "smoke":
+        if build_newest_etcd():
+            return ["etcd 3.4", "etcd 3.7"]
+        lab.note("etcd 3.7 is left out: building it needs Go 1.21 or later")
+    return ["etcd 3.4"]
+
+
+def stores(lab: Lab) -> list[str]:
+    return [*MODELS, *etcds(lab)]
+
+
+def least_of_etcds(figure: Figure, x: float | str) -> float:
+    return min(figure.median(kind, x) for kind in figure.samples if kind.startswith("etcd"))
 
 
 @dataclass
@@ -74,9 +106,9 @@ class Server:
         return Path(f"/proc/{self.process and self.process.pid}/{name}").read_text()
 
     def cpu_seconds(self) -> float:
-        """User and system time, of all its threads."""
-        fields = self._proc("stat").rpartition(")")[2].split()
-        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+        """User and system time of all its threads, by the id that clock_getcpuclockid gives."""
+        assert self.process
+        return time.clock_gettime(~self.process.pid << 3 | 2)
 
     def resident_megabytes(self) -> float:
         return int(self._proc("statm").split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
@@ -153,7 +185,7 @@ def cluster(
             node.start()
         for node in nodes:
             node.await_service()
-        if kind == "etcd":  # As in the paper, the target is the leader.
+        if kind not in MODELS:  # As in the paper, the target is the leader.
             nodes.sort(key=lambda node: -node.metric("etcd_server_is_leader"))
         yield Cluster(nodes, relay)
 
@@ -182,11 +214,13 @@ def loading(nodes: Sequence[Server], *flags: str, pinned: bool = False) -> Itera
         results.update(json.loads(process.communicate()[0]))
 
 
-def load(nodes: Sequence[Server], *flags: str, pinned: bool = False) -> dict[str, Any]:
-    """The results, and the CPU that the nodes spent on each answer."""
+def load(
+    nodes: Sequence[Server], *flags: str, pinned: bool = False, paying: Sequence[Server] = ()
+) -> dict[str, Any]:
+    """The results, and the CPU that the nodes, or else those paying, spent on each answer."""
     with loading(nodes, *flags, pinned=pinned) as results:
-        before = sum(node.cpu_seconds() for node in nodes)
-    spent = sum(node.cpu_seconds() for node in nodes) - before
+        before = sum(node.cpu_seconds() for node in paying or nodes)
+    spent = sum(node.cpu_seconds() for node in paying or nodes) - before
     return {
         **results,
         "cpu_us": spent * 1e6 / max(results["sent"] - results["failed"], 1),

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <cstdint>
 #include <cstring>
 #include <random>
@@ -29,6 +31,17 @@ class Workload {
   std::string_view next_key() {
     next_ = next_ + 1 == keys_ ? 0 : next_ + 1;
     return key(next_);
+  }
+
+  // Indexes of keys, where that of rank r has the weight 1 / r^skew.
+  std::vector<std::size_t> pick_keys(std::size_t count, double skew) const {
+    std::discrete_distribution<std::size_t> ranks(
+        keys_, 0.5, static_cast<double>(keys_) + 0.5,
+        [&](double rank) { return std::pow(rank, -skew); });
+    std::mt19937_64 random(1);
+    std::vector<std::size_t> picked(count);
+    std::ranges::generate(picked, [&] { return ranks(random); });
+    return picked;
   }
 
   // Valid until the next call.
