@@ -177,7 +177,8 @@ class LineReader {
   void add_parent(std::string_view text) {
     std::size_t parent = 0;
     const auto [end, error] = std::from_chars(text.begin(), text.end(), parent);
-    if (error != std::errc() || end != text.end() || parent >= trace_->lines.size()) {
+    const std::string_view rest(end, text.end());  // Data frames write whole numbers as 7.0.
+    if (error != std::errc() || !(rest.empty() || rest == ".0") || parent >= trace_->lines.size()) {
       refuse(fmt::format("the parent {} is no earlier line: parents count from 0, and this is {}",
                          quoted_briefly(text), trace_->lines.size()));
     }

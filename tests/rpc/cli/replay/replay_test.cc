@@ -77,7 +77,7 @@ TEST_F(ReplayCommand, FollowsParents) {
 {"parents": [0], "writer": 7, "time": 5, "put": {"a": "earlier"}, "delete": ["b", "c"]}
 {"parents": [1, 2, 0, 1], "writer": 8}
 {"parents": [3], "delete": ["absent"]}
-{"parents": [4], "writer": 7, "put": {"d": "joined"}}
+{"parents": [4.0], "writer": 7, "put": {"d": "joined"}}
 {"parents": [], "writer": "another root", "put": {"e": "apart"}}
 )";
   const boost::json::object costs = costs_of(trace);
