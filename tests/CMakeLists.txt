@@ -28,6 +28,10 @@ endforeach()
 # is only there to end a hang.
 gtest_discover_tests(system_test TEST_PREFIX system/ TEST_FILTER Package* PROPERTIES TIMEOUT 7200)
 
+add_test(NAME bench/history
+  COMMAND /usr/bin/python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/bench/history_test.py)
+set_tests_properties(bench/history PROPERTIES ENVIRONMENT PYTHONPATH=${PROJECT_SOURCE_DIR}/bench)
+
 target_link_libraries(crdt_test PRIVATE skerry_crdt rapidcheck)
 target_link_libraries(kv_test PRIVATE skerry_kv)
 target_link_libraries(net_test PRIVATE skerry_simulation)
