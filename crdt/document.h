@@ -119,7 +119,7 @@ class Document {
   Transaction begin();
   // A transaction that has seen only `heads`, so its change is concurrent with all else. An actor's
   // changes form a chain, so it fails if `actor` has made one beyond them. Given none, it writes as
-  // the document, or as the last such transaction did, or failing those as a new actor. It also
+  // the document if it can, and else as an actor of its own making, one for each branch. It also
   // fails as at() does.
   Result<Transaction> begin_at(const Heads& heads, std::optional<ActorId> actor = std::nullopt);
 
@@ -198,6 +198,8 @@ class Document {
   // Whether the op is of a state merge that is open, or is the last thing that has happened.
   bool is_of_last_state_merge(OpIndex op) const;
 
+  // `heads` and their ancestors. Fails as includes() does.
+  Result<Clock> clock_at(const Heads& heads) const;
   // The document as it was with the changes before `end`, which is not before the cut.
   Snapshot before(Position end) const { return {*this, end, std::nullopt}; }
   Snapshot present() const { return before(graph_.size()); }
@@ -261,7 +263,8 @@ class Document {
   Status merge_by_state(const Document& other);
   Status take_changes(const Document& other, Position from,
                       const std::function<bool(Position)>& is_wanted);
-  Result<Clock> clock_at(const Heads& heads) const;
+  template <typename MayWrite>
+  ActorId choose_actor(const Heads& heads, const MayWrite& may_write);
 
   ActorId actor_;
   Observer* observer_;
@@ -281,7 +284,8 @@ class Document {
 
   bool in_transaction_ = false;
   std::unique_ptr<Branch> branch_;  // Of the open transaction, if it is at earlier heads.
-  ActorId branch_actor_ = actor_;   // The last that begin_at() chose.
+  ActorId branch_actor_ = actor_;   // The last that begin_at() made up.
+  boost::unordered_flat_set<ActorId> branch_actors_;  // And all of those.
   BranchTips branch_tips_;
   WriteSet writes_;
   Attachments attachments_;

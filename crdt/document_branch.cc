@@ -26,6 +26,22 @@ Heads parents_from(Heads heads, const Version& state_only) {
 
 }  // namespace
 
+template <typename MayWrite>
+ActorId Document::choose_actor(const Heads& heads, const MayWrite& may_write) {
+  if (may_write(actor_)) {
+    return actor_;
+  }
+  for (const ChangeId& head : heads) {
+    if (branch_actors_.contains(head.stamp.actor) && may_write(head.stamp.actor)) {
+      return head.stamp.actor;
+    }
+  }
+  if (!may_write(branch_actor_)) {
+    branch_actors_.insert(branch_actor_ = random_actor());
+  }
+  return branch_actor_;
+}
+
 Result<Transaction> Document::begin_at(const Heads& heads, std::optional<ActorId> actor) {
   check(!in_transaction_, "one transaction is open at a time");
   const bool is_present = heads == graph_.heads();
@@ -45,10 +61,8 @@ Result<Transaction> Document::begin_at(const Heads& heads, std::optional<ActorId
     return Error{Fault::kInvalid,
                  "that actor is 0, or has made a change that those heads do not include"};
   }
-  if (!actor && may_write(actor_)) {
-    actor = actor_;
-  } else if (!actor) {
-    actor = branch_actor_ = may_write(branch_actor_) ? branch_actor_ : random_actor();
+  if (!actor) {
+    actor = choose_actor(heads, may_write);
   }
   const Pin held = pin(seen->end());
   branch_ = std::make_unique<Branch>(

@@ -112,6 +112,9 @@ Result<Clock> Document::clock_at(const Heads& heads) const {
       return Error{Fault::kInvalid, "the document does not have change " + head.hash.hex()};
     }
   }
+  if (std::optional<Clock> clock = branch_tips_.clock_at(graph_, heads)) {
+    return std::move(*clock);
+  }
   if (std::optional<Clock> clock = graph_.clock_at(heads)) {
     return std::move(*clock);
   }
@@ -128,8 +131,7 @@ Result<bool> Document::includes(const Heads& heads, const ChangeId& change) cons
 
 Result<Snapshot> Document::at(const Heads& heads) const {
   const InStage stage(Stage::kPast);
-  std::optional<BranchTips::Tip> tip = branch_tips_.find(graph_, heads);
-  Result<Clock> clock = tip ? Result<Clock>(std::move(tip->seen)) : clock_at(heads);
+  Result<Clock> clock = clock_at(heads);
   if (!clock) {
     return clock.error();
   }
@@ -140,9 +142,7 @@ Result<Snapshot> Document::at(const Heads& heads) const {
                  "the history at those heads has been compacted by a merge of state"};
   }
   Snapshot snapshot(*this, end, std::move(*clock));
-  if (tip) {
-    snapshot.chain_from_ = tip->chain_from;
-  }
+  snapshot.chain_from_ = branch_tips_.chain_from(graph_, heads).value_or(snapshot.chain_from_);
   return snapshot;
 }
 

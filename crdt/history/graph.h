@@ -24,6 +24,10 @@ class Clock {
     times_[actor] = time;
   }
   void raise(ActorIndex actor, std::uint64_t to) { set(actor, std::max(time(actor), to)); }
+  void raise(const Clock& to) {
+    times_.resize(std::max(times_.size(), to.times_.size()));
+    std::ranges::transform(to.times_, times_, times_.begin(), std::ranges::max);
+  }
   bool covers(const Clock& other) const {
     for (ActorIndex actor = 0; actor < other.times_.size(); ++actor) {
       if (time(actor) < other.time(actor)) {

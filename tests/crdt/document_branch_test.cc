@@ -43,6 +43,21 @@ TEST(AtHeads, AnActorsChangesStayAChain) {
   EXPECT_EQ(document.fork().heads(), document.heads());
 }
 
+TEST(AtHeads, BranchesThatGrowByTurnsKeepAnActorEach) {
+  Document document;
+  std::vector<Heads> tips(5);
+  for (std::size_t turn = 0; turn < 300; ++turn) {
+    Heads& tip = tips[turn % tips.size()];
+    Transaction transaction = must(document.begin_at(tip));
+    if (turn >= tips.size()) {
+      EXPECT_EQ(transaction.get("key"), std::to_string(turn - tips.size()));
+    }
+    tip = {must(commit(std::move(transaction), {{"key", std::to_string(turn)}}))};
+  }
+  EXPECT_EQ(document.graph().version().tips.size(), tips.size());
+  EXPECT_EQ(document.get_all("key").size(), tips.size());
+}
+
 TEST(AtHeads, ACompactionLeavesWhatAnOpenTransactionSees) {
   Document document;
   const Heads early{put(document, "key", "1")};

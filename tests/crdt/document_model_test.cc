@@ -179,7 +179,10 @@ class World {
   ChangeSet some_heads(const Replica& replica, Random& random) const {
     if (const std::size_t back = 1 + random.below(2);
         back <= replica.branched.size() && random.percent(60)) {
-      return {replica.branched[replica.branched.size() - back]};
+      const std::size_t tip = replica.branched[replica.branched.size() - back];
+      ChangeSet joined = random.percent(30) ? some_heads(replica, random) : ChangeSet();
+      joined.insert(tip);
+      return joined;
     }
     const ChangeSet visible = model_.visible(replica.arrived);
     ChangeSet chosen = visible;

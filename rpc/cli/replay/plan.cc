@@ -18,7 +18,8 @@ crdt::ActorId actor_numbered(std::uint64_t number) {
 }
 
 // Those of `changes` that are no ancestor of another.
-crdt::Heads heads_among(crdt::Heads changes, const crdt::Graph& graph) {
+crdt::Heads heads_among(crdt::Heads changes, const crdt::Document& document) {
+  const crdt::Graph& graph = document.graph();
   std::sort(changes.begin(), changes.end());
   changes.erase(std::unique(changes.begin(), changes.end()), changes.end());
   if (changes.size() > 1) {
@@ -28,26 +29,21 @@ crdt::Heads heads_among(crdt::Heads changes, const crdt::Graph& graph) {
         std::ranges::copy(graph.parents(*position), std::back_inserter(parents));
       }
     }
-    const crdt::Clock below = graph.clock_at(parents).value();
+    const crdt::Clock below = *document.clock_at(parents);
     const auto is_below = [&](const crdt::ChangeId& id) { return graph.covers(below, id.stamp); };
     changes.erase(std::remove_if(changes.begin(), changes.end(), is_below), changes.end());
   }
   return changes.empty() ? crdt::Heads{crdt::first_change()} : changes;
 }
 
-// One of `actors` whose every change is among `heads` and their ancestors.
+// The newest of `actors` whose every change is among `heads` and their ancestors.
 std::optional<std::size_t> free_actor(const std::vector<std::size_t>& actors,
-                                      const crdt::Heads& heads, const crdt::Graph& graph) {
+                                      const crdt::Heads& heads, const crdt::Document& document) {
+  const crdt::Graph& graph = document.graph();
   if (actors.empty() || heads == graph.heads()) {
     return actors.empty() ? std::nullopt : std::optional(actors.back());
   }
-  for (const std::size_t number : actors) {
-    const crdt::ActorId actor = actor_numbered(number);
-    if (heads.size() == 1 && heads[0].stamp == crdt::Stamp{graph.tip(actor).time, actor}) {
-      return number;
-    }
-  }
-  const crdt::Clock seen = graph.clock_at(heads).value();
+  const crdt::Clock seen = *document.clock_at(heads);
   const auto found = std::find_if(actors.rbegin(), actors.rend(), [&](std::size_t number) {
     const crdt::ActorId actor = actor_numbered(number);
     return graph.covers(seen, crdt::Stamp{graph.tip(actor).time, actor});
@@ -79,13 +75,13 @@ Plan::Plan(const Trace& trace) {
     for (const std::size_t parent : line.parents) {
       std::ranges::copy(after_line[parent], std::back_inserter(parents));
     }
-    crdt::Heads& heads =
-        after_line.emplace_back(line.parents.size() == 1 ? parents : heads_among(parents, graph));
+    crdt::Heads& heads = after_line.emplace_back(
+        line.parents.size() == 1 ? parents : heads_among(parents, document));
     if (line.writes.empty()) {
       continue;
     }
     Step step{&line, heads, steps_of(heads, graph),
-              free_actor(of_writer[line.writer], heads, graph).value_or(actors)};
+              free_actor(of_writer[line.writer], heads, document).value_or(actors)};
     const Result<std::optional<crdt::ChangeId>> change = take(step, document);
     if (!change) {
       throw Failed(Exit::kUsage, trace.name + ", line " + std::to_string(line.number) + ": " +
