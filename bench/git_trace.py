@@ -6,8 +6,10 @@ Their names and addresses are left out, and so are the messages.
 """
 
 import argparse
+import base64
 import json
 import os
+import re
 import signal
 import subprocess
 from collections.abc import Iterator, Sequence
@@ -19,6 +21,7 @@ from typing import IO, Any
 PLAIN = [
     *["--raw", "--no-abbrev", "--no-renames", "--root", "--no-relative", "--no-show-signature"],
     *["--no-follow", "--no-color", "--ignore-submodules=none", "--topo-order", "--reverse", "-z"],
+    *["--encoding=UTF-8", f"-O{os.devnull}"],
 ]
 SUBMODULE = b"160000"
 
@@ -87,12 +90,17 @@ def graph_lines(repository: Path, selection: Sequence[str]) -> Iterator[dict[str
         places[commit.name] = len(places)
 
 
-def compact(content: bytes) -> str:
+def value_of(content: bytes) -> str:
     """JSON loses its white space, so that a change of layout alone is no change."""
     try:
-        return json.dumps(json.loads(content), ensure_ascii=False, separators=(",", ":"))
+        text = content.decode()
+    except UnicodeDecodeError:
+        return "data:;base64," + base64.b64encode(content).decode()
+    try:
+        json.loads(text)
     except (ValueError, RecursionError):
-        return content.decode(errors="backslashreplace")
+        return text
+    return re.sub(r'("(?:\\.|[^"\\])*+")|\s+', r"\1", text)
 
 
 def content_lines(repository: Path, selection: Sequence[str]) -> Iterator[dict[str, Any]]:
@@ -108,8 +116,7 @@ def content_lines(repository: Path, selection: Sequence[str]) -> Iterator[dict[s
             size = git.stdout.readline().split()[-1]
             if not size.isdigit():
                 raise SystemExit(f"{repository} lacks the blob {blob}")
-            text = compact(git.stdout.read(int(size) + 1)[:-1])
-            return text.encode(errors="backslashreplace").decode()
+            return value_of(git.stdout.read(int(size) + 1)[:-1])
 
         one_line = ["--first-parent", "--diff-merges=first-parent"]
         for commit in commits(repository, [*one_line, *selection]):
@@ -127,7 +134,7 @@ def content_lines(repository: Path, selection: Sequence[str]) -> Iterator[dict[s
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("repository", type=Path, help="a clone on this machine")
+    parser.add_argument("repository", type=Path, help="a clone on this machine, or a folder in one")
     parser.add_argument("paths", nargs="*", help="only these files and folders (default: all)")
     parser.add_argument("--at", default="HEAD", help="the last commit (default: HEAD)")
     parser.add_argument(
@@ -138,13 +145,13 @@ def main() -> None:
     arguments = parser.parse_intermixed_args()
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     lines = content_lines if arguments.contents else graph_lines
-    selection = ["--end-of-options", f"{arguments.at}^{{commit}}", "--", *arguments.paths]
+    selection = ["--end-of-options", f"{arguments.at}^{{commit}}", "--", *(arguments.paths or ".")]
     written = False
     for line in lines(arguments.repository, selection):
         print(json.dumps(line, separators=(",", ":")))
         written |= bool(line["put"])
     if not written:
-        raise SystemExit("no commit has a file" + (" at those paths" if arguments.paths else ""))
+        raise SystemExit("no commit has a file at those paths")
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ class GitTrace : public testing::Test {
   // Two authors change `both`, and the merge gives it a third content.
   void SetUp() override {
     shell(R"(git init -q -b main . && git config user.name Tester && git config diff.renames true
+      git config i18n.logOutputEncoding UTF-16
       commit() { git add -A && git -c user.email="$1@example.org" commit -q --allow-empty -m .; }
       mkdir data && echo '{ "a": 1 }' > data/doc.json && echo 0 > both && echo old > 'old name'
       commit one
@@ -75,6 +76,15 @@ TEST_F(GitTrace, GivesContentsAlongFirstParents) {
             boost::json::value(
                 {{"both", "3"}, {"data/doc.json", R"({"a":1})"}, {":new\n\\xff", "old\n"}}));
   EXPECT_EQ(replay(trace({"--contents", "data"}).out).at("changes"), 1);
+}
+
+TEST_F(GitTrace, ChangesNothingOfAFileButTheLayoutOfJson) {
+  shell(R"(cd data && echo '[1e999, 1.0, "a \" b"]' > doc.json && printf '\xff' > bytes
+    git add -A && git -c user.email=one@example.org commit -q -m .)");
+  replay(
+      output_of({SKERRY_SOURCE_DIR "/bench/git_trace.py", repository.path("data"), "--contents"}));
+  EXPECT_EQ(values(), boost::json::value({{"data/doc.json", R"([1e999,1.0,"a \" b"])"},
+                                          {"data/bytes", "data:;base64,/w=="}}));
 }
 
 TEST_F(GitTrace, TakesSomePathsOrAnEarlierCommit) {
