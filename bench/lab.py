@@ -32,6 +32,9 @@ class Figure:
     def xs(self) -> list[float | str]:
         return list(dict.fromkeys(x for points in self.samples.values() for x in points))
 
+    def has_bars(self) -> bool:
+        return any(isinstance(x, str) for x in self.xs())
+
     def median(self, series: str, x: float | str) -> float:
         return statistics.median(self.samples[series][x])
 
@@ -57,7 +60,7 @@ class Lab:
     figures: dict[str, Figure] = field(default_factory=dict)
     targets: list[Target] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    late: set[tuple[str, str]] = field(default_factory=set)  # Rivals, and at what.
+    stopped: set[tuple[str, str]] = field(default_factory=set)  # Rivals, and at what.
     failed: bool = False
 
     def pick(self, smoke: T, quick: T, full: T) -> T:

@@ -39,8 +39,8 @@ def rivals_program() -> str:
 
 
 def theirs(lab: Lab, rival: str, what: str, *arguments: str) -> Sample:
-    """The figures that it has within the time limit. One that is late is not tried again."""
-    if (rival, what) in lab.late:
+    """The figures that it has within the time limit. One that is stopped is not tried again."""
+    if (rival, what) in lab.stopped:
         return {}
     limit = lab.time_limit or lab.pick(0, 15, 300)
     command = [*MORTAL, *SERVER_CORE, rivals_program(), rival, *arguments]
@@ -48,8 +48,12 @@ def theirs(lab: Lab, rival: str, what: str, *arguments: str) -> Sample:
         output = subprocess.check_output(command, timeout=limit)
     except subprocess.TimeoutExpired as expired:
         output = expired.output or b""
-        lab.late.add((rival, what))
-        lab.note(f"{what}: {rival} was stopped after {limit} s")
+        lab.stopped.add((rival, what))
+        lab.note(f"{what}: {rival} was stopped after {limit} s, and its later figures are missing")
+    except subprocess.CalledProcessError as ended:
+        output = ended.output
+        lab.stopped.add((rival, what))
+        lab.fail(f"{what}: {rival} ended with status {ended.returncode}")
     return {name: value for line in output.splitlines() for name, value in json.loads(line).items()}
 
 
@@ -72,7 +76,7 @@ def everyone(
             yield "Skerry", number, ours(run + only_ours)
             for rival in rivals(lab):
                 sample = takes_part(rival, number) and theirs(lab, rival, run, name, *numbers)
-                if sample and (rival, run) not in lab.late:
+                if sample and (rival, run) not in lab.stopped:
                     yield rival, number, sample
 
 

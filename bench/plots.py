@@ -92,7 +92,7 @@ def draw_bars(figure: Figure, axes: Axes) -> None:
 
 
 def draw(figure: Figure, path: Path) -> None:
-    has_bars = any(isinstance(x, str) for x in figure.xs())
+    has_bars = figure.has_bars()
     rows = len(figure.xs()) * max(len(figure.samples), 1.5) if has_bars else 0
     # Titles hold the names of users' files, which are no formulas and may be in any script.
     style = {"svg.fonttype": "none", "svg.hashsalt": path.stem, "text.parse_math": False}

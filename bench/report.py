@@ -38,7 +38,7 @@ def section(figure: Figure, svg: str) -> str:
         for x in figure.xs()
     ]
     return (
-        f"<section>{svg[svg.index('<svg') :]}<details>"
+        f"<section>{svg[svg.index('<svg') :]}<details{' open' * figure.has_bars()}>"
         f"<summary>Medians and ranges: {html.escape(figure.unit)}</summary>"
         f"{table([[figure.x_label, *figure.samples], *rows])}</details></section>"
     )

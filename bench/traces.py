@@ -7,7 +7,7 @@ from typing import Any
 import git_trace
 from history import History, history_of
 from lab import Lab, printable
-from libraries import RIVALS, lead
+from libraries import WITH_HISTORY, lead, rivals
 
 WORKS = ("commit", "merge", "save", "load", "sync")
 
@@ -46,13 +46,24 @@ def compare(lab: Lab, history: History) -> None:
         f"{len(history.settled):,} end without concurrent writes. These have the right value for "
         f"each: {agreeing or 'none'}"
     )
-    lead(lab, f"{name}: least lead over any rival, in any work", times, RIVALS, 1)
+    if unchecked := [rival for rival in rivals(lab) if rival not in history.checked]:
+        lab.note(f"{name}: these did not get as far as that check: {', '.join(unchecked)}")
+    if rivals(lab):
+        lab.note("yrs and dson keep no history, so they save, load and sync the present alone")
+    if rivals(lab) and (replicas := len({line["replica"] for line in history.lines})) > 1:
+        lab.note(
+            f"{name} has branches. Skerry and Automerge 0.12 commit at earlier heads. The others "
+            f"keep {replicas:,} replicas, and their time to commit includes catching those up"
+        )
+    lead(lab, f"{name}: least lead over a rival with history, in any work", times, WITH_HISTORY, 1)
 
 
 def replay(lab: Lab) -> None:
     """Each --trace, or else this repository's history, through every library."""
-    for trace in lab.traces:
-        with history_of(printable(trace.name), trace) as history:
+    names = [trace.name for trace in lab.traces]
+    for trace in dict.fromkeys(lab.traces):
+        name = trace.name if names.count(trace.name) == 1 else str(trace)
+        with history_of(printable(name), trace) as history:
             compare(lab, history)
     if lab.traces:
         return

@@ -5,9 +5,13 @@ use ::loro::{ExportMode, Frontiers, IdSpan, LoroDoc, LoroMap};
 pub struct Loro(LoroDoc, LoroMap);
 
 impl Loro {
+    /// An empty peer gets a snapshot, which is compressed and opens lazily.
     fn send_to(&self, other: &Self) -> usize {
         let version = other.0.oplog_vv();
-        let updates = self.0.export(ExportMode::updates(&version)).unwrap();
+        let updates = match version.is_empty() && self.0.len_ops() > 0 {
+            true => self.0.export(ExportMode::Snapshot).unwrap(),
+            false => self.0.export(ExportMode::updates(&version)).unwrap(),
+        };
         other.0.import(&updates).unwrap();
         version.encode().len() + updates.len()
     }

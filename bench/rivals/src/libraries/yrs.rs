@@ -22,8 +22,14 @@ impl Yrs {
         transaction
     }
 
+    /// The second encoding is the smaller for a whole document, and the first for a few changes.
     fn send_to(&self, other: &mut Self) -> usize {
         let version = other.0.transact().state_vector();
+        if version.is_empty() {
+            let whole = self.0.transact().encode_diff_v2(&version);
+            *other = Self::load(&whole);
+            return version.encode_v1().len() + whole.len();
+        }
         let update = self.0.transact().encode_diff_v1(&version);
         other.merge(&[&update]);
         version.encode_v1().len() + update.len()
