@@ -28,9 +28,9 @@ MOST_NAMED_POINTS = 6
 MOST_LABELLED_BARS = 36
 
 
-def rounded(number: float) -> str:
-    """To three digits, without an exponent."""
-    return f"{float(f'{number:.3g}'):,.10f}".rstrip("0").rstrip(".")
+def rounded(number: float, digits: int = 3) -> str:
+    """Without an exponent."""
+    return f"{float(f'{number:.{digits}g}'):,.10f}".rstrip("0").rstrip(".")
 
 
 def spread(samples: list[list[float]]) -> tuple[list[float], list[list[float]]]:
@@ -88,6 +88,7 @@ def draw_bars(figure: Figure, axes: Axes) -> None:
     axes.set(xlabel=figure.unit, xscale="log" if figure.logarithmic else "linear")
     axes.set_ylim(len(labels) - 0.5, -0.5)
     axes.margins(x=0.15)
+    axes.tick_params(labelsize="small")
     axes.grid(alpha=0.3, axis="x")
 
 
@@ -104,7 +105,7 @@ def draw(figure: Figure, path: Path) -> None:
         for axis in (axes.xaxis, axes.yaxis):
             if axis.get_scale() == "log":
                 low, high = axis.get_view_interval()
-                plain = FuncFormatter(lambda number, _: rounded(number))
+                plain = FuncFormatter(lambda number, _: rounded(number, 9))
                 axis.set_major_formatter(plain)
                 axis.set_minor_formatter(plain if high < 5 * low else NullFormatter())
         canvas.suptitle(textwrap.fill(figure.title, 64))
