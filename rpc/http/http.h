@@ -48,7 +48,8 @@ class Response {
   // How much of what has been sent the client has yet to take. From kRoomBytes on it is behind.
   virtual std::size_t backlog() const = 0;
 
-  void write(std::string_view bytes) { std::ranges::copy(bytes, extend(bytes.size())); }
+  // Not std::ranges::copy, which GCC 12 makes a loop of single bytes.
+  void write(std::string_view bytes) { bytes.copy(extend(bytes.size()), bytes.size()); }
   void reply(int status, std::string_view content_type, std::string_view body) {
     start(status, content_type);
     write(body);

@@ -69,7 +69,7 @@ class JsonSpelling final : public Spelling {
   CallVerdict whole(const Message& response,
                     const std::function<char*(std::size_t)>& extend) const override {
     const std::string json = text_of(response);
-    std::ranges::copy(json, extend(json.size()));
+    json.copy(extend(json.size()), json.size());
     return {};
   }
 

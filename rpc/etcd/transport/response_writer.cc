@@ -136,7 +136,7 @@ void ResponseWriter::spell(const Message& item, bool is_bytes, std::string& out)
 
 void ResponseWriter::write_out(std::string_view bytes) {
   message_left_ -= std::min(message_left_, bytes.size());
-  std::ranges::copy(bytes, body_->extend(bytes.size()));
+  bytes.copy(body_->extend(bytes.size()), bytes.size());
 }
 
 void ResponseWriter::on_emptied(const kv::Verdict& verdict) {
