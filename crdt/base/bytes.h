@@ -11,36 +11,67 @@
 #include <string_view>
 #include <utility>
 
+#include "crdt/base/short_bytes.h"
+
 namespace skerry {
 
 static_assert(std::endian::native == std::endian::little, "words are copied as they lie in memory");
 
-// An append-only buffer that keeps its storage across clear().
-class ByteWriter {
+inline constexpr std::size_t kMaxVarintBytes = 10;
+
+// Writes into room that is known to be enough.
+class ByteCursor {
  public:
-  void byte(std::uint8_t value) {
-    *room(1) = static_cast<char>(value);
-    ++size_;
-  }
+  explicit ByteCursor(char* at) : at_(at) {}
+
+  void byte(std::uint8_t value) { *at_++ = static_cast<char>(value); }
 
   void word(std::uint64_t value) {
-    std::memcpy(room(sizeof value), &value, sizeof value);
-    size_ += sizeof value;
+    std::memcpy(at_, &value, sizeof value);
+    at_ += sizeof value;
   }
 
   void varint(std::uint64_t value) {
-    char* const start = room(10);
-    char* out = start;
     for (; value >= 0x80; value >>= 7) {
-      *out++ = static_cast<char>(value | 0x80);
+      *at_++ = static_cast<char>(value | 0x80);
     }
-    *out++ = static_cast<char>(value);
-    size_ += static_cast<std::size_t>(out - start);
+    *at_++ = static_cast<char>(value);
+  }
+
+  void raw(std::string_view bytes) { at_ = copy_bytes(bytes, at_); }
+
+  char* at() const { return at_; }
+
+ private:
+  char* at_;
+};
+
+// An append-only buffer that keeps its storage across clear().
+class ByteWriter {
+ public:
+  // Has `write` add up to `most_bytes` through a ByteCursor.
+  template <typename Write>
+  void append(std::size_t most_bytes, const Write& write) {
+    char* const start = room(most_bytes);
+    ByteCursor out(start);
+    write(out);
+    size_ += static_cast<std::size_t>(out.at() - start);
+  }
+
+  void byte(std::uint8_t value) {
+    append(1, [value](ByteCursor& out) { out.byte(value); });
+  }
+
+  void word(std::uint64_t value) {
+    append(sizeof value, [value](ByteCursor& out) { out.word(value); });
+  }
+
+  void varint(std::uint64_t value) {
+    append(kMaxVarintBytes, [value](ByteCursor& out) { out.varint(value); });
   }
 
   void raw(std::string_view bytes) {
-    std::copy_n(bytes.data(), bytes.size(), room(bytes.size()));
-    size_ += bytes.size();
+    append(bytes.size(), [bytes](ByteCursor& out) { out.raw(bytes); });
   }
 
   // The length as a varint, then the bytes.

@@ -39,7 +39,10 @@ struct Hash {
   friend bool operator==(const Hash& a, const Hash& b) {
     return std::memcmp(a.bytes.data(), b.bytes.data(), kBytes) == 0;
   }
-  friend auto operator<=>(const Hash&, const Hash&) = default;
+  friend std::strong_ordering operator<=>(const Hash& a, const Hash& b) {
+    return a.word(0) != b.word(0) ? __builtin_bswap64(a.word(0)) <=> __builtin_bswap64(b.word(0))
+                                  : a.bytes <=> b.bytes;
+  }
   friend std::size_t hash_value(const Hash& hash) { return hash.word(0); }
 
   std::array<std::uint8_t, kBytes> bytes{};

@@ -11,11 +11,46 @@ constexpr std::uint8_t kNewestFormat = 2;
 constexpr std::size_t kMinOpBytes = 3;
 
 // An earlier stamp is spelled as its age, with its actor only where that is not the change's own.
-void encode_earlier(Stamp earlier, Stamp own, ByteWriter& out) {
+void encode_earlier(Stamp earlier, Stamp own, ByteCursor& out) {
   const bool foreign = earlier.actor != own.actor;
   out.varint((own.time - earlier.time) << 1 | (foreign ? 1U : 0U));
   if (foreign) {
     out.word(static_cast<std::uint64_t>(earlier.actor));
+  }
+}
+
+std::size_t most_bytes_of(const Change& change) {
+  constexpr std::size_t kEarlierBytes = kMaxVarintBytes + sizeof(ActorId);
+  std::size_t bytes = 1 + sizeof(ActorId) + 4 * kMaxVarintBytes +
+                      change.parents.size() * (Hash::kBytes + kEarlierBytes);
+  for (const Op& op : change.ops) {
+    bytes += 3 * kMaxVarintBytes + op.key.size() + (op.value ? op.value->size() : 0) +
+             op.replaces.size() * kEarlierBytes;
+  }
+  return bytes;
+}
+
+void spell(const Change& change, ByteCursor& out) {
+  const Stamp own = change.stamp;
+  out.byte(format_of(change));
+  out.word(static_cast<std::uint64_t>(own.actor));
+  out.varint(change.sequence);
+  out.varint(own.time);
+  out.varint(change.parents.size());
+  for (const ChangeId& parent : change.parents) {
+    out.raw(parent.hash.view());
+    encode_earlier(parent.stamp, own, out);
+  }
+  out.varint(change.ops.size());
+  for (const Op& op : change.ops) {
+    out.varint(op.key.size());
+    out.raw(op.key);
+    out.varint(op.value ? op.value->size() + 1 : 0);
+    out.raw(op.value.value_or(std::string_view()));
+    out.varint(op.replaces.size());
+    for (const Stamp replaced : op.replaces) {
+      encode_earlier(replaced, own, out);
+    }
   }
 }
 
@@ -62,25 +97,7 @@ bool repeats_a_key(const std::vector<Op>& ops) {
 }  // namespace
 
 void encode(const Change& change, ByteWriter& out) {
-  out.byte(format_of(change));
-  out.word(static_cast<std::uint64_t>(change.stamp.actor));
-  out.varint(change.sequence);
-  out.varint(change.stamp.time);
-  out.varint(change.parents.size());
-  for (const ChangeId& parent : change.parents) {
-    out.raw(parent.hash.view());
-    encode_earlier(parent.stamp, change.stamp, out);
-  }
-  out.varint(change.ops.size());
-  for (const Op& op : change.ops) {
-    out.sized(op.key);
-    out.varint(op.value ? op.value->size() + 1 : 0);
-    out.raw(op.value.value_or(std::string_view()));
-    out.varint(op.replaces.size());
-    for (const Stamp replaced : op.replaces) {
-      encode_earlier(replaced, change.stamp, out);
-    }
-  }
+  out.append(most_bytes_of(change), [&](ByteCursor& cursor) { spell(change, cursor); });
 }
 
 Status decode(std::string_view bytes, Change& change) {

@@ -29,8 +29,8 @@ bool names(const Op& op, Stamp stamp) {
 }  // namespace
 
 std::optional<KeyId> Registers::find(std::string_view key) const {
-  const std::optional<std::uint64_t> row =
-      by_name_.find(hash_of(key), [&](std::uint64_t id) { return slots_[id].key() == key; });
+  const std::optional<std::uint64_t> row = by_name_.find(
+      hash_of(key), [&](std::uint64_t id) { return same_bytes(slots_[id].key(), key); });
   return row ? std::optional(static_cast<KeyId>(*row)) : std::nullopt;
 }
 

@@ -1,10 +1,10 @@
 #pragma once
 
-#include <algorithm>
 #include <cstdint>
 #include <memory>
 #include <string_view>
 
+#include "crdt/base/short_bytes.h"
 #include "crdt/base/table.h"
 #include "crdt/change/ids.h"
 
@@ -36,7 +36,7 @@ class Slot {
       bytes_ = allocate(key(), value.size());
       value_size_ = static_cast<std::uint32_t>(value.size());
     }
-    std::ranges::copy(value, bytes_.get() + key_size_);
+    copy_bytes(value, bytes_.get() + key_size_);
     winner_ = op;
     stamp_ = stamp;
   }
@@ -48,7 +48,7 @@ class Slot {
 
   static Bytes allocate(std::string_view key, std::size_t value_bytes) {
     Bytes bytes(new char[key.size() + value_bytes]);
-    std::ranges::copy(key, bytes.get());
+    copy_bytes(key, bytes.get());
     return bytes;
   }
 
