@@ -124,7 +124,7 @@ class TextBuilder {
   void write(std::string_view text) {
     check(text.size() <= static_cast<std::size_t>(made_.text.data() + made_.text.size() - out_),
           "canonical JSON is no longer than its source");
-    out_ = std::ranges::copy(text, out_).out;
+    out_ = copy_bytes(text, out_);
   }
   void write_string(std::string_view text, bool is_plain) {
     if (is_plain) [[likely]] {
