@@ -56,7 +56,7 @@ Transaction Document::begin() {
     encoded_ = {};
     return Error{Fault::kTooLarge, "a transaction holds at most 64 MiB and 2,097,152 writes"};
   }
-  const Hash hash = Hash::of(encoded_.view());
+  const Hash hash = Hash::of_last(encoded_);
   integrate(own_, {hash, encoded_.view()});
   attachments_.clear();
   if (branch_) [[unlikely]] {

@@ -81,10 +81,20 @@ class ByteWriter {
   }
 
   void reserve(std::size_t bytes) { room(bytes); }
+  // Room after what has been written, for scratch.
+  char* spare(std::size_t bytes) { return room(bytes); }
 
   std::size_t size() const { return size_; }
   std::string_view view() const { return {storage_.data(), size_}; }
   void clear() { size_ = 0; }
+  // The same for a buffer that lives long: what one large use has taken is given back.
+  void clear_and_trim() {
+    if (constexpr std::size_t kMostKeptBytes = std::size_t{256} << 10;
+        storage_.size() > kMostKeptBytes) {
+      std::string().swap(storage_);
+    }
+    clear();
+  }
 
   // Hands over what was written and starts afresh.
   std::string take() {

@@ -21,6 +21,34 @@ Hash Hash::of(std::string_view content) {
   return hash;
 }
 
+// SHA-256 ends a message with a bit, zeros, and its length in bits. With those in place, one call
+// hashes all the blocks where they lie, and the state is the digest.
+Hash Hash::of_last(ByteWriter& buffer, std::size_t start) {
+  const InStage stage(Stage::kHash);
+  const std::size_t size = buffer.size() - start;
+  const std::size_t padded =
+      (size + sizeof(std::uint64_t)) / SHA256_CBLOCK * SHA256_CBLOCK + SHA256_CBLOCK;
+  char* const end = buffer.spare(2 * SHA256_CBLOCK);
+  std::memset(end, 0, SHA256_CBLOCK);
+  *end = '\x80';
+  const std::uint64_t bits = __builtin_bswap64(std::uint64_t{size} * 8);
+  std::memcpy(end - size + padded - sizeof bits, &bits, sizeof bits);
+
+  static const SHA256_CTX fresh = [] {
+    SHA256_CTX context;
+    SHA256_Init(&context);
+    return context;
+  }();
+  SHA256_CTX context = fresh;
+  SHA256_Update(&context, end - size, padded);
+  Hash hash;
+  for (std::size_t i = 0; i < std::size(context.h); ++i) {
+    const std::uint32_t word = __builtin_bswap32(context.h[i]);
+    std::memcpy(&hash.bytes[i * sizeof word], &word, sizeof word);
+  }
+  return hash;
+}
+
 std::optional<Hash> Hash::from_bytes(std::string_view raw) {
   if (raw.size() != kBytes) {
     return std::nullopt;

@@ -9,6 +9,8 @@
 #include <string>
 #include <string_view>
 
+#include "crdt/base/bytes.h"
+
 namespace skerry::crdt {
 
 // A SHA-256 digest: the name of a change on every replica.
@@ -16,6 +18,8 @@ struct Hash {
   static constexpr std::size_t kBytes = 32;
 
   static Hash of(std::string_view content);
+  // Of all in `buffer` from `start` on. It is quicker, since it may use the room after that.
+  static Hash of_last(ByteWriter& buffer, std::size_t start = 0);
   // Nothing unless `raw` is exactly kBytes long.
   static std::optional<Hash> from_bytes(std::string_view raw);
 

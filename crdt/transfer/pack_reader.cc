@@ -267,7 +267,7 @@ class ColumnReader {
     const std::size_t start = unpacked.bytes_.size();
     encode(change, unpacked.bytes_);
     unpacked.ends_.push_back(unpacked.bytes_.size());
-    unpacked.ids_.push_back({Hash::of(unpacked.bytes_.view().substr(start)), change.stamp});
+    unpacked.ids_.push_back({Hash::of_last(unpacked.bytes_, start), change.stamp});
     check ^= unpacked.ids_.back().hash;
   }
   if (!columns.finished() || !check.view().starts_with(expected)) {
