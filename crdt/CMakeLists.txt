@@ -9,7 +9,7 @@ skerry_library(skerry_crdt
   history/segment.cc history/waiting_changes.cc
   state/key_tree.cc state/puts_at_cut.cc state/registers.cc state/state_chunk.cc
   change/change.cc change/version.cc change/write_set.cc
-  base/column.cc base/hash.cc base/row_index.cc base/stages.cc)
+  base/column.cc base/hash.cc base/looks_random.cc base/row_index.cc base/stages.cc)
 # A commit passes through most of these files, and is faster where the compiler sees them together.
 set_target_properties(skerry_crdt PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
 target_compile_options(skerry_crdt PRIVATE $<$<CONFIG:Release>:-O3>)

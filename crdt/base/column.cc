@@ -2,9 +2,11 @@
 
 #include <zstd.h>
 
+#include <algorithm>
 #include <memory>
 
 #include "crdt/base/check.h"
+#include "crdt/base/looks_random.h"
 #include "crdt/base/stages.h"
 
 namespace skerry::crdt {
@@ -18,16 +20,19 @@ constexpr int kLevelInContext = 3;
 
 void write_literals(std::span<const std::uint64_t> numbers, ByteWriter& out) {
   if (!numbers.empty()) {
-    out.varint(numbers.size() << 1);
-    for (const std::uint64_t number : numbers) {
-      out.varint(number);
-    }
+    out.append((numbers.size() + 1) * kMaxVarintBytes, [&](ByteCursor& cursor) {
+      cursor.varint(numbers.size() << 1);
+      for (const std::uint64_t number : numbers) {
+        cursor.varint(number);
+      }
+    });
   }
 }
 
 // Empty if compression would not make `bytes` smaller.
 std::string compress(std::string_view bytes, std::string_view context) {
-  if (bytes.size() < (context.empty() ? kMinCompressedBytes : kMinBytesInContext)) {
+  if (bytes.size() < (context.empty() ? kMinCompressedBytes : kMinBytesInContext) ||
+      (context.empty() && looks_random(bytes))) {
     return {};
   }
   thread_local const std::unique_ptr<ZSTD_CCtx, decltype(&ZSTD_freeCCtx)> zstd(ZSTD_createCCtx(),
@@ -61,6 +66,23 @@ void write_runs(std::span<const std::uint64_t> numbers, ByteWriter& out) {
   write_literals(numbers.subspan(written), out);
 }
 
+void read_runs(ByteReader& in, std::span<std::uint64_t> numbers) {
+  while (!numbers.empty()) {
+    const std::uint64_t header = in.varint();
+    if (header >> 1 == 0 || header >> 1 > numbers.size()) {
+      in.fail();
+      return;
+    }
+    const std::span<std::uint64_t> group = numbers.first(header >> 1);
+    if ((header & 1) != 0) {
+      std::ranges::fill(group, in.varint());
+    } else {
+      std::ranges::generate(group, [&] { return in.varint(); });
+    }
+    numbers = numbers.subspan(group.size());
+  }
+}
+
 void RunReader::start_group() {
   const std::uint64_t header = in_.varint();
   left_ = header >> 1;
@@ -76,12 +98,17 @@ void RunReader::start_group() {
                                    std::string_view context) {
   const InStage stage(Stage::kCompression);
   const std::string frame = compress(bytes, context);
-  out.varint(bytes.size() << 1 | (frame.empty() ? 0U : 1U));
   if (frame.empty()) {
-    out.raw(bytes);
+    write_plain_block(bytes, out);
   } else {
+    out.varint(bytes.size() << 1 | 1);
     out.sized(frame);
   }
+}
+
+void write_plain_block(std::string_view bytes, ByteWriter& out) {
+  out.varint(bytes.size() << 1);
+  out.raw(bytes);
 }
 
 [[gnu::noinline]] std::string_view read_block(ByteReader& in, std::size_t max_bytes,

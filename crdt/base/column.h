@@ -19,6 +19,9 @@ inline std::uint64_t unzigzag(std::uint64_t coded) { return coded >> 1 ^ (0 - (c
 // Appends `numbers`, run-length coded.
 void write_runs(std::span<const std::uint64_t> numbers, ByteWriter& out);
 
+// Fills `numbers` from the runs that come next, or fails `in`.
+void read_runs(ByteReader& in, std::span<std::uint64_t> numbers);
+
 // Reads runs one number at a time, so a run that claims billions allocates nothing.
 // Like a ByteReader, it yields zeros once it has failed.
 class RunReader {
@@ -49,6 +52,8 @@ class RunReader {
 // Appends `bytes` as a block: through zstd where that saves space, as they are where it does not.
 // What they share with `context` costs next to nothing, and the reader needs the same context.
 void write_block(std::string_view bytes, ByteWriter& out, std::string_view context = {});
+
+void write_plain_block(std::string_view bytes, ByteWriter& out);
 
 // The content of the next block: a view of the input, or of `storage` if it was compressed.
 // Fails `in` if the block is damaged or holds more than `max_bytes`.
