@@ -68,7 +68,7 @@ Snapshot::Ops Snapshot::replay(KeyId key) const {
   }
   const auto stamp_of = [&](OpIndex put) { return document_->change_of(key, put).stamp; };
   for (const OpIndex next : std::views::reverse(seen)) {
-    const Stamps replaced = log.replaced(next);
+    const std::span<const Stamp> replaced = log.replaced(next);
     const auto is_replaced = [&](OpIndex put) {
       return std::binary_search(replaced.begin(), replaced.end(), stamp_of(put));
     };

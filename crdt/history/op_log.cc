@@ -8,7 +8,7 @@ namespace skerry::crdt {
 
 OpLog::OpLog(Executor compressor)
     : compressor_(std::move(compressor)),
-      growing_(std::make_shared<Columns>()),
+      growing_(std::make_shared<Rows>()),
       tail_{0, 0, growing_} {
   finish_change(0);
 }
@@ -18,22 +18,20 @@ void OpLog::append(KeyId key, const Op& op, OpIndex previous, bool sole) {
   links_.push_back(
       {linked ? rows_back(size(), previous) : 0, changes_, op.value.has_value(), sole});
 
-  Columns& columns = *growing_;
-  columns.keys.push_back(key);
-  columns.values.append(op.value.value_or(std::string_view()));
-  columns.value_ends.push_back(columns.values.size());
+  Rows& rows = *growing_;
+  rows.values.raw(op.value.value_or(std::string_view()));
   for (const Stamp replaced : op.replaces) {
-    columns.replaced_times.push_back(replaced.time);
-    columns.replaced_actors.push_back(static_cast<std::uint64_t>(replaced.actor));
+    rows.replaced.push_back(replaced);
   }
-  columns.replaced_ends.push_back(columns.replaced_times.size());
+  rows.ops.push_back({key, static_cast<std::uint32_t>(rows.values.size()),
+                      static_cast<std::uint32_t>(rows.replaced.size())});
 }
 
 void OpLog::finish_change(std::uint64_t sequence) {
-  growing_->sequences.push_back(sequence);
-  growing_->op_ends.push_back(growing_->keys.size());
+  Rows& rows = *growing_;
+  rows.changes.push_back({sequence, rows.ops.size()});
   ++changes_;
-  if (growing_->keys.size() >= kSegmentOps || growing_->values.size() >= kSegmentValueBytes) {
+  if (rows.ops.size() >= kSegmentOps || rows.values.size() >= kSegmentValueBytes) {
     close_tail();
   }
 }
@@ -57,7 +55,7 @@ void OpLog::cut(OpIndex op) {
 std::size_t OpLog::memory_bytes() const {
   std::size_t bytes = *closed_bytes_ + growing_->bytes() + (size() - first_) * sizeof(Link);
   for (const Stretch& cached : cache_) {
-    bytes += cached.columns ? cached.columns->bytes() : 0;
+    bytes += cached.rows ? cached.rows->bytes() : 0;
   }
   return bytes;
 }
@@ -113,7 +111,7 @@ OpIndex OpLog::first_of(Position position) const {
   // Fresh changes are about to be read for watchers and peers.
   cache_[(cut_segments_ + closed_.size()) % kCachedSegments] = tail_;
   closed_.push_back({tail_.first_change, tail_.first_op, segment});
-  growing_ = std::make_shared<Columns>(Columns::with_room_for(*growing_));
+  growing_ = std::make_shared<Rows>(Rows::with_room_for(*growing_));
   tail_ = {changes_, links_.size(), growing_};
   if (compressor_) {
     compressor_([segment] { segment->compress(); });
@@ -126,7 +124,7 @@ OpIndex OpLog::first_of(Position position) const {
   const Closed& closed = closed_[index];
   last_opened_ = (cut_segments_ + index) % kCachedSegments;
   Stretch& cached = cache_[last_opened_];
-  if (!cached.columns || cached.first_change != closed.first_change) {
+  if (!cached.rows || cached.first_change != closed.first_change) {
     cached = {closed.first_change, closed.first_op, closed.segment->open()};
   }
   return cached;
@@ -137,7 +135,7 @@ const OpLog::Stretch& OpLog::holding_op(OpIndex op) const {
     return tail_;
   }
   if (const Stretch& last = cache_[last_opened_];
-      last.columns && op - last.first_op < last.columns->keys.size()) {
+      last.rows && op - last.first_op < last.rows->ops.size()) {
     return last;
   }
   const auto after = std::ranges::upper_bound(closed_, op, {}, &Closed::first_op);
@@ -149,7 +147,7 @@ const OpLog::Stretch& OpLog::holding_change(Position position) const {
     return tail_;
   }
   if (const Stretch& last = cache_[last_opened_];
-      last.columns && position - last.first_change < last.columns->sequences.size()) {
+      last.rows && position - last.first_change < last.rows->changes.size()) {
     return last;
   }
   const auto after = std::ranges::upper_bound(closed_, position, {}, &Closed::first_change);
@@ -158,32 +156,25 @@ const OpLog::Stretch& OpLog::holding_change(Position position) const {
 
 OpLog::Entry OpLog::change(Position position) const {
   const Stretch& stretch = holding_change(position);
-  const Columns& columns = *stretch.columns;
+  const Rows& rows = *stretch.rows;
   const std::size_t row = position - stretch.first_change;
-  return {columns.sequences[row], stretch.first_op + Columns::start(columns.op_ends, row),
-          stretch.first_op + columns.op_ends[row]};
+  return {rows.changes[row].sequence, stretch.first_op + rows.first_op_of(row),
+          stretch.first_op + rows.changes[row].op_end};
 }
 
 KeyId OpLog::key(OpIndex op) const {
   const Stretch& stretch = holding_op(op);
-  return static_cast<KeyId>(stretch.columns->keys[op - stretch.first_op]);
+  return stretch.rows->ops[op - stretch.first_op].key;
 }
 
 std::string_view OpLog::value(OpIndex op) const {
   const Stretch& stretch = holding_op(op);
-  return stretch.columns->value(op - stretch.first_op);
+  return stretch.rows->value(op - stretch.first_op);
 }
 
-Stamps OpLog::replaced(OpIndex op) const {
+std::span<const Stamp> OpLog::replaced(OpIndex op) const {
   const Stretch& stretch = holding_op(op);
-  const Columns& columns = *stretch.columns;
-  const std::size_t row = op - stretch.first_op;
-  Stamps stamps;
-  for (std::size_t i = Columns::start(columns.replaced_ends, row); i < columns.replaced_ends[row];
-       ++i) {
-    stamps.push_back({columns.replaced_times[i], ActorId{columns.replaced_actors[i]}});
-  }
-  return stamps;
+  return stretch.rows->replaced_by(op - stretch.first_op);
 }
 
 }  // namespace skerry::crdt

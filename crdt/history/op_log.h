@@ -8,6 +8,7 @@
 #include <deque>
 #include <functional>
 #include <memory>
+#include <span>
 #include <string_view>
 #include <utility>
 #include <vector>
@@ -85,7 +86,7 @@ class OpLog {
   Entry change(Position position) const;
   KeyId key(OpIndex op) const;
   std::string_view value(OpIndex op) const;
-  Stamps replaced(OpIndex op) const;
+  std::span<const Stamp> replaced(OpIndex op) const;
 
  private:
   // Small, since one read of an old value decompresses a whole segment.
@@ -93,11 +94,11 @@ class OpLog {
   static constexpr std::size_t kSegmentValueBytes = std::size_t{64} << 10;
   static constexpr std::size_t kCachedSegments = 16;
 
-  // Columns, and where in the op log they start.
+  // Rows, and where in the op log they start.
   struct Stretch {
     Position first_change = 0;
     OpIndex first_op = 0;
-    std::shared_ptr<const Columns> columns;
+    std::shared_ptr<const Rows> rows;
   };
 
   struct Closed {
@@ -118,7 +119,7 @@ class OpLog {
   Segment::Meter closed_bytes_ = std::make_shared<std::atomic<std::size_t>>();
   std::deque<Closed> closed_;
   std::size_t cut_segments_ = 0;
-  std::shared_ptr<Columns> growing_;
+  std::shared_ptr<Rows> growing_;
   Stretch tail_;  // A view of growing_.
   mutable std::array<Stretch, kCachedSegments> cache_;
   mutable std::size_t last_opened_ = 0;

@@ -5,64 +5,73 @@
 #include <cstdint>
 #include <memory>
 #include <mutex>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
 
+#include "crdt/base/bytes.h"
+#include "crdt/change/ids.h"
+
 namespace skerry::crdt {
 
-// A stretch of the op log as plain arrays. It holds what the graph does not.
-struct Columns {
-  using Numbers = std::vector<std::uint64_t>;
+// A stretch of the op log as plain rows, which are quicker than columns to add to and to read. It
+// holds what the graph does not.
+struct Rows {
+  struct Change {
+    std::uint64_t sequence;
+    std::uint64_t op_end;
+  };
+  struct Op {
+    KeyId key;
+    std::uint32_t value_end;
+    std::uint32_t replaced_end;
+  };
 
   // Empty, with the capacity to hold as much as `other` does.
-  static Columns with_room_for(const Columns& other);
+  static Rows with_room_for(const Rows& other);
 
-  // The items of row `row` are [start(ends, row), ends[row]).
-  static std::size_t start(const Numbers& ends, std::size_t row) {
-    return row == 0 ? 0 : ends[row - 1];
+  std::size_t first_op_of(std::size_t change) const {
+    return change == 0 ? 0 : changes[change - 1].op_end;
   }
 
   std::string_view value(std::size_t op) const {
-    const std::size_t from = start(value_ends, op);
-    return std::string_view(values).substr(from, value_ends[op] - from);
+    const std::size_t from = op == 0 ? 0 : ops[op - 1].value_end;
+    return {values.view().data() + from, ops[op].value_end - from};
+  }
+
+  std::span<const Stamp> replaced_by(std::size_t op) const {
+    const std::size_t from = op == 0 ? 0 : ops[op - 1].replaced_end;
+    return {replaced.data() + from, ops[op].replaced_end - from};
   }
 
   std::size_t bytes() const;
 
-  // A row for each change.
-  Numbers sequences;
-  Numbers op_ends;
-  // A row for each op. Keys are numbers in the document's dictionary.
-  Numbers keys;
-  Numbers value_ends;
-  Numbers replaced_ends;
-  // A row for each op replaced.
-  Numbers replaced_times;
-  Numbers replaced_actors;
-
-  std::string values;
+  std::vector<Change> changes;
+  std::vector<Op> ops;
+  std::vector<Stamp> replaced;
+  ByteWriter values;
 };
 
-// Finished columns. compress() may run on any thread while another calls open().
+// Finished rows. compress() may run on any thread while another calls open().
 class Segment {
  public:
   using Meter = std::shared_ptr<std::atomic<std::size_t>>;
 
   // Its size counts in `meter` for as long as it lives.
-  Segment(std::shared_ptr<const Columns> columns, Meter meter);
+  Segment(std::shared_ptr<const Rows> rows, Meter meter);
   ~Segment();
 
-  // Swaps the plain arrays for their delta, run-length and zstd coded form. Call it once.
+  // Swaps the rows for delta, run-length and zstd coded columns. Call it once.
   void compress();
 
-  // The plain arrays, decoded afresh if the segment is compressed.
-  std::shared_ptr<const Columns> open() const;
+  // The rows, decoded afresh if the segment is compressed.
+  std::shared_ptr<const Rows> open() const;
 
  private:
   Meter meter_;
   mutable std::mutex mutex_;
-  std::shared_ptr<const Columns> plain_;
+  std::shared_ptr<const Rows> plain_;
   std::string compressed_;  // Never changes once plain_ is null.
 };
 

@@ -34,7 +34,7 @@ void PutsAtCut::add(KeyId key, Entry entry) {
   several.push_back(std::move(entry));
 }
 
-void PutsAtCut::remove(KeyId key, const Stamps& replaced) {
+void PutsAtCut::remove(KeyId key, std::span<const Stamp> replaced) {
   const auto is_replaced = [&](const Entry& entry) {
     return std::binary_search(replaced.begin(), replaced.end(), entry.change.stamp);
   };

@@ -28,7 +28,7 @@ class PutsAtCut {
   const Entry& find(KeyId key, OpIndex op) const;
 
   void add(KeyId key, Entry entry);
-  void remove(KeyId key, const Stamps& replaced);
+  void remove(KeyId key, std::span<const Stamp> replaced);
   void clear(KeyId key);
   // The put is about to leave the registers.
   void keep_value(KeyId key, OpIndex op, std::string_view value);

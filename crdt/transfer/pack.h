@@ -93,7 +93,7 @@ class PackWriter {
   KnownActor& add_actor(pack::Numbers column, ActorId actor, std::uint64_t first_number = 0);
   void add_parents(Position position);
   void add_op(OpIndex op, Stamp stamp);
-  std::optional<std::string> patch_for(OpIndex op, Stamp base) const;
+  std::optional<std::string> patch_for(OpIndex op) const;
   bool in_rows() const { return brevity_ && brevity_->in_rows; }
 
   const Document* document_;

@@ -99,9 +99,8 @@ void PackWriter::add_op(OpIndex op, Stamp stamp) {
   }
 
   // Compression finds what a value shares with one in the same pack.
-  const Stamps replaces = log.replaced(op);
-  const std::optional<std::string> patch =
-      brevity_ && is_new && !replaces.empty() ? patch_for(op, replaces.back()) : std::nullopt;
+  const std::optional<std::string> patch = brevity_ && is_new ? patch_for(op) : std::nullopt;
+  const std::span<const Stamp> replaces = log.replaced(op);
   const std::string_view value = log.value(op);
   const std::string_view sent = patch ? *patch : value;
   add_flagged(pack::kValueSize, log.link(op).is_put ? sent.size() + 1 : 0, patch.has_value());
@@ -120,11 +119,15 @@ void PackWriter::add_op(OpIndex op, Stamp stamp) {
   fill_bytes_ += kOpOverhead + name.size() + value.size() + replaces.size() * kReplacedBytes;
 }
 
-[[gnu::noinline]] std::optional<std::string> PackWriter::patch_for(OpIndex op, Stamp base) const {
+[[gnu::noinline]] std::optional<std::string> PackWriter::patch_for(OpIndex op) const {
   constexpr std::size_t kMinBytes = 64;
   const OpLog& log = document_->op_log();
   if (!brevity_ || brevity_->patches == nullptr || log.value(op).size() < kMinBytes ||
-      !brevity_->receiver_has(base) || !brevity_->patches->is_worth_trying()) {
+      log.replaced(op).empty()) {
+    return std::nullopt;
+  }
+  const Stamp base = log.replaced(op).back();
+  if (!brevity_->receiver_has(base) || !brevity_->patches->is_worth_trying()) {
     return std::nullopt;
   }
   const KeyId key = log.key(op);

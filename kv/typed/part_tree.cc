@@ -154,7 +154,7 @@ std::size_t PartTree::apply(const crdt::Document& document, std::string_view nam
       continue;
     }
     edit_at(*this, ByteReader(written.substr(name.size())), 0, [&](PartTree& tree) {
-      const crdt::Stamps replaced = log.replaced(op);
+      const std::span<const crdt::Stamp> replaced = log.replaced(op);
       const auto is_replaced = [&](const Put& put) {
         return std::ranges::binary_search(replaced, put.stamp);
       };
