@@ -27,8 +27,35 @@ Position Graph::add(const ChangeId& id, const Heads& parents) {
   if (actor.milestones.empty() || position - actor.milestones.back().position >= kMilestoneGap) {
     actor.milestones.push_back({id.stamp.time, position});
   }
-  advance(heads_, id, parents);
+  if (constexpr std::size_t kFewHeads = 16; heads_.size() > kFewHeads) [[unlikely]] {
+    ++heads_lag_;
+  } else {
+    advance(heads_, id, parents);
+  }
   return position;
+}
+
+[[gnu::noinline]] void Graph::catch_up_heads() const {
+  const Position from = size() - std::exchange(heads_lag_, 0);
+  if (from + 1 == size()) {
+    advance(heads_, id(from), parents(from));
+    return;
+  }
+  Heads followed;
+  const auto known = static_cast<std::ptrdiff_t>(heads_.size());
+  for (Position position = from; position < size(); ++position) {
+    const Heads its = parents(position);
+    followed.insert(followed.end(), its.begin(), its.end());
+    heads_.push_back(id(position));
+  }
+  std::sort(followed.begin(), followed.end());
+  std::sort(heads_.begin() + known, heads_.end());
+  std::inplace_merge(heads_.begin(), heads_.begin() + known, heads_.end());
+  const auto is_followed = [&](const ChangeId& head) {
+    return head.stamp.time < tip(head.stamp.actor).time ||
+           std::binary_search(followed.begin(), followed.end(), head);
+  };
+  heads_.erase(std::remove_if(heads_.begin(), heads_.end(), is_followed), heads_.end());
 }
 
 const Graph::StateMerge& Graph::open_state_merge() {
@@ -37,6 +64,7 @@ const Graph::StateMerge& Graph::open_state_merge() {
 }
 
 void Graph::add_merged_put(const ChangeId& id) {
+  heads();  // They can catch up with changes alone.
   vertices_.push_back({id.hash, id.stamp.time, intern(id.stamp.actor), kMergedState});
 }
 
@@ -53,6 +81,7 @@ void Graph::finish_state_merge(Position last_step, const Version& version) {
 }
 
 void Graph::cut_first() {
+  heads();  // They catch up from the vertices.
   const Vertex& vertex = vertices_[first_];
   if (vertex.parents == kMergedState) {
     if (state_merges_.front().end == first_ + 1) {
@@ -150,7 +179,7 @@ Version Graph::version() const {
       tips.emplace_back(actor.id, actor.tip);
     }
   }
-  return {{tips.begin(), tips.end()}, heads_};
+  return {{tips.begin(), tips.end()}, heads()};
 }
 
 std::optional<Position> Graph::find(Stamp stamp) const {

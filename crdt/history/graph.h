@@ -105,7 +105,12 @@ class Graph {
     return merge != nullptr ? merge->end : position + 1;
   }
 
-  const Heads& heads() const { return heads_; }
+  const Heads& heads() const {
+    if (heads_lag_ > 0) [[unlikely]] {
+      catch_up_heads();
+    }
+    return heads_;
+  }
   // Makes the heads of the vertices before `position` into those of the vertices up to and with it.
   void step(Heads& heads, Position position) const;
   Version version() const;
@@ -166,6 +171,7 @@ class Graph {
   Stamp stamp_of(const Vertex& vertex) const { return {vertex.time, actors_[vertex.actor].id}; }
   ActorIndex intern(ActorId actor);
   void adopt(const Version& version);
+  void catch_up_heads() const;
   std::uint32_t link(const Heads& parents);
   std::size_t list_of(const Vertex& vertex) const;
   Position run_start(Position position, std::uint64_t after_time) const;
@@ -176,7 +182,10 @@ class Graph {
   // the rest of a list.
   Table<Vertex> listed_;
   Position first_ = 1;
-  Heads heads_;
+  // While they are many, they are brought up to date only when they are asked for: keeping them
+  // sorted through each change made a merge of 15,400 writers take 64 times that of 1,540.
+  mutable Heads heads_;
+  mutable Position heads_lag_ = 0;  // The last so many vertices are not in them.
   Version at_cut_;
   Version state_only_;  // Kept only while there are state merges.
   std::vector<StateMerge> state_merges_;

@@ -88,8 +88,8 @@ std::optional<Clock> Graph::clock_at(const Heads& heads) const {
   const Version& state_only = this->state_only();
   // The walk down starts from every head. With more of them than there are changes up to those
   // asked for, it is cheaper to count up from nothing.
-  const auto is_early = [&](const ChangeId& head) { return find(head) < heads_.size(); };
-  if (heads_.size() > 1 && state_only.tips.empty() && std::ranges::all_of(heads, is_early)) {
+  const auto is_early = [&](const ChangeId& head) { return find(head) < this->heads().size(); };
+  if (this->heads().size() > 1 && state_only.tips.empty() && std::ranges::all_of(heads, is_early)) {
     Clock clock;
     extend(clock, heads);
     return clock;
@@ -104,7 +104,7 @@ std::optional<Clock> Graph::clock_at(const Heads& heads) const {
     }
   };
   push_all(heads, true);
-  push_all(heads_, false);
+  push_all(this->heads(), false);
 
   Clock clock = this->clock();
   for (Position last = 0; frontier.has_unmarked();) {
@@ -129,7 +129,7 @@ std::optional<Clock> Graph::clock_at(const Heads& heads) const {
 
 void Graph::extend(Clock& clock, const Heads& heads) const {
   constexpr std::size_t kFewActors = 64;
-  if (heads == heads_ && (actors_.size() <= kFewActors || !state_merges_.empty())) {
+  if (heads == this->heads() && (actors_.size() <= kFewActors || !state_merges_.empty())) {
     clock = this->clock();
     return;
   }
