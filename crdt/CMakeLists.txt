@@ -7,7 +7,8 @@ skerry_library(skerry_crdt
   document_state_merge.cc snapshot.cc transaction.cc
   history/branch_tips.cc history/graph.cc history/graph_clocks.cc history/op_log.cc
   history/segment.cc history/waiting_changes.cc
-  state/key_tree.cc state/puts_at_cut.cc state/registers.cc state/state_chunk.cc
+  state/key_tree.cc state/ordered_keys.cc state/puts_at_cut.cc state/registers.cc
+  state/state_chunk.cc
   change/change.cc change/version.cc change/write_set.cc
   base/column.cc base/hash.cc base/looks_random.cc base/row_index.cc base/stages.cc)
 # A commit passes through most of these files, and is faster where the compiler sees them together.

@@ -121,7 +121,8 @@ Observer::Effect Document::apply_op(std::optional<KeyId> known, const Op& op, St
   const Slot& slot = registers_[key];
   const OpIndex old_winner = slot.winner();
   const OpIndex previous = slot.newest();
-  if (old_winner < op_log_.first() || !registers_.losers(key).empty()) [[unlikely]] {
+  if (!op.replaces.empty() && (old_winner < op_log_.first() || !registers_.losers(key).empty()))
+      [[unlikely]] {
     keep_values_at_cut(key, op);
   }
   const OpIndex index = op_log_.size();

@@ -4,7 +4,6 @@
 #include <array>
 #include <bit>
 #include <cstddef>
-#include <cstring>
 #include <iterator>
 #include <numeric>
 #include <optional>
@@ -55,17 +54,6 @@ class KeyTree::Subtree {
 namespace {
 
 using Subtree = KeyTree::Subtree;
-
-// Eight bytes of `key` as a number that sorts as they do, padded with zeros.
-std::uint64_t word_at(std::string_view key, std::size_t offset) {
-  std::uint64_t word = 0;
-  if (offset + sizeof word <= key.size()) {
-    std::memcpy(&word, &key[offset], sizeof word);
-  } else if (offset < key.size()) {
-    std::memcpy(&word, &key[offset], key.size() - offset);
-  }
-  return __builtin_bswap64(word);
-}
 
 std::size_t shared_length(const std::string& a, const std::string& b) {
   return static_cast<std::size_t>(std::ranges::mismatch(a, b).in1 - a.begin());
@@ -176,7 +164,7 @@ class Leaf final : public Subtree {
   }
 
   std::uint32_t head_of(std::string_view key) const {
-    return static_cast<std::uint32_t>(word_at(key, shared_bytes_) >> 32);
+    return static_cast<std::uint32_t>(sorting_word(key, shared_bytes_) >> 32);
   }
 
   std::size_t lower_bound(const Slots& slots, std::string_view key) const {
@@ -309,7 +297,7 @@ class Branch final : public Subtree {
     if (const int order = key.compare(0, shared_.size(), shared_); order != 0) {
       return order < 0 ? 0 : separators_.size();
     }
-    const std::uint64_t head = word_at(key, shared_.size());
+    const std::uint64_t head = sorting_word(key, shared_.size());
     const auto at =
         std::ranges::count_if(heads_, [head](std::uint64_t other) { return other < head; });
     if (at == std::ssize(heads_) || heads_.begin()[at] != head) {
@@ -325,7 +313,7 @@ class Branch final : public Subtree {
                   : separators_[0].substr(0, shared_length(separators_[0], separators_.back()));
     heads_.clear();
     for (const std::string& separator : separators_) {
-      heads_.push_back(word_at(separator, shared_.size()));
+      heads_.push_back(sorting_word(separator, shared_.size()));
     }
   }
 

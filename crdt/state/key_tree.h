@@ -1,6 +1,8 @@
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <functional>
 #include <memory>
 #include <optional>
@@ -16,6 +18,17 @@ namespace skerry::crdt {
 enum class Keys : std::uint8_t { kAll, kLive };
 
 enum class Direction : std::uint8_t { kUp, kDown };
+
+// Eight bytes of `key` as a number that sorts as they do, padded with zeros.
+inline std::uint64_t sorting_word(std::string_view key, std::size_t offset) {
+  std::uint64_t word = 0;
+  if (offset + sizeof word <= key.size()) {
+    std::memcpy(&word, &key[offset], sizeof word);
+  } else if (offset < key.size()) {
+    std::memcpy(&word, &key[offset], key.size() - offset);
+  }
+  return __builtin_bswap64(word);
+}
 
 // Keeps keys in order and counts the live ones: a B+ tree whose branches know how many live keys
 // lie under each child, so that counting a range costs two descents however large it is.

@@ -4,11 +4,10 @@
 #include <xxhash.h>
 
 #include <algorithm>
+#include <iterator>
 #include <limits>
 #include <random>
 #include <utility>
-
-#include "crdt/base/stages.h"
 
 namespace skerry::crdt {
 namespace {
@@ -48,7 +47,7 @@ KeyId Registers::add(const Op& first) {
 }
 
 void Registers::erase(KeyId key) {
-  in_order_.erase(slots_, key);
+  in_order_.tree(slots_).erase(slots_, key);
   by_name_.erase(hash_of(slots_[key].key()), key);
   sizes_.key_bytes -= slots_[key].key().size();
   slots_[key] = {};
@@ -59,9 +58,8 @@ std::optional<std::string_view> Registers::value(KeyId key, OpIndex op) const {
   if (slots_[key].winner() == op) {
     return slots_[key].value();
   }
-  const std::span<const Loser> others = losers(key);
-  const auto found = std::ranges::find(others, op, &Loser::op);
-  return found == others.end() ? std::nullopt : std::optional<std::string_view>(found->value);
+  const auto found = losing_values_.find(op);
+  return found == losing_values_.end() ? std::nullopt : std::optional(found->second);
 }
 
 void Registers::apply(KeyId key, const Op& op, Stamp stamp, OpIndex index) {
@@ -80,8 +78,7 @@ void Registers::apply(KeyId key, const Op& op, Stamp stamp, OpIndex index) {
   }
   slot.set_newest(index);
   if (slot.live() != was_live) {
-    const InStage stage(Stage::kOrderedIndex);
-    in_order_.update(slots_, key, slot.live());
+    in_order_.note(slots_, key);
     sizes_.live_keys = was_live ? sizes_.live_keys - 1 : sizes_.live_keys + 1;
     sizes_.live_key_bytes =
         was_live ? sizes_.live_key_bytes - op.key.size() : sizes_.live_key_bytes + op.key.size();
@@ -91,34 +88,45 @@ void Registers::apply(KeyId key, const Op& op, Stamp stamp, OpIndex index) {
 [[gnu::noinline]] void Registers::apply_among_rivals(KeyId key, const Op& op, Stamp stamp,
                                                      OpIndex index) {
   Slot& slot = slots_[key];
-  std::vector<Loser>& puts = losers_[key];
-  puts.push_back({slot.stamp(), slot.winner(), std::string(slot.value())});
-  std::erase_if(puts, [&](const Loser& put) {
-    const bool replaced = names(op, put.stamp);
-    sizes_.value_bytes -= replaced ? put.value.size() : 0;
-    return replaced;
-  });
+  Losers& losers = losers_[key];
+  const auto lose = [&](Stamp put, OpIndex its_op, std::string_view value) {
+    losing_values_[its_op] = losers.insert({put, its_op, std::string(value)}).first->value;
+  };
+  const auto forget = [&](Losers::const_iterator loser) {
+    losing_values_.erase(loser->op);
+    losers.erase(loser);
+  };
+
+  for (const Stamp replaced : op.replaces) {
+    if (const auto loser = losers.find(replaced); loser != losers.end()) {
+      sizes_.value_bytes -= loser->value.size();
+      forget(loser);
+    }
+  }
   if (op.value) {
-    puts.insert(std::ranges::upper_bound(puts, stamp, {}, &Loser::stamp),
-                {stamp, index, std::string(*op.value)});
+    lose(stamp, index, *op.value);
   }
-  if (puts.empty()) {
+  const bool is_replaced = names(op, slot.stamp());
+  if (is_replaced) {
+    sizes_.value_bytes -= slot.value().size();
     slot.clear_winner();
-  } else {
-    slot.set_winner(puts.back().op, puts.back().stamp, puts.back().value);
-    puts.pop_back();
   }
-  if (puts.empty()) {
+  if (!losers.empty() && (is_replaced || losers.rbegin()->stamp > slot.stamp())) {
+    if (!is_replaced) {
+      lose(slot.stamp(), slot.winner(), slot.value());
+    }
+    const auto best = std::prev(losers.end());
+    slot.set_winner(best->op, best->stamp, best->value);
+    forget(best);
+  }
+  if (losers.empty()) {
     losers_.erase(key);
   }
 }
 
-std::span<const Registers::Loser> Registers::losers(KeyId key) const {
-  if (losers_.empty()) {
-    return {};
-  }
+const Registers::Losers& Registers::find_losers(KeyId key) const {
   const auto found = losers_.find(key);
-  return found == losers_.end() ? std::span<const Loser>() : found->second;
+  return found == losers_.end() ? kNoLosers : found->second;
 }
 
 void Registers::append_stamps(KeyId key, Stamps& out) const {
@@ -139,7 +147,7 @@ void Registers::scan(const KeyRange& range, const std::function<bool(KeyId)>& vi
     }
     return;
   }
-  in_order_.scan(
+  in_order_.tree(slots_).scan(
       slots_, range.begin,
       [&](KeyId key) { return (!range.end || slots_[key].key() < *range.end) && visit(key); },
       which);
@@ -147,7 +155,7 @@ void Registers::scan(const KeyRange& range, const std::function<bool(KeyId)>& vi
 
 void Registers::scan_down(const KeyRange& range, const std::function<bool(KeyId)>& visit,
                           Keys which) const {
-  in_order_.scan_down(
+  in_order_.tree(slots_).scan_down(
       slots_, range.end, [&](KeyId key) { return slots_[key].key() >= range.begin && visit(key); },
       which);
 }

@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <functional>
 #include <optional>
-#include <span>
+#include <set>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -14,7 +14,7 @@
 #include "crdt/base/row_index.h"
 #include "crdt/change/change.h"
 #include "crdt/change/ids.h"
-#include "crdt/state/key_tree.h"
+#include "crdt/state/ordered_keys.h"
 #include "crdt/state/slot.h"
 
 namespace skerry::crdt {
@@ -30,6 +30,14 @@ class Registers {
     OpIndex op;
     std::string value;
   };
+
+  struct ByStamp {
+    using is_transparent = void;
+    static Stamp of(Stamp stamp) { return stamp; }
+    static Stamp of(const Loser& loser) { return loser.stamp; }
+    bool operator()(const auto& a, const auto& b) const { return of(a) < of(b); }
+  };
+  using Losers = std::set<Loser, ByStamp>;
 
   struct Sizes {
     std::size_t live_keys = 0;
@@ -54,7 +62,7 @@ class Registers {
   // The value of a put that is live; otherwise none.
   std::optional<std::string_view> value(KeyId key, OpIndex op) const;
   // In ascending order of stamp.
-  std::span<const Loser> losers(KeyId key) const;
+  const Losers& losers(KeyId key) const { return losers_.empty() ? kNoLosers : find_losers(key); }
   // Appends the stamps of all the key's live puts, ascending.
   void append_stamps(KeyId key, Stamps& out) const;
 
@@ -63,18 +71,22 @@ class Registers {
             Keys which = Keys::kAll) const;
   void scan_down(const KeyRange& range, const std::function<bool(KeyId)>& visit, Keys which) const;
   std::uint64_t count_live(const KeyRange& range) const {
-    return in_order_.count_live(slots_, range);
+    return in_order_.tree(slots_).count_live(slots_, range);
   }
 
  private:
+  static inline const Losers kNoLosers{};
+
+  const Losers& find_losers(KeyId key) const;
   void apply_among_rivals(KeyId key, const Op& op, Stamp stamp, OpIndex index);
 
   Slots slots_;
   std::vector<KeyId> free_;
   Sizes sizes_;
   RowIndex by_name_;
-  KeyTree in_order_;
-  boost::unordered_flat_map<KeyId, std::vector<Loser>> losers_;
+  mutable OrderedKeys in_order_;
+  boost::unordered_flat_map<KeyId, Losers> losers_;
+  boost::unordered_flat_map<OpIndex, std::string_view> losing_values_;  // Of those.
 };
 
 }  // namespace skerry::crdt
