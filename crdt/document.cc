@@ -46,7 +46,7 @@ Transaction Document::begin() {
   }
 
   stage.next(Stage::kEncoding);
-  own_.parents = branch_ ? branch_->parents : graph_.heads();
+  assign(own_.parents, branch_ ? branch_->parents : graph_.heads());
   own_.stamp = {std::max(time_after(own_.parents), clock_ ? time_at(clock_()) : 0),
                 branch_ ? branch_->actor : actor_};
   own_.sequence = graph_.tip(own_.stamp.actor).sequence + 1;
@@ -90,23 +90,24 @@ void Document::add_own_op(const WriteSet::Write& write) {
   if (key) {
     registers_.append_stamps(*key, op.replaces);
   }
-  keys_.push_back(key);
+  keys_.push_back(key.value_or(kNoKey));
 }
 
 // The change is known to be valid. Nothing here can fail, so it appears whole.
 void Document::integrate(const Change& change, const HashedChange& hashed) {
-  InStage stage(Stage::kGraph);
+  // The ops come first: they need no hash, so the processor does them while it finishes that.
+  InStage stage(Stage::kOpLog);
+  effects_.resize(change.ops.size());
+  for (std::size_t i = 0; i < change.ops.size(); ++i) {
+    effects_[i] = apply_op(keys_[i], change.ops[i], change.stamp);
+  }
+  op_log_.finish_change(change.sequence);
+  stage.next(Stage::kGraph);
   const Position position = graph_.add({hashed.hash, change.stamp}, change.parents);
   if (hashed.bytes.front() == 2) {
     format_ = 2;
     in_format_2_.set(graph_[position].actor, change.stamp.time);
   }
-  stage.next(Stage::kOpLog);
-  effects_.clear();
-  for (std::size_t i = 0; i < change.ops.size(); ++i) {
-    effects_.push_back(apply_op(keys_[i], change.ops[i], change.stamp));
-  }
-  op_log_.finish_change(change.sequence);
   history_weight_.reach(graph_.size());
   if (observer_ != nullptr) {
     stage.next(Stage::kOther);
@@ -114,10 +115,10 @@ void Document::integrate(const Change& change, const HashedChange& hashed) {
   }
 }
 
-Observer::Effect Document::apply_op(std::optional<KeyId> known, const Op& op, Stamp stamp) {
+Observer::Effect Document::apply_op(KeyId known, const Op& op, Stamp stamp) {
   constexpr std::size_t kOpBytes = 16;
   InStage stage(Stage::kRegisters);
-  const KeyId key = known ? *known : registers_.add(op);
+  const KeyId key = known != kNoKey ? known : registers_.add(op);
   const Slot& slot = registers_[key];
   const OpIndex old_winner = slot.winner();
   const OpIndex previous = slot.newest();
@@ -144,9 +145,11 @@ Result<Document::Arrival> Document::apply(const HashedChange& change) {
   if (!arrival || *arrival != Arrival::kApplied) {
     return arrival;
   }
-  std::vector<WaitingChanges::Released> ready;
-  waiting_.release(change.hash, ready);
-  admit_released(std::move(ready));
+  if (waiting_.bytes() > 0) [[unlikely]] {
+    std::vector<WaitingChanges::Released> ready;
+    waiting_.release(change.hash, ready);
+    admit_released(std::move(ready));
+  }
   return arrival;
 }
 
@@ -187,7 +190,7 @@ void Document::admit_released(std::vector<WaitingChanges::Released> ready) {
   stage.next(Stage::kLookup);
   keys_.clear();
   for (const Op& op : arrived_.ops) {
-    keys_.push_back(registers_.find(op.key));
+    keys_.push_back(registers_.find(op.key).value_or(kNoKey));
   }
   integrate(arrived_, hashed);
   if (observer_ != nullptr) {

@@ -253,7 +253,7 @@ class Document {
   Status check_follows(const Change& change) const;
   Error refuse(const Hash& change, Error why);
   void integrate(const Change& change, const HashedChange& hashed);
-  Observer::Effect apply_op(std::optional<KeyId> known, const Op& op, Stamp stamp);
+  Observer::Effect apply_op(KeyId known, const Op& op, Stamp stamp);
   void keep_values_at_cut(KeyId key, const Op& op);
   Status check_state_diff(const StateDiff& diff) const;
   Status check_state_version(const Version& version) const;
@@ -293,7 +293,7 @@ class Document {
   // The change being integrated. These are members so that their storage is reused.
   Change own_;
   Change arrived_;
-  std::vector<std::optional<KeyId>> keys_;  // For each op; none if its key is new.
+  std::vector<KeyId> keys_;  // For each op; kNoKey if its key is new.
   std::vector<Observer::Effect> effects_;
   ByteWriter encoded_;
 };

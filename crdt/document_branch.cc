@@ -87,7 +87,7 @@ Result<Transaction> Document::begin_at(const Heads& heads, std::optional<ActorId
   }
   if (op.value || !op.replaces.empty()) {
     own_.ops.push_back(std::move(op));
-    keys_.push_back(key);
+    keys_.push_back(key.value_or(kNoKey));
   }
 }
 

@@ -187,9 +187,9 @@ Change Document::change_at(Position position) const {
   Change change{graph_.parents(position), graph_.stamp(position), entry.sequence, {}};
   // A change lies in one segment, so these views stay valid together.
   for (OpIndex op = entry.begin; op < entry.end; ++op) {
-    const std::span<const Stamp> replaced = op_log_.replaced(op);
-    change.ops.push_back({registers_[op_log_.key(op)].key(),
-                          op_log_.link(op).is_put ? std::optional(op_log_.value(op)) : std::nullopt,
+    const auto [key, value, replaced] = op_log_[op];
+    change.ops.push_back({registers_[key].key(),
+                          op_log_.link(op).is_put ? std::optional(value) : std::nullopt,
                           {replaced.begin(), replaced.end()}});
   }
   return change;

@@ -100,8 +100,8 @@ std::optional<Observer::Effect> Document::merge_put(const Put& put) {
 Observer::Effect Document::apply_merged_put(std::optional<KeyId> key, const Put& put) {
   const Stamp stamp = put.change.stamp;
   graph_.add_merged_put(put.change);
-  const Observer::Effect effect =
-      apply_op(key, {put.key, put.value, put.value ? Stamps() : Stamps{stamp}}, stamp);
+  const Observer::Effect effect = apply_op(
+      key.value_or(kNoKey), {put.key, put.value, put.value ? Stamps() : Stamps{stamp}}, stamp);
   op_log_.finish_change(0);
   return effect;
 }

@@ -20,6 +20,7 @@ constexpr unsigned kRoundsBetweenTries = 10;
 
 // Up to here rows are shorter than columns.
 constexpr std::size_t kFewChanges = 8;
+constexpr std::size_t kLeastChangeFill = 128;
 // A link that takes larger packs is too fast for patches to pay, unless it is nearly idle.
 constexpr std::size_t kMaxPatchedPackBytes = std::size_t{64} << 10;
 
@@ -361,6 +362,7 @@ std::string SyncSession::next_pack(Position end) {
                is_short || bytes <= kMaxPatchedPackBytes ? &brief_.patches : nullptr};
   }
   PackWriter writer(*document_, std::move(brevity));
+  writer.reserve(std::min(end - cursor, bytes / kLeastChangeFill + 1));
   for (; cursor < end && writer.fill_bytes() < bytes; ++cursor) {
     if (is_due(cursor)) {
       writer.add(cursor);

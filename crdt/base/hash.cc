@@ -41,10 +41,15 @@ Hash Hash::of_last(ByteWriter& buffer, std::size_t start) {
   }();
   SHA256_CTX context = fresh;
   SHA256_Update(&context, end - size, padded);
+  // Four words at a time, since a wide read of narrow writes has to wait for them.
+  using Words = std::uint32_t __attribute__((vector_size(16)));
   Hash hash;
-  for (std::size_t i = 0; i < std::size(context.h); ++i) {
-    const std::uint32_t word = __builtin_bswap32(context.h[i]);
-    std::memcpy(&hash.bytes[i * sizeof word], &word, sizeof word);
+  for (std::size_t at = 0; at < kBytes; at += sizeof(Words)) {
+    Words words;
+    std::memcpy(&words, &context.h[at / sizeof context.h[0]], sizeof words);
+    words = words << 16 | words >> 16;
+    words = (words & 0x00ff00ff) << 8 | (words >> 8 & 0x00ff00ff);
+    std::memcpy(&hash.bytes[at], &words, sizeof words);
   }
   return hash;
 }

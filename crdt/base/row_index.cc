@@ -11,7 +11,10 @@ void RowIndex::insert(std::uint64_t hash, std::uint64_t row) {
   constexpr std::size_t kFirstSize = 8;
   check(row < kRowMask, "a row number fits 40 bits");
   Shard& shard = shards_[hash % kShards];
-  if (++shard.used * 4 > shard.entries.size() * 3) [[unlikely]] {
+  // A small table is kept sparse, since each further probe is a branch that is guessed wrong.
+  constexpr std::size_t kSmallSize = 1024;
+  const std::size_t quarters = shard.entries.size() < kSmallSize ? 1 : 3;
+  if (++shard.used * 4 > shard.entries.size() * quarters) [[unlikely]] {
     shard.resize(std::max(kFirstSize, shard.entries.size() * 2));
   }
   shard.place((hash & ~kRowMask) | (row + 1));
@@ -29,7 +32,7 @@ void RowIndex::erase(std::uint64_t hash, std::uint64_t row) {
   for (at = shard.after(at); shard.entries[at] != kEmpty; at = shard.after(at)) {
     shard.place(std::exchange(shard.entries[at], kEmpty));
   }
-  if (--shard.used * 8 < shard.entries.size() && shard.entries.size() >= kLeastShrunk) {
+  if (--shard.used * 16 < shard.entries.size() && shard.entries.size() >= kLeastShrunk) {
     shard.resize(shard.entries.size() / 2);
   }
 }

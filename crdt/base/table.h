@@ -28,12 +28,16 @@ class Table {
     return (*blocks_[index / kBlockRows - dropped_])[index % kBlockRows];
   }
 
-  void push_back(Row row) {
+  // A last row, of which every field is to be set. That is quicker than to copy one in: a wide read
+  // of fields that have just been written has to wait for them.
+  Row& add() {
     if (size_ % kBlockRows == 0 && size_ == capacity()) [[unlikely]] {
       blocks_.push_back(std::make_unique_for_overwrite<Block>());
     }
-    (*this)[size_++] = std::move(row);
+    return (*this)[size_++];
   }
+
+  void push_back(Row row) { add() = std::move(row); }
 
   // Takes the memory for that many rows in all, and touches it.
   void reserve(std::size_t rows) {

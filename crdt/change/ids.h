@@ -25,6 +25,7 @@ using OpIndex = std::uint64_t;
 using KeyId = std::uint32_t;
 using ActorIndex = std::uint32_t;
 
+inline constexpr KeyId kNoKey = UINT32_MAX;
 inline constexpr OpIndex kNoOp = (std::uint64_t{1} << 48) - 1;
 
 }  // namespace skerry::crdt

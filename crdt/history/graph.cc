@@ -19,7 +19,12 @@ void Graph::adopt(const Version& version) {
 Position Graph::add(const ChangeId& id, const Heads& parents) {
   const Position position = size();
   const ActorIndex index = last_actor_ = intern(id.stamp.actor);
-  vertices_.push_back({id.hash, id.stamp.time, index, link(parents)});
+  const std::uint32_t linked = link(parents);
+  Vertex& vertex = vertices_.add();
+  vertex.hash = id.hash;
+  vertex.time = id.stamp.time;
+  vertex.actor = index;
+  vertex.parents = linked;
 
   Actor& actor = actors_[index];
   actor.tip = {actor.tip.sequence + 1, id.stamp.time};
@@ -204,6 +209,11 @@ std::optional<ActorIndex> Graph::find(ActorId actor) const {
   if (last_actor_ < actors_.size() && actors_[last_actor_].id == actor) [[likely]] {
     return last_actor_;
   }
+  if (constexpr std::size_t kFewActors = 6; actors_.size() <= kFewActors) {
+    const auto few = std::ranges::find(actors_, actor, &Actor::id);
+    return few == actors_.end() ? std::nullopt
+                                : std::optional(static_cast<ActorIndex>(few - actors_.begin()));
+  }
   const auto found = actor_indexes_.find(actor);
   return found == actor_indexes_.end() ? std::nullopt : std::optional(found->second);
 }
@@ -227,6 +237,17 @@ std::optional<Position> Graph::first_after(ActorIndex actor, std::uint64_t time)
   const Position newest = actors_[actor].newest;
   if (newest < first_ || vertices_[newest].time <= time) {
     return std::nullopt;
+  }
+  // Sync mostly asks about the last few changes.
+  constexpr Position kRecent = 8;
+  for (Position at = newest, found = newest; at >= first_ && at + kRecent > newest; --at) {
+    if (const Vertex& vertex = vertices_[at];
+        vertex.actor == actor && vertex.parents != kMergedState) {
+      if (vertex.time <= time) {
+        return found;
+      }
+      found = at;
+    }
   }
   const std::vector<Milestone>& milestones = actors_[actor].milestones;
   const auto later = std::ranges::partition_point(milestones, [&](const Milestone& milestone) {

@@ -86,6 +86,10 @@ class Graph {
   Stamp stamp(Position position) const { return stamp_of(vertices_[position]); }
   ChangeId id(Position position) const { return {vertices_[position].hash, stamp(position)}; }
   Heads parents(Position position) const;
+  // Whether its one parent is the vertex before it.
+  bool follows_previous(Position position) const {
+    return vertices_[position].parents == kFollowsPrevious;
+  }
   // Null if the vertex is a change.
   const StateMerge* state_merge_at(Position position) const;
   // The same, and also for a change that lies among the vertices of one.

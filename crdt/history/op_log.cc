@@ -15,21 +15,29 @@ OpLog::OpLog(Executor compressor)
 
 void OpLog::append(KeyId key, const Op& op, OpIndex previous, bool sole) {
   const bool linked = previous != kNoOp && previous >= first_;
-  links_.push_back(
-      {linked ? rows_back(size(), previous) : 0, changes_, op.value.has_value(), sole});
+  const std::uint32_t back = linked ? rows_back(size(), previous) : 0;
+  Link& link = links_.add();
+  link.back = back;
+  link.change = changes_;
+  link.is_put = op.value.has_value();
+  link.sole = sole;
 
   Rows& rows = *growing_;
   rows.values.raw(op.value.value_or(std::string_view()));
   for (const Stamp replaced : op.replaces) {
     rows.replaced.push_back(replaced);
   }
-  rows.ops.push_back({key, static_cast<std::uint32_t>(rows.values.size()),
-                      static_cast<std::uint32_t>(rows.replaced.size())});
+  Rows::Op& row = rows.ops.emplace_back();
+  row.key = key;
+  row.value_end = static_cast<std::uint32_t>(rows.values.size());
+  row.replaced_end = static_cast<std::uint32_t>(rows.replaced.size());
 }
 
 void OpLog::finish_change(std::uint64_t sequence) {
   Rows& rows = *growing_;
-  rows.changes.push_back({sequence, rows.ops.size()});
+  Rows::Change& row = rows.changes.emplace_back();
+  row.sequence = sequence;
+  row.op_end = rows.ops.size();
   ++changes_;
   if (rows.ops.size() >= kSegmentOps || rows.values.size() >= kSegmentValueBytes) {
     close_tail();
@@ -160,6 +168,12 @@ OpLog::Entry OpLog::change(Position position) const {
   const std::size_t row = position - stretch.first_change;
   return {rows.changes[row].sequence, stretch.first_op + rows.first_op_of(row),
           stretch.first_op + rows.changes[row].op_end};
+}
+
+OpLog::Logged OpLog::operator[](OpIndex op) const {
+  const Stretch& stretch = holding_op(op);
+  const std::size_t row = op - stretch.first_op;
+  return {stretch.rows->ops[row].key, stretch.rows->value(row), stretch.rows->replaced_by(row)};
 }
 
 KeyId OpLog::key(OpIndex op) const {

@@ -44,6 +44,12 @@ class OpLog {
     OpIndex end;
   };
 
+  struct Logged {
+    KeyId key;
+    std::string_view value;
+    std::span<const Stamp> replaced;
+  };
+
   // The puts that were live on a key just after one of its ops.
   struct Bookmark {
     OpIndex op = kNoOp;
@@ -84,6 +90,7 @@ class OpLog {
   OpIndex first_of(Position position) const;
 
   Entry change(Position position) const;
+  Logged operator[](OpIndex op) const;
   KeyId key(OpIndex op) const;
   std::string_view value(OpIndex op) const;
   std::span<const Stamp> replaced(OpIndex op) const;

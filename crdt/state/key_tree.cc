@@ -59,6 +59,16 @@ std::size_t shared_length(const std::string& a, const std::string& b) {
   return static_cast<std::size_t>(std::ranges::mismatch(a, b).in1 - a.begin());
 }
 
+// A binary search with no branch to guess wrong.
+std::ptrdiff_t count_below(const std::vector<std::uint64_t>& sorted, std::uint64_t number) {
+  std::size_t below = 0;
+  for (std::size_t step = std::bit_floor(sorted.size()); step > 0; step /= 2) {
+    const std::size_t next = std::min(below + step, sorted.size());
+    below = sorted[next - 1] < number ? next : below;
+  }
+  return static_cast<std::ptrdiff_t>(below);
+}
+
 // Fetching a key's bytes is two cache misses. So beside each key a leaf keeps its first four bytes
 // after the prefix that the fences share, and a search compares those first.
 class Leaf final : public Subtree {
@@ -294,12 +304,11 @@ class Branch final : public Subtree {
   };
 
   std::size_t child_for(std::string_view key) const {
-    if (const int order = key.compare(0, shared_.size(), shared_); order != 0) {
-      return order < 0 ? 0 : separators_.size();
+    if (!key.starts_with(shared_)) {
+      return key < shared_ ? 0 : separators_.size();
     }
     const std::uint64_t head = sorting_word(key, shared_.size());
-    const auto at =
-        std::ranges::count_if(heads_, [head](std::uint64_t other) { return other < head; });
+    const auto at = count_below(heads_, head);
     if (at == std::ssize(heads_) || heads_.begin()[at] != head) {
       return static_cast<std::size_t>(at);
     }

@@ -24,6 +24,9 @@ inline std::uint64_t sorting_word(std::string_view key, std::size_t offset) {
   std::uint64_t word = 0;
   if (offset + sizeof word <= key.size()) {
     std::memcpy(&word, &key[offset], sizeof word);
+  } else if (offset < key.size() && key.size() >= sizeof word) {
+    std::memcpy(&word, &key[key.size() - sizeof word], sizeof word);
+    word >>= 8 * (offset + sizeof word - key.size());
   } else if (offset < key.size()) {
     std::memcpy(&word, &key[offset], key.size() - offset);
   }

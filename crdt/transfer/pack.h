@@ -64,6 +64,8 @@ class PackWriter {
   explicit PackWriter(const Document& document, std::optional<Brevity> brevity = std::nullopt)
       : document_(&document), brevity_(std::move(brevity)) {}
 
+  // Takes the memory for about so many small changes at once.
+  void reserve(std::size_t changes);
   // Positions must ascend, and be those of changes.
   void add(Position position);
 
@@ -93,7 +95,7 @@ class PackWriter {
   KnownActor& add_actor(pack::Numbers column, ActorId actor, std::uint64_t first_number = 0);
   void add_parents(Position position);
   void add_op(OpIndex op, Stamp stamp);
-  std::optional<std::string> patch_for(OpIndex op) const;
+  std::optional<std::string> patch_for(OpIndex op, Stamp base) const;
   bool in_rows() const { return brevity_ && brevity_->in_rows; }
 
   const Document* document_;
@@ -102,6 +104,7 @@ class PackWriter {
   std::array<std::vector<std::uint64_t>, pack::kNumberColumns> numbers_;
   std::array<ByteWriter, pack::kByteColumns> bytes_;
   boost::unordered_flat_map<ActorId, KnownActor> actors_;
+  std::pair<const ActorId, KnownActor>* last_actor_ = nullptr;
   boost::unordered_flat_map<KeyId, KnownKey> keys_;
   std::vector<Position> positions_;
   std::uint64_t last_time_ = 0;

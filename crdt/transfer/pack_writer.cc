@@ -19,6 +19,8 @@ constexpr std::size_t kChangeOverhead = 36;
 constexpr std::size_t kOpOverhead = 12;
 constexpr std::size_t kReplacedBytes = 18;
 
+constexpr std::size_t kMinPatchedBytes = 64;
+
 constexpr std::array<std::string_view, std::size_t{pack::kNumberColumns} + pack::kByteColumns>
     kColumnNames{"actor",         "sequence",       "time",           "parent count", "parent",
                  "parent actor",  "parent age",     "op count",       "key",          "key size",
@@ -26,6 +28,24 @@ constexpr std::array<std::string_view, std::size_t{pack::kNumberColumns} + pack:
                  "parent hashes", "key bytes",      "value bytes"};
 
 }  // namespace
+
+void PackWriter::reserve(std::size_t changes) {
+  constexpr std::size_t kUsualValueBytes = 40;
+  constexpr std::size_t kMostChanges = 4096;
+  changes = std::min(changes, kMostChanges);
+  positions_.reserve(changes);
+  if (in_rows()) {
+    return;
+  }
+  using namespace pack;
+  for (const Numbers column :
+       {kActor, kSequence, kTime, kParentCount, kParent, kOpCount, kKey, kKeySize, kValueSize,
+        kReplacedCount, kReplacedActor, kReplacedAge}) {
+    numbers_[column].reserve(changes);
+  }
+  bytes_[kValueBytes].reserve(changes * kUsualValueBytes);
+  keys_.reserve(changes);
+}
 
 void PackWriter::add_number(pack::Numbers column, std::uint64_t number) {
   if (in_rows()) {
@@ -41,12 +61,17 @@ void PackWriter::add_flagged(pack::Numbers column, std::uint64_t number, bool fl
 
 PackWriter::KnownActor& PackWriter::add_actor(pack::Numbers column, ActorId actor,
                                               std::uint64_t first_number) {
-  const auto [entry, added] = actors_.try_emplace(actor, KnownActor{actors_.size(), 0});
-  add_number(column, first_number + entry->second.number);
+  bool added = false;
+  if (last_actor_ == nullptr || last_actor_->first != actor) {
+    const auto found = actors_.try_emplace(actor, KnownActor{actors_.size(), 0});
+    last_actor_ = &*found.first;
+    added = found.second;
+  }
+  add_number(column, first_number + last_actor_->second.number);
   if (added) {
     bytes(pack::kActorIds).word(static_cast<std::uint64_t>(actor));
   }
-  return entry->second;
+  return last_actor_->second;
 }
 
 [[gnu::flatten]] void PackWriter::add(Position position) {
@@ -68,6 +93,13 @@ PackWriter::KnownActor& PackWriter::add_actor(pack::Numbers column, ActorId acto
 
 void PackWriter::add_parents(Position position) {
   const Graph& graph = document_->graph();
+  if (!positions_.empty() && positions_.back() + 1 == position && graph.follows_previous(position))
+      [[likely]] {
+    add_number(pack::kParentCount, 1);
+    add_number(pack::kParent, 1);
+    fill_bytes_ += Hash::kBytes + kReplacedBytes;
+    return;
+  }
   const Heads parents = graph.parents(position);
   add_number(pack::kParentCount, parents.size());
   fill_bytes_ += parents.size() * (Hash::kBytes + kReplacedBytes);
@@ -89,7 +121,8 @@ void PackWriter::add_parents(Position position) {
 
 void PackWriter::add_op(OpIndex op, Stamp stamp) {
   const OpLog& log = document_->op_log();
-  const KeyId id = log.key(op);
+  OpLog::Logged logged = log[op];
+  const KeyId id = logged.key;
   const std::string_view name = document_->registers()[id].key();
   const auto [key, is_new] = keys_.try_emplace(id, KnownKey{keys_.size() + 1, {}});
   add_number(pack::kKey, is_new ? 0 : key->second.number);
@@ -99,9 +132,13 @@ void PackWriter::add_op(OpIndex op, Stamp stamp) {
   }
 
   // Compression finds what a value shares with one in the same pack.
-  const std::optional<std::string> patch = brevity_ && is_new ? patch_for(op) : std::nullopt;
-  const std::span<const Stamp> replaces = log.replaced(op);
-  const std::string_view value = log.value(op);
+  std::optional<std::string> patch;
+  if (brevity_ && is_new && logged.value.size() >= kMinPatchedBytes && !logged.replaced.empty()) {
+    patch = patch_for(op, logged.replaced.back());
+    logged = log[op];  // Finding the base may have closed its segment.
+  }
+  const std::span<const Stamp> replaces = logged.replaced;
+  const std::string_view value = logged.value;
   const std::string_view sent = patch ? *patch : value;
   add_flagged(pack::kValueSize, log.link(op).is_put ? sent.size() + 1 : 0, patch.has_value());
   bytes(pack::kValueBytes).raw(sent);
@@ -119,15 +156,10 @@ void PackWriter::add_op(OpIndex op, Stamp stamp) {
   fill_bytes_ += kOpOverhead + name.size() + value.size() + replaces.size() * kReplacedBytes;
 }
 
-[[gnu::noinline]] std::optional<std::string> PackWriter::patch_for(OpIndex op) const {
-  constexpr std::size_t kMinBytes = 64;
+[[gnu::noinline]] std::optional<std::string> PackWriter::patch_for(OpIndex op, Stamp base) const {
   const OpLog& log = document_->op_log();
-  if (!brevity_ || brevity_->patches == nullptr || log.value(op).size() < kMinBytes ||
-      log.replaced(op).empty()) {
-    return std::nullopt;
-  }
-  const Stamp base = log.replaced(op).back();
-  if (!brevity_->receiver_has(base) || !brevity_->patches->is_worth_trying()) {
+  if (!brevity_ || brevity_->patches == nullptr || !brevity_->receiver_has(base) ||
+      !brevity_->patches->is_worth_trying()) {
     return std::nullopt;
   }
   const KeyId key = log.key(op);
