@@ -171,7 +171,8 @@ void Document::admit_released(std::vector<WaitingChanges::Released> ready) {
     return refuse(hashed.hash, decoded.error());
   }
   stage.next(Stage::kGraph);
-  if (contains({hashed.hash, arrived_.stamp})) {
+  if (arrived_.stamp.time <= graph_.tip(arrived_.stamp.actor).time &&
+      contains({hashed.hash, arrived_.stamp})) {
     return Arrival::kKnown;
   }
   for (const ChangeId& parent : arrived_.parents) {

@@ -276,7 +276,12 @@ std::optional<Clock> SyncSession::believed_by(const FilterSummary& summary) {
   certain.erase(std::remove_if(certain.begin(), certain.end(),
                                [&](const ChangeId& id) { return !graph.contains(id); }),
                 certain.end());
-  std::optional<Clock> theirs = graph.clock_at(certain);
+  std::optional<Clock> theirs;
+  if (!shared_.empty() && graph.covers_state_only(peer_clock())) {
+    graph.extend(theirs.emplace(peer_clock()), certain);
+  } else {
+    theirs = graph.clock_at(certain);
+  }
   if (!theirs) {
     return std::nullopt;
   }

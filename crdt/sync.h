@@ -23,7 +23,6 @@
 // Once a session is given a message from decode(), it speaks briefly: it leaves out what the other
 // end has, and of a state it sends only what differs.
 
-#include <boost/unordered/unordered_flat_map.hpp>
 #include <cstddef>
 #include <cstdint>
 #include <deque>
@@ -37,6 +36,7 @@
 #include "crdt/base/result.h"
 #include "crdt/document.h"
 #include "crdt/sync_message.h"
+#include "crdt/transfer/latest_stamps.h"
 #include "crdt/transfer/patch.h"
 #include "crdt/transfer/state_survey.h"
 #include "crdt/transfer/state_transfer.h"
@@ -253,7 +253,7 @@ class SyncSession {
   struct Brief {
     bool is_on = false;
     // Each actor's latest change that has crossed this link, either way.
-    boost::unordered_flat_map<ActorId, std::uint64_t> exchanged{};
+    LatestStamps exchanged{};
     PatchLuck patches{};
     std::size_t sketch_cells = kFirstSketchCells;
     bool needs_no_more = false;  // The next summary need only name the shared heads.

@@ -12,16 +12,12 @@ namespace skerry::crdt {
 
 // It may be wrong, as when a message was lost.
 bool SyncSession::peer_has(Stamp change) {
-  const Graph& graph = document_->graph();
-  const auto exchanged = brief_.exchanged.find(change.actor);
-  return (exchanged != brief_.exchanged.end() && change.time <= exchanged->second) ||
-         graph.covers(peer_clock(), change);
+  return brief_.exchanged.includes(change) || document_->graph().covers(peer_clock(), change);
 }
 
 void SyncSession::note_exchanged(Stamp change) {
   if (brief_.is_on) {
-    std::uint64_t& time = brief_.exchanged[change.actor];
-    time = std::max(time, change.time);
+    brief_.exchanged.raise(change);
   }
 }
 
@@ -95,7 +91,7 @@ void SyncSession::hear_asks(const BriefFields& asks) {
   pace_.heads_due |= asks.asks_for_heads || asks.asks_for_whole;
   if (asks.asks_for_whole) {
     brief_.owes_whole_answer = true;
-    brief_.exchanged.clear();
+    brief_.exchanged = {};
   }
   if (asks.asks_for_longer_sketch) {
     brief_.needs_no_more = awaited_.empty() && !shared_.empty();

@@ -144,6 +144,10 @@ class ByteReader {
     if (!rest_.empty() && static_cast<std::uint8_t>(rest_[0]) < 0x80) [[likely]] {
       return byte();
     }
+    if (rest_.size() >= 2 && static_cast<std::uint8_t>(rest_[1] - 1) < 0x7f) {
+      const std::uint64_t low = byte() & 0x7fU;
+      return low | std::uint64_t{byte()} << 7;
+    }
     std::uint64_t value = 0;
     for (unsigned shift = 0; shift < 64; shift += 7) {
       const std::uint64_t next = byte();

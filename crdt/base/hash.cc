@@ -23,26 +23,24 @@ Hash Hash::of(std::string_view content) {
 
 // SHA-256 ends a message with a bit, zeros, and its length in bits. With those in place, one call
 // hashes all the blocks where they lie, and the state is the digest.
-Hash Hash::of_last(ByteWriter& buffer, std::size_t start) {
+[[gnu::noinline]] Hash Hash::of_last(ByteWriter& buffer, std::size_t start) {
   const InStage stage(Stage::kHash);
+  using Words = std::uint32_t __attribute__((vector_size(16)));
   const std::size_t size = buffer.size() - start;
   const std::size_t padded =
       (size + sizeof(std::uint64_t)) / SHA256_CBLOCK * SHA256_CBLOCK + SHA256_CBLOCK;
   char* const end = buffer.spare(2 * SHA256_CBLOCK);
-  std::memset(end, 0, SHA256_CBLOCK);
-  *end = '\x80';
+  for (std::size_t at = 0; at < SHA256_CBLOCK; at += sizeof(Words)) {
+    const Words padding{at == 0 ? 0x80U : 0U};
+    std::memcpy(end + at, &padding, sizeof padding);
+  }
   const std::uint64_t bits = __builtin_bswap64(std::uint64_t{size} * 8);
   std::memcpy(end - size + padded - sizeof bits, &bits, sizeof bits);
 
-  static const SHA256_CTX fresh = [] {
-    SHA256_CTX context;
-    SHA256_Init(&context);
-    return context;
-  }();
-  SHA256_CTX context = fresh;
+  SHA256_CTX context;
+  SHA256_Init(&context);
   SHA256_Update(&context, end - size, padded);
   // Four words at a time, since a wide read of narrow writes has to wait for them.
-  using Words = std::uint32_t __attribute__((vector_size(16)));
   Hash hash;
   for (std::size_t at = 0; at < kBytes; at += sizeof(Words)) {
     Words words;

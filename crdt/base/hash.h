@@ -34,8 +34,9 @@ struct Hash {
   }
 
   Hash& operator^=(const Hash& other) {
-    for (std::size_t i = 0; i < kBytes; ++i) {
-      bytes[i] ^= other.bytes[i];
+    for (std::size_t i = 0; i < kBytes / sizeof(std::uint64_t); ++i) {
+      const std::uint64_t both = word(i) ^ other.word(i);
+      std::memcpy(&bytes[i * sizeof both], &both, sizeof both);
     }
     return *this;
   }

@@ -54,7 +54,7 @@ void spell(const Change& change, ByteCursor& out) {
   }
 }
 
-Stamp decode_earlier(Stamp own, ByteReader& in) {
+void decode_earlier(Stamp own, ByteReader& in, Stamp& earlier) {
   const std::uint64_t tagged = in.varint();
   const std::uint64_t age = tagged >> 1;
   const bool foreign = (tagged & 1) != 0;
@@ -63,7 +63,8 @@ Stamp decode_earlier(Stamp own, ByteReader& in) {
       (foreign && actor == own.actor)) {
     in.fail();
   }
-  return {own.time - age, actor};
+  earlier.time = own.time - age;
+  earlier.actor = actor;
 }
 
 template <typename Items>
@@ -77,7 +78,7 @@ void decode_op(Stamp own, ByteReader& in, Op& op) {
   op.value = value_tag == 0 ? std::nullopt : std::optional(in.raw(value_tag - 1));
   op.replaces.clear();
   for (std::size_t left = in.count(1); left > 0 && in.ok(); --left) {
-    op.replaces.push_back(decode_earlier(own, in));
+    decode_earlier(own, in, op.replaces.emplace_back());
   }
   if (!strictly_ascending(op.replaces) || (!op.value && op.replaces.empty())) {
     in.fail();
@@ -113,10 +114,10 @@ Status decode(std::string_view bytes, Change& change) {
   change.stamp.actor = ActorId{in.word()};
   change.sequence = in.varint();
   change.stamp.time = in.varint();
-  change.parents.clear();
-  for (std::size_t left = in.count(Hash::kBytes); left > 0; --left) {
-    const Hash hash = Hash::from_bytes(in.raw(Hash::kBytes)).value_or(Hash{});
-    change.parents.push_back({hash, decode_earlier(change.stamp, in)});
+  change.parents.resize(in.count(Hash::kBytes));
+  for (ChangeId& parent : change.parents) {
+    copy_bytes(in.raw(Hash::kBytes), reinterpret_cast<char*>(parent.hash.bytes.data()));
+    decode_earlier(change.stamp, in, parent.stamp);
   }
   const std::size_t op_count = in.count(kMinOpBytes);
   if (op_count > kMaxChangeOps) {

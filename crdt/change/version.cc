@@ -20,7 +20,9 @@ const ChangeId& first_change() {
 
 void advance(Heads& heads, const ChangeId& child, const Heads& parents) {
   if (heads.size() == 1 && parents.size() == 1 && heads[0] == parents[0]) [[likely]] {
-    heads[0] = child;
+    heads[0].hash = child.hash;
+    heads[0].stamp.time = child.stamp.time;
+    heads[0].stamp.actor = child.stamp.actor;
     return;
   }
   const auto is_parent = [&](const ChangeId& head) {

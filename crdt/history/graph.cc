@@ -118,15 +118,17 @@ void Graph::cut_first() {
 }
 
 ActorIndex Graph::intern(ActorId actor) {
-  if (const std::optional<ActorIndex> known = find(actor)) {
-    return *known;
+  if (const ActorIndex known = index_of(actor); known != kNoActor) {
+    return known;
   }
   actors_.push_back({actor});
   return actor_indexes_[actor] = static_cast<ActorIndex>(actors_.size() - 1);
 }
 
 std::uint32_t Graph::link(const Heads& parents) {
-  if (parents.size() == 1 && parents[0] == id(size() - 1)) [[likely]] {
+  if (const Vertex& last = vertices_[size() - 1];
+      parents.size() == 1 && parents[0].stamp == stamp_of(last) && parents[0].hash == last.hash)
+      [[likely]] {
     return kFollowsPrevious;
   }
   const std::uint32_t start = static_cast<std::uint32_t>(listed_.size()) | kListed;
@@ -187,40 +189,34 @@ Version Graph::version() const {
   return {{tips.begin(), tips.end()}, heads()};
 }
 
-std::optional<Position> Graph::find(Stamp stamp) const {
-  const std::optional<ActorIndex> actor = find(stamp.actor);
-  if (!actor || stamp.time == 0) {
-    return std::nullopt;
+Position Graph::position_of(Stamp stamp) const {
+  const ActorIndex actor = index_of(stamp.actor);
+  if (actor == kNoActor || stamp.time == 0) {
+    return 0;
   }
-  if (const Position newest = actors_[*actor].newest;
+  if (const Position newest = actors_[actor].newest;
       newest >= first_ && vertices_[newest].time == stamp.time) {
     return newest;
   }
-  const std::optional<Position> found = first_after(*actor, stamp.time - 1);
-  return found && vertices_[*found].time == stamp.time ? found : std::nullopt;
+  const Position found = first_after(actor, stamp.time - 1);
+  return found != 0 && vertices_[found].time == stamp.time ? found : 0;
 }
 
-std::optional<Position> Graph::find(const ChangeId& id) const {
-  const std::optional<Position> found = find(id.stamp);
-  return found && vertices_[*found].hash == id.hash ? found : std::nullopt;
-}
-
-std::optional<ActorIndex> Graph::find(ActorId actor) const {
+ActorIndex Graph::index_of(ActorId actor) const {
   if (last_actor_ < actors_.size() && actors_[last_actor_].id == actor) [[likely]] {
     return last_actor_;
   }
   if (constexpr std::size_t kFewActors = 6; actors_.size() <= kFewActors) {
     const auto few = std::ranges::find(actors_, actor, &Actor::id);
-    return few == actors_.end() ? std::nullopt
-                                : std::optional(static_cast<ActorIndex>(few - actors_.begin()));
+    return few == actors_.end() ? kNoActor : static_cast<ActorIndex>(few - actors_.begin());
   }
   const auto found = actor_indexes_.find(actor);
-  return found == actor_indexes_.end() ? std::nullopt : std::optional(found->second);
+  return found == actor_indexes_.end() ? kNoActor : found->second;
 }
 
 Tip Graph::tip(ActorId actor) const {
-  const std::optional<ActorIndex> index = find(actor);
-  return index ? actors_[*index].tip : Tip{};
+  const ActorIndex index = index_of(actor);
+  return index != kNoActor ? actors_[index].tip : Tip{};
 }
 
 std::vector<Stamp> Graph::tips() const {
@@ -232,11 +228,11 @@ std::vector<Stamp> Graph::tips() const {
   return tips;
 }
 
-// The actor's first change later than `time` that has a vertex.
-std::optional<Position> Graph::first_after(ActorIndex actor, std::uint64_t time) const {
+// The actor's first change later than `time` that has a vertex, or 0.
+Position Graph::first_after(ActorIndex actor, std::uint64_t time) const {
   const Position newest = actors_[actor].newest;
   if (newest < first_ || vertices_[newest].time <= time) {
-    return std::nullopt;
+    return 0;
   }
   // Sync mostly asks about the last few changes.
   constexpr Position kRecent = 8;

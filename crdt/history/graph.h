@@ -122,16 +122,27 @@ class Graph {
   const Version& state_only() const { return state_merges_.empty() ? at_cut_ : state_only_; }
 
   // Of a change that has a vertex of its own.
-  std::optional<Position> find(Stamp stamp) const;
-  std::optional<Position> find(const ChangeId& id) const;
+  std::optional<Position> find(Stamp stamp) const {
+    const Position found = position_of(stamp);
+    return found != 0 ? std::optional(found) : std::nullopt;
+  }
+  std::optional<Position> find(const ChangeId& id) const {
+    const Position found = position_of(id);
+    return found != 0 ? std::optional(found) : std::nullopt;
+  }
   // A change in state_only() is taken at its stamp's word.
-  bool contains(const ChangeId& id) const { return find(id) || state_only().includes(id.stamp); }
+  bool contains(const ChangeId& id) const {
+    return position_of(id) != 0 || state_only().includes(id.stamp);
+  }
   bool contains(const Heads& heads) const {
     return std::ranges::all_of(heads, [this](const ChangeId& head) { return contains(head); });
   }
 
   Tip tip(ActorId actor) const;
-  std::optional<ActorIndex> find(ActorId actor) const;
+  std::optional<ActorIndex> find(ActorId actor) const {
+    const ActorIndex found = index_of(actor);
+    return found != kNoActor ? std::optional(found) : std::nullopt;
+  }
   // Each actor's latest change: the graph's clock in a form that other replicas can read.
   std::vector<Stamp> tips() const;
 
@@ -155,6 +166,7 @@ class Graph {
   Position first_beyond(const Clock& clock) const;
 
  private:
+  static constexpr ActorIndex kNoActor = UINT32_MAX;
   static constexpr std::uint32_t kFollowsPrevious = 0;
   static constexpr std::uint32_t kMergedState = 1;
   static constexpr std::uint32_t kListed = std::uint32_t{1} << 31;
@@ -179,7 +191,15 @@ class Graph {
   std::uint32_t link(const Heads& parents);
   std::size_t list_of(const Vertex& vertex) const;
   Position run_start(Position position, std::uint64_t after_time) const;
-  std::optional<Position> first_after(ActorIndex actor, std::uint64_t time) const;
+  // These say "none" by a number, since GCC passes an optional through memory. No change has
+  // position 0.
+  ActorIndex index_of(ActorId actor) const;
+  Position position_of(Stamp stamp) const;
+  Position position_of(const ChangeId& id) const {
+    const Position found = position_of(id.stamp);
+    return found != 0 && vertices_[found].hash == id.hash ? found : 0;
+  }
+  Position first_after(ActorIndex actor, std::uint64_t time) const;
 
   Table<Vertex> vertices_;
   // The parents of changes that do not just follow the vertex before. Here `parents` counts down

@@ -36,7 +36,9 @@ class Frontier {
   bool has_unmarked() const { return unmarked_ > 0; }
 
  private:
-  std::priority_queue<std::pair<Stamp, bool>> queue_;
+  std::priority_queue<std::pair<Stamp, bool>,
+                      boost::container::small_vector<std::pair<Stamp, bool>, 8>>
+      queue_;
   std::size_t unmarked_ = 0;
 };
 
@@ -51,8 +53,7 @@ std::optional<Position> find_near(const Graph& graph, Stamp stamp, Position& las
 
 }  // namespace
 
-// Goes back over changes that one actor made in a row, but not to `after_time`. A walk need not
-// stop at those, if nothing else that it has yet to visit is as late.
+// Goes back over changes that one actor made in a row, but not to `after_time`.
 Position Graph::run_start(Position position, std::uint64_t after_time) const {
   for (; position > first_ && vertices_[position].parents == kFollowsPrevious; --position) {
     const Vertex& parent = vertices_[position - 1];
@@ -116,6 +117,7 @@ std::optional<Clock> Graph::clock_at(const Heads& heads) const {
     } else if (reached && !frontier.has_unmarked()) {
       break;
     } else if (const std::optional<Position> position = find_near(*this, stamp, last)) {
+      // It need not stop within a run, if nothing else that it has yet to visit is as late.
       last =
           run_start(*position, std::max(frontier.latest_time(), state_only.time_of(stamp.actor)));
       if (!reached) {
@@ -133,7 +135,12 @@ void Graph::extend(Clock& clock, const Heads& heads) const {
     clock = this->clock();
     return;
   }
-  std::vector<std::pair<ActorIndex, std::uint64_t>> raised;
+  // The times of an actor's changes that have been walked over.
+  struct Walked {
+    std::uint64_t latest;
+    std::uint64_t earliest;
+  };
+  boost::unordered_flat_map<ActorIndex, Walked> walked;
   bool meets_state = !state_merges_.empty();
   Frontier frontier;
   const auto push_all = [&](const Heads& changes) {
@@ -146,20 +153,22 @@ void Graph::extend(Clock& clock, const Heads& heads) const {
   push_all(heads);
   for (Position last = 0; frontier.has_unmarked();) {
     const Stamp stamp = frontier.pop().stamp;
-    if (const std::optional<ActorIndex> actor = find(stamp.actor)) {
-      raised.emplace_back(*actor, stamp.time);
+    meets_state |= state_only().includes(stamp);
+    const ActorIndex actor = index_of(stamp.actor);
+    if (actor == kNoActor) {
+      continue;
     }
-    if (const std::optional<Position> position = find_near(*this, stamp, last)) {
-      last = run_start(*position,
-                       std::max(frontier.latest_time(), clock.time(vertices_[*position].actor)));
+    Walked& times = walked.try_emplace(actor, Walked{stamp.time, UINT64_MAX}).first->second;
+    if (const std::optional<Position> position =
+            stamp.time < times.earliest ? find_near(*this, stamp, last) : std::nullopt) {
+      last = run_start(*position, clock.time(actor));
+      times.earliest = vertices_[last].time;
       push_all(parents(last));
     }
-    meets_state |= state_only().includes(stamp);
   }
-  for (const auto& [actor, time] : raised) {
-    clock.raise(actor, time);
+  for (const auto& [actor, times] : walked) {
+    clock.raise(actor, times.latest);
   }
-
   if (meets_state && std::ranges::all_of(state_only().heads, [&](const ChangeId& head) {
         return covers(clock, head.stamp);
       })) {
@@ -170,8 +179,8 @@ void Graph::extend(Clock& clock, const Heads& heads) const {
 }
 
 bool Graph::covers(const Clock& clock, Stamp stamp) const {
-  const std::optional<ActorIndex> actor = find(stamp.actor);
-  return actor && stamp.time <= clock.time(*actor);
+  const ActorIndex actor = index_of(stamp.actor);
+  return actor != kNoActor && stamp.time <= clock.time(actor);
 }
 
 bool Graph::covers_state_only(const Clock& clock) const {
@@ -187,7 +196,8 @@ Position Graph::first_beyond(const Clock& clock) const {
   Position first = size();
   for (ActorIndex actor = 0; actor < actors_.size(); ++actor) {
     if (clock.time(actor) < actors_[actor].tip.time) {
-      first = std::min(first, first_after(actor, clock.time(actor)).value_or(first));
+      const Position found = first_after(actor, clock.time(actor));
+      first = found != 0 ? std::min(first, found) : first;
     }
   }
   return first;

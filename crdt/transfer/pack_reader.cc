@@ -104,7 +104,7 @@ class ColumnReader {
   bool is_sound(pack::Numbers column) const { return rows_.ok() && numbers_[column].ok(); }
 
   bool spend(std::uint64_t count, std::size_t bytes_each) {
-    if (count > budget_ / bytes_each) {
+    if (count > budget_ || count * bytes_each > budget_) {
       return false;
     }
     budget_ -= count * bytes_each;
@@ -127,18 +127,17 @@ class ColumnReader {
     parents.clear();
     while (parents.size() < count) {
       const std::uint64_t back = number_in(pack::kParent);
-      std::optional<ChangeId> parent;
-      if (back == 0) {
-        parent = read_parent_outside(time);
-      } else if (back <= earlier.size()) {
-        parent = earlier[earlier.size() - back];
-      }
-      if (!parent) {
+      if (back > 0 && back <= earlier.size()) {
+        parents.push_back(earlier[earlier.size() - back]);
+      } else if (const auto parent = back == 0 ? read_parent_outside(time) : std::nullopt) {
+        parents.push_back(*parent);
+      } else {
         return false;
       }
-      parents.push_back(*parent);
     }
-    std::sort(parents.begin(), parents.end());
+    if (count > 1) {
+      std::sort(parents.begin(), parents.end());
+    }
     return true;
   }
 
@@ -259,7 +258,6 @@ class ColumnReader {
   unpacked.ids_.reserve(count);
   unpacked.bytes_.reserve(count * kUsualChangeBytes + pack.size());
   Change change;
-  Hash check;
   while (unpacked.size() < count) {
     if (!columns.read(unpacked.ids_, change)) {
       return failure();
@@ -267,8 +265,13 @@ class ColumnReader {
     const std::size_t start = unpacked.bytes_.size();
     encode(change, unpacked.bytes_);
     unpacked.ends_.push_back(unpacked.bytes_.size());
-    unpacked.ids_.push_back({Hash::of_last(unpacked.bytes_, start), change.stamp});
-    check ^= unpacked.ids_.back().hash;
+    ChangeId& id = unpacked.ids_.emplace_back();
+    id.stamp = change.stamp;
+    id.hash = Hash::of_last(unpacked.bytes_, start);
+  }
+  Hash check;
+  for (const ChangeId& id : unpacked.ids_) {
+    check ^= id.hash;
   }
   if (!columns.finished() || !check.view().starts_with(expected)) {
     return failure();
