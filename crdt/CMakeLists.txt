@@ -3,8 +3,8 @@ skerry_library(skerry_crdt
   transfer/bloom.cc transfer/diff_builder.cc transfer/pack_reader.cc transfer/pack_writer.cc
   transfer/patch.cc transfer/state_transfer.cc transfer/survey_receiver.cc
   transfer/survey_sender.cc transfer/tips.cc
-  document.cc document_branch.cc document_cut.cc document_reads.cc document_sizes.cc
-  document_state_merge.cc snapshot.cc transaction.cc
+  document.cc document_branch.cc document_cut.cc document_lone_put.cc document_reads.cc
+  document_sizes.cc document_state_merge.cc snapshot.cc transaction.cc
   history/branch_tips.cc history/graph.cc history/graph_clocks.cc history/op_log.cc
   history/segment.cc history/waiting_changes.cc
   state/key_tree.cc state/ordered_keys.cc state/puts_at_cut.cc state/registers.cc

@@ -46,7 +46,7 @@ Transaction Document::begin() {
   }
 
   stage.next(Stage::kEncoding);
-  assign(own_.parents, branch_ ? branch_->parents : graph_.heads());
+  own_.parents = branch_ ? branch_->parents : graph_.heads();
   own_.stamp = {std::max(time_after(own_.parents), clock_ ? time_at(clock_()) : 0),
                 branch_ ? branch_->actor : actor_};
   own_.sequence = graph_.tip(own_.stamp.actor).sequence + 1;
@@ -103,15 +103,21 @@ void Document::integrate(const Change& change, const HashedChange& hashed) {
   }
   op_log_.finish_change(change.sequence);
   stage.next(Stage::kGraph);
-  const Position position = graph_.add({hashed.hash, change.stamp}, change.parents);
-  if (hashed.bytes.front() == 2) {
+  graph_.add({hashed.hash, change.stamp}, change.parents);
+  stage.next(Stage::kOther);
+  announce(hashed.bytes, effects_);
+}
+
+// The change is the last in the graph and in the op log.
+void Document::announce(std::string_view bytes, std::span<const Observer::Effect> effects) {
+  if (bytes.front() == 2) {
+    const Graph::Vertex& vertex = graph_[graph_.size() - 1];
     format_ = 2;
-    in_format_2_.set(graph_[position].actor, change.stamp.time);
+    in_format_2_.set(vertex.actor, vertex.time);
   }
   history_weight_.reach(graph_.size());
   if (observer_ != nullptr) {
-    stage.next(Stage::kOther);
-    observer_->on_change(hashed.bytes, effects_);
+    observer_->on_change(bytes, effects);
   }
 }
 

@@ -166,6 +166,11 @@ class Document {
   // given before. No transaction may write their keys.
   using Attachments = std::vector<std::pair<std::string, std::string>>;
   void attach_to_next_change(Attachments puts) { attachments_ = std::move(puts); }
+  // A change of one put, made with no transaction. Ask first whether it can be. It becomes the
+  // head.
+  bool takes_lone_put(std::string_view key, std::string_view value) const;
+  void commit_lone_put(std::string_view key, std::string_view value);
+
   // The newest of any change that has been applied.
   std::uint8_t format() const { return format_; }
   // Whether `clock` covers all those in format 2.
@@ -252,6 +257,7 @@ class Document {
   void admit_released(std::vector<WaitingChanges::Released> ready);
   Status check_follows(const Change& change) const;
   Error refuse(const Hash& change, Error why);
+  void announce(std::string_view bytes, std::span<const Observer::Effect> effects);
   void integrate(const Change& change, const HashedChange& hashed);
   Observer::Effect apply_op(KeyId known, const Op& op, Stamp stamp);
   void keep_values_at_cut(KeyId key, const Op& op);

@@ -10,7 +10,7 @@ Document& Transaction::document() const {
   return *document_;
 }
 
-void Transaction::put(std::string_view key, std::string_view value) {
+[[gnu::flatten]] void Transaction::put(std::string_view key, std::string_view value) {
   const InStage stage(Stage::kWriteSet);
   document().writes_.set({key, value});
 }
@@ -29,7 +29,14 @@ std::optional<std::string> Transaction::get(std::string_view key) const {
 }
 
 Result<std::optional<ChangeId>> Transaction::commit() {
-  Result<std::optional<ChangeId>> result = document().commit_writes();
+  Document& written = document();
+  if (const auto put = written.writes_.size() == 1 ? written.writes_[0] : WriteSet::Write();
+      put.value && written.takes_lone_put(put.key, *put.value)) {
+    written.commit_lone_put(put.key, *put.value);
+    rollback();
+    return written.heads().front();
+  }
+  Result<std::optional<ChangeId>> result = written.commit_writes();
   rollback();
   return result;
 }

@@ -7,6 +7,7 @@
 #include <boost/container/options.hpp>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <memory>
 #include <utility>
 #include <vector>
@@ -85,6 +86,12 @@ class Uint48 {
       : parts_{static_cast<std::uint16_t>(value), static_cast<std::uint16_t>(value >> 16),
                static_cast<std::uint16_t>(value >> 32)} {
     check(value >> 48 == 0, "a local counter fits 48 bits");
+  }
+
+  // In place, for the reason that Table::add() gives.
+  void set(std::uint64_t value) {
+    check(value >> 48 == 0, "a local counter fits 48 bits");
+    std::memcpy(parts_.data(), &value, sizeof parts_);
   }
 
   operator std::uint64_t() const {

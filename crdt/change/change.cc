@@ -19,38 +19,25 @@ void encode_earlier(Stamp earlier, Stamp own, ByteCursor& out) {
   }
 }
 
-std::size_t most_bytes_of(const Change& change) {
+std::size_t most_bytes_of(std::size_t parents, std::span<const Op> ops) {
   constexpr std::size_t kEarlierBytes = kMaxVarintBytes + sizeof(ActorId);
-  std::size_t bytes = 1 + sizeof(ActorId) + 4 * kMaxVarintBytes +
-                      change.parents.size() * (Hash::kBytes + kEarlierBytes);
-  for (const Op& op : change.ops) {
+  std::size_t bytes =
+      1 + sizeof(ActorId) + 4 * kMaxVarintBytes + parents * (Hash::kBytes + kEarlierBytes);
+  for (const Op& op : ops) {
     bytes += 3 * kMaxVarintBytes + op.key.size() + (op.value ? op.value->size() : 0) +
              op.replaces.size() * kEarlierBytes;
   }
   return bytes;
 }
 
-void spell(const Change& change, ByteCursor& out) {
-  const Stamp own = change.stamp;
-  out.byte(format_of(change));
-  out.word(static_cast<std::uint64_t>(own.actor));
-  out.varint(change.sequence);
-  out.varint(own.time);
-  out.varint(change.parents.size());
-  for (const ChangeId& parent : change.parents) {
-    out.raw(parent.hash.view());
-    encode_earlier(parent.stamp, own, out);
-  }
-  out.varint(change.ops.size());
-  for (const Op& op : change.ops) {
-    out.varint(op.key.size());
-    out.raw(op.key);
-    out.varint(op.value ? op.value->size() + 1 : 0);
-    out.raw(op.value.value_or(std::string_view()));
-    out.varint(op.replaces.size());
-    for (const Stamp replaced : op.replaces) {
-      encode_earlier(replaced, own, out);
-    }
+void encode_op(const Op& op, Stamp own, ByteCursor& out) {
+  out.varint(op.key.size());
+  out.raw(op.key);
+  out.varint(op.value ? op.value->size() + 1 : 0);
+  out.raw(op.value.value_or(std::string_view()));
+  out.varint(op.replaces.size());
+  for (const Stamp replaced : op.replaces) {
+    encode_earlier(replaced, own, out);
   }
 }
 
@@ -98,7 +85,27 @@ bool repeats_a_key(const std::vector<Op>& ops) {
 }  // namespace
 
 void encode(const Change& change, ByteWriter& out) {
-  out.append(most_bytes_of(change), [&](ByteCursor& cursor) { spell(change, cursor); });
+  encode(change.stamp, change.sequence, {change.parents.data(), change.parents.size()}, change.ops,
+         out);
+}
+
+void encode(Stamp stamp, std::uint64_t sequence, std::span<const ChangeId> parents,
+            std::span<const Op> ops, ByteWriter& out) {
+  out.append(most_bytes_of(parents.size(), ops), [&](ByteCursor& cursor) {
+    cursor.byte(format_of(stamp, parents));
+    cursor.word(static_cast<std::uint64_t>(stamp.actor));
+    cursor.varint(sequence);
+    cursor.varint(stamp.time);
+    cursor.varint(parents.size());
+    for (const ChangeId& parent : parents) {
+      cursor.raw(parent.hash.view());
+      encode_earlier(parent.stamp, stamp, cursor);
+    }
+    cursor.varint(ops.size());
+    for (const Op& op : ops) {
+      encode_op(op, stamp, cursor);
+    }
+  });
 }
 
 Status decode(std::string_view bytes, Change& change) {
@@ -127,7 +134,8 @@ Status decode(std::string_view bytes, Change& change) {
   for (Op& op : change.ops) {
     decode_op(change.stamp, in, op);
   }
-  if (format != format_of(change) || !in.finished() || !strictly_ascending(change.parents)) {
+  if (format != format_of(change.stamp, change.parents) || !in.finished() ||
+      !strictly_ascending(change.parents)) {
     return Error{Fault::kDamaged, "the change is cut short or not in canonical form"};
   }
   if (repeats_a_key(change.ops)) {

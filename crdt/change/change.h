@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <string_view>
 #include <vector>
 
@@ -50,7 +51,7 @@ struct HashedChange {
 };
 
 // The Lamport time of a change with these parents.
-inline std::uint64_t time_after(const Heads& parents) {
+std::uint64_t time_after(const auto& parents) {
   std::uint64_t latest = 0;
   for (const ChangeId& parent : parents) {
     latest = std::max(latest, parent.stamp.time);
@@ -59,12 +60,14 @@ inline std::uint64_t time_after(const Heads& parents) {
 }
 
 // Only a change whose time a clock has moved on takes format 2, so all others keep their hashes.
-inline std::uint8_t format_of(const Change& change) {
-  return change.stamp.time > time_after(change.parents) ? 2 : 1;
+std::uint8_t format_of(Stamp stamp, const auto& parents) {
+  return stamp.time > time_after(parents) ? 2 : 1;
 }
 
 // Appends the canonical bytes of `change`.
 void encode(const Change& change, ByteWriter& out);
+void encode(Stamp stamp, std::uint64_t sequence, std::span<const ChangeId> parents,
+            std::span<const Op> ops, ByteWriter& out);
 
 // Accepts only what encode() makes of a well-formed change. Reuses the storage of `change`, which
 // then borrows from `bytes`.

@@ -23,15 +23,6 @@ struct ChangeId {
 // The changes that nothing depends on yet, in ascending order. They name a version of a document.
 using Heads = boost::container::small_vector<ChangeId, 2>;
 
-// As `to = from`, which is slow for the one head that there mostly is.
-inline void assign(Heads& to, const Heads& from) {
-  if (to.size() == 1 && from.size() == 1) [[likely]] {
-    to[0] = from[0];
-  } else {
-    to = from;
-  }
-}
-
 // The empty change that every document starts from.
 const ChangeId& first_change();
 

@@ -16,28 +16,37 @@ void Graph::adopt(const Version& version) {
   heads_ = version.heads;
 }
 
-Position Graph::add(const ChangeId& id, const Heads& parents) {
+void Graph::add_vertex(const Hash& hash, Stamp stamp, std::span<const ChangeId> parents) {
   const Position position = size();
-  const ActorIndex index = last_actor_ = intern(id.stamp.actor);
+  const ActorIndex index = last_actor_ = intern(stamp.actor);
   const std::uint32_t linked = link(parents);
   Vertex& vertex = vertices_.add();
-  vertex.hash = id.hash;
-  vertex.time = id.stamp.time;
+  vertex.hash = hash;
+  vertex.time = stamp.time;
   vertex.actor = index;
   vertex.parents = linked;
-
   Actor& actor = actors_[index];
-  actor.tip = {actor.tip.sequence + 1, id.stamp.time};
+  actor.tip = {actor.tip.sequence + 1, stamp.time};
   actor.newest = position;
   if (actor.milestones.empty() || position - actor.milestones.back().position >= kMilestoneGap) {
-    actor.milestones.push_back({id.stamp.time, position});
+    actor.milestones.push_back({stamp.time, position});
   }
+}
+
+void Graph::add_after_head(const Hash& hash, Stamp stamp) {
+  ChangeId& head = heads_.front();
+  add_vertex(hash, stamp, {&head, 1});
+  head.hash = hash;
+  head.stamp = stamp;
+}
+
+void Graph::add(const ChangeId& id, const Heads& parents) {
+  add_vertex(id.hash, id.stamp, {parents.data(), parents.size()});
   if (constexpr std::size_t kFewHeads = 16; heads_.size() > kFewHeads) [[unlikely]] {
     ++heads_lag_;
   } else {
     advance(heads_, id, parents);
   }
-  return position;
 }
 
 [[gnu::noinline]] void Graph::catch_up_heads() const {
@@ -125,7 +134,7 @@ ActorIndex Graph::intern(ActorId actor) {
   return actor_indexes_[actor] = static_cast<ActorIndex>(actors_.size() - 1);
 }
 
-std::uint32_t Graph::link(const Heads& parents) {
+std::uint32_t Graph::link(std::span<const ChangeId> parents) {
   if (const Vertex& last = vertices_[size() - 1];
       parents.size() == 1 && parents[0].stamp == stamp_of(last) && parents[0].hash == last.hash)
       [[likely]] {

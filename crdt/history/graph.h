@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <vector>
 
 #include "crdt/base/table.h"
@@ -70,7 +71,9 @@ class Graph {
   explicit Graph(Version at_cut = {});
 
   // Appends the actor's next change. The caller has checked that it may follow.
-  Position add(const ChangeId& id, const Heads& parents);
+  void add(const ChangeId& id, const Heads& parents);
+  // The same, where heads() is one change and that is its parent.
+  void add_after_head(const Hash& hash, Stamp stamp);
   // A state merge is opened, gets a vertex for each of its ops, and is finished with one more.
   // Until then its end is beyond all.
   const StateMerge& open_state_merge();
@@ -188,7 +191,8 @@ class Graph {
   ActorIndex intern(ActorId actor);
   void adopt(const Version& version);
   void catch_up_heads() const;
-  std::uint32_t link(const Heads& parents);
+  void add_vertex(const Hash& hash, Stamp stamp, std::span<const ChangeId> parents);
+  std::uint32_t link(std::span<const ChangeId> parents);
   std::size_t list_of(const Vertex& vertex) const;
   Position run_start(Position position, std::uint64_t after_time) const;
   // These say "none" by a number, since GCC passes an optional through memory. No change has

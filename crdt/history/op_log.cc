@@ -18,7 +18,7 @@ void OpLog::append(KeyId key, const Op& op, OpIndex previous, bool sole) {
   const std::uint32_t back = linked ? rows_back(size(), previous) : 0;
   Link& link = links_.add();
   link.back = back;
-  link.change = changes_;
+  link.change.set(changes_);
   link.is_put = op.value.has_value();
   link.sole = sole;
 

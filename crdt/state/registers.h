@@ -63,6 +63,7 @@ class Registers {
   std::optional<std::string_view> value(KeyId key, OpIndex op) const;
   // In ascending order of stamp.
   const Losers& losers(KeyId key) const { return losers_.empty() ? kNoLosers : find_losers(key); }
+  std::size_t all_losers() const { return losing_values_.size(); }
   // Appends the stamps of all the key's live puts, ascending.
   void append_stamps(KeyId key, Stamps& out) const;
 
