@@ -1,5 +1,6 @@
 skerry_library(skerry_crdt
-  columns.cc merge.cc saved.cc sync.cc sync_brief.cc sync_message.cc sync_pace.cc sync_state.cc
+  columns.cc merge.cc opened_document.cc saved.cc
+  sync.cc sync_brief.cc sync_message.cc sync_pace.cc sync_state.cc
   transfer/bloom.cc transfer/diff_builder.cc transfer/pack_reader.cc transfer/pack_writer.cc
   transfer/patch.cc transfer/state_transfer.cc transfer/survey_receiver.cc
   transfer/survey_sender.cc transfer/tips.cc

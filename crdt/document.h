@@ -237,6 +237,7 @@ class Document {
 
  private:
   friend class Loader;
+  friend class OpenedDocument;
   friend class SyncSession;
   friend class Transaction;
 

@@ -1,5 +1,8 @@
 #include "crdt/saved.h"
 
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+
 #include <algorithm>
 #include <cstdint>
 #include <utility>
@@ -17,7 +20,15 @@ constexpr std::uint64_t kNewestSavedFormat = 2;
 constexpr std::size_t kBestCompression = 32768;
 
 // The first byte of a piece.
-enum Piece : char { kVersionAtCut = 1, kPutsAtCut, kPack, kMergedPuts, kMergeEnd, kWaiting };
+enum Piece : char {
+  kVersionAtCut = 1,
+  kPutsAtCut,
+  kPack,
+  kMergedPuts,
+  kMergeEnd,
+  kWaiting,
+  kPresent
+};
 
 std::string piece_of(Piece kind, std::string_view content) {
   return std::string(1, kind).append(content);
@@ -27,6 +38,63 @@ std::string piece_of(Piece kind, const Version& version) {
   ByteWriter out;
   version.write(out);
   return piece_of(kind, out.view());
+}
+
+// It lets a document be opened without its history, but holds the live values a second time.
+bool is_present_worth_saving(const Document& document) {
+  constexpr std::size_t kLeastHistoryPerState = 8;
+  constexpr std::size_t kLeastHistoryBytes = std::size_t{64} << 10;
+  return document.history_weight(document.graph().size()) >=
+         std::max(kLeastHistoryBytes, kLeastHistoryPerState * document.live_weight());
+}
+
+// The pieces that the document would have if it were compacted.
+std::string piece_of_present(const Document& document) {
+  ByteWriter out;
+  out.byte(kPresent);
+  out.sized(piece_of(kVersionAtCut, document.graph().version()));
+  for (StateCursor puts(document, document.graph().size()); !puts.done();) {
+    out.sized(piece_of(kPutsAtCut, puts.next(kMaxPackFillBytes)));
+  }
+  return out.take();
+}
+
+// SHA-256 would be nine tenths of the time to open a document by its present.
+std::string check_of(std::string_view bytes, bool with_present) {
+  if (!with_present) {
+    return std::string(Hash::of(bytes).view());
+  }
+  const XXH128_hash_t sum = XXH3_128bits(bytes.data(), bytes.size());
+  ByteWriter out;
+  out.word(sum.low64);
+  out.word(sum.high64);
+  return out.take();
+}
+
+Error damaged_document() { return {Fault::kDamaged, "the saved document is damaged or cut short"}; }
+
+Result<Document> document_of(std::string_view pieces, DocumentOptions options) {
+  Document document(std::move(options));
+  Loader loader(document);
+  ByteReader in(pieces);
+  while (!in.empty()) {
+    if (const Status loaded = loader.load(in.sized()); !loaded) {
+      return loaded.error();
+    }
+  }
+  if (!in.ok() || !loader.whole()) {
+    return damaged_document();
+  }
+  return document;
+}
+
+bool have_one_state(const Document& a, const Document& b) {
+  bool same = a.heads() == b.heads() && a.graph().version().tips == b.graph().version().tips &&
+              a.count({}) == b.count({});
+  a.scan({}, [&](std::string_view key, std::string_view /*winner*/) {
+    return same = same && a.get_all(key) == b.get_all(key);
+  });
+  return same;
 }
 
 }  // namespace
@@ -140,46 +208,69 @@ Status Loader::load_pack(std::string_view pack) {
 }
 
 std::string save(const Document& document) {
+  const bool with_present = is_present_worth_saving(document);
   ByteWriter out;
   out.raw(kMagic);
-  out.varint(document.format());
+  out.varint(with_present ? kNewestSavedFormat : document.format());
+  if (with_present) {
+    out.sized(piece_of_present(document));
+  }
   Saver saver(document);
   while (const std::optional<std::string> piece = saver.next(kMaxPackFillBytes)) {
     out.sized(*piece);
   }
   document.waiting().for_each(
       [&](std::string_view change) { out.sized(piece_of(kWaiting, change)); });
-  out.raw(Hash::of(out.view()).view());
+  out.raw(check_of(out.view(), with_present));
   return out.take();
 }
 
-Result<Document> load(std::string_view saved, DocumentOptions options) {
+Result<SavedDocument> SavedDocument::check(std::string_view saved) {
   if (!saved.starts_with(kMagic) || saved.size() <= kMagic.size() + Hash::kBytes) {
     return Error{Fault::kDamaged, "this is not a saved document"};
   }
-  const std::string_view body = saved.substr(0, saved.size() - Hash::kBytes);
-  ByteReader in(body.substr(kMagic.size()));
+  ByteReader in(saved.substr(kMagic.size()));
   const std::uint64_t version = in.varint();
   if (version > kNewestSavedFormat) {
     return Error{Fault::kTooNew, "the document has format " + std::to_string(version) +
                                      ", and this release reads formats 1 and 2"};
   }
-  const Error damaged{Fault::kDamaged, "the saved document is damaged or cut short"};
-  if (version == 0 || Hash::of(body).view() != saved.substr(body.size())) {
-    return damaged;
-  }
-
-  Document document(std::move(options));
-  Loader loader(document);
-  while (!in.empty()) {
-    if (const Status loaded = loader.load(in.sized()); !loaded) {
-      return loaded.error();
+  SavedDocument parts;
+  if (ByteReader first = in; version == kNewestSavedFormat) {
+    if (const std::string_view piece = first.sized(); piece.starts_with(kPresent)) {
+      parts.present_ = piece.substr(1);
+      in = first;
     }
   }
-  if (!in.ok() || !loader.whole()) {
-    return damaged;
+  const std::size_t check_bytes = check_of("", parts.has_present()).size();
+  const std::string_view rest = in.rest();
+  if (version == 0 || rest.size() < check_bytes ||
+      !saved.ends_with(
+          check_of(saved.substr(0, saved.size() - check_bytes), parts.has_present()))) {
+    return damaged_document();
+  }
+  parts.history_ = rest.substr(0, rest.size() - check_bytes);
+  return parts;
+}
+
+Result<Document> SavedDocument::present(DocumentOptions options) const {
+  return document_of(present_.value_or(""), std::move(options));
+}
+
+Result<Document> SavedDocument::whole(DocumentOptions options) const {
+  Result<Document> document = document_of(history_, std::move(options));
+  if (!document || !has_present()) {
+    return document;
+  }
+  if (const Result<Document> stored = present({}); !stored || !have_one_state(*stored, *document)) {
+    return Error{Fault::kDamaged, "the saved state is not what the saved history leads to"};
   }
   return document;
+}
+
+Result<Document> load(std::string_view saved, DocumentOptions options) {
+  const Result<SavedDocument> checked = SavedDocument::check(saved);
+  return checked ? checked->whole(std::move(options)) : checked.error();
 }
 
 }  // namespace skerry::crdt

@@ -18,7 +18,25 @@ std::string save(const Document& document);
 // Recomputes every hash. The document writes as `options.actor`, not as the one that was saved.
 Result<Document> load(std::string_view saved, DocumentOptions options = {});
 
-// The same in pieces, for a store that must neither stall nor hold a second copy. It saves the
+// The parts of what save() has made. It borrows the bytes.
+class SavedDocument {
+ public:
+  // Finds any damage that they have come to since.
+  static Result<SavedDocument> check(std::string_view saved);
+
+  // A document with much more history than state is saved with that state beside it.
+  bool has_present() const { return present_.has_value(); }
+  // That state, as a compacted document.
+  Result<Document> present(DocumentOptions options) const;
+  // Recomputes every hash, and checks that the history leads to that state.
+  Result<Document> whole(DocumentOptions options) const;
+
+ private:
+  std::optional<std::string_view> present_;
+  std::string_view history_;
+};
+
+// Saving in pieces, for a store that must neither stall nor hold a second copy. It saves the
 // applied changes as they are when it is made, and holds off any cut while it lives.
 class Saver {
  public:

@@ -5,5 +5,6 @@
 #include "crdt/base/stages.h"
 #include "crdt/columns.h"
 #include "crdt/document.h"
+#include "crdt/opened_document.h"
 #include "crdt/saved.h"
 #include "crdt/sync.h"
