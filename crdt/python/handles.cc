@@ -23,6 +23,12 @@ Error actor_in_use(ActorId actor) {
                                " is in use: no two documents may write as one actor"};
 }
 
+void require_new_actor(const Document& document) {
+  if (document.graph().tip(document.actor()).time > 0) {
+    throw actor_in_use(document.actor());
+  }
+}
+
 template <typename Source>
 Items gather(const Source& source, const KeyRange& range) {
   Items items;
@@ -53,10 +59,16 @@ DocumentHandle::DocumentHandle(std::optional<ActorId> actor)
 DocumentHandle DocumentHandle::load(std::string_view saved, std::optional<ActorId> actor) {
   return DocumentHandle(std::make_shared<SharedDocument>(actor, [&](DocumentOptions options) {
     Document loaded = or_throw(crdt::load(saved, std::move(options)));
-    if (loaded.graph().tip(loaded.actor()).time > 0) {
-      throw actor_in_use(loaded.actor());
-    }
+    require_new_actor(loaded);
     return loaded;
+  }));
+}
+
+DocumentHandle DocumentHandle::open_saved(std::string_view saved, std::optional<ActorId> actor) {
+  return DocumentHandle(std::make_shared<SharedDocument>(actor, [&](DocumentOptions options) {
+    OpenedDocument opened = or_throw(crdt::open_saved(std::string(saved), std::move(options)));
+    require_new_actor(opened.as_it_is());
+    return opened;
   }));
 }
 
@@ -74,24 +86,24 @@ DocumentHandle DocumentHandle::fork(const std::optional<Heads>& at,
 }
 
 ActorId DocumentHandle::actor() const {
-  return shared_->read([](const Document& document) { return document.actor(); });
+  return shared_->read_present([](const Document& document) { return document.actor(); });
 }
 
 Heads DocumentHandle::heads() const {
-  return shared_->read([](const Document& document) { return document.heads(); });
+  return shared_->read_present([](const Document& document) { return document.heads(); });
 }
 
 std::optional<std::string> DocumentHandle::get(std::string_view key) const {
-  return shared_->read(
+  return shared_->read_present(
       [&](const Document& document) { return std::optional<std::string>(document.get(key)); });
 }
 
 std::vector<Value> DocumentHandle::get_all(std::string_view key) const {
-  return shared_->read([&](const Document& document) { return document.get_all(key); });
+  return shared_->read_present([&](const Document& document) { return document.get_all(key); });
 }
 
 Items DocumentHandle::scan(const KeyRange& range) const {
-  return shared_->read([&](const Document& document) { return gather(document, range); });
+  return shared_->read_present([&](const Document& document) { return gather(document, range); });
 }
 
 std::vector<Difference> DocumentHandle::diff(const Heads& from, const Heads& to) const {
@@ -160,12 +172,12 @@ TransactionHandle::TransactionHandle(const DocumentHandle& document, const std::
                                      std::optional<ActorId> actor)
     : shared_(document.shared_) {
   shared_->require_no_transaction();
-  transaction_.emplace(or_throw(shared_->write([&](Document& written) -> Result<Transaction> {
-    if (!at && !actor) {
-      return written.begin();
-    }
-    return written.begin_at(at.value_or(written.heads()), actor);
-  })));
+  if (!at && !actor) {
+    transaction_.emplace(shared_->write_present([](Document& written) { return written.begin(); }));
+  } else {
+    transaction_.emplace(or_throw(shared_->write(
+        [&](Document& written) { return written.begin_at(at.value_or(written.heads()), actor); })));
+  }
   shared_->has_transaction = true;
 }
 
@@ -192,14 +204,14 @@ void TransactionHandle::write(std::string_view key, std::optional<std::string_vi
 
 std::optional<std::string> TransactionHandle::get(std::string_view key) {
   const Transaction& transaction = open();
-  return shared_->read([&](const Document& /*document*/) { return transaction.get(key); });
+  return shared_->read_present([&](const Document& /*document*/) { return transaction.get(key); });
 }
 
 std::optional<ChangeId> TransactionHandle::commit(WallMillis now) {
   Transaction ending = std::move(open());
   rollback();
   shared_->now = now;
-  return or_throw(shared_->write([&](Document& /*document*/) { return ending.commit(); }));
+  return or_throw(shared_->write_present([&](Document& /*document*/) { return ending.commit(); }));
 }
 
 void TransactionHandle::rollback() {

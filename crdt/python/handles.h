@@ -27,6 +27,7 @@ class DocumentHandle {
   // Here and below, no actor means a new random one.
   explicit DocumentHandle(std::optional<ActorId> actor);
   static DocumentHandle load(std::string_view saved, std::optional<ActorId> actor);
+  static DocumentHandle open_saved(std::string_view saved, std::optional<ActorId> actor);
   DocumentHandle fork(const std::optional<Heads>& at, std::optional<ActorId> actor) const;
 
   ActorId actor() const;

@@ -76,6 +76,12 @@ void bind_document(nb::module_& module) {
         return Self::load(read_bytes(saved, "a saved document"), read_actor(actor));
       },
       kAny, kAny, kPaused);
+  module.def(
+      "open_saved",
+      [](nb::handle saved, nb::handle actor) {
+        return Self::open_saved(read_bytes(saved, "a saved document"), read_actor(actor));
+      },
+      kAny, kAny, kPaused);
   bind_reads(type);
   type.def(
       "fork",

@@ -5,7 +5,7 @@
 #include <string_view>
 #include <utility>
 
-#include "crdt/document.h"
+#include "crdt/opened_document.h"
 #include "crdt/python/timer.h"
 
 namespace skerry::crdt::python {
@@ -14,7 +14,7 @@ namespace skerry::crdt::python {
 // which throw an Error if it is in no state for that.
 class SharedDocument final : private Observer {
  public:
-  // `make` turns options into a document.
+  // `make` turns options into a document, or an opened one.
   template <typename Make>
   SharedDocument(std::optional<ActorId> actor, const Make& make)
       : document_(Timer::measure([&] { return make(options(actor)); })) {}
@@ -22,18 +22,31 @@ class SharedDocument final : private Observer {
   SharedDocument& operator=(const SharedDocument&) = delete;
 
   template <typename Work>
-  auto read(const Work& work) const {
-    require_whole();
-    return Timer::measure([&] { return work(document_); });
+  auto read(const Work& work) {
+    load_history();
+    return read_present(work);
   }
 
   // `work` returns its failures. What it throws is a want of memory, which the engine does not
   // undo.
   template <typename Work>
   auto write(const Work& work) {
+    load_history();
+    return write_present(work);
+  }
+
+  // The same for work that needs no history.
+  template <typename Work>
+  auto read_present(const Work& work) const {
+    require_whole();
+    return Timer::measure([&] { return work(std::as_const(document_.as_it_is())); });
+  }
+
+  template <typename Work>
+  auto write_present(const Work& work) {
     require_whole();
     try {
-      return Timer::measure([&] { return work(document_); });
+      return Timer::measure([&] { return work(document_.as_it_is()); });
     } catch (...) {
       is_whole_ = false;
       throw;
@@ -60,6 +73,13 @@ class SharedDocument final : private Observer {
             }};
   }
 
+  void load_history() {
+    require_whole();
+    if (const Result<Document*> whole = Timer::measure([&] { return document_.whole(); }); !whole) {
+      throw Error(whole.error());
+    }
+  }
+
   void require_whole() const {
     if (!is_whole_) {
       throw Error{Fault::kDamaged, "memory ran out in the midst of a change to this document"};
@@ -74,7 +94,7 @@ class SharedDocument final : private Observer {
   }
 
   bool is_whole_ = true;
-  Document document_;
+  OpenedDocument document_;
 };
 
 }  // namespace skerry::crdt::python

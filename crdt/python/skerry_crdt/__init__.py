@@ -3,7 +3,7 @@
 Start with `Document`. Text is taken as UTF-8, and what is read is bytes.
 """
 
-from skerry_crdt._document import Document, Snapshot, Transaction, load, save
+from skerry_crdt._document import Document, Snapshot, Transaction, load, open_saved, save
 from skerry_crdt._figures import StageTimer, column_bytes
 from skerry_crdt._records import ChangeId, Difference, Error, Heads, Value
 from skerry_crdt._sync import SyncSession
@@ -21,5 +21,6 @@ __all__ = [
     "Value",
     "column_bytes",
     "load",
+    "open_saved",
     "save",
 ]

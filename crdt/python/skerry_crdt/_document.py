@@ -199,6 +199,15 @@ def load(
     return document_of(_engine.load(saved, actor), clock)
 
 
+def open_saved(
+    saved: bytes | bytearray | memoryview, *, actor: int | None = None, clock: Clock | None = None
+) -> Document:
+    """As load(), but it leaves a long history unread for as long as only the present is read and
+    written. Damage is found at once. The first call that needs the history takes as long as load()
+    would have, and checks every hash."""
+    return document_of(_engine.open_saved(saved, actor), clock)
+
+
 def document_of(native: _engine.Document, clock: Clock | None) -> Document:
     document = Document.__new__(Document)
     document._clock = checked_clock(clock)
