@@ -41,6 +41,12 @@ double persist_nanoseconds(const std::string& change) {
   return took / kRepeats;
 }
 
+// The count has the ordered index take the keys that still wait for a batch.
+void commit_and_index(crdt::Document& document, Workload& workload) {
+  commit_puts(document, workload, kRepeats);
+  benchmark::DoNotOptimize(document.count({}));
+}
+
 // The whole is timed in one run, and shared out by the samples of a second. "bare hash" is SHA-256
 // of the same bytes in a loop of its own.
 void stages(benchmark::State& state) {
@@ -48,7 +54,7 @@ void stages(benchmark::State& state) {
   for ([[maybe_unused]] auto iteration : state) {
     crdt::Document timed;
     const std::uint64_t before = allocations();
-    const double whole = nanoseconds([&] { commit_puts(timed, workload, kRepeats); }) / kRepeats;
+    const double whole = nanoseconds([&] { commit_and_index(timed, workload); }) / kRepeats;
     const double allocated = static_cast<double>(allocations() - before) / kRepeats;
     const std::string bytes = timed.change(timed.heads()[0]).value();
     const auto hash = [&](std::size_t) { benchmark::DoNotOptimize(crdt::Hash::of(bytes)); };
@@ -57,7 +63,7 @@ void stages(benchmark::State& state) {
                       {"persist", persist_nanoseconds(bytes)},
                       {"allocations", allocated}};
     crdt::Document sampled;
-    const auto shares = sample_stages([&] { commit_puts(sampled, workload, kRepeats); });
+    const auto shares = sample_stages([&] { commit_and_index(sampled, workload); });
     for (std::size_t stage = 0; stage < shares.size(); ++stage) {
       state.counters[std::string(crdt::kStageNames[stage])] = shares[stage] * whole;
     }

@@ -11,7 +11,7 @@
 #include <utility>
 
 #include "bench/measure.h"
-#include "crdt/saved.h"
+#include "crdt/opened_document.h"
 #include "crdt/sync.h"
 
 namespace skerry::bench {
@@ -71,7 +71,15 @@ BENCHMARK(sync)
     ->ArgsProduct({{1, 10, 100, 1000, kPuts}, {1, 2, 4, 6, 10, 16}, {1, 3, 7}})
     ->Iterations(1);
 
-// A load ends with the first read and the first write.
+template <typename Loaded>
+void read_and_write(Loaded& document, Workload& workload) {
+  check(document.get(workload.key(1)).has_value(), "a loaded document has its keys");
+  crdt::Transaction transaction = document.begin();
+  transaction.put(workload.next_key(), workload.next_value());
+  check(bool{transaction.commit()}, "a small commit succeeds");
+}
+
+// A load, and an opening, end with the first read and the first write.
 void saved(benchmark::State& state) {
   const auto changes = static_cast<double>(state.range(0));
   const double before = resident_bytes();
@@ -82,16 +90,18 @@ void saved(benchmark::State& state) {
   for ([[maybe_unused]] auto iteration : state) {
     std::string bytes;
     crdt::Document loaded;
+    std::optional<crdt::OpenedDocument> opened;
     const double saving = nanoseconds([&] { bytes = crdt::save(document); });
-    const double loading = nanoseconds([&] {
-      loaded = *crdt::load(bytes);
-      check(loaded.get(workload.key(1)).has_value(), "a loaded document has its keys");
-      commit_puts(loaded, workload, 1);
-    });
-    state.counters = {{"save_ms", saving / 1e6},
-                      {"load_ms", loading / 1e6},
-                      {"bytes", static_cast<double>(bytes.size()) / changes},
-                      {"memory", memory / changes}};
+    const auto size = static_cast<double>(bytes.size());
+    const double loading =
+        nanoseconds([&] { read_and_write(loaded = *crdt::load(bytes), workload); });
+    const double opening = nanoseconds(
+        [&] { read_and_write(opened.emplace(*crdt::open_saved(std::move(bytes))), workload); });
+    const double first_use = nanoseconds(
+        [&] { check(opened && opened->whole(), "an opened document's history loads"); });
+    state.counters = {{"save_ms", saving / 1e6},  {"load_ms", loading / 1e6},
+                      {"open_ms", opening / 1e6}, {"first_use_ms", first_use / 1e6},
+                      {"bytes", size / changes},  {"memory", memory / changes}};
   }
 }
 BENCHMARK(saved)->RangeMultiplier(10)->Range(kPuts, 10'000'000)->Iterations(1);

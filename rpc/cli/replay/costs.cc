@@ -9,7 +9,7 @@
 
 #include "crdt/base/stages.h"
 #include "crdt/columns.h"
-#include "crdt/saved.h"
+#include "crdt/opened_document.h"
 #include "crdt/sync.h"
 #include "rpc/cli/common/heap.h"
 
@@ -52,18 +52,28 @@ void time_merge(const crdt::Document& source, boost::json::object& costs) {
   costs["change_bytes"] = bytes;
 }
 
-// A load ends with the first read and the first write.
+template <typename Loaded>
+Loaded after_read_and_write(Loaded document) {
+  crdt::Transaction transaction = document.begin();
+  transaction.put("loaded", document.get("loaded").value_or(""));
+  check(bool{transaction.commit()}, "a loaded document takes a write");
+  return document;
+}
+
+// A load, and an opening, end with the first read and the first write.
 void time_save_and_load(const crdt::Document& source, boost::json::object& costs) {
   const std::string saved = time_work("save", costs, [&] { return crdt::save(source); });
-  const crdt::Document loaded = time_work("load", costs, [&] {
-    crdt::Document document = *crdt::load(saved);
-    crdt::Transaction transaction = document.begin();
-    transaction.put("loaded", document.get("loaded").value_or(""));
-    check(bool{transaction.commit()}, "a loaded document takes a write");
-    return document;
-  });
+  const crdt::Document loaded =
+      time_work("load", costs, [&] { return after_read_and_write(*crdt::load(saved)); });
   check(loaded.graph().contains(source.heads()), "a load gives what was saved");
   costs["saved_bytes"] = saved.size();
+
+  std::vector<std::string> files(2, saved);
+  time_work("open", costs, [&] {
+    std::string file = std::move(files.back());
+    files.pop_back();
+    return after_read_and_write(*crdt::open_saved(std::move(file)));
+  });
 }
 
 void time_sync(crdt::Document& source, boost::json::object& costs) {

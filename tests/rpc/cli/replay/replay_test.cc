@@ -48,7 +48,7 @@ TEST_F(ReplayCommand, TellsWhatAHistoryCosts) {
   EXPECT_EQ(costs.at("ops"), 4);
   EXPECT_EQ(costs.at("keys"), 1);
   EXPECT_EQ(costs.at("live_bytes"), 12);
-  for (const char* work : {"commit", "merge", "save", "load", "sync"}) {
+  for (const char* work : {"commit", "merge", "save", "load", "open", "sync"}) {
     EXPECT_GT(costs.at(work + std::string("_ms")).as_double(), 0) << work;
     EXPECT_TRUE(costs.at("stages_ms").at(work).as_object().contains("hash")) << work;
   }
