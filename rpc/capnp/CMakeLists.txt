@@ -8,7 +8,7 @@ skerry_publish(skerry_client client)
 
 if(SKERRY_SERVER)
   skerry_library(skerry_native
-    server/batch.cc server/long_field.cc server/outline_reply.cc server/reply_writer.cc
+    server/key_calls.cc server/long_field.cc server/outline_reply.cc server/reply_writer.cc
     server/service.cc server/store_server.cc server/stream_servers.cc)
   target_link_libraries(skerry_native PUBLIC skerry_net skerry_client skerry_schema)
 endif()

@@ -12,7 +12,7 @@
 
 #include "kv/api/request_checks.h"
 #include "kv/keys/change_ops.h"
-#include "rpc/capnp/server/batch.h"
+#include "rpc/capnp/server/key_calls.h"
 #include "rpc/capnp/server/outline_reply.h"
 #include "rpc/capnp/server/stream_servers.h"
 #include "rpc/version.h"

@@ -1,4 +1,4 @@
-#include "rpc/capnp/server/batch.h"
+#include "rpc/capnp/server/key_calls.h"
 
 #include <cstddef>
 #include <optional>
