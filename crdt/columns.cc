@@ -1,5 +1,6 @@
 #include "crdt/columns.h"
 
+#include "crdt/saved.h"
 #include "crdt/transfer/pack.h"
 
 namespace skerry::crdt {
@@ -19,6 +20,9 @@ std::vector<std::pair<std::string_view, std::size_t>> column_bytes(const Documen
     for (std::size_t i = 0; i < columns.size(); ++i) {
       sums[i] = {columns[i].first, sums[i].second + columns[i].second};
     }
+  }
+  if (const std::size_t present = saved_present(document).size(); present > 0) {
+    sums.emplace_back("present state", present);
   }
   return sums;
 }

@@ -207,13 +207,18 @@ Status Loader::load_pack(std::string_view pack) {
   return {};
 }
 
+std::string saved_present(const Document& document) {
+  return is_present_worth_saving(document) ? piece_of_present(document) : "";
+}
+
 std::string save(const Document& document) {
-  const bool with_present = is_present_worth_saving(document);
+  const std::string present = saved_present(document);
+  const bool with_present = !present.empty();
   ByteWriter out;
   out.raw(kMagic);
   out.varint(with_present ? kNewestSavedFormat : document.format());
   if (with_present) {
-    out.sized(piece_of_present(document));
+    out.sized(present);
   }
   Saver saver(document);
   while (const std::optional<std::string> piece = saver.next(kMaxPackFillBytes)) {

@@ -18,6 +18,9 @@ std::string save(const Document& document);
 // Recomputes every hash. The document writes as `options.actor`, not as the one that was saved.
 Result<Document> load(std::string_view saved, DocumentOptions options = {});
 
+// The piece with its present state that save() adds, or nothing.
+std::string saved_present(const Document& document);
+
 // The parts of what save() has made. It borrows the bytes.
 class SavedDocument {
  public:

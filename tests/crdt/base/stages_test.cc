@@ -33,7 +33,7 @@ TEST(Stages, AreAllEnteredAndLeftAgain) {
     put(document, "key", "1");
     EXPECT_FALSE(visits.seen.contains(Stage::kPast) || visits.seen.contains(Stage::kCompression));
     commit(must(document.begin_at({})), {{"key", "2"}});
-    must(load(save(document)));
+    EXPECT_EQ(must(load(save(document))).count({}), 1);
   }
   EXPECT_EQ(visits.seen.size(), kStageNames.size());
   EXPECT_EQ(visits.now, Stage::kOther);

@@ -8,11 +8,13 @@ from documents import Case, carry, put, sync, values
 from skerry_crdt import (
     Difference,
     Document,
+    Error,
     StageTimer,
     SyncSession,
     Value,
     column_bytes,
     load,
+    open_saved,
     save,
 )
 
@@ -161,6 +163,45 @@ class Replicas(Case):
             self.assertEqual(copy.heads(), document.heads())
             self.assertEqual(copy.at(early).get("key"), b"1")
             self.assertNotEqual(copy.actor, document.actor)
+
+
+class Opening(Case):
+    def setUp(self):
+        self.document = Document()
+        self.early = [put(self.document, "key", "early")]
+        for number in range(1000):
+            put(self.document, "key", f"{number:100}")
+        self.saved = save(self.document)
+
+    def test_the_present_is_read_and_written_without_the_history(self):
+        with StageTimer() as timer:
+            opened = open_saved(self.saved)
+            self.assertEqual(opened.heads(), self.document.heads())
+            self.assertEqual(opened.get_all("key"), self.document.get_all("key"))
+            self.assertEqual(opened.scan(), self.document.scan())
+        self.assertEqual(timer.times()["hash"], 0)
+        put(opened, "other", "value")
+        self.assertEqual(opened.at(self.early).get("key"), b"early")
+        self.document.merge(opened)
+        self.assertEqual(self.document.get("other"), b"value")
+
+    def test_whatever_needs_the_history_loads_it(self):
+        for copy in (
+            lambda opened: load(save(opened)),
+            lambda opened: opened.fork(),
+            lambda opened: sync(opened, empty := Document()) or empty,
+        ):
+            self.assertEqual(copy(open_saved(self.saved)).at(self.early).get("key"), b"early")
+
+    def test_a_transaction_outlasts_that(self):
+        opened = open_saved(self.saved)
+        with opened.transaction() as writes:
+            writes.put("first", "1")
+            writes.put("second", opened.at(self.early).get("key"))
+        self.assertEqual((opened.get("first"), opened.get("second")), (b"1", b"early"))
+
+    def test_damage_is_found_at_once(self):
+        self.assertRaisesRegex(Error, "damaged", open_saved, self.saved[:-40] + bytes(40))
 
 
 class Figures(Case):
