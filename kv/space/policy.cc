@@ -110,7 +110,8 @@ class Planner {
   }
 
   // A checkpoint costs about the store's weight. Under load it waits until it would free half as
-  // much, or spare a start a long log. At rest it tidies up for less, and under pressure for any.
+  // much, or spare a start the changes that have been cut from a long log. At rest it tidies up for
+  // less, and under pressure for any.
   bool is_checkpoint_due(Alarm alarm) const {
     constexpr Bytes kBusyFactor = 128;
     const Bytes weight = store_.weight();
@@ -134,7 +135,7 @@ class Planner {
              (stored_ > least && weight < store_.weight_then / 5 * 4);
     }
     return stored_ > weight + weight / 2 + kBusyFactor * least ||
-           log > std::max(weight, 8 * kBusyFactor * least);
+           (store_.has_cut_since && log > std::max(weight, 8 * kBusyFactor * least));
   }
 
   SpaceLimits limits_;

@@ -99,6 +99,16 @@ TEST(SpacePolicy, WhateverItAllowsThereIsAWayOut) {
   }
 }
 
+TEST(SpacePolicy, ALongLogIsReplacedUnderLoadOnlyIfSomeOfItHasBeenCut) {
+  const auto is_due = [](bool has_cut_since) {
+    return plan_space({}, {.usage = {0, 110 * kMiB, 10'000 * kMiB, 10'000 * kMiB}},
+                      {.history_weight = 100 * kMiB, .has_cut_since = has_cut_since})
+        .checkpoint;
+  };
+  EXPECT_TRUE(is_due(true));
+  EXPECT_FALSE(is_due(false));
+}
+
 TEST(SpacePolicy, OnlyACheckpointThatFreesMostComesRightAfterAnother) {
   const auto is_due = [](std::uint64_t live, bool has_just_checkpointed) {
     return plan_space({.quota_bytes = 8 * kMiB},
