@@ -1,5 +1,5 @@
 skerry_library(skerry_kv
-  replication_interface.cc storage_interface.cc store.cc store_requests.cc
+  replication_interface.cc storage_interface.cc store.cc store_plain_put.cc store_requests.cc
   keys/branches.cc keys/execution.cc keys/foreign_revisions.cc keys/long_delete.cc
   commit/backup.cc commit/checkpoint.cc commit/double_writes.cc commit/edit.cc
   commit/edit_kubernetes.cc commit/edit_typed.cc commit/group_commit.cc

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <string_view>
 #include <utility>
 #include <vector>
 
@@ -42,6 +43,15 @@ class Store {
     bool is_deferred = false;  // It takes effect only when it is answered.
   };
 
+  // What try_put() has done. The change is the only head, and is valid until the store next
+  // changes.
+  struct PlainPut {
+    explicit operator bool() const { return change != nullptr; }
+
+    Revision revision = 0;
+    const crdt::ChangeId* change = nullptr;
+  };
+
   struct Digest {
     std::uint32_t hash;  // Of keys, values and leases, so the same on nodes that have converged.
     Revision revision;
@@ -71,6 +81,13 @@ class Store {
   // as does a delete that is too large for one change.
   Effort start(const Caller& caller, const Request& request, Then<Outline> then,
                Order order = Order::kAnyTime);
+  // A quicker way to start() a put that has no lease and no flag. If anything about it is unusual,
+  // this does nothing and the put is for start(). If it is taken, when_saved() must follow before
+  // it is answered; one call of that serves any number of puts.
+  PlainPut try_put(const Caller& caller, std::string_view key, std::string_view value);
+  // Tells `then` whether all writes so far are on disk. If not, they are refused as kDiskFailed.
+  void when_saved(GroupCommit::Waiter then) { replica_->when_saved(std::move(then)); }
+
   // `on_ready` is called at the end of a flush, when the watch turns ready. It should only take
   // note. A new watch may be ready already.
   Outcome<std::unique_ptr<Watch>> watch(const Caller& caller, WatchRequest request,
@@ -132,6 +149,7 @@ class Store {
 
   Verdict admit(const Caller& caller, const Right& right);
   Verdict admit(const Caller& caller, const Request& request, bool writes, bool waits);
+  bool is_allowed_put(const Caller& caller, std::string_view key);
   // T is Response or Outline.
   template <typename T>
   Effort run(const Caller& caller, const Request& request, Then<T> then, Order order,

@@ -179,6 +179,11 @@ Verdict check_request(const Request& request, const Limits& limits) {
   return {};
 }
 
+[[gnu::flatten]] bool is_well_formed_put(std::string_view key, std::string_view value,
+                                         const Limits& limits) {
+  return check_key(key) && key.size() + value.size() <= limits.max_request_bytes;
+}
+
 bool may_write(const Request& request) {
   if (const auto* txn = std::get_if<TxnRequest>(&request.op)) {
     return std::ranges::any_of(txn->success, may_write) ||

@@ -3,6 +3,7 @@
 // What can be said of a request without looking at the store.
 
 #include <cstddef>
+#include <string_view>
 
 #include "kv/api/limits.h"
 #include "kv/api/refusal.h"
@@ -12,6 +13,12 @@ namespace skerry::kv {
 
 // Looks at both branches of a transaction.
 Verdict check_request(const Request& request, const Limits& limits);
+
+// Whether it would pass a put of just these.
+bool is_well_formed_put(std::string_view key, std::string_view value, const Limits& limits);
+inline bool is_plain(const PutRequest& put) {
+  return put.lease == 0 && !put.want_previous && !put.keep_value && !put.keep_lease;
+}
 
 // Whether any branch of the request writes.
 bool may_write(const Request& request);

@@ -20,6 +20,7 @@ std::string_view GroupCommit::begin_flush() {
   check(can_flush(), "one record is written at a time");
   flushing_ = true;
   promised_ = false;
+  plain_puts_ = 0;
   std::swap(gathering_, in_flight_);
   return in_flight_.entries.view();
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <functional>
 #include <string_view>
@@ -23,7 +24,9 @@ class GroupCommit {
   void promise() { promised_ = true; }
   bool has_unsaved() const { return promised_ || gathered_bytes() > 0; }
   bool is_settled() const { return !flushing_ && !has_unsaved(); }
-  std::size_t waiting() const { return gathering_.waiters.size(); }
+  // Plain puts may share a waiter, or have one each.
+  std::size_t waiting() const { return std::max(gathering_.waiters.size(), plain_puts_); }
+  void count_plain_put() { ++plain_puts_; }
   // Calls `waiter` at once if nothing is outstanding. Waiters are called in order.
   void wait(Waiter waiter);
 
@@ -44,6 +47,7 @@ class GroupCommit {
 
   Group gathering_;
   Group in_flight_;
+  std::size_t plain_puts_ = 0;  // In the gathering group.
   bool promised_ = false;
   bool flushing_ = false;
   bool failed_ = false;

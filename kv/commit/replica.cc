@@ -389,6 +389,19 @@ Verdict Replica::check_writable(Room room, const Caller* caller) const {
   return {};
 }
 
+[[gnu::flatten]] bool Replica::try_put(const Caller& caller, std::string_view key,
+                                       std::string_view value) {
+  if (merger_ || is_flush_withheld_ || !check_writable(Room::kNeeded, &caller) ||
+      !has_room(key.size() + value.size()) || settings_.types.for_key(key) != nullptr ||
+      (revisions().has_seen_parts() && document_.get(parts_prefix(key))) ||
+      !model_->try_put(key, value)) {
+    return false;
+  }
+  group_commit_.count_plain_put();
+  hold(caller);
+  return true;
+}
+
 void Replica::withhold_flush(bool withheld) {
   is_flush_withheld_ = withheld;
   if (!withheld) {

@@ -115,13 +115,16 @@ class Replica final : private crdt::Observer {
   bool needs_plan() const;
   // Whether a put of this size fits. If so it counts as written, even while a model batches it.
   Verdict take_room(std::size_t bytes) {
-    const std::uint64_t used = written_bytes_ + batched_bytes_;
-    if (used > plan_.put_bytes || used + bytes > plan_.largest_put_bytes) [[unlikely]] {
+    if (!has_room(bytes)) [[unlikely]] {
       ++counts_.refused_writes;
       return Refusal::kNoSpace;
     }
     batched_bytes_ += bytes;
     return {};
+  }
+  bool has_room(std::size_t bytes) const {
+    const std::uint64_t used = written_bytes_ + batched_bytes_;
+    return used <= plan_.put_bytes && used + bytes <= plan_.largest_put_bytes;
   }
   bool full() const { return plan_.alarm != Alarm::kNone; }
   // The disk has no room for the record under way, or is taking very long over it.
@@ -185,6 +188,10 @@ class Replica final : private crdt::Observer {
       then(reply);
     });
   }
+
+  // What Store::try_put() does once the caller and the sizes are known to be fine.
+  bool try_put(const Caller& caller, std::string_view key, std::string_view value);
+  void when_saved(GroupCommit::Waiter then) { group_commit_.wait(std::move(then)); }
 
   // For a write in many steps that must be one record. Nothing reaches the disk meanwhile.
   void withhold_flush(bool withheld);

@@ -13,12 +13,19 @@ bool may_be_void(const crdt::Slot& slot) {
 
 }  // namespace
 
-// Every change passes here, so the index's small steps are inlined.
-[[gnu::flatten]] void Dismerge::record(Effects effects, Source source) {
-  if (source == Source::kState) [[unlikely]] {
+void Dismerge::record(Effects effects, Source source) {
+  if (std::exchange(is_plain_put_, false)) {
+    set_member(void_, document_->registers(), effects.front().key, false);
+    revisions_.push_plain_put(effects.front().key, effects.front().op);
+  } else if (source == Source::kState) {
     record_state(effects);
-    return;
+  } else {
+    record_change(effects, source);
   }
+}
+
+// Most changes pass here, so the index's small steps are inlined.
+[[gnu::flatten]] void Dismerge::record_change(Effects effects, Source source) {
   const auto next = static_cast<std::uint64_t>(revision() + 1);
   const crdt::Graph& graph = document_->graph();
   const crdt::Position since =
@@ -138,17 +145,33 @@ const Event* Dismerge::creation_of(const Event& event) const {
 
 void Dismerge::put(crdt::Transaction& writes, const Put& put) {
   if (put.content != nullptr) {
-    scratch_.clear();
-    reader().names().write(put.key, scratch_);
-    const std::size_t name_bytes = scratch_.size();
-    put.content->write(scratch_);
-    writes.put(scratch_.view().substr(0, name_bytes), scratch_.view().substr(name_bytes));
+    const auto [name, content] = spell(put.key, *put.content);
+    writes.put(name, content);
   }
   if (readable_) {
     KeyValue kv = successor(put.key, put.lease);
     kv.value = put.value();
     written_.insert_or_assign(std::string(put.key), Written{std::move(kv)});
   }
+}
+
+[[gnu::flatten]] bool Dismerge::try_put(std::string_view key, std::string_view value) {
+  const auto [name, content] = spell(key, {.value = value});
+  if (!document_->takes_lone_put(name, content)) {
+    return false;
+  }
+  is_plain_put_ = true;
+  document_->commit_lone_put(name, content);
+  return true;
+}
+
+std::pair<std::string_view, std::string_view> Dismerge::spell(std::string_view key,
+                                                              const Content& content) {
+  scratch_.clear();
+  reader().names().write(key, scratch_);
+  const std::size_t name_bytes = scratch_.size();
+  content.write(scratch_);
+  return {scratch_.view().substr(0, name_bytes), scratch_.view().substr(name_bytes)};
 }
 
 void Dismerge::erase(crdt::Transaction& writes, std::string_view key, bool /*by_store*/) {

@@ -3,6 +3,8 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <string_view>
+#include <utility>
 #include <vector>
 
 #include "kv/models/merged_events.h"
@@ -53,6 +55,7 @@ class Dismerge final : public Model, private MergesAhead {
   }
   Verdict commit(crdt::Transaction& writes, bool keys_only) override;
   void end_edit() override;
+  bool try_put(std::string_view key, std::string_view value) override;
 
   View view() const override {
     return {revisions_, revisions_.latest(), readable_ ? &written_ : nullptr};
@@ -81,6 +84,9 @@ class Dismerge final : public Model, private MergesAhead {
     Balance events;
   };
 
+  // The name and the value of the key's register, until the next call.
+  std::pair<std::string_view, std::string_view> spell(std::string_view key, const Content& content);
+  void record_change(Effects effects, Source source);
   std::optional<crdt::KeyId> key_altered_by(const crdt::Observer::Effect& effect);
   std::optional<KeyReader::Winner> winner_of(crdt::KeyId key) const;
   std::optional<KeyReader::Winner> follow_winner(crdt::KeyId key);
@@ -100,6 +106,7 @@ class Dismerge final : public Model, private MergesAhead {
   std::unique_ptr<Ahead> ahead_;
   std::optional<LargeMerge> large_merge_;  // The last.
   crdt::KeyTree void_;                     // The keys that have puts, all of them void.
+  bool is_plain_put_ = false;              // The change that is being made is try_put()'s.
   bool readable_ = false;
   Overlay written_;  // By the open edit, if it is readable.
   ByteWriter scratch_;

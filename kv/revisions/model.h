@@ -100,6 +100,9 @@ class Model {
   // Takes back what has not been committed.
   virtual void end_edit() = 0;
 
+  // A whole edit that puts plain bytes, and is a change at once. False if that cannot be.
+  virtual bool try_put(std::string_view /*key*/, std::string_view /*value*/) { return false; }
+
   // The state in memory, which is what the next write builds on.
 
   virtual View view() const = 0;

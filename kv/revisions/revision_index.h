@@ -105,6 +105,8 @@ class RevisionIndex {
   // A part that comes right after another of its key says nothing new, and may be left out.
   std::optional<crdt::KeyId> note_write(crdt::KeyId written);
   void push(Event event);
+  // The event, at the next revision, of a put that has left plain bytes with no lease.
+  void push_plain_put(crdt::KeyId key, crdt::OpIndex op);
   // The same for a run of them. Their cache misses overlap, which halves the time.
   void push_all(std::span<const Event> events);
   // Gets the memory for so many more, ahead of time.

@@ -70,6 +70,26 @@ void RevisionIndex::push(Event event) {
   advance(event.at());
 }
 
+// It is made in place: copying it through push() took a tenth of a put in a batch.
+[[gnu::flatten]] void RevisionIndex::push_plain_put(crdt::KeyId key, crdt::OpIndex op) {
+  const std::size_t last = newest(key);
+  const Event* const previous = event_or_cut(key, last);
+  const bool existed = previous != nullptr && !previous->is_delete();
+  const auto revision = static_cast<std::uint64_t>(latest_ + 1);
+  texts_.outdate(key);
+  Event& event = events_.add();
+  event.key = key;
+  link(event, size() - 1, last);
+  event.revision.set(revision);
+  event.create_revision.set(existed ? std::uint64_t{previous->create_revision} : revision);
+  event.version.set(existed ? previous->version + 1 : 1);
+  event.op.set(op);
+  event.op_has_value = true;
+  event.leased = event.superseded = false;
+  newest_.ensure(key) = size();
+  advance(latest_ + 1);
+}
+
 [[gnu::flatten]] void RevisionIndex::push_all(std::span<const Event> events) {
   descents_.clear();
   for (const Event& event : events) {

@@ -113,10 +113,36 @@ class RequestReader {
   CallVerdict verdict_;
 };
 
+bool try_plain_put(kv::Store& /*store*/, const Message& /*in*/, CallPtr& /*call*/) { return false; }
+
+// Takes the call if it returns true.
+bool try_plain_put(kv::Store& store, const pb::PutRequest& in, CallPtr& call) {
+  if (in.lease() != 0 || in.prev_kv() || in.ignore_value() || in.ignore_lease()) {
+    return false;
+  }
+  const kv::Store::PlainPut put = store.try_put(call->caller(), in.key(), in.value());
+  if (!put) {
+    return false;
+  }
+  store.when_saved([&store, call = std::move(call), revision = put.revision](bool durable) {
+    if (!durable) {
+      call->finish(status_of(kv::Refusal::kDiskFailed));
+      return;
+    }
+    thread_local pb::PutResponse out;  // So that its header is allocated once.
+    write_header(store.identity(), revision, *out.mutable_header());
+    call->reply(out);
+  });
+  return true;
+}
+
 template <typename Request, typename Response>
 void add(kv::Store& store, Methods& methods, const std::string& name, const std::string& route) {
   methods.add_unary<Request>(
       "/etcdserverpb.KV/" + name, route, [&store](const Request& in, CallPtr call) {
+        if (try_plain_put(store, in, call)) {
+          return;
+        }
         RequestReader reader(store.limits());
         const kv::Request request = reader.read(in);
         if (!reader.verdict()) {

@@ -138,10 +138,24 @@ class KeysClient final : public Client {
     const kv::Request request{kv::TxnRequest{{}, make_up(store, write), {}}};
     const std::size_t number = oracle_.record(store, std::move(write));
     known_[&site].made.push_back(number);
-    store.execute(root(), request,
-                  [this, &site, number, sent = world_->network.now()](const kv::Reply& reply) {
-                    on_reply(site, number, sent, reply);
-                  });
+    const auto then = [this, &site, number, sent = world_->network.now()](const kv::Reply& reply) {
+      on_reply(site, number, sent, reply);
+    };
+    if (!try_plain_put(store, std::get<kv::TxnRequest>(request.op).success, then)) {
+      store.execute(root(), request, then);
+    }
+  }
+
+  static bool try_plain_put(kv::Store& store, const std::vector<kv::Request>& steps,
+                            const kv::Then<kv::Response>& then) {
+    const auto* const put = steps.size() == 1 ? std::get_if<kv::PutRequest>(&steps[0].op) : nullptr;
+    if (put == nullptr || !store.try_put(root(), put->key, put->value)) {
+      return false;
+    }
+    store.when_saved([then](bool durable) {
+      then({{}, durable ? kv::Outcome<kv::Response>() : kv::Refusal::kDiskFailed});
+    });
+    return true;
   }
 
   void on_reply(Site& site, std::size_t write, net::Instant sent, const kv::Reply& reply) {
