@@ -180,6 +180,8 @@ Format ReplicationInterface::needed_format() const { return format_in(replica_->
 
 bool ReplicationInterface::can_merge() const { return replica_->can_merge(); }
 
+bool ReplicationInterface::has_waiting_clients() const { return !waits_->empty(); }
+
 bool ReplicationInterface::is_merging() const { return replica_->is_merging(); }
 
 std::vector<Member> ReplicationInterface::members() const { return members_->all(); }

@@ -102,6 +102,8 @@ class ReplicationInterface {
   // It is taking a large state, and no message may be passed to a session until the next flush
   // after.
   bool is_merging() const;
+  // Some wait for copies, or for heads.
+  bool has_waiting_clients() const;
 
   // In order of id.
   std::vector<Member> members() const;

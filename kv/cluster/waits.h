@@ -35,6 +35,8 @@ class Waits : Service {
   // Until this node has met its cluster, or for less long than etcdctl waits for an answer.
   void for_meeting(const Caller& caller, std::function<void(const Verdict&)> then);
 
+  bool empty() const { return waits_.empty(); }
+
   // Call when time has passed, the store has flushed or a peer has reported.
   void review();
 

@@ -180,7 +180,13 @@ void Link::pump() {
     return;
   }
   // One message now. When it has gone, on_drained() brings us back for the next.
-  if (std::optional<crdt::SyncMessage> message = session_->poll()) {
+  const Instant now = loop_->now();
+  if (!pushes_.allows(now) && !store_->has_waiting_clients()) {
+    if (pushes_.begin_wait()) {
+      pump_->after(pushes_.next() - now);
+    }
+  } else if (std::optional<crdt::SyncMessage> message = session_->poll()) {
+    pushes_.note(now, message->pack.size());
     send(std::move(*message));
   }
   if (std::optional<kv::News> news = session_->poll_news()) {

@@ -12,6 +12,7 @@
 #include "net/io/loop.h"
 #include "net/peer/peer_clock.h"
 #include "net/peer/peer_message.h"
+#include "net/peer/push_pace.h"
 
 namespace skerry::net {
 
@@ -92,6 +93,7 @@ class Link final : private Connection::Handler {
   std::string peer_name_;
   kv::Format peer_format_ = kv::Format::kFirst;
   PeerClock clock_{*loop_};
+  PushPace pushes_;
   Instant heard_;
   Instant spoke_;
   Duration longest_silence_{};  // That this end may keep.
