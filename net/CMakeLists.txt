@@ -1,8 +1,8 @@
 # What clients need too.
 skerry_library(skerry_transport
   capnp/frames.cc capnp/stream.cc io/address.cc io/asio_dialer.cc io/asio_loop.cc
-  io/asio_socket.cc io/printable.cc tls/cipher_suites.cc tls/pem_files.cc tls/tls.cc
-  tls/tls_connection.cc)
+  io/asio_socket.cc io/printable.cc io/stand_in.cc tls/cipher_suites.cc tls/pem_files.cc
+  tls/tls.cc tls/tls_connection.cc)
 target_link_libraries(skerry_transport
   PUBLIC skerry_crdt PkgConfig::capnp spdlog::spdlog Threads::Threads
   PRIVATE OpenSSL::SSL)

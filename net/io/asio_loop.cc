@@ -1,5 +1,6 @@
 #include <sys/socket.h>
 
+#include <atomic>
 #include <boost/asio/basic_socket_acceptor.hpp>
 #include <boost/asio/executor_work_guard.hpp>
 #include <boost/asio/ip/tcp.hpp>
@@ -14,6 +15,7 @@
 
 #include "net/io/asio_socket.h"
 #include "net/io/loop.h"
+#include "net/io/quick_worker.h"
 
 namespace skerry::net {
 namespace {
@@ -158,17 +160,27 @@ class AsioListener final : public Listener {
   std::shared_ptr<bool> alive_ = std::make_shared<bool>();
 };
 
-class AsioLoop final : public Loop {
+class AsioLoop final : public Loop, private StandIn::Host {
  public:
   explicit AsioLoop(ListenOptions options) : listen_options_(options) {}
 
   void run() override {
     const auto keep_running = asio::make_work_guard(context_);
-    context_.run();
+    do {
+      context_.run();
+      resume();
+      if (stand_in_) {
+        stand_in_->work();
+      }
+    } while (!is_stopped_.exchange(false));
     context_.restart();
   }
 
-  void stop() override { context_.stop(); }
+  void stop() override {
+    is_stopped_ = true;
+    context_.stop();
+  }
+
   void post(std::function<void()> job) override { asio::post(context_, std::move(job)); }
   Instant now() const override { return std::chrono::steady_clock::now(); }
   kv::WallTime wall_time() const override { return kv::system_time(); }
@@ -178,6 +190,17 @@ class AsioLoop final : public Loop {
   }
 
   std::unique_ptr<Worker> worker() override { return std::make_unique<AsioWorker>(); }
+
+  std::unique_ptr<Worker> quick_worker() override {
+    if (!stand_in_) {
+      stand_in_.emplace(static_cast<Host&>(*this));
+    }
+    return std::make_unique<QuickWorker>(*stand_in_, worker());
+  }
+
+  void on_other_thread(std::function<std::shared_ptr<void>()> enter) override {
+    enter_ = std::move(enter);
+  }
 
   Result<std::unique_ptr<Listener>> listen(const Address& address, Acceptor accept) override {
     auto listener = std::make_unique<AsioListener>(context_, std::move(accept));
@@ -207,10 +230,27 @@ class AsioLoop final : public Loop {
   }
 
  private:
+  void stand_in() override {
+    const std::shared_ptr<void> entered = enter_ ? enter_() : nullptr;
+    context_.run();
+  }
+
+  void interrupt() override { context_.stop(); }
+
+  void resume() override {
+    context_.restart();
+    if (is_stopped_) {
+      context_.stop();
+    }
+  }
+
   ListenOptions listen_options_;
   asio::io_context context_{1};
   Dialer dialer_{context_};
   std::optional<asio::signal_set> signals_;
+  std::atomic<bool> is_stopped_ = false;
+  std::function<std::shared_ptr<void>()> enter_;
+  std::optional<StandIn> stand_in_;
 };
 
 }  // namespace

@@ -12,7 +12,9 @@ namespace skerry::net {
 // drops the reports.
 class BackgroundThread {
  public:
-  explicit BackgroundThread(Loop& loop) : loop_(&loop), worker_(loop.worker()) {}
+  explicit BackgroundThread(Loop& loop) : BackgroundThread(loop, loop.worker()) {}
+  BackgroundThread(Loop& loop, std::unique_ptr<Worker> worker)
+      : loop_(&loop), worker_(std::move(worker)) {}
 
   void run(std::function<void()> work) { worker_->run(std::move(work)); }
 

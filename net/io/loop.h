@@ -123,6 +123,11 @@ class Loop {
   virtual kv::WallTime wall_time() const = 0;
   virtual std::unique_ptr<Task> task(std::function<void()> run) = 0;
   virtual std::unique_ptr<Worker> worker() = 0;
+  // One for jobs that are mostly over in microseconds, which may run them between the loop's own.
+  // Should one of those block, "the loop's own thread" is another until it is over.
+  virtual std::unique_ptr<Worker> quick_worker() { return worker(); }
+  // That other thread calls `enter` first, and keeps the result for as long as it runs the loop.
+  virtual void on_other_thread(std::function<std::shared_ptr<void>()> /*enter*/) {}
   virtual Result<std::unique_ptr<Listener>> listen(const Address& address, Acceptor accept) = 0;
   // The connection can be written to at once. If the dial fails, it closes.
   virtual std::unique_ptr<Connection> dial(const Address& address) = 0;

@@ -20,7 +20,7 @@ DiskWriter::DiskWriter(Loop& loop, kv::StorageInterface& store, persist::Persist
       wrote_(loop.now()),
       not_before_(loop.now()),
       checkpointer_(loop),
-      writer_(loop) {
+      writer_(loop, loop.quick_worker()) {
   persister.keep_reserve(options_.reserve_bytes);
   review_space();
 }
