@@ -112,7 +112,8 @@ class LogFile final : public RecordFile {
   // After a failed sync the kernel may have dropped the dirty pages, and a second sync would
   // report success for data that is gone. So the first failure is final.
   Status append(std::string_view record, bool sync) override {
-    constexpr std::size_t kCopiedBytes = std::size_t{1} << 20;
+    // To copy more beside its header costs more than a second write.
+    constexpr std::size_t kCopiedBytes = std::size_t{16} << 10;
     if (!health_) {
       return health_;
     }
