@@ -1,6 +1,7 @@
 
 #include <nghttp2/nghttp2.h>
 
+#include <algorithm>
 #include <array>
 #include <boost/unordered/unordered_flat_map.hpp>
 #include <cstddef>
@@ -20,6 +21,7 @@ namespace {
 
 // Ending a watch or timing out a call is a reset, so nghttp2's own 33 would cut off honest clients.
 constexpr std::uint64_t kMaxResetsPerSecond = 10'000;
+constexpr std::size_t kFrameHeadBytes = 9;
 constexpr std::size_t kSessionBytes = std::size_t{32} << 10;
 // Headers that are larger still get a reset in place of an answer.
 constexpr std::size_t kMaxRefusedHeaderBytes = 8 * kMaxHeaderBytes;
@@ -67,7 +69,6 @@ class Http2Session final : public ClientSession, private net::Connection::Handle
   // nghttp2 ends the connection for a stream too many, where RFC 9113 has that stream alone
   // refused. So the client is told the limit, and nghttp2 is not.
   void send_settings() {
-    constexpr std::size_t kFrameHeadBytes = 9;
     std::array<nghttp2_settings_entry, 2> settings{
         {{NGHTTP2_SETTINGS_MAX_CONCURRENT_STREAMS, INT32_MAX},
          {NGHTTP2_SETTINGS_INITIAL_WINDOW_SIZE, kStreamWindowBytes}}};
@@ -84,11 +85,13 @@ class Http2Session final : public ClientSession, private net::Connection::Handle
 
   // A few bytes can ask for much work, so it looks at the clock after every few requests.
   std::size_t on_data(std::string_view bytes) override {
-    constexpr std::size_t kPieceBytes = 512;
     const net::Instant until = loop_->now() + kTurn;
     std::size_t used = 0;
     while (used < bytes.size()) {
-      const std::string_view piece = bytes.substr(used, kPieceBytes);
+      const std::string_view piece = next_piece(bytes.substr(used));
+      if (piece.empty()) {
+        break;
+      }
       const ssize_t result = nghttp2_session_mem_recv(
           channel_.session, reinterpret_cast<const std::uint8_t*>(piece.data()), piece.size());
       if (result < 0) {
@@ -104,6 +107,21 @@ class Http2Session final : public ClientSession, private net::Connection::Handle
     }
     channel_.flush->soon();
     return used;
+  }
+
+  // A few frames, or as much of them as has come. It does not end within a frame that is all there,
+  // since a request that comes in parts must be copied.
+  std::string_view next_piece(std::string_view bytes) {
+    constexpr std::size_t kLeastBytes = 512;
+    std::size_t end = frame_left_;
+    while (end < kLeastBytes && end + kFrameHeadBytes <= bytes.size()) {
+      const auto byte = [&](std::size_t at) -> std::size_t {
+        return static_cast<std::uint8_t>(bytes[end + at]);
+      };
+      end += kFrameHeadBytes + (byte(0) << 16 | byte(1) << 8 | byte(2));
+    }
+    frame_left_ = end - std::min(end, bytes.size());
+    return bytes.substr(0, end);
   }
 
   void read_on() {
@@ -244,8 +262,9 @@ class Http2Session final : public ClientSession, private net::Connection::Handle
   // A call can finish while its client is still sending. The reset then frees the stream. Only
   // gRPC gets one, since curl drops a response that a reset follows.
   static int on_frame_sent(nghttp2_session* session, const nghttp2_frame* frame, void* user_data) {
-    if (ends_stream(frame) && self(user_data).is_grpc(frame->hd.stream_id) &&
-        nghttp2_session_get_stream_remote_close(session, frame->hd.stream_id) == 0) {
+    if (ends_stream(frame) &&
+        nghttp2_session_get_stream_remote_close(session, frame->hd.stream_id) == 0 &&
+        self(user_data).is_grpc(frame->hd.stream_id)) {
       nghttp2_submit_rst_stream(session, NGHTTP2_FLAG_NONE, frame->hd.stream_id, NGHTTP2_NO_ERROR);
     }
     return 0;
@@ -299,6 +318,7 @@ class Http2Session final : public ClientSession, private net::Connection::Handle
   std::unique_ptr<net::Task> read_on_;
   boost::unordered_flat_map<std::int32_t, std::unique_ptr<Http2Stream>> streams_;
   Request request_;
+  std::size_t frame_left_ = NGHTTP2_CLIENT_MAGIC_LEN;  // Of the preface, at first.
   std::size_t header_bytes_ = 0;
   bool congested_ = false;
 };
