@@ -58,6 +58,8 @@ class Node {
   Link::Traffic traffic() const { return replicator_ ? replicator_->traffic() : Link::Traffic(); }
   std::vector<Address> peer_addresses() const { return addresses_of(listeners_); }
 
+  // How many Cap'n Proto calls have been served without the RPC library.
+  std::uint64_t direct_calls = 0;
   // Told how long each flush took.
   std::function<void(std::chrono::nanoseconds)> on_flush_timed = [](auto) {};
 

@@ -21,6 +21,15 @@ int main(int argc, char** argv) {
     return fail(written.error());
   }
 
+  // Many calls can be in flight, and take effect in order.
+  auto first = client->send({skerry::kv::PutRequest{"tide", "low"}});
+  auto second = client->send({skerry::kv::PutRequest{"tide", "high"}});
+  for (const auto& answer : {first.get(), second.get()}) {
+    if (!answer) {
+      return fail(answer.error());
+    }
+  }
+
   const skerry::kv::WatchRequest since{.range = skerry::kv::KeyRange::prefixed("sites/"),
                                        .from = before->heads};
   const auto watched = client->watch(since, [](const skerry::Client::Events& batch) {

@@ -3,6 +3,8 @@
 #include <capnp/list.h>
 #include <kj/debug.h>
 
+#include <algorithm>
+#include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -31,7 +33,9 @@ void write_list(const Items& items, ListBuilder out, const Write& write) {
 
 template <typename ListReader, typename Read>
 auto read_list(ListReader in, const Read& read) {
+  constexpr std::size_t kMostReserved = 1024;  // Items of no size cost their sender nothing.
   std::vector<decltype(read(in[0]))> items;
+  items.reserve(std::min<std::size_t>(in.size(), kMostReserved));
   for (const auto item : in) {
     items.push_back(read(item));
   }

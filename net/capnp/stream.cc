@@ -3,6 +3,7 @@
 #include <capnp/rpc.capnp.h>
 #include <kj/debug.h>
 
+#include <optional>
 #include <utility>
 
 namespace skerry::net {
@@ -13,7 +14,15 @@ constexpr std::size_t kSpareWords = 16384;
 
 }  // namespace
 
-PromiseLoop::PromiseLoop(Loop& loop) : loop_(&loop), turn_(loop.task([this] { take_turn(); })) {}
+PromiseLoop::PromiseLoop(Loop& loop) : loop_(&loop), turn_(loop.task([this] { take_turn(); })) {
+  loop.on_other_thread([this] { return std::make_shared<kj::WaitScope>(events_); });
+}
+
+// A connection that has been dropped needs some turns to end.
+PromiseLoop::~PromiseLoop() {
+  run_until_idle();
+  loop_->on_other_thread(nullptr);
+}
 
 // Bounded, so that sockets and timers get their turn. Simulated time stands still, hence the count.
 void PromiseLoop::take_turn() {
@@ -45,7 +54,8 @@ CapnpStream::CapnpStream(std::unique_ptr<Connection> connection, std::size_t max
       max_message_bytes_(max_message_bytes),
       on_closed_(std::move(on_closed)),
       serving_(std::move(serving)),
-      charge_(serving_.account) {
+      charge_(serving_.account),
+      read_on_(serving_.shortcut ? serving_.loop->task([this] { wake_reader(); }) : nullptr) {
   connection_->start(*this);
 }
 
@@ -61,8 +71,10 @@ std::size_t CapnpStream::on_data(std::string_view bytes) {
   }
   if (whole > 0 || oversized_) {
     frames_.append(bytes.substr(0, whole));
-    connection_->pause();
     wake_reader();
+    if (!frames_.empty() || oversized_) {
+      connection_->pause();
+    }
   }
   return whole;
 }
@@ -75,9 +87,63 @@ bool CapnpStream::can_read() const {
 }
 
 void CapnpStream::wake_reader() {
-  if (reader_.get() != nullptr && can_read()) {
+  if (reader_.get() != nullptr && take_shortcuts()) {
     std::exchange(reader_, {})->fulfill();
   }
+}
+
+// Returns whether the RPC system has something to read. The shortcut gets a millisecond or so at a
+// time.
+bool CapnpStream::take_shortcuts() {
+  constexpr unsigned kLittleBetweenLooks = 64;
+  if (!serving_.shortcut || !connection_) {
+    return can_read();
+  }
+  std::optional<Instant> until;
+  bool is_late = false;
+  for (unsigned little = 0; !is_late && !is_offered_ && taken_ < frames_.size() && can_read();) {
+    const std::string_view frame = next_frame();
+    const Shortcut::Took took = serving_.shortcut->offer(
+        {reinterpret_cast<const capnp::word*>(frame.data()), frame.size() / sizeof(capnp::word)},
+        options_for(frame));
+    is_offered_ = took == Shortcut::Took::kNothing;
+    taken_ += is_offered_ ? 0 : frame.size();
+    if (took == Shortcut::Took::kUnknownTime || ++little % kLittleBetweenLooks == 0) {
+      const Instant now = serving_.loop->now();
+      until = until.value_or(now + Duration(1));
+      is_late = now >= *until;
+    }
+  }
+  serving_.shortcut->rest();
+  drop_taken_frames();
+  if (frames_.empty() && !oversized_) {
+    connection_->resume();
+  } else if (is_late && !is_offered_) {
+    read_on_->soon();
+    return false;
+  }
+  return can_read();
+}
+
+std::string_view CapnpStream::next_frame() const {
+  const std::string_view rest = std::string_view(frames_).substr(taken_);
+  return rest.substr(0, frame_bytes(rest));
+}
+
+void CapnpStream::drop_taken_frames() {
+  if (taken_ == frames_.size()) {
+    if (frames_.size() > kMaxUnsentReplyBytes / 16) {
+      std::string().swap(frames_);
+    }
+    frames_.clear();
+    taken_ = 0;
+  }
+  charge_.set(frames_.size() + kQuestionBytes * open_questions_);
+}
+
+// Each part is read about once, so a message that takes much more points into itself.
+capnp::ReaderOptions CapnpStream::options_for(std::string_view frame) const {
+  return {frame.size() / 2 + kSpareWords, options_.nestingLimit};
 }
 
 void CapnpStream::on_drained() {
@@ -88,11 +154,9 @@ void CapnpStream::on_drained() {
 }
 
 void CapnpStream::count_question(capnp::MessageReader& message) {
-  constexpr std::size_t kQuestionBytes = 256;
   const capnp::rpc::Message::Reader root = message.getRoot<capnp::rpc::Message>();
   open_questions_ += root.isCall() || root.isBootstrap() ? 1U : 0U;
   open_questions_ -= root.isFinish() && open_questions_ > 0 ? 1U : 0U;
-  charge_.set(frames_.size() + kQuestionBytes * open_questions_);
   serving_.account->greeted = true;
 }
 
@@ -104,7 +168,8 @@ kj::Promise<kj::Maybe<capnp::MessageReaderAndFds>> CapnpStream::tryReadMessage(
   if (!connection_) {
     return kj::Maybe<capnp::MessageReaderAndFds>();
   }
-  if (!can_read()) {
+  options_ = options;
+  if (!take_shortcuts()) {
     if (frames_.empty()) {
       connection_->resume();
     }
@@ -115,22 +180,14 @@ kj::Promise<kj::Maybe<capnp::MessageReaderAndFds>> CapnpStream::tryReadMessage(
   if (taken_ == frames_.size()) {
     return KJ_EXCEPTION(FAILED, "the message is too large", max_message_bytes_);
   }
-  const std::string_view rest = std::string_view(frames_).substr(taken_);
-  const std::string_view frame = rest.substr(0, frame_bytes(rest));
+  const std::string_view frame = next_frame();
   taken_ += frame.size();
-  // Each part is read about once, so a message that takes much more points into itself.
-  options.traversalLimitInWords = frame.size() / 2 + kSpareWords;
-  kj::Own<capnp::MessageReader> message = read_frame(frame, options, serving_.account);
-  if (taken_ == frames_.size()) {
-    if (frames_.size() > kMaxUnsentReplyBytes / 16) {
-      std::string().swap(frames_);
-    }
-    frames_.clear();
-    taken_ = 0;
-  }
+  is_offered_ = false;
+  kj::Own<capnp::MessageReader> message = read_frame(frame, options_for(frame), serving_.account);
   if (serving_.account) {
     count_question(*message);
   }
+  drop_taken_frames();
   return kj::Maybe<capnp::MessageReaderAndFds>(
       capnp::MessageReaderAndFds{kj::mv(message), nullptr});
 }

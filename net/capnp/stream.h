@@ -7,6 +7,7 @@
 #include <kj/async.h>
 
 #include <cstddef>
+#include <cstdint>
 #include <functional>
 #include <memory>
 #include <string>
@@ -20,8 +21,8 @@ namespace skerry::net {
 class PromiseLoop final : private kj::EventPort {
  public:
   explicit PromiseLoop(Loop& loop);
-  // A connection that has been dropped needs some turns to end.
-  ~PromiseLoop() { run_until_idle(); }
+  // Not from within the loop, if that has a quick worker.
+  ~PromiseLoop();
 
   void run_until_idle() { events_.run(); }
 
@@ -41,6 +42,9 @@ class PromiseLoop final : private kj::EventPort {
 // A server's stops reading while the other end is not taking its replies.
 class CapnpStream final : public capnp::MessageStream, private Connection::Handler {
  public:
+  // What a question costs a server until the client has finished it.
+  static constexpr std::size_t kQuestionBytes = 256;
+
   // What a server's messages go through, on their way to the connection.
   class Writer {
    public:
@@ -50,9 +54,23 @@ class CapnpStream final : public capnp::MessageStream, private Connection::Handl
     virtual std::size_t queued_bytes() const = 0;
     virtual void on_drained() = 0;
   };
-  // Both are null at a client.
+  // Takes some of a server's messages, so that the RPC system never sees them.
+  class Shortcut {
+   public:
+    enum class Took : std::uint8_t { kNothing, kLittleTime, kUnknownTime };
+
+    virtual ~Shortcut() = default;
+    // Each message is offered once, in order, and only while the RPC system waits for its next.
+    virtual Took offer(kj::ArrayPtr<const capnp::word> frame, capnp::ReaderOptions options) = 0;
+    // No more is offered for now.
+    virtual void rest() = 0;
+  };
+
+  // All are null at a client.
   struct Serving {
+    Loop* loop = nullptr;
     std::shared_ptr<Writer> writer;
+    std::shared_ptr<Shortcut> shortcut;
     std::shared_ptr<MemoryAccount> account;
   };
 
@@ -81,6 +99,10 @@ class CapnpStream final : public capnp::MessageStream, private Connection::Handl
   void on_closed(const std::string& reason) override;
   void wake_reader();
   bool can_read() const;
+  bool take_shortcuts();
+  std::string_view next_frame() const;
+  void drop_taken_frames();
+  capnp::ReaderOptions options_for(std::string_view frame) const;
   void count_question(capnp::MessageReader& message);
 
   std::unique_ptr<Connection> connection_;  // Null once disconnected.
@@ -91,7 +113,10 @@ class CapnpStream final : public capnp::MessageStream, private Connection::Handl
   std::size_t open_questions_ = 0;  // The RPC system keeps each until the client finishes it.
   std::string frames_;  // Whole messages, of which those before `taken_` have been read.
   std::size_t taken_ = 0;
-  bool oversized_ = false;  // The message after those is too large.
+  bool oversized_ = false;   // The message after those is too large.
+  bool is_offered_ = false;  // The next message has been, and is for the RPC system.
+  std::unique_ptr<Task> read_on_;
+  capnp::ReaderOptions options_;
   kj::Own<kj::PromiseFulfiller<void>> reader_;
 };
 

@@ -39,6 +39,7 @@ Channel::Outcome<std::unique_ptr<Channel>> Channel::open(Client::Options options
 
 Channel::~Channel() {
   thread_.run([this] {
+    check_answers_.reset();
     drop("the client has ended");
     promises_->run_until_idle();
   });
@@ -96,6 +97,23 @@ Channel::Outcome<> Channel::connect_to(const net::Address& address) {
     return request.send();
   };
   return exchange<std::monostate>(catch_up, [](auto&) { return std::monostate(); });
+}
+
+void Channel::await_answers() {
+  if (!check_answers_) {
+    check_answers_ = thread_.loop().task([this] { check_answers(); });
+  }
+  last_answer_ = thread_.loop().now();
+  check_answers_->after(options_.timeout + kGrace);
+}
+
+void Channel::check_answers() {
+  const auto left = last_answer_ + options_.timeout + kGrace - thread_.loop().now();
+  if (unanswered_ > 0 && left.count() > 0) {
+    check_answers_->after(left);
+  } else if (unanswered_ > 0) {
+    drop("timed out");
+  }
 }
 
 void Channel::drop(const std::string& reason) {

@@ -4,6 +4,7 @@
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <future>
 #include <memory>
 #include <mutex>
@@ -88,6 +89,32 @@ class Channel {
     return future.get();
   }
 
+  // Does nothing if there is a connection.
+  Outcome<> connect();
+  void post(std::function<void()> job) { thread_.loop().post(std::move(job)); }
+
+  // For the channel's thread: one attempt, of which `done` is told there. The connection is dropped
+  // if none of such calls is answered within the timeout.
+  template <typename T, typename Send, typename Take, typename Done>
+  void start(const Send& send, Take take, Done done) {
+    if (unanswered_++ == 0) {
+      await_answers();
+    }
+    const auto settle = [this, done](Outcome<T> outcome) {
+      --unanswered_;
+      last_answer_ = thread_.loop().now();
+      if (!outcome && outcome.error().code == Failure::kUnauthenticated && !options_.user.empty()) {
+        ready_ = false;  // The next call logs in anew.
+      }
+      done(std::move(outcome));
+    };
+    kj::evalNow([&] {
+      KJ_REQUIRE(store_.has_value(), "not connected");
+      return send(*store_).then(
+          [this, settle, take](auto response) mutable { settle(this->unwrap<T>(response, take)); });
+    }).detach([this, settle](const kj::Exception& thrown) { settle(failure_of(thrown)); });
+  }
+
   // A place for a capability, which is for the channel's thread and is let go of there.
   template <typename Capability>
   std::shared_ptr<std::optional<Capability>> holder() {
@@ -121,7 +148,8 @@ class Channel {
     return take(response);
   }
 
-  Outcome<> connect();
+  void await_answers();
+  void check_answers();
   Outcome<> connect_to(const net::Address& address);
   void drop(const std::string& reason);
   Failure failure_of(const kj::Exception& thrown) const;
@@ -140,6 +168,9 @@ class Channel {
   std::string url_;
   std::string lost_because_;
   kv::Header seen_;
+  std::size_t unanswered_ = 0;  // Of the calls that start() has made.
+  net::Instant last_answer_;
+  std::unique_ptr<net::Task> check_answers_;
 
   net::LoopThread thread_;
 };

@@ -6,6 +6,7 @@
 
 #include "rpc/capnp/client/channel.h"
 #include "rpc/capnp/client/lease_holder.h"
+#include "rpc/capnp/client/pipeline.h"
 
 namespace skerry {
 namespace {
@@ -128,6 +129,8 @@ struct Client::Parts {
   explicit Parts(std::unique_ptr<Channel> opened) : channel(std::move(opened)) {}
 
   std::unique_ptr<Channel> channel;
+  std::shared_ptr<rpc::native::Pipeline> pipeline =
+      std::make_shared<rpc::native::Pipeline>(*channel);
   rpc::native::LeaseHolder holder{[this](kv::LeaseId id) {
     const Outcome<kv::Lease> lease = refresh(*channel, id);
     return lease || lease.error().code != Failure::kNotFound;
@@ -153,6 +156,10 @@ Client::Outcome<Client::Answer> Client::call(const kv::Request& request, std::si
     return answers.error();
   }
   return std::move(answers->front());
+}
+
+std::future<Client::Outcome<Client::Answer>> Client::send(kv::Request request, std::size_t copies) {
+  return parts_->pipeline->send(std::move(request), copies);
 }
 
 Client::Outcome<std::vector<Client::Outcome<Client::Answer>>> Client::batch(

@@ -1,4 +1,4 @@
-// A blocking client of Skerry's Cap'n Proto API. docs/examples/client.cc shows it in use.
+// A client of Skerry's Cap'n Proto API. docs/examples/client.cc shows it in use.
 //
 // It reconnects by itself, to the next endpoint if need be, and there first waits for the heads
 // that it last saw, so that it reads its own writes on any node. Reads are tried again; a write
@@ -10,6 +10,7 @@
 #include <chrono>
 #include <cstdint>
 #include <functional>
+#include <future>
 #include <memory>
 #include <optional>
 #include <stop_token>
@@ -110,6 +111,11 @@ class Client {
 
   // With `copies`, a write is answered once that many nodes have it on disk.
   Outcome<Answer> call(const kv::Request& request, std::size_t copies = 0);
+  // The same without waiting, so that many calls are in flight. Those of one thread take effect in
+  // order, among its blocking calls too. None is tried again: if the connection breaks, those in
+  // flight fail as kUnreachable, and later ones go on a new connection. It blocks only to connect,
+  // or while 1,024 calls or 8 MiB are unanswered. The future may be dropped, or outlive the client.
+  std::future<Outcome<Answer>> send(kv::Request request, std::size_t copies = 0);
   // One answer for each request, in order.
   Outcome<std::vector<Outcome<Answer>>> batch(const std::vector<kv::Request>& requests,
                                               std::size_t copies = 0);

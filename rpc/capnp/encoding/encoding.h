@@ -15,6 +15,11 @@ inline std::string string_of(capnp::Data::Reader data) { return std::string(net:
 
 void write(const kv::KeyRange& range, api::KeyRange::Builder out);
 void write(const kv::Request& request, api::Request::Builder out);
+void write(const kv::RangeRequest& request, api::RangeRequest::Builder out);
+void write(const kv::PutRequest& request, api::PutRequest::Builder out);
+void write(const kv::IncrementRequest& request, api::IncrementRequest::Builder out);
+void write(const kv::DeleteRequest& request, api::DeleteRequest::Builder out);
+void write(const kv::TxnRequest& request, api::TxnRequest::Builder out);
 void write(const kv::WatchRequest& request, api::WatchRequest::Builder out);
 kv::KeyRange read(api::KeyRange::Reader in);
 kv::Request read(api::Request::Reader in);

@@ -72,53 +72,6 @@ kv::Compare read_compare(api::Compare::Reader in) {
   too_new();
 }
 
-void write_op(const kv::RangeRequest& request, api::Request::Builder op) {
-  auto out = op.initRange();
-  write(request.range, out.initKeys());
-  out.setLimit(request.limit);
-  out.setRevision(request.revision);
-  out.setKeysOnly(request.keys_only);
-  out.setCountOnly(request.count_only);
-  out.setDescending(request.descending);
-  out.setWithHashes(request.with_hashes);
-  if (!request.at.empty()) {
-    net::write_ids(request.at, out.initAt(length_of(request.at)));
-  }
-  KJ_REQUIRE(
-      request.sort_by == kv::Field::kKey && (request.created.min | request.created.max |
-                                             request.modified.min | request.modified.max) == 0,
-      "only etcd's API sorts by other fields, or filters by revision");
-}
-
-void write_op(const kv::PutRequest& request, api::Request::Builder op) {
-  auto out = op.initPut();
-  out.setKey(data_of(request.key));
-  out.setValue(data_of(request.value));
-  out.setWantPrevious(request.want_previous);
-  out.setLease(request.lease);
-  KJ_REQUIRE(!request.keep_value && !request.keep_lease,
-             "only etcd's API keeps a value or a lease in a put");
-}
-
-void write_op(const kv::IncrementRequest& request, api::Request::Builder op) {
-  auto out = op.initIncrement();
-  out.setKey(data_of(request.key));
-  out.setBy(request.by);
-}
-
-void write_op(const kv::DeleteRequest& request, api::Request::Builder op) {
-  auto out = op.initDelete();
-  write(request.range, out.initKeys());
-  out.setWantPrevious(request.want_previous);
-}
-
-void write_op(const kv::TxnRequest& request, api::Request::Builder op) {
-  auto out = op.initTxn();
-  write_list(request.compares, out.initCompares(length_of(request.compares)), write_compare);
-  write_all(request.success, out.initSuccess(length_of(request.success)));
-  write_all(request.failure, out.initFailure(length_of(request.failure)));
-}
-
 }  // namespace
 
 void write(const kv::KeyRange& range, api::KeyRange::Builder out) {
@@ -145,8 +98,55 @@ kv::KeyRange read(api::KeyRange::Reader in) {
   too_new();
 }
 
+void write(const kv::RangeRequest& request, api::RangeRequest::Builder out) {
+  write(request.range, out.initKeys());
+  out.setLimit(request.limit);
+  out.setRevision(request.revision);
+  out.setKeysOnly(request.keys_only);
+  out.setCountOnly(request.count_only);
+  out.setDescending(request.descending);
+  out.setWithHashes(request.with_hashes);
+  if (!request.at.empty()) {
+    net::write_ids(request.at, out.initAt(length_of(request.at)));
+  }
+  KJ_REQUIRE(
+      request.sort_by == kv::Field::kKey && (request.created.min | request.created.max |
+                                             request.modified.min | request.modified.max) == 0,
+      "only etcd's API sorts by other fields, or filters by revision");
+}
+
+void write(const kv::PutRequest& request, api::PutRequest::Builder out) {
+  out.setKey(data_of(request.key));
+  out.setValue(data_of(request.value));
+  out.setWantPrevious(request.want_previous);
+  out.setLease(request.lease);
+  KJ_REQUIRE(!request.keep_value && !request.keep_lease,
+             "only etcd's API keeps a value or a lease in a put");
+}
+
+void write(const kv::IncrementRequest& request, api::IncrementRequest::Builder out) {
+  out.setKey(data_of(request.key));
+  out.setBy(request.by);
+}
+
+void write(const kv::DeleteRequest& request, api::DeleteRequest::Builder out) {
+  write(request.range, out.initKeys());
+  out.setWantPrevious(request.want_previous);
+}
+
+void write(const kv::TxnRequest& request, api::TxnRequest::Builder out) {
+  write_list(request.compares, out.initCompares(length_of(request.compares)), write_compare);
+  write_all(request.success, out.initSuccess(length_of(request.success)));
+  write_all(request.failure, out.initFailure(length_of(request.failure)));
+}
+
 void write(const kv::Request& request, api::Request::Builder out) {
-  std::visit([&](const auto& op) { write_op(op, out); }, request.op);
+  std::visit(kv::Overloaded{[&](const kv::RangeRequest& op) { write(op, out.initRange()); },
+                            [&](const kv::PutRequest& op) { write(op, out.initPut()); },
+                            [&](const kv::IncrementRequest& op) { write(op, out.initIncrement()); },
+                            [&](const kv::DeleteRequest& op) { write(op, out.initDelete()); },
+                            [&](const kv::TxnRequest& op) { write(op, out.initTxn()); }},
+             request.op);
 }
 
 kv::Request read(api::Request::Reader in) {

@@ -16,10 +16,12 @@ class CallOrder {
   CallOrder(kv::Store& store, std::shared_ptr<kv::MemoryAccount> account)
       : next_(store.turns().job(std::move(account), [this] { run_next(); })) {}
 
+  bool is_free() const { return !is_held_ && waiting_.empty(); }
+
   // Calls `go` at once, unless an earlier call has yet to take effect.
   template <typename Go>
   void run(Go go) {
-    if (!is_held_ && waiting_.empty()) [[likely]] {
+    if (is_free()) [[likely]] {
       go();
     } else if (next_) {
       waiting_.emplace_back(std::move(go));

@@ -9,6 +9,8 @@
 
 namespace skerry::rpc::native {
 
+class DirectCalls;
+
 // One client at one node: what the capabilities that it holds have in common.
 struct ClientContext {
   kv::Store& store() const { return node->store(); }
@@ -19,6 +21,7 @@ struct ClientContext {
   kv::Caller caller;
   std::shared_ptr<CallOrder> order;
   std::shared_ptr<ReplyWriter> writer;
+  std::weak_ptr<DirectCalls> direct{};
 };
 
 inline void write(const kv::Refusal& refusal, api::Error::Builder out) {

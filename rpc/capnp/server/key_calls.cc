@@ -6,11 +6,34 @@
 
 #include "kv/api/request_checks.h"
 #include "rpc/capnp/server/outline_reply.h"
+#include "rpc/capnp/server/plain_puts.h"
 
 namespace skerry::rpc::native {
 namespace {
 
 using Answer = kv::Answer<kv::Outline>;
+
+// Takes the number of compares and requests within from `left`. False if there are more. One that
+// takes no room on the wire takes hundreds of bytes once it is read, so they are counted first.
+bool take_ops(api::TxnRequest::Reader txn, std::size_t& left);
+bool take_ops(capnp::List<api::Request>::Reader requests, std::size_t& left) {
+  for (const api::Request::Reader request : requests) {
+    if (request.isTxn() && !take_ops(request.getTxn(), left)) {
+      return false;
+    }
+  }
+  return true;
+}
+bool take_ops(api::TxnRequest::Reader txn, std::size_t& left) {
+  const auto success = txn.getSuccess();
+  const auto failure = txn.getFailure();
+  const std::size_t ops = std::size_t{txn.getCompares().size()} + success.size() + failure.size();
+  if (ops > left) {
+    return false;
+  }
+  left -= ops;
+  return take_ops(success, left) && take_ops(failure, left);
+}
 
 // It runs its requests for a slice, and then goes on in the client's turns. One that is long is
 // waited for, since the size of its reply decides about the rest.
@@ -39,6 +62,7 @@ class Batch : public std::enable_shared_from_this<Batch> {
     while (next_ < requests_.size() && !awaited_ && !slice.is_spent()) {
       run(next_++, slice);
     }
+    await_plain_puts();
     if (awaited_) {
       return;
     }
@@ -65,6 +89,11 @@ class Batch : public std::enable_shared_from_this<Batch> {
                                                   "the batch's replies have come to 16 MiB"}});
       return;
     }
+    if (try_plain_put(index)) {
+      slice.spend_keys(1);
+      slice.spend_bytes(4 * kv::bytes_in(requests_[index]));
+      return;
+    }
     const kv::Store::Effort effort = store.start(
         call_->caller(), requests_[index],
         [self = shared_from_this(), index](const Answer& answer) { self->deliver(index, answer); },
@@ -74,6 +103,43 @@ class Batch : public std::enable_shared_from_this<Batch> {
     slice.spend_bytes(effort.work_bytes + 4 * kv::bytes_in(requests_[index]));
     if (effort.has_lists || effort.is_deferred) {
       awaited_ = index;
+    }
+  }
+
+  // Its reply is written at once, and is not sent before the disk has it.
+  bool try_plain_put(unsigned index) {
+    const auto* const put = std::get_if<kv::PutRequest>(&requests_[index].op);
+    const kv::Store::PlainPut taken =
+        put != nullptr && kv::is_plain(*put) && call_->is_wanted()
+            ? call_->store().try_put(call_->caller(), put->key, put->value)
+            : kv::Store::PlainPut();
+    if (taken) {
+      PlainPutReply(replies_[index]).set(taken.revision, *taken.change);
+      plain_puts_.push_back(index);
+    }
+    return bool{taken};
+  }
+
+  void await_plain_puts() {
+    if (plain_puts_.empty()) {
+      return;
+    }
+    call_->store().when_saved(
+        [self = shared_from_this(), indexes = std::exchange(plain_puts_, {})](bool durable) {
+          for (const unsigned index : indexes) {
+            self->on_plain_put_saved(index, durable);
+          }
+        });
+  }
+
+  void on_plain_put_saved(unsigned index, bool durable) {
+    if (!durable) {
+      deliver(index, {call_->store().header(), kv::Refusal::kDiskFailed});
+      return;
+    }
+    call_->client().order->end_request();
+    if (call_->is_wanted()) {
+      on_written(index, 0);
     }
   }
 
@@ -120,6 +186,7 @@ class Batch : public std::enable_shared_from_this<Batch> {
   std::vector<kv::Request> requests_;
   capnp::List<api::Reply>::Builder replies_;
   unsigned next_ = 0;
+  std::vector<unsigned> plain_puts_;  // Of this slice.
   std::optional<unsigned> awaited_;
   std::size_t left_;
   std::size_t bytes_ = 0;
@@ -169,6 +236,23 @@ void run_one(const std::shared_ptr<PendingCall>& call, const kv::Request& reques
 
 }  // namespace
 
+bool has_too_many_ops(api::TxnRequest::Reader txn, const kv::Limits& limits) {
+  std::size_t left = limits.max_ops_in_all();
+  return !take_ops(txn, left);
+}
+
+std::vector<kv::Request> read_batch(api::Store::BatchParams::Reader batch,
+                                    const kv::Limits& limits) {
+  constexpr unsigned kMaxRequests = 10'000;
+  constexpr std::size_t kLargestTransactions = 8;  // It holds as much as so many.
+  const auto requests = batch.getRequests();
+  KJ_REQUIRE(requests.size() <= kMaxRequests, "a batch holds at most 10,000 requests");
+  std::size_t left = kLargestTransactions * limits.max_ops_in_all();
+  KJ_REQUIRE(take_ops(requests, left),
+             "the transactions of a batch hold too many operations together");
+  return read_all(requests);
+}
+
 void run_requests(const std::shared_ptr<PendingCall>& call, kv::Request request,
                   api::Reply::Builder out) {
   call->begin([call, request = std::move(request), out] { run_one(call, request, out); },
@@ -179,7 +263,12 @@ void run_requests(const std::shared_ptr<PendingCall>& call, kv::Request request,
 }
 
 void run_requests(const std::shared_ptr<PendingCall>& call, std::vector<kv::Request> requests,
-                  capnp::List<api::Reply>::Builder replies) {
+                  api::Store::BatchResults::Builder out) {
+  if (requests.empty()) {
+    call->finish();
+    return;
+  }
+  auto replies = out.initReplies(net::length_of(requests));
   call->begin(
       [batch = std::make_shared<Batch>(call, std::move(requests), replies)] { batch->begin(); },
       [call, replies](const kv::Refusal& refusal) mutable {

@@ -15,13 +15,21 @@ namespace skerry::rpc::native {
 // outlive the call.
 class PendingCall : public std::enable_shared_from_this<PendingCall> {
  public:
+  // How the results reach the client.
+  class Ending {
+   public:
+    virtual ~Ending() = default;
+    virtual bool is_wanted() = 0;
+    virtual void finish() = 0;
+  };
+
   PendingCall(std::shared_ptr<const ClientContext> client, api::Options::Reader options,
-              kj::Own<kj::PromiseFulfiller<void>> done, std::size_t bytes)
+              std::unique_ptr<Ending> ending, std::size_t bytes)
       : client_(std::move(client)),
         after_(net::read_ids(options.getAfter())),
         copies_(options.getCopies()),
         timeout_(options.getTimeoutMillis()),
-        done_(kj::mv(done)),
+        ending_(std::move(ending)),
         // Its message is held, and perhaps still the buffer that it came in.
         admitted_(!client_->account()->exhausted(3 * bytes)),
         charge_(client_->account(), kCallBytes + bytes, net::Charge::For::kCall) {}
@@ -33,7 +41,7 @@ class PendingCall : public std::enable_shared_from_this<PendingCall> {
   kv::Duration timeout() const { return timeout_; }
 
   // False once the client has gone, after which its results must not be touched.
-  bool is_wanted() { return done_->isWaiting(); }
+  bool is_wanted() { return ending_->is_wanted(); }
   // Even a client that holds too much is answered.
   void set_vital() { admitted_ = true; }
   void add_gap(Gap gap) { gaps_.push_back(std::move(gap)); }
@@ -41,7 +49,7 @@ class PendingCall : public std::enable_shared_from_this<PendingCall> {
     if (!gaps_.empty()) [[unlikely]] {
       client_->writer->expect(std::exchange(gaps_, {}));
     }
-    done_->fulfill();
+    ending_->finish();
   }
 
   void also_after(const crdt::Heads& heads) {
@@ -101,7 +109,7 @@ class PendingCall : public std::enable_shared_from_this<PendingCall> {
   crdt::Heads after_;
   std::size_t copies_;
   kv::Duration timeout_;
-  kj::Own<kj::PromiseFulfiller<void>> done_;
+  std::unique_ptr<Ending> ending_;
   bool admitted_;
   net::Charge charge_;
   std::vector<Gap> gaps_;

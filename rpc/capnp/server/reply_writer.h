@@ -31,6 +31,7 @@ class ReplyWriter final : public net::CapnpStream::Writer,
   void expect(const std::vector<Gap>& gaps);
   // Before the connection goes.
   void close();
+  bool is_open() const { return outbox_ != nullptr; }
 
   void write(net::Segments message) override;
   std::size_t queued_bytes() const override { return outbox_ ? outbox_->bytes() : 0; }

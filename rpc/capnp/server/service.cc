@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "rpc/capnp/rpc_connection.h"
-#include "rpc/capnp/server/client_context.h"
+#include "rpc/capnp/server/direct_calls.h"
 
 namespace skerry::rpc::native {
 namespace {
@@ -19,11 +19,13 @@ std::size_t max_message_bytes(const kv::Limits& limits) {
 
 class Session final : public ClientSession {
  public:
-  Session(std::unique_ptr<net::Connection> connection, ClientContext client, std::size_t max_bytes,
+  Session(std::unique_ptr<net::Connection> connection, ClientContext client,
+          std::shared_ptr<DirectCalls> direct, std::size_t max_bytes,
           std::function<void()> on_closed)
       : client_(std::move(client)),
-        rpc_(std::move(connection), serve_store(client_), {client_.writer, client_.account()},
-             max_bytes, [on_closed = std::move(on_closed)](const std::string&) { on_closed(); }) {}
+        rpc_(std::move(connection), serve_store(client_),
+             {client_.loop, client_.writer, std::move(direct), client_.account()}, max_bytes,
+             [on_closed = std::move(on_closed)](const std::string&) { on_closed(); }) {}
   ~Session() override {
     client_.order->close();
     client_.writer->close();
@@ -47,10 +49,11 @@ std::unique_ptr<ClientSession> Service::accept(net::Node& node,
                                                kv::Caller caller, std::function<void()> on_closed) {
   auto order = std::make_shared<CallOrder>(node.store(), caller.account);
   auto writer = std::make_shared<ReplyWriter>(*connection, node.store(), caller.account);
-  return std::make_unique<Session>(
-      std::move(connection),
-      ClientContext{loop_, &node, std::move(caller), std::move(order), std::move(writer)},
-      max_message_bytes(node.store().limits()), std::move(on_closed));
+  ClientContext client{loop_, &node, std::move(caller), std::move(order), std::move(writer)};
+  auto direct = std::make_shared<DirectCalls>(client);
+  client.direct = direct;
+  return std::make_unique<Session>(std::move(connection), std::move(client), std::move(direct),
+                                   max_message_bytes(node.store().limits()), std::move(on_closed));
 }
 
 void Service::settle() { promises_->run_until_idle(); }

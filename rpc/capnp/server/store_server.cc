@@ -12,6 +12,7 @@
 
 #include "kv/api/request_checks.h"
 #include "kv/keys/change_ops.h"
+#include "rpc/capnp/server/direct_calls.h"
 #include "rpc/capnp/server/key_calls.h"
 #include "rpc/capnp/server/outline_reply.h"
 #include "rpc/capnp/server/stream_servers.h"
@@ -78,27 +79,17 @@ constexpr auto kWrites = [](const kv::Page<kv::Write>& page, api::Writes::Builde
   out.setMore(page.more);
 };
 
-// Takes the number of compares and requests within from `left`. False if there are more. One that
-// takes no room on the wire takes hundreds of bytes once it is read, so they are counted first.
-bool take_ops(api::TxnRequest::Reader txn, std::size_t& left);
-bool take_ops(capnp::List<api::Request>::Reader requests, std::size_t& left) {
-  for (const api::Request::Reader request : requests) {
-    if (request.isTxn() && !take_ops(request.getTxn(), left)) {
-      return false;
-    }
-  }
-  return true;
-}
-bool take_ops(api::TxnRequest::Reader txn, std::size_t& left) {
-  const auto success = txn.getSuccess();
-  const auto failure = txn.getFailure();
-  const std::size_t ops = std::size_t{txn.getCompares().size()} + success.size() + failure.size();
-  if (ops > left) {
-    return false;
-  }
-  left -= ops;
-  return take_ops(success, left) && take_ops(failure, left);
-}
+class PromisedEnding final : public PendingCall::Ending {
+ public:
+  explicit PromisedEnding(kj::Own<kj::PromiseFulfiller<void>> done) : done_(kj::mv(done)) {}
+  ~PromisedEnding() noexcept override = default;
+
+  bool is_wanted() override { return done_->isWaiting(); }
+  void finish() override { done_->fulfill(); }
+
+ private:
+  kj::Own<kj::PromiseFulfiller<void>> done_;
+};
 
 // For the outcomes that may have left a list unread.
 std::optional<Gap> gap_for(const auto& /*outcome*/, auto /*out*/) { return std::nullopt; }
@@ -126,17 +117,23 @@ class StoreServer final : public api::Store::Server {
  private:
   enum class Vital : std::uint8_t { kNo, kYes };
 
-  static constexpr unsigned kMaxBatch = 10'000;
-  static constexpr std::size_t kBatchTransactions =
-      8;  // It holds as much as so many of the largest.
-  static constexpr std::uint64_t kReplyWords = 32;
+  DispatchCallResult dispatchCall(
+      std::uint64_t interface, std::uint16_t method,
+      capnp::CallContext<capnp::AnyPointer, capnp::AnyPointer> context) override {
+    if (const std::shared_ptr<DirectCalls> direct = client_->direct.lock();
+        direct && interface == capnp::typeId<api::Store>()) {
+      direct->on_delivered(client_);
+    }
+    return Server::dispatchCall(interface, method, context);
+  }
 
   template <typename Context>
   std::pair<std::shared_ptr<PendingCall>, kj::Promise<void>> open(Context& context,
                                                                   api::Options::Reader options) {
     auto done = kj::newPromiseAndFulfiller<void>();
     const std::size_t bytes = context.getParams().totalSize().wordCount * sizeof(capnp::word);
-    return {std::make_shared<PendingCall>(client_, options, kj::mv(done.fulfiller), bytes),
+    return {std::make_shared<PendingCall>(
+                client_, options, std::make_unique<PromisedEnding>(kj::mv(done.fulfiller)), bytes),
             kj::mv(done.promise)};
   }
 
@@ -193,8 +190,7 @@ class StoreServer final : public api::Store::Server {
   kj::Promise<void> put(PutContext context) override { return one(context); }
   kj::Promise<void> delete_(DeleteContext context) override { return one(context); }
   kj::Promise<void> txn(TxnContext context) override {
-    if (std::size_t left = client_->store().limits().max_ops_in_all();
-        take_ops(context.getParams(), left)) {
+    if (!has_too_many_ops(context.getParams(), client_->store().limits())) {
       return one(context);
     }
     write_whole({client_->store().header(), kv::Refusal::kTooManyOps}, context.getResults());
@@ -203,20 +199,11 @@ class StoreServer final : public api::Store::Server {
   kj::Promise<void> increment(IncrementContext context) override { return one(context); }
 
   kj::Promise<void> batch(BatchContext context) override {
-    const unsigned size = context.getParams().getRequests().size();
-    KJ_REQUIRE(size <= kMaxBatch, "a batch holds at most 10,000 requests");
-    if (size == 0) {
-      return kj::READY_NOW;
-    }
-    std::size_t left = kBatchTransactions * client_->store().limits().max_ops_in_all();
-    KJ_REQUIRE(take_ops(context.getParams().getRequests(), left),
-               "the transactions of a batch hold too many operations together");
-    // All are read before any runs, so a malformed batch writes nothing.
-    std::vector<kv::Request> requests = read_all(context.getParams().getRequests());
+    std::vector<kv::Request> requests = read_batch(context.getParams(), client_->store().limits());
+    const capnp::MessageSize size{kReplyWords * requests.size(), 0};
     auto [call, promise] = open(context, context.getParams().getOptions());
     context.releaseParams();
-    run_requests(call, std::move(requests),
-                 context.getResults(capnp::MessageSize{kReplyWords * size, 0}).initReplies(size));
+    run_requests(call, std::move(requests), context.getResults(size));
     return kj::mv(promise);
   }
 

@@ -60,6 +60,8 @@ void add_store(MetricsPage& page, net::Node& node) {
 
   page.gauge("skerry_build_info", "The release of Skerry.", 1, {{"version", kVersion}});
   page.counter("skerry_commits_total", "Changes made here.", counts.commits);
+  page.counter("skerry_capnp_direct_calls_total", "Cap'n Proto calls that took the fast path.",
+               node.direct_calls);
   page.counter("skerry_merged_changes_total", "Changes taken from peers.", counts.merged_changes);
   page.counter("skerry_merged_states_total", "Merges of a peer's state.", counts.merged_states);
   page.counter("skerry_conflicts_total", "Merged writes that left a key with rival values.",

@@ -6,6 +6,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <map>
 #include <optional>
 #include <string>
@@ -37,7 +38,8 @@ class CapnpSocket {
 
   // The next call on the Store, in one segment if its words are no more than `words`.
   template <typename Params>
-  std::string frame(Method method, const auto& fill, unsigned words = 1024) const {
+  std::string frame(Method method, const auto& fill, unsigned words = 1024,
+                    const std::function<void(capnp::rpc::Call::Builder)>& edit = {}) const {
     capnp::MallocMessageBuilder message(words);
     capnp::rpc::Call::Builder call = message.initRoot<capnp::rpc::Message>().initCall();
     call.setQuestionId(asked_ + 1);
@@ -45,6 +47,9 @@ class CapnpSocket {
     call.setInterfaceId(capnp::typeId<api::Store>());
     call.setMethodId(method);
     fill(call.initParams().getContent().initAs<Params>());
+    if (edit) {
+      edit(call);
+    }
     return bytes_of(message);
   }
 
@@ -52,6 +57,12 @@ class CapnpSocket {
   std::uint32_t send(const std::string& frame) {
     socket_.send(frame);
     return ++asked_;
+  }
+
+  void finish(std::uint32_t question) {
+    capnp::MallocMessageBuilder message;
+    message.initRoot<capnp::rpc::Message>().initFinish().setQuestionId(question);
+    socket_.send(bytes_of(message));
   }
 
   // The words of its error: empty for success, and "closed" if the connection ends first.

@@ -4,8 +4,11 @@
 
 #include <atomic>
 #include <chrono>
+#include <future>
+#include <optional>
 #include <string>
 #include <thread>
+#include <vector>
 
 #include "tests/support/cluster.h"
 #include "tests/support/results.h"
@@ -27,6 +30,42 @@ TEST(Client, ReadsItsOwnWritesOnAnotherNodeOrSaysThatItCannot) {
   ASSERT_TRUE(cluster.converges());
   cluster[0].stop(SIGKILL);
   EXPECT_EQ(must(must(client.get("k"))).value, "mine");
+}
+
+TEST(Client, CallsInFlightTakeEffectInOrderAmongBlockingOnes) {
+  Server server;
+  Client client = server.start().client();
+  std::vector<std::future<Client::Outcome<Client::Answer>>> reads;
+  for (int i = 0; i < 3000; ++i) {
+    client.send(i % 7 == 0 ? txn({put("k", std::to_string(i))}) : put("k", std::to_string(i)));
+    reads.push_back(client.send(get("k")));
+    if (i % 500 == 0) {
+      EXPECT_EQ(must(must(client.get("k"))).value, std::to_string(i));
+      must(client.grant_lease(60));
+    }
+  }
+  for (std::size_t i = 0; i < reads.size(); ++i) {
+    ASSERT_EQ(contents_of(must(reads[i].get()).response).at("k"), std::to_string(i));
+  }
+  EXPECT_EQ(client.send(put("", "")).get().error().code, Client::Failure::kInvalid);
+  EXPECT_EQ(client.send({kv::PutRequest{.key = "k", .keep_value = true}}).get().error().code,
+            Client::Failure::kInvalid);
+  EXPECT_TRUE(client.send(erase("k")).get());
+}
+
+TEST(Client, CallsInFlightFailIfTheNodeFallsSilentOrTheClientEnds) {
+  Server server;
+  std::optional client = must(Client::connect({{server.start().url()}, std::chrono::seconds(1)}));
+  server.process().signal(SIGSTOP);
+  EXPECT_TRUE(fails_with(client->send(put("k", "")).get(), "timed out"));
+  server.process().signal(SIGCONT);
+  EXPECT_TRUE(eventually([&] { return bool{client->send(put("k", "")).get()}; }));
+
+  server.process().signal(SIGSTOP);
+  auto orphan = client->send(put("k", ""));
+  client.reset();
+  EXPECT_EQ(orphan.get().error().code, Client::Failure::kUnreachable);
+  server.process().signal(SIGCONT);
 }
 
 TEST(Client, AWatchAndALeaseCarryOnWhenTheirNodeDies) {
