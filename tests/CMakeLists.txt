@@ -15,6 +15,10 @@ skerry_library(skerry_test_support
 target_link_libraries(skerry_test_support PUBLIC skerry_cli skerry_client GTest::gtest)
 add_dependencies(skerry_test_support skerry)
 
+add_library(faulty_disk MODULE support/faulty_disk.cc)
+skerry_defaults(faulty_disk)
+add_dependencies(skerry_test_support faulty_disk)
+
 # One program for each folder.
 foreach(folder crdt persist kv net rpc system)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*_test.cc)
