@@ -17,8 +17,9 @@ namespace {
 class Format : public testing::TestWithParam<const char*> {};
 
 INSTANTIATE_TEST_SUITE_P(Released, Format,
-                         testing::Values("1-log-dismerge", "1-lmdb-mergeable",
-                                         "1-dismerge.backup"));
+                         testing::Values("1-log-dismerge", "1-lmdb-mergeable", "1-dismerge.backup",
+                                         "2-log-dismerge", "2-lmdb-mergeable",
+                                         "2-dismerge.backup"));
 
 TEST_P(Format, OpensWhole) {
   const std::string name = GetParam();
@@ -33,7 +34,7 @@ TEST_P(Format, OpensWhole) {
 
   const Arguments root{"--user", "root:secret"};
   EXPECT_EQ(output_of(node.skerry(Arguments{"export"} + root)),
-            read_file(SKERRY_SOURCE_DIR "/tests/formats/1.jsonl"));
+            read_file(SKERRY_SOURCE_DIR "/tests/formats/" + name.substr(0, 1) + ".jsonl"));
   EXPECT_CONTAINS(output_of(node.skerry(Arguments{"conflicts"} + root)), "rival = from a\n");
   EXPECT_CONTAINS(output_of(node.skerry(Arguments{"lease", "show", "7"} + root)),
                   "seconds left\nleased\n");
@@ -46,7 +47,7 @@ std::string name_of(const crdt::ChangeId& change) {
 }
 
 // Its heads, and each live put with the change that made it.
-std::string listing_of(const crdt::Document& document) {
+std::string listing_of(const auto& document) {
   std::string lines;
   for (const crdt::ChangeId& head : document.heads()) {
     lines += "head " + name_of(head) + "\n";
@@ -60,8 +61,17 @@ std::string listing_of(const crdt::Document& document) {
   return lines;
 }
 
-TEST(SavedDocument, OfFormat1OpensWhole) {
-  const std::string stem = SKERRY_SOURCE_DIR "/tests/formats/1.document";
+class SavedFormat : public testing::TestWithParam<const char*> {};
+
+INSTANTIATE_TEST_SUITE_P(Released, SavedFormat, testing::Values("1", "2"));
+
+TEST_P(SavedFormat, OpensWhole) {
+  const std::string format = std::string(SKERRY_SOURCE_DIR "/tests/formats/") + GetParam();
+  const std::string stem = format + ".document";
+  crdt::OpenedDocument opened = must(crdt::open_saved(read_file(stem)));
+  EXPECT_EQ(listing_of(opened), read_file(stem + ".txt"));
+  EXPECT_EQ(listing_of(*must(opened.whole())), read_file(stem + ".txt"));
+
   Result<crdt::Document> document = crdt::load(read_file(stem));
   ASSERT_TRUE(document) << document.error().message;
   EXPECT_EQ(listing_of(*document), read_file(stem + ".txt"));
@@ -76,7 +86,7 @@ TEST(SavedDocument, OfFormat1OpensWhole) {
   Result<crdt::Document> again = crdt::load(crdt::save(*document));
   ASSERT_TRUE(again) << again.error().message;
   EXPECT_EQ(listing_of(*again), listing_of(*document));
-  ASSERT_TRUE(again->apply(read_file(SKERRY_SOURCE_DIR "/tests/formats/1.change")));
+  ASSERT_TRUE(again->apply(read_file(format + ".change")));
   EXPECT_EQ(again->get("late"), "child");
 }
 
