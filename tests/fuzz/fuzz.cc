@@ -1,11 +1,13 @@
 // libFuzzer's entry, for each decoder of ours. FUZZ names the one to run; see `./dev fuzz`.
 
 #include <spdlog/spdlog.h>
+#define XXH_INLINE_ALL
+#include <xxhash.h>
 
 #include <cstdlib>
 #include <map>
 
-#include "crdt/saved.h"
+#include "crdt/opened_document.h"
 #include "crdt/transfer/pack.h"
 #include "kv/kubernetes/rights.h"
 #include "kv/kubernetes/shape.h"
@@ -52,6 +54,27 @@ void engine(std::string_view bytes) {
     }
   }
   read_all(document);
+}
+
+// The input is a saved document without its check, which is added in both its forms.
+void saved(std::string_view bytes) {
+  const XXH128_hash_t sum = XXH3_128bits(bytes.data(), bytes.size());
+  for (const std::string& ending : {std::string(crdt::Hash::of(bytes).view()),
+                                    kv::word_bytes(sum.low64) + kv::word_bytes(sum.high64)}) {
+    const std::string file = std::string(bytes) + ending;
+    const crdt::DocumentOptions options{.actor = crdt::ActorId{0xfedcba9876543210}};
+    const Result<crdt::Document> loaded = crdt::load(file, options);
+    Result<crdt::OpenedDocument> opened = crdt::open_saved(file, options);
+    check(opened || !loaded, "what loads also opens");
+    if (opened) {
+      crdt::Transaction transaction = opened->begin();
+      transaction.put("tide", opened->get("tide").value_or(""));
+      check(bool{transaction.commit()}, "an opened document takes a write");
+      const Result<crdt::Document*> whole = opened->whole();
+      check(loaded || !whole, "opening accepts no more than loading");
+      read_all(whole ? **whole : opened->as_it_is());
+    }
+  }
 }
 
 // Two documents write, cut and sync, and the input says what happens to each message on its way.
@@ -216,6 +239,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   using namespace skerry::test;
   static const std::map<std::string, std::function<void(std::string_view)>> fuzzers{
       {"engine", engine},
+      {"saved", saved},
       {"sync", messages},
       {"registers", registers},
       {"files", files},

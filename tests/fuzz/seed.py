@@ -54,13 +54,37 @@ def grpc(path, message):
     )
 
 
+def message(text):
+    return capnp("/usr/include/capnp/rpc.capnp", "Message", text)
+
+
+def call(question, method, params):
+    """`capnp encode` cannot spell parameters, so they go after the rest. Their pointer lies just
+    before that of the empty table of capabilities."""
+    fields = f"target = (importedCap = 0), interfaceId = {STORE}, methodId = {method}"
+    head = message(f"(call = (questionId = {question}, {fields}, params = (capTable = [])))")[8:]
+    content = head.rindex(struct.pack("<II", 1, 7)) - 8
+    root = struct.pack("<I", (len(head) - content - 8) // 2) + params[12:16]
+    words = head[:content] + root + head[content + 8 :] + params[16:]
+    return struct.pack("<II", 0, len(words) // 8) + words
+
+
 def native(method):
-    call = (
-        f"target = (promisedAnswer = (questionId = 0)), interfaceId = {STORE}, methodId = {method}"
-    )
+    """The first call on a Store goes through the RPC library, and the next may not."""
+    put = '(key = "k", value = "v")'
+    kind, text = {
+        0: ("RangeRequest", '(keys = (key = "k"))'),
+        1: ("PutRequest", put),
+        3: ("TxnRequest", f"(compares = [(version = 0)], success = [(put = {put})])"),
+        4: ("TxnRequest", f"(success = [(put = {put}), (range = ())])"),
+    }.get(method, ("Options", "()"))
+    params = capnp(ROOT / "rpc/capnp/skerry.capnp", kind, text)
+    if method == 4:  # Its parameters have no name, and are laid out as the middle of that.
+        params = params[:12] + struct.pack("<HH", 0, 2) + params[24:]
     return b"".join(
-        capnp("/usr/include/capnp/rpc.capnp", "Message", text)
-        for text in ("(bootstrap = (questionId = 0))", f"(call = (questionId = 1, {call}))")
+        [message("(bootstrap = (questionId = 0))")]
+        + [call(question, method, params) for question in (1, 2, 3)]
+        + [message("(finish = (questionId = 2))"), message("(release = (referenceCount = 1))")]
     )
 
 
@@ -108,6 +132,10 @@ SEEDS = {
         + sized(b"\x70\3b\1\7edit")
         + b"\x0f\0\0"
         for model in (b"\0", b"\1")
+    ],
+    "saved": [
+        (ROOT / "tests/formats" / name).read_bytes()[:-check]
+        for name, check in (("1.document", 32), ("2.document", 16))
     ],
     "files": [STORED],
     "text": [
