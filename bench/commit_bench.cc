@@ -32,6 +32,8 @@ void batched(benchmark::State& state) {
       });
       committing += nanoseconds([&] { benchmark::DoNotOptimize(transaction.commit()); });
     }
+    // The ordered index takes the keys that still wait for a batch.
+    committing += nanoseconds([&] { benchmark::DoNotOptimize(document.count({})); });
   }
   state.counters = {{"op_ns", putting / kPuts}, {"commit_ns", committing / kPuts}};
 }

@@ -42,12 +42,10 @@ def stages(lab: Lab) -> None:
             del sample["past"]
             for stage, time in sorted(sample.items(), key=lambda item: -item[1]):
                 times.add(label, stage, time)
-    lab.target(
-        "put and commit, to its hash",
-        times.median("overwriting", "whole") / times.median("overwriting", "bare hash"),
-        "at most",
-        3,
-    )
+    for label, bound in (("overwriting", 2.8), ("a new key", 5)):
+        ratio = times.median(label, "whole") / times.median(label, "bare hash")
+        lab.target(f"put and commit, to its hash: {label}", ratio, "at most", bound)
+
     columns = lab.figure(
         "columns", "10,000 puts over 1,000 keys, by column", "column", "bytes an op", "y"
     )
@@ -78,6 +76,7 @@ def sync(lab: Lab) -> None:
         for name, figure in figures.items():
             figure.add(library, changes, sample[name])
     lead(lab, "sync, times faster than Automerge", figures["ms"], AUTOMERGES, 10)
+    lead(lab, "sync, times faster than Loro", figures["ms"], [LORO], 2)
     lab.target(
         "bytes for a sync of one change",
         figures["bytes"].median("Skerry", 1) / 10_000,
@@ -117,10 +116,12 @@ def fields(lab: Lab) -> None:
 
 
 def saved(lab: Lab) -> None:
-    """Saving, loading, size and memory."""
+    """Saving, loading, opening, size and memory."""
     units = {
         "save_ms": "ms to save",
         "load_ms": "ms to load",
+        "open_ms": "ms to open, as lazily as each can",
+        "first_use_ms": "ms for the first use of history after opening",
         "bytes": "saved bytes an op",
         "memory": "resident bytes an op",
     }
@@ -136,9 +137,11 @@ def saved(lab: Lab) -> None:
     }
     runs = [f"saved/{10**power}" for power in range(4, lab.pick(5, 6, 8))]
     for library, changes, sample in everyone(lab, runs, takes_part=is_quick_enough):
-        for name, figure in figures.items():
-            figure.add(library, changes, sample[name])
+        sample.setdefault("open_ms", sample["load_ms"])  # A rival has one way.
+        for name in figures.keys() & sample.keys():
+            figures[name].add(library, changes, sample[name])
     lead(lab, "load, times faster than Automerge", figures["load_ms"], AUTOMERGES, 10)
+    lead(lab, "open, times faster than Loro", figures["open_ms"], [LORO], 1, at=10**6)
     lab.target("saved bytes an op", figures["bytes"].median("Skerry", 10_000), "at most", 35.7)
 
 

@@ -80,12 +80,20 @@ def everyone(
                     yield rival, number, sample
 
 
-def lead(lab: Lab, measure: str, figure: Figure, over: Sequence[str], bound: float) -> None:
-    """The target is our least lead over the fastest rival, at the points that any rival has."""
+def lead(
+    lab: Lab,
+    measure: str,
+    figure: Figure,
+    over: Sequence[str],
+    bound: float,
+    at: str | int | None = None,
+) -> None:
+    """The target is our least lead over the fastest rival, at one point or at all that any has."""
     ratios = [
         figure.median(rival, x) / figure.median("Skerry", x)
         for rival in over
         for x in figure.samples.get(rival, ())
+        if at in (None, x)
     ]
     if ratios:
         lab.target(measure, min(ratios), "at least", bound)

@@ -12,6 +12,7 @@ def cost(lab: Lab) -> None:
         "etcd YCSB A": ["--api=etcd", "--workload=a", "--in-flight=256"],
         "capnp empty": ["--workload=nothing", "--in-flight=256"],
         "capnp put": ["--workload=update", "--in-flight=256"],
+        "capnp YCSB A": ["--workload=a", "--in-flight=256"],
         "capnp batch": ["--workload=update", "--batch=100", "--in-flight=1600"],
     }
     for _ in range(lab.repeats):
@@ -31,22 +32,14 @@ def cost(lab: Lab) -> None:
     def of(name: str, kind: str = "dismerge") -> float:
         return costs.median(kind, name)
 
-    for name in ("etcd put", "etcd YCSB A"):
-        lab.target(
-            f"{name}, times etcd's rate per CPU-second",
-            least_of_etcds(costs, name) / of(name),
-            "at least",
-            12,
-        )
-    lab.target(
-        "a Cap'n Proto put, to an empty call", of("capnp put") / of("capnp empty"), "at most", 1.4
-    )
-    lab.target(
-        "batches of 100, times etcd's rate",
-        least_of_etcds(costs, "etcd put") / of("capnp batch"),
-        "at least",
-        30,
-    )
+    for name, theirs, bound in (
+        ("etcd put", "etcd put", 14),
+        ("etcd YCSB A", "etcd YCSB A", 12),
+        ("capnp put", "etcd put", 20),
+        ("capnp batch", "etcd put", 40),
+    ):
+        ratio = least_of_etcds(costs, theirs) / of(name)
+        lab.target(f"{name}, times etcd's rate per CPU-second", ratio, "at least", bound)
     lab.target(
         "CPU of a commit a request, to batching",
         of("etcd put") / of("etcd put", "mergeable"),

@@ -33,7 +33,7 @@ def ordinary(lab: Lab) -> None:
     for _ in range(lab.repeats):
         for name, (flags, _, size, targets) in LOADS.items():
             for kind in kinds:
-                pinned = size == 1  # Three nodes need more than one core.
+                pinned = size == 1  # Three of etcd's nodes need more than one core.
                 with cluster(kind, size, pinned=pinned) as started:
                     nodes = started.nodes
                     results = load(nodes[:targets], *common, *flags, paying=nodes, pinned=pinned)

@@ -7,9 +7,9 @@ from typing import Any
 import git_trace
 from history import History, history_of
 from lab import Lab, printable
-from libraries import WITH_HISTORY, lead, rivals
+from libraries import RIVALS, lead, rivals
 
-WORKS = ("commit", "merge", "save", "load", "sync")
+WORKS = ("commit", "merge", "save", "load", "open", "sync")
 
 
 def explain(lab: Lab, slug: str, name: str, costs: Any) -> None:
@@ -30,6 +30,8 @@ def compare(lab: Lab, history: History) -> None:
     times = lab.figure(f"{slug}_times", f"{name}: time", "work", "ms", "y")
     sizes = lab.figure(f"{slug}_bytes", f"{name}: bytes", "where", "MB", "y")
     for library, sample in history.samples(lab):
+        if "load_ms" in sample:
+            sample.setdefault("open_ms", sample["load_ms"])  # A rival has one way.
         for figure, unit, scale, measures in (
             (times, "ms", 1, WORKS),
             (sizes, "bytes", 1e6, ("memory", "saved", "sync")),
@@ -55,7 +57,8 @@ def compare(lab: Lab, history: History) -> None:
             f"{name} has branches. Skerry and Automerge 0.12 commit at earlier heads. The others "
             f"keep {replicas:,} replicas, and their time to commit includes catching those up"
         )
-    lead(lab, f"{name}: least lead over a rival with history, in any work", times, WITH_HISTORY, 1)
+    for work in ("commit", "merge", "open"):
+        lead(lab, f"{name}: {work}, times faster than the best rival", times, RIVALS, 1, at=work)
 
 
 def replay(lab: Lab) -> None:

@@ -4,6 +4,7 @@
 #include <chrono>
 #include <cstddef>
 #include <string>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -35,6 +36,12 @@ auto time_work(const std::string& name, boost::json::object& costs, const Work& 
   return made;
 }
 
+// The count has the ordered index take the keys that still wait for a batch.
+crdt::Document indexed(crdt::Document document) {
+  std::ignore = document.count({});
+  return document;
+}
+
 void time_merge(const crdt::Document& source, boost::json::object& costs) {
   std::vector<std::string> changes;
   std::size_t bytes = 0;
@@ -46,7 +53,7 @@ void time_merge(const crdt::Document& source, boost::json::object& costs) {
     for (const std::string& change : changes) {
       check(bool{document.apply(change)}, "a document's own change applies to another");
     }
-    return document;
+    return indexed(std::move(document));
   });
   check(merged.heads() == source.heads(), "a merge takes every change");
   costs["change_bytes"] = bytes;
@@ -125,13 +132,13 @@ boost::json::object count_contents(const Trace& trace, const crdt::Document& doc
 
 Replayed replay(const Trace& trace, const Plan& plan) {
   const std::size_t before = allocated_bytes();
-  crdt::Document document = plan.commit();
+  crdt::Document document = indexed(plan.commit());
   const std::size_t memory = std::max(allocated_bytes(), before) - before;
 
   boost::json::object costs = count_contents(trace, document);
   costs["memory_bytes"] = memory;
   costs["stages_ms"].emplace_object();
-  time_work("commit", costs, [&] { return plan.commit(); });
+  time_work("commit", costs, [&] { return indexed(plan.commit()); });
   time_merge(document, costs);
   time_save_and_load(document, costs);
   time_sync(document, costs);
