@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(skerry VERSION 0.1.0 LANGUAGES CXX
+project(skerry VERSION 0.2.0 LANGUAGES CXX
   DESCRIPTION "A multi-master key-value store for edge sites")
 
 option(SKERRY_CLIENT "Offer the client library, and not the engine alone" ON)
