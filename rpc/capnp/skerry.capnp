@@ -13,7 +13,8 @@ $Cxx.namespace("skerry::api");
 
 interface Store {
   # Calls on one connection take effect in the order that they were made, so they can be pipelined.
-  # The exception is a call that waits for its `after` heads.
+  # The exception is a call that waits for its `after` heads. `status` and a new watch start from what
+  # is on disk, which may lack the writes just before them.
   #
   # Where results have an `error`, it is null on success, and otherwise the rest is unset.
 

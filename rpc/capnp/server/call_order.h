@@ -45,6 +45,7 @@ class CallOrder {
   kv::Store::Order begin_request() {
     return unanswered_++ > 0 ? kv::Store::Order::kAfterWrites : kv::Store::Order::kAnyTime;
   }
+  bool has_unanswered() const { return unanswered_ > 0; }
   void end_request() { --unanswered_; }
 
  private:

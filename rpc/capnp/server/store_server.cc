@@ -231,7 +231,16 @@ class StoreServer final : public api::Store::Server {
   }
 
   kj::Promise<void> heads(HeadsContext context) override {
-    return answer<std::monostate>(context, admit, kNothing);
+    const auto after_own_writes = [order = client_->order](kv::Store& store,
+                                                           const kv::Caller& caller,
+                                                           const kv::Then<>& then) {
+      if (order->has_unanswered()) {
+        store.when_saved([&store, caller, then](bool /*durable*/) { admit(store, caller, then); });
+      } else {
+        admit(store, caller, then);
+      }
+    };
+    return answer<std::monostate>(context, after_own_writes, kNothing);
   }
 
   kj::Promise<void> status(StatusContext context) override {

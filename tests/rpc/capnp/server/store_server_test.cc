@@ -62,6 +62,14 @@ TEST_F(Capnp, APipelinedReadSeesTheWriteBeforeItAndBothCarryHeads) {
             view_of(written.getHeader().getHeads()[0].getHash()));
 }
 
+TEST_F(Capnp, PipelinedHeadsIncludeTheWriteBeforeThem) {
+  for (int round = 0; round < 20; ++round) {
+    auto writing = put("k", "v");
+    const auto heads = store.headsRequest().send().wait(scope);
+    EXPECT_EQ(heads.getHeader().getRevision(), writing.wait(scope).getHeader().getRevision());
+  }
+}
+
 TEST_F(Capnp, ATransactionTakesOneBranch) {
   const auto create_once = [&] {
     auto request = store.txnRequest();
