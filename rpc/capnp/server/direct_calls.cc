@@ -56,8 +56,11 @@ struct Incoming {
     auto context = std::make_unique<DirectContext>(client->writer, question, replies * kReplyWords);
     const auto results = context->results().initAs<Results>();
     const auto call = std::make_shared<PendingCall>(client, options, std::move(context), bytes);
-    // From here on it must not be given to the library as well.
-    [&]() noexcept { run_requests(call, std::move(requests), results); }();
+    try {
+      run_requests(call, std::move(requests), results);
+    } catch (const kj::Exception&) {
+      check(false, "a call that has begun does not throw, and so is not run again by the library");
+    }
   }
 
   template <typename Params>
