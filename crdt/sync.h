@@ -143,6 +143,8 @@ class SyncSession {
   // Says nothing while both ends have the same heads. It tells the peer of new ones at most once in
   // `stride` ticks, and starts a round only when the peer's have stayed missing for as long.
   void tick(Window::Duration elapsed, const Horizon& horizon, unsigned stride = 1);
+  // Changes within the horizon are still to be sent.
+  bool has_backlog(const Horizon& horizon) const { return cursor_ && *cursor_ < horizon.end; }
   // Of state, either way.
   bool is_transferring() const { return incoming_ || outgoing_; }
   // The next session with the same peer can go on where this one has stopped.

@@ -117,6 +117,10 @@ std::optional<crdt::SyncMessage> PeerSession::poll() {
   return session_.poll(store_->replica_->durable_changes());
 }
 
+bool PeerSession::has_backlog() const {
+  return session_.has_backlog(store_->replica_->durable_changes());
+}
+
 std::optional<News> PeerSession::poll_news() {
   std::optional<News> news = greeting_.takes_news ? news_.poll() : std::nullopt;
   const auto is_own = [this](const Report& report) {

@@ -52,6 +52,7 @@ class PeerSession {
   bool in_step() const;
   // It has sent what there is no room for.
   bool lacks_room() const { return session_.lacks_room(); }
+  bool has_backlog() const;
   bool is_transferring() const { return session_.is_transferring(); }
 
  private:

@@ -186,7 +186,9 @@ void Link::pump() {
       pump_->after(pushes_.next() - now);
     }
   } else if (std::optional<crdt::SyncMessage> message = session_->poll()) {
-    pushes_.note(now, message->pack.size());
+    if (!message->pack.empty() && !session_->has_backlog()) {
+      pushes_.note_caught_up(now);
+    }
     send(std::move(*message));
   }
   if (std::optional<kv::News> news = session_->poll_news()) {

@@ -79,6 +79,17 @@ class ManySites : public testing::Test {
   std::int64_t writes = 0;
 };
 
+TEST_F(ManySites, ABacklogThatCompressesWellIsNotPaced) {
+  network.weather = {0ms, 0ms};
+  found(2);
+  for (int left = 5000; left > 0; --left) {
+    sites[0].store().execute({}, put(std::to_string(++writes), std::string(1000, 'x')),
+                             [](const kv::Reply&) {});
+  }
+  network.run_for(500ms);
+  EXPECT_TRUE(all_have_all());
+}
+
 TEST_F(ManySites, AChangeIsPassedOnAsItArrivesAndNotOneHopAnInterval) {
   found(8, true);
   write(sites.front());
