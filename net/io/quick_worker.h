@@ -13,7 +13,8 @@
 namespace skerry::net {
 
 // Runs jobs on the loop's own thread while they come often and have been quick, and otherwise on
-// `thread`. So a slow disk holds up the loop for no time, and one that turns slow does so once.
+// `thread`. Each slow one must be made up for by many quick ones, so a disk that is slow more than
+// very seldom never holds up the loop.
 class QuickWorker final : public Worker {
  public:
   QuickWorker(StandIn& stand_in, std::unique_ptr<Worker> thread)
@@ -39,16 +40,16 @@ class QuickWorker final : public Worker {
  private:
   using Clock = StandIn::Clock;
   static constexpr std::chrono::microseconds kQuick{100};
-  static constexpr unsigned kOwedAfterSlow = 4;
-  static constexpr unsigned kOwedAfterStall = 256;
+  static constexpr unsigned kOwedAtFirst = 16;
+  static constexpr unsigned kOwedForSlow = 128;
+  static constexpr unsigned kMostOwed = 1024;
 
   void note(Clock::duration took) {
     const unsigned owed = quick_ones_owed_;
     if (took < kQuick) {
       quick_ones_owed_ = owed > 0 ? owed - 1 : 0;
     } else {
-      quick_ones_owed_ =
-          std::max(owed, took < StandIn::kPatience ? kOwedAfterSlow : kOwedAfterStall);
+      quick_ones_owed_ = std::min(owed + kOwedForSlow, kMostOwed);
     }
   }
 
@@ -56,7 +57,7 @@ class QuickWorker final : public Worker {
   Clock::time_point last_given_;
   bool runs_in_place_ = false;
   std::atomic<unsigned> unfinished_ = 0;
-  std::atomic<unsigned> quick_ones_owed_ = kOwedAfterSlow;
+  std::atomic<unsigned> quick_ones_owed_ = kOwedAtFirst;
   std::unique_ptr<Worker> thread_;  // Last, since its end waits for jobs that use the rest.
 };
 

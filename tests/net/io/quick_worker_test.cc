@@ -51,5 +51,21 @@ TEST(QuickWorker, RunsJobsInOrderWhereverItRunsThemAndTheLoopOnOneThreadAtATime)
   EXPECT_TRUE(workers.contains(std::this_thread::get_id()));
 }
 
+TEST(QuickWorker, KeepsJobsOffTheLoopsThreadIfOneInEightIsSlow) {
+  const std::unique_ptr<net::Loop> loop = net::make_loop();
+  const std::unique_ptr<net::Worker> worker = loop->quick_worker();
+  const std::thread::id loops_thread = std::this_thread::get_id();
+  int done = 0;
+  const std::function<void()> give_next = [&] {
+    worker->run([&] {
+      EXPECT_NE(std::this_thread::get_id(), loops_thread);
+      std::this_thread::sleep_for(std::chrono::microseconds(++done % 8 == 0 ? 300 : 0));
+      loop->post(done < 1000 ? give_next : [&] { loop->stop(); });
+    });
+  };
+  loop->post(give_next);
+  loop->run();
+}
+
 }  // namespace
 }  // namespace skerry::test
