@@ -49,10 +49,11 @@ struct Incoming {
   const std::shared_ptr<const ClientContext>& client;
   std::uint32_t question;
   capnp::AnyPointer::Reader params;
-  std::size_t bytes;
 
   template <typename Results, typename Requests>
   void start(api::Options::Reader options, Requests requests, std::size_t replies) const {
+    // Not the size of the message, whose pointers may share what they point to.
+    const std::size_t bytes = params.targetSize().wordCount * sizeof(capnp::word);
     auto context = std::make_unique<DirectContext>(client->writer, question, replies * kReplyWords);
     const auto results = context->results().initAs<Results>();
     const auto call = std::make_shared<PendingCall>(client, options, std::move(context), bytes);
@@ -194,7 +195,7 @@ DirectCalls::Took DirectCalls::serve(const std::shared_ptr<const ClientContext>&
   if (!call.getSendResultsTo().isCaller() || params.getCapTable().size() > 0) {
     return Took::kNothing;
   }
-  const Incoming incoming{client, call.getQuestionId(), params.getContent(), frame_bytes_};
+  const Incoming incoming{client, call.getQuestionId(), params.getContent()};
   const auto took = [](bool started) { return started ? Took::kUnknownTime : Took::kNothing; };
   switch (call.getMethodId()) {
     case kPut:

@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 
 #include <cstdint>
+#include <cstring>
 #include <string>
 
 #include "tests/rpc/server/capnp_socket.h"
@@ -67,6 +68,37 @@ TEST_F(DirectCalls, AMalformedOneWritesNothingAndTheNextIsDirectAgain) {
   EXPECT_EQ(failure_of(put_frame("good")), "");
   EXPECT_TRUE(have_served(1));
   EXPECT_EQ(must(server.client().status()).keys, 2);
+}
+
+TEST_F(DirectCalls, OneThatWaitsIsChargedForAllThatItsPointersShare) {
+  constexpr unsigned kCompares = 24;
+  const std::string value(2400, 'v');
+  const auto fill = [&](api::TxnRequest::Builder txn) {
+    wait_for_unknown_heads(txn.getOptions());
+    for (api::Compare::Builder compare : txn.initCompares(kCompares)) {
+      compare.getKeys().setKey(net::data_of("k"));
+      compare.setValue(net::data_of("seven.."));
+    }
+    txn.getCompares()[0].setValue(net::data_of(value));
+  };
+  // Each pointer to seven bytes is made one to the long value.
+  const auto shared = [&](std::string frame) {
+    const std::size_t target = frame.find(value);
+    for (std::size_t at = 8; at < target; at += 8) {
+      std::uint64_t pointer = 0;
+      std::memcpy(&pointer, &frame[at], sizeof pointer);
+      if (pointer % 4 == 1 && pointer >> 32 == (7 << 3 | 2)) {
+        pointer = (value.size() << 3 | 2) << 32 | (target - at - 8) / 2 | 1;
+        std::memcpy(&frame[at], &pointer, sizeof pointer);
+      }
+    }
+    return frame;
+  };
+  std::uint32_t last = 0;
+  for (int sent = 0; sent < 700; ++sent) {
+    last = socket.send(shared(socket.frame<api::TxnRequest>(CapnpSocket::kTxn, fill)));
+  }
+  EXPECT_CONTAINS(socket.failure_of<api::Reply>(last), "overloaded");
 }
 
 TEST_F(DirectCalls, AStoreThatHasBeenLetGoOfTakesNoMore) {
