@@ -99,6 +99,14 @@ Channel::Outcome<> Channel::connect_to(const net::Address& address) {
   return exchange<std::monostate>(catch_up, [](auto&) { return std::monostate(); });
 }
 
+// Another thread may be in the midst of connecting, and be yet to log in or to catch up.
+api::Store::Client& Channel::ready_store() {
+  if (!ready_ || !store_) {
+    kj::throwFatalException(KJ_EXCEPTION(DISCONNECTED, "not connected"));
+  }
+  return *store_;
+}
+
 void Channel::await_answers() {
   if (!check_answers_) {
     check_answers_ = thread_.loop().task([this] { check_answers(); });

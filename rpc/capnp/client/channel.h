@@ -47,7 +47,7 @@ class Channel {
       if (const Outcome<> connected = connect(); !connected) {
         return connected.error();
       }
-      outcome = exchange<T>(send, take);
+      outcome = exchange<T>([&](api::Store::Client& /*any*/) { return send(ready_store()); }, take);
       const bool lost =
           !outcome && outcome.error().code == Failure::kUnreachable && repeat == Repeat::kIfLost;
       // A request that was turned away for want of a login has done nothing.
@@ -109,9 +109,9 @@ class Channel {
       done(std::move(outcome));
     };
     kj::evalNow([&] {
-      KJ_REQUIRE(store_.has_value(), "not connected");
-      return send(*store_).then(
-          [this, settle, take](auto response) mutable { settle(this->unwrap<T>(response, take)); });
+      return send(ready_store()).then([this, settle, take](auto response) mutable {
+        settle(this->unwrap<T>(response, take));
+      });
     }).detach([this, settle](const kj::Exception& thrown) { settle(failure_of(thrown)); });
   }
 
@@ -148,6 +148,7 @@ class Channel {
     return take(response);
   }
 
+  api::Store::Client& ready_store();
   void await_answers();
   void check_answers();
   Outcome<> connect_to(const net::Address& address);

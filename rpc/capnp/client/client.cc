@@ -127,6 +127,7 @@ Client::Outcome<kv::Lease> refresh(Channel& channel, kv::LeaseId id) {
 
 struct Client::Parts {
   explicit Parts(std::unique_ptr<Channel> opened) : channel(std::move(opened)) {}
+  ~Parts() { pipeline->drain(); }
 
   std::unique_ptr<Channel> channel;
   std::shared_ptr<rpc::native::Pipeline> pipeline =

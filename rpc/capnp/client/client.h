@@ -114,7 +114,8 @@ class Client {
   // The same without waiting, so that many calls are in flight. Those of one thread take effect in
   // order, among its blocking calls too. None is tried again: if the connection breaks, those in
   // flight fail as kUnreachable, and later ones go on a new connection. It blocks only to connect,
-  // or while 1,024 calls or 8 MiB are unanswered. The future may be dropped, or outlive the client.
+  // or while 1,024 calls or 8 MiB are unanswered. The future may be dropped, or outlive the client,
+  // whose destructor waits for the answers.
   std::future<Outcome<Answer>> send(kv::Request request, std::size_t copies = 0);
   // One answer for each request, in order.
   Outcome<std::vector<Outcome<Answer>>> batch(const std::vector<kv::Request>& requests,

@@ -68,6 +68,11 @@ std::future<Pipeline::Outcome> Pipeline::send(kv::Request request, std::size_t c
   return future;
 }
 
+void Pipeline::drain() {
+  std::unique_lock lock(mutex_);
+  has_room_.wait(lock, [this] { return unanswered_calls_ == 0; });
+}
+
 void Pipeline::start_gathered() {
   constexpr std::size_t kSpareWords = 32;
   std::unique_lock lock(mutex_);

@@ -21,6 +21,8 @@ class Pipeline : public std::enable_shared_from_this<Pipeline> {
 
   // From any thread but the channel's.
   std::future<Outcome> send(kv::Request request, std::size_t copies);
+  // Returns once each has been answered, or has failed.
+  void drain();
 
  private:
   static constexpr std::size_t kMostCalls = 1024;

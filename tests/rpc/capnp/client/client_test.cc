@@ -53,7 +53,17 @@ TEST(Client, CallsInFlightTakeEffectInOrderAmongBlockingOnes) {
   EXPECT_TRUE(client.send(erase("k")).get());
 }
 
-TEST(Client, CallsInFlightFailIfTheNodeFallsSilentOrTheClientEnds) {
+TEST(Client, ItsEndWaitsForCallsInFlight) {
+  Server server;
+  std::optional client = server.start().client();
+  for (int i = 0; i < 500; ++i) {
+    client->send(put(std::to_string(i), ""));
+  }
+  client.reset();
+  EXPECT_EQ(must(server.client().status()).keys, 500);
+}
+
+TEST(Client, CallsInFlightFailIfTheNodeFallsSilent) {
   Server server;
   std::optional client = must(Client::connect({{server.start().url()}, std::chrono::seconds(1)}));
   server.process().signal(SIGSTOP);
