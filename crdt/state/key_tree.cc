@@ -21,6 +21,10 @@ class KeyTree::Subtree {
 
   // Every key in a subtree is at least `low` and below `high`. Null is no bound.
   struct Fences {
+    bool hold(std::string_view key) const {
+      return (high == nullptr || key < *high) && (low == nullptr || key >= *low);
+    }
+
     const std::string* low = nullptr;
     const std::string* high = nullptr;
   };
@@ -34,6 +38,9 @@ class KeyTree::Subtree {
 
   // Returns the change in the number of live keys. The subtree must not be full.
   virtual int update(const Slots& slots, KeyId key, bool live, Fences fences) = 0;
+  // The same for the first of `keys`, as its slot says, and for those after it that need no other
+  // descent. It removes them.
+  virtual int update_run(const Slots& slots, std::span<const KeyId>& keys, Fences fences) = 0;
   virtual void erase(const Slots& slots, KeyId key, Fences fences) = 0;
   // Its keys, or its children.
   virtual std::size_t size() const = 0;
@@ -69,6 +76,15 @@ std::ptrdiff_t count_below(const std::vector<std::uint64_t>& sorted, std::uint64
   return static_cast<std::ptrdiff_t>(below);
 }
 
+void drop_first(const Slots& slots, std::span<const KeyId>& keys) {
+  constexpr std::size_t kAhead = 8;
+  keys = keys.subspan(1);
+  if (keys.size() > 2 * kAhead) {
+    prefetch(&slots[keys[2 * kAhead]]);
+    prefetch(slots[keys[kAhead]].key().data());
+  }
+}
+
 // Fetching a key's bytes is two cache misses. So beside each key a leaf keeps its first four bytes
 // after the prefix that the fences share, and a search compares those first.
 class Leaf final : public Subtree {
@@ -89,6 +105,15 @@ class Leaf final : public Subtree {
     }
     live_ ^= bit;
     return live ? 1 : -1;
+  }
+
+  int update_run(const Slots& slots, std::span<const KeyId>& keys, Fences fences) override {
+    int change = 0;
+    do {
+      change += update(slots, keys.front(), slots[keys.front()].live(), fences);
+      drop_first(slots, keys);
+    } while (!keys.empty() && size_ < kFanout && fences.hold(slots[keys.front()].key()));
+    return change;
   }
 
   void erase(const Slots& slots, KeyId key, Fences /*fences*/) override {
@@ -180,8 +205,10 @@ class Leaf final : public Subtree {
   std::size_t lower_bound(const Slots& slots, std::string_view key) const {
     const std::uint32_t head = head_of(key);
     // Counting has no branches to miss, and asks for all the leaf's memory at once.
-    const auto at = static_cast<std::size_t>(std::count_if(
-        entries_.data(), entries_.data() + size_, [&](Entry entry) { return entry.head < head; }));
+    std::uint32_t at = 0;
+    for (std::size_t i = 0; i < size_; ++i) {
+      at += entries_[i].head < head ? 1U : 0U;
+    }
     const auto* found = entries_.data() + at;
     if (at < size_ && found->head == head) {
       found = std::partition_point(found, entries_.data() + size_, [&](Entry entry) {
@@ -205,6 +232,7 @@ class Leaf final : public Subtree {
 
   void index(const Slots& slots, std::size_t shared_bytes) {
     shared_bytes_ = shared_bytes;
+    prefetch_keys(slots, true);
     for (std::size_t i = 0; i < size_; ++i) {
       entries_[i].head = head_of(slots[entries_[i].key].key());
     }
@@ -225,12 +253,15 @@ class Branch final : public Subtree {
   }
 
   int update(const Slots& slots, KeyId key, bool live, Fences fences) override {
-    std::size_t at = child_for(slots[key].key());
-    if (children_[at].subtree->full()) {
-      split_child(slots, at, fences);
-      at = child_for(slots[key].key());
-    }
+    const std::size_t at = child_with_room(slots, key, fences);
     const int change = children_[at].subtree->update(slots, key, live, fences_of(at, fences));
+    children_[at].live += static_cast<std::uint64_t>(change);
+    return change;
+  }
+
+  int update_run(const Slots& slots, std::span<const KeyId>& keys, Fences fences) override {
+    const std::size_t at = child_with_room(slots, keys.front(), fences);
+    const int change = children_[at].subtree->update_run(slots, keys, fences_of(at, fences));
     children_[at].live += static_cast<std::uint64_t>(change);
     return change;
   }
@@ -302,6 +333,15 @@ class Branch final : public Subtree {
     std::unique_ptr<Subtree> subtree;
     std::uint64_t live = 0;
   };
+
+  std::size_t child_with_room(const Slots& slots, KeyId key, Fences fences) {
+    const std::size_t at = child_for(slots[key].key());
+    if (!children_[at].subtree->full()) {
+      return at;
+    }
+    split_child(slots, at, fences);
+    return child_for(slots[key].key());
+  }
 
   std::size_t child_for(std::string_view key) const {
     if (!key.starts_with(shared_)) {
@@ -375,10 +415,20 @@ KeyTree& KeyTree::operator=(KeyTree&&) noexcept = default;
 KeyTree::~KeyTree() = default;
 
 [[gnu::noinline]] void KeyTree::update(const Slots& slots, KeyId key, bool live) {
+  live_ += static_cast<std::uint64_t>(root_with_room().update(slots, key, live, {}));
+}
+
+void KeyTree::update_all(const Slots& slots, std::span<const KeyId> keys) {
+  while (!keys.empty()) {
+    live_ += static_cast<std::uint64_t>(root_with_room().update_run(slots, keys, {}));
+  }
+}
+
+Subtree& KeyTree::root_with_room() {
   if (root_->full()) {
     root_ = std::make_unique<Branch>(std::move(root_));
   }
-  live_ += static_cast<std::uint64_t>(root_->update(slots, key, live, {}));
+  return *root_;
 }
 
 void KeyTree::erase(const Slots& slots, KeyId key) { root_->erase(slots, key, {}); }

@@ -6,6 +6,7 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <span>
 #include <string_view>
 
 #include "crdt/base/key_range.h"
@@ -46,6 +47,8 @@ class KeyTree {
 
   // Adds `key` if it is new, and records whether it is live.
   void update(const Slots& slots, KeyId key, bool live);
+  // The same for each, which is live if its slot is. It is quickest if they are in order.
+  void update_all(const Slots& slots, std::span<const KeyId> keys);
   // Removes a key that is not live, if it is there.
   void erase(const Slots& slots, KeyId key);
 
@@ -65,6 +68,8 @@ class KeyTree {
   class Subtree;
 
  private:
+  Subtree& root_with_room();
+
   std::unique_ptr<Subtree> root_;
   std::uint64_t live_ = 0;
 };

@@ -5,7 +5,6 @@
 #include <span>
 #include <string_view>
 
-#include "crdt/base/prefetch.h"
 #include "crdt/base/stages.h"
 
 namespace skerry::crdt {
@@ -47,7 +46,6 @@ void sort_nearly(const Slots& slots, std::span<Sorted> keys, unsigned rounds) {
 [[gnu::noinline]] void OrderedKeys::take_batch(const Slots& slots) {
   constexpr std::size_t kFewKeys = 64;
   constexpr unsigned kRounds = 4;
-  constexpr std::size_t kAhead = 8;
   const InStage stage(Stage::kOrderedIndex);
   if (noted_.size() > kFewKeys) {
     std::vector<Sorted> keys(noted_.size());
@@ -55,13 +53,7 @@ void sort_nearly(const Slots& slots, std::span<Sorted> keys, unsigned rounds) {
     sort_nearly(slots, keys, kRounds);
     std::ranges::transform(keys, noted_.begin(), &Sorted::key);
   }
-  for (std::size_t i = 0; i < noted_.size(); ++i) {
-    if (i + 2 * kAhead < noted_.size()) {
-      prefetch(&slots[noted_[i + 2 * kAhead]]);
-      prefetch(slots[noted_[i + kAhead]].key().data());
-    }
-    tree_.update(slots, noted_[i], slots[noted_[i]].live());
-  }
+  tree_.update_all(slots, noted_);
   noted_.clear();
 }
 
