@@ -143,7 +143,7 @@ Observer::Effect Document::apply_op(KeyId known, const Op& op, Stamp stamp) {
   return {key, index, slot.winner() != old_winner};
 }
 
-Result<Document::Arrival> Document::apply(const HashedChange& change) {
+[[gnu::noinline]] Result<Document::Arrival> Document::apply(const HashedChange& change) {
   if (in_transaction_) {
     return Error{Fault::kInvalid, "a transaction is open: commit it or roll it back first"};
   }
@@ -172,34 +172,46 @@ void Document::admit_released(std::vector<WaitingChanges::Released> ready) {
 }
 
 [[gnu::flatten]] Result<Document::Arrival> Document::admit(const HashedChange& hashed) {
-  InStage stage(Stage::kEncoding);
+  const InStage stage(Stage::kEncoding);
   if (const Status decoded = decode(hashed.bytes, arrived_); !decoded) {
     return refuse(hashed.hash, decoded.error());
   }
-  stage.next(Stage::kGraph);
-  if (arrived_.stamp.time <= graph_.tip(arrived_.stamp.actor).time &&
-      contains({hashed.hash, arrived_.stamp})) {
+  return admit(arrived_, hashed);
+}
+
+[[gnu::flatten]] Result<Document::Arrival> Document::apply_decoded(const Change& change,
+                                                                   const HashedChange& hashed) {
+  if (waiting_.bytes() > 0 || in_transaction_ || !check_form(change, hashed.bytes.size())) {
+    return apply(hashed);
+  }
+  return admit(change, hashed);
+}
+
+Result<Document::Arrival> Document::admit(const Change& change, const HashedChange& hashed) {
+  InStage stage(Stage::kGraph);
+  if (change.stamp.time <= graph_.tip(change.stamp.actor).time &&
+      contains({hashed.hash, change.stamp})) {
     return Arrival::kKnown;
   }
-  for (const ChangeId& parent : arrived_.parents) {
+  for (const ChangeId& parent : change.parents) {
     if (!contains(parent)) {
-      waiting_.add(hashed, arrived_.stamp, parent);
+      waiting_.add(hashed, change.stamp, parent);
       return Arrival::kWaiting;
     }
   }
-  if (const Status follows = check_follows(arrived_); !follows) {
+  if (const Status follows = check_follows(change); !follows) {
     return refuse(hashed.hash, follows.error());
   }
   if (observer_ != nullptr) {
-    observer_->before_merge(arrived_);
+    observer_->before_merge(change);
   }
 
   stage.next(Stage::kLookup);
   keys_.clear();
-  for (const Op& op : arrived_.ops) {
+  for (const Op& op : change.ops) {
     keys_.push_back(registers_.find(op.key).value_or(kNoKey));
   }
-  integrate(arrived_, hashed);
+  integrate(change, hashed);
   if (observer_ != nullptr) {
     observer_->after_merge();
   }

@@ -254,7 +254,10 @@ class Document {
   void add_own_op(const WriteSet::Write& write);
   void remember_branch();
   void add_branch_op(const Snapshot& seen, const WriteSet::Write& write);
+  // As apply(), where the bytes have just been made of `change`.
+  Result<Arrival> apply_decoded(const Change& change, const HashedChange& hashed);
   Result<Arrival> admit(const HashedChange& hashed);
+  Result<Arrival> admit(const Change& change, const HashedChange& hashed);
   void admit_released(std::vector<WaitingChanges::Released> ready);
   Status check_follows(const Change& change) const;
   Error refuse(const Hash& change, Error why);

@@ -191,20 +191,13 @@ Status Loader::load(std::string_view piece) {
 }
 
 Status Loader::load_pack(std::string_view pack) {
-  const Result<Unpacked> changes = Unpacked::from(pack);
-  if (!changes) {
-    return changes.error();
-  }
-  for (std::size_t i = 0; i < changes->size(); ++i) {
-    const Result<Document::Arrival> arrival = document_->apply((*changes)[i]);
-    if (!arrival) {
-      return arrival.error();
-    }
-    if (*arrival != Document::Arrival::kApplied) {
+  return read_pack(pack, [this](const Change& change, const HashedChange& hashed) -> Status {
+    const Result<Document::Arrival> arrival = document_->apply_decoded(change, hashed);
+    if (arrival && *arrival != Document::Arrival::kApplied) {
       return Error{Fault::kDamaged, "a saved change is repeated, or comes before its parent"};
     }
-  }
-  return {};
+    return arrival.status();
+  });
 }
 
 std::string saved_present(const Document& document) {

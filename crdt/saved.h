@@ -73,6 +73,7 @@ class Loader {
  public:
   explicit Loader(Document& document) : document_(&document) {}
 
+  // After a failure the document may hold part of the piece, and is to be thrown away.
   Status load(std::string_view piece);
   // False in the middle of a state merge.
   bool whole() const { return diff_.chunks.empty(); }

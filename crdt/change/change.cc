@@ -43,15 +43,18 @@ void encode_op(const Op& op, Stamp own, ByteCursor& out) {
 
 void decode_earlier(Stamp own, ByteReader& in, Stamp& earlier) {
   const std::uint64_t tagged = in.varint();
-  const std::uint64_t age = tagged >> 1;
   const bool foreign = (tagged & 1) != 0;
-  const ActorId actor = foreign ? ActorId{in.word()} : own.actor;
-  if (age == 0 || age > own.time || (age == own.time) != (actor == ActorId{0}) ||
-      (foreign && actor == own.actor)) {
+  earlier.time = own.time - (tagged >> 1);
+  earlier.actor = foreign ? ActorId{in.word()} : own.actor;
+  if (foreign && earlier.actor == own.actor) {
     in.fail();
   }
-  earlier.time = own.time - age;
-  earlier.actor = actor;
+}
+
+// Only the first change has time 0, or actor 0. An age has 63 bits.
+bool is_earlier(Stamp earlier, Stamp own) {
+  return earlier.time < own.time && (own.time - earlier.time) >> 63 == 0 &&
+         (earlier.time == 0) == (earlier.actor == ActorId{0});
 }
 
 template <typename Items>
@@ -67,9 +70,6 @@ void decode_op(Stamp own, ByteReader& in, Op& op) {
   for (std::size_t left = in.count(1); left > 0 && in.ok(); --left) {
     decode_earlier(own, in, op.replaces.emplace_back());
   }
-  if (!strictly_ascending(op.replaces) || (!op.value && op.replaces.empty())) {
-    in.fail();
-  }
 }
 
 bool repeats_a_key(const std::vector<Op>& ops) {
@@ -80,6 +80,14 @@ bool repeats_a_key(const std::vector<Op>& ops) {
   std::ranges::transform(ops, keys.begin(), &Op::key);
   std::ranges::sort(keys);
   return !strictly_ascending(keys);
+}
+
+[[gnu::noinline]] Error too_many_bytes() {
+  return {Fault::kTooLarge, "the change is larger than 64 MiB"};
+}
+
+[[gnu::noinline]] Error not_canonical() {
+  return {Fault::kDamaged, "the change is cut short or not in canonical form"};
 }
 
 }  // namespace
@@ -110,7 +118,7 @@ void encode(Stamp stamp, std::uint64_t sequence, std::span<const ChangeId> paren
 
 Status decode(std::string_view bytes, Change& change) {
   if (bytes.size() > kMaxChangeBytes) {
-    return Error{Fault::kTooLarge, "the change is larger than 64 MiB"};
+    return too_many_bytes();
   }
   ByteReader in(bytes);
   const std::uint8_t format = in.byte();
@@ -134,9 +142,28 @@ Status decode(std::string_view bytes, Change& change) {
   for (Op& op : change.ops) {
     decode_op(change.stamp, in, op);
   }
-  if (format != format_of(change.stamp, change.parents) || !in.finished() ||
-      !strictly_ascending(change.parents)) {
-    return Error{Fault::kDamaged, "the change is cut short or not in canonical form"};
+  if (format != format_of(change.stamp, change.parents) || !in.finished()) {
+    return not_canonical();
+  }
+  return check_form(change, bytes.size());
+}
+
+Status check_form(const Change& change, std::size_t encoded_bytes) {
+  if (encoded_bytes > kMaxChangeBytes) {
+    return too_many_bytes();
+  }
+  bool is_canonical = strictly_ascending(change.parents);
+  for (const ChangeId& parent : change.parents) {
+    is_canonical &= is_earlier(parent.stamp, change.stamp);
+  }
+  for (const Op& op : change.ops) {
+    is_canonical &= strictly_ascending(op.replaces) && (op.value || !op.replaces.empty());
+    for (const Stamp replaced : op.replaces) {
+      is_canonical &= is_earlier(replaced, change.stamp);
+    }
+  }
+  if (!is_canonical) {
+    return not_canonical();
   }
   if (repeats_a_key(change.ops)) {
     return Error{Fault::kDamaged, "the change has two ops for one key"};

@@ -72,5 +72,7 @@ void encode(Stamp stamp, std::uint64_t sequence, std::span<const ChangeId> paren
 // Accepts only what encode() makes of a well-formed change. Reuses the storage of `change`, which
 // then borrows from `bytes`.
 Status decode(std::string_view bytes, Change& change);
+// Whether decode() would accept what encode() has made of it, for one of at most kMaxChangeOps.
+Status check_form(const Change& change, std::size_t encoded_bytes);
 
 }  // namespace skerry::crdt

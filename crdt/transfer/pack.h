@@ -132,4 +132,9 @@ class Unpacked {
   std::vector<ChangeId> ids_;
 };
 
+// The same for a reader that can throw away all that it has been shown, since damage may be found
+// only at the end. Not having to keep the changes, and decode them again, takes a fifth off a load.
+Status read_pack(std::string_view pack,
+                 const std::function<Status(const Change&, const HashedChange&)>& take);
+
 }  // namespace skerry::crdt

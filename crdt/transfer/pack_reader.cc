@@ -2,10 +2,12 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <list>
 #include <optional>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "crdt/base/column.h"
@@ -227,12 +229,13 @@ class ColumnReader {
   std::size_t budget_ = kMaxPackBytes;
 };
 
-}  // namespace
-
-[[gnu::flatten]] Result<Unpacked> Unpacked::from(std::string_view pack, const Document* receiver) {
+// Appends each change to `bytes` and to `ids`, and then shows it to `take`.
+template <typename Take>
+Status read_changes(std::string_view pack, const Document* receiver, ByteWriter& bytes,
+                    std::vector<ChangeId>& ids, const Take& take) {
   constexpr std::size_t kMinChangeFill = 64;
-  constexpr std::size_t kUsualChangeBytes = 96;  // Beyond what the pack holds of it.
   const auto damaged = [] { return Error{Fault::kDamaged, "a pack of changes is damaged"}; };
+
   const InStage stage(Stage::kEncoding);
   ByteReader in(pack);
   const std::uint64_t first = in.varint();
@@ -253,30 +256,53 @@ class ColumnReader {
                : damaged();
   };
 
-  Unpacked unpacked;
-  unpacked.ends_.reserve(count);
-  unpacked.ids_.reserve(count);
-  unpacked.bytes_.reserve(count * kUsualChangeBytes + pack.size());
-  Change change;
-  while (unpacked.size() < count) {
-    if (!columns.read(unpacked.ids_, change)) {
+  ids.reserve(count);
+  for (Change change; ids.size() < count;) {
+    if (!columns.read(ids, change)) {
       return failure();
     }
-    const std::size_t start = unpacked.bytes_.size();
-    encode(change, unpacked.bytes_);
-    unpacked.ends_.push_back(unpacked.bytes_.size());
-    ChangeId& id = unpacked.ids_.emplace_back();
+    const std::size_t start = bytes.size();
+    encode(change, bytes);
+    ChangeId& id = ids.emplace_back();
     id.stamp = change.stamp;
-    id.hash = Hash::of_last(unpacked.bytes_, start);
+    id.hash = Hash::of_last(bytes, start);
+    if (Status taken = take(change); !taken) {
+      return taken;
+    }
   }
   Hash check;
-  for (const ChangeId& id : unpacked.ids_) {
+  for (const ChangeId& id : ids) {
     check ^= id.hash;
   }
-  if (!columns.finished() || !check.view().starts_with(expected)) {
-    return failure();
-  }
-  return unpacked;
+  return columns.finished() && check.view().starts_with(expected) ? Status() : failure();
+}
+
+}  // namespace
+
+[[gnu::flatten]] Result<Unpacked> Unpacked::from(std::string_view pack, const Document* receiver) {
+  constexpr std::size_t kUsualChangeBytes = 96;  // Beyond what the pack holds of it.
+  Unpacked unpacked;
+  const Status read =
+      read_changes(pack, receiver, unpacked.bytes_, unpacked.ids_, [&](const Change&) {
+        if (unpacked.ends_.empty()) {
+          unpacked.ends_.reserve(unpacked.ids_.capacity());
+          unpacked.bytes_.reserve(unpacked.ids_.capacity() * kUsualChangeBytes + pack.size());
+        }
+        unpacked.ends_.push_back(unpacked.bytes_.size());
+        return Status();
+      });
+  return read ? Result<Unpacked>(std::move(unpacked)) : read.error();
+}
+
+[[gnu::flatten]] Status read_pack(
+    std::string_view pack, const std::function<Status(const Change&, const HashedChange&)>& take) {
+  ByteWriter bytes;
+  std::vector<ChangeId> ids;
+  return read_changes(pack, nullptr, bytes, ids, [&](const Change& change) {
+    Status taken = take(change, {ids.back().hash, bytes.view()});
+    bytes.clear();
+    return taken;
+  });
 }
 
 }  // namespace skerry::crdt
