@@ -1,5 +1,5 @@
 // The commit of one put on one head, which is what most commits are. It makes the same change as
-// commit_writes() would, without its lists of ops, keys and parents, and so takes a tenth less.
+// commit_writes() would, without its lists of ops, keys and parents, and so takes a seventh less.
 
 #include <algorithm>
 #include <span>

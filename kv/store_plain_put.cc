@@ -1,6 +1,6 @@
 // A put of plain bytes with no lease, which is what most writes are. It makes the same change as a
 // request would, without the request, the edit, the response and the copies between them: those
-// were two thirds of its cost in the store. It refuses nothing, so each refusal is still made in
+// are a third of the cost of a put in a batch. It refuses nothing, so each refusal is still made in
 // one place.
 
 #include <set>

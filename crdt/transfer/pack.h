@@ -133,7 +133,8 @@ class Unpacked {
 };
 
 // The same for a reader that can throw away all that it has been shown, since damage may be found
-// only at the end. Not having to keep the changes, and decode them again, takes a fifth off a load.
+// only at the end. Not having to keep the changes, and decode them again, saves an eighth of a
+// load.
 Status read_pack(std::string_view pack,
                  const std::function<Status(const Change&, const HashedChange&)>& take);
 

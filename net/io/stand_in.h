@@ -14,7 +14,7 @@ namespace skerry::net {
 // until it is over. The two never run it together, so what is for the loop's thread needs no lock.
 //
 // To hand a flush to another thread and back takes two switches of thread and six system calls,
-// which was half the cost of a lone put. Being ready to stand in takes one wake-up in each
+// which is two fifths of the cost of a lone put. Being ready to stand in takes one wake-up in each
 // kPatience.
 class StandIn {
  public:

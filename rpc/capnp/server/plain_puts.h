@@ -34,7 +34,7 @@ class PlainPutReply {
 };
 
 // One connection's plain puts, from their calls to their returns. Those that come together wait for
-// the disk together, and one message serves for all returns. That halves the cost of a put.
+// the disk together, and one message serves for all returns. That takes two fifths off a put.
 class PlainPuts : public std::enable_shared_from_this<PlainPuts> {
  public:
   explicit PlainPuts(const ClientContext& connection);
