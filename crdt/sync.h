@@ -218,6 +218,7 @@ class SyncSession {
   bool can_supply(const Horizon& horizon) const;
   void add_state(const Horizon& horizon, SyncMessage& message);
   Status supply_state(const SyncMessage& message);
+  void end_supply();
   void pass_round();
   void review_offer();
   Status receive_state(const SyncMessage& message, Room room);
@@ -284,6 +285,7 @@ class SyncSession {
   bool offering_ = false;
   std::optional<StateSupply> outgoing_;
   std::uint64_t parts_sent_ = 0;
+  std::uint64_t ended_transfer_ = 0;
   std::uint64_t lost_transfer_ = 0;  // One that the peer is still asking for.
 
   bool peer_offers_ = false;

@@ -99,11 +99,13 @@ Status SyncSession::supply_state(const SyncMessage& message) {
   if (outgoing_ &&
       (outgoing_->made.transfer != wanted.transfer ||
        std::visit([](const auto& sender) { return sender.lost(); }, outgoing_->sender))) {
-    outgoing_.reset();
+    end_supply();
   }
-  if (!outgoing_ && wanted.part == 1 && brief_.is_on) {
+  // The first part of one that has ended may be on its way, and would not go with a later state.
+  const bool begins = !outgoing_ && wanted.part == 1 && wanted.transfer != ended_transfer_;
+  if (begins && brief_.is_on) {
     outgoing_.emplace(StateSupply{SurveySender(*document_, wanted.transfer), {wanted.transfer, 0}});
-  } else if (!outgoing_ && wanted.part == 1) {
+  } else if (begins) {
     outgoing_.emplace(StateSupply{StateSender(*document_), {wanted.transfer, 0}});
   }
   if (!outgoing_) {
@@ -124,13 +126,20 @@ Status SyncSession::supply_state(const SyncMessage& message) {
     outgoing_->due |= message.seen >= outgoing_->sent_in;  // It was lost.
     return {};
   }
-  if (part) {
-    outgoing_->bytes = std::move(*part);
-    outgoing_->made = wanted;
-    outgoing_->due = true;
-    ++parts_sent_;
+  if (!part) {
+    end_supply();  // Or the next connection would go on with it, and fail in the same way.
+    return part.status();
   }
-  return part.status();
+  outgoing_->bytes = std::move(*part);
+  outgoing_->made = wanted;
+  outgoing_->due = true;
+  ++parts_sent_;
+  return {};
+}
+
+void SyncSession::end_supply() {
+  ended_transfer_ = outgoing_ ? outgoing_->made.transfer : ended_transfer_;
+  outgoing_.reset();
 }
 
 // A tick, or a round of the peer's.

@@ -27,7 +27,8 @@ struct Pair {
     const std::optional<SyncMessage> message = from.poll();
     if (message) {
       carried += changes_in(*message);
-      must(to.receive(*message, &to == &at_b ? room_at_b : Room()));
+      must(to.receive(is_brief ? must(SyncMessage::decode(message->encode())) : *message,
+                      &to == &at_b ? room_at_b : Room()));
     }
     return message.has_value();
   }
@@ -44,6 +45,7 @@ struct Pair {
     }
   }
 
+  bool is_brief = false;
   Room room_at_b;
   Document a{as_actor(1)};
   Document b{as_actor(2)};
@@ -243,6 +245,51 @@ TEST(Sync, ATransferThatEitherCutPassesStartsAgain) {
     EXPECT_EQ(pair.b.heads(), pair.a.heads());
     EXPECT_EQ(contents(pair.b), contents(pair.a));
   }
+}
+
+TEST(Sync, ATransferThatIsCutWhileItsFirstPartIsOnItsWayIsNotBegunAgain) {
+  for (const bool is_brief : {true, false}) {
+    Pair pair({.pack_bytes = 500});
+    pair.is_brief = is_brief;
+    add_foreign_changes(pair.a, 50);
+    pair.a.compact();
+    while (pair.at_a.parts_sent() == 0) {
+      pair.carry(pair.at_a, pair.at_b);
+      pair.at_b.start_round();
+      pair.carry(pair.at_b, pair.at_a);
+    }
+    const SyncMessage first_part = must(pair.at_a.poll());
+    commit(pair.a, {{"k0", std::nullopt}, {"k49", "later"}});
+    pair.a.release_pins(pair.a.graph().size());
+    pair.a.compact();
+    pair.at_b.start_round();
+    pair.carry(pair.at_b, pair.at_a);
+    EXPECT_EQ(pair.at_a.parts_sent(), 1);
+    EXPECT_FALSE(pair.at_a.is_transferring());
+
+    must(pair.at_b.receive(first_part));
+    pair.rounds(50);
+    EXPECT_EQ(pair.b.heads(), pair.a.heads());
+    EXPECT_EQ(contents(pair.b), contents(pair.a));
+  }
+}
+
+TEST(Sync, ATransferWhoseRequestIsDamagedIsNotResumed) {
+  Pair pair({.pack_bytes = 500});
+  pair.is_brief = true;
+  add_foreign_changes(pair.a, 50);
+  pair.a.compact();
+  while (pair.at_a.parts_sent() < 2) {
+    pair.at_b.start_round();
+    pair.carry(pair.at_b, pair.at_a);
+    pair.carry(pair.at_a, pair.at_b);
+  }
+  SyncMessage damaged = must(pair.at_b.poll());
+  damaged.brief.state_request += 'x';
+  EXPECT_FALSE(pair.at_a.receive(damaged));
+  EXPECT_FALSE(pair.at_a.suspend().outgoing);
+  pair.rounds(50);
+  EXPECT_EQ(contents(pair.b), contents(pair.a));
 }
 
 }  // namespace
