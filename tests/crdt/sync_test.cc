@@ -226,16 +226,21 @@ TEST(Sync, AStateThatDoesNotFitIsTriedLessAndLessOften) {
   EXPECT_EQ(pair.b.heads(), pair.a.heads());
 }
 
+// Has `b` fetch so many parts of a state of `a`.
+void begin_transfer(Pair& pair, std::uint64_t parts) {
+  add_foreign_changes(pair.a, 50);
+  pair.a.compact();
+  while (pair.at_a.parts_sent() < parts) {
+    pair.at_b.start_round();
+    pair.carry(pair.at_b, pair.at_a);
+    pair.carry(pair.at_a, pair.at_b);
+  }
+}
+
 TEST(Sync, ATransferThatEitherCutPassesStartsAgain) {
   for (const bool at_sender : {true, false}) {
     Pair pair({.pack_bytes = 500});
-    add_foreign_changes(pair.a, 50);
-    pair.a.compact();
-    while (pair.at_a.parts_sent() < 3) {
-      pair.at_b.start_round();
-      pair.carry(pair.at_b, pair.at_a);
-      pair.carry(pair.at_a, pair.at_b);
-    }
+    begin_transfer(pair, 3);
     Document& pressed = at_sender ? pair.a : pair.b;
     put(pressed, "k49", "later");
     pressed.release_pins(pressed.graph().size());
@@ -277,13 +282,7 @@ TEST(Sync, ATransferThatIsCutWhileItsFirstPartIsOnItsWayIsNotBegunAgain) {
 TEST(Sync, ATransferWhoseRequestIsDamagedIsNotResumed) {
   Pair pair({.pack_bytes = 500});
   pair.is_brief = true;
-  add_foreign_changes(pair.a, 50);
-  pair.a.compact();
-  while (pair.at_a.parts_sent() < 2) {
-    pair.at_b.start_round();
-    pair.carry(pair.at_b, pair.at_a);
-    pair.carry(pair.at_a, pair.at_b);
-  }
+  begin_transfer(pair, 2);
   SyncMessage damaged = must(pair.at_b.poll());
   damaged.brief.state_request += 'x';
   EXPECT_FALSE(pair.at_a.receive(damaged));
