@@ -10,9 +10,8 @@
 namespace skerry::crdt {
 
 bool Document::takes_lone_put(std::string_view key, std::string_view value) const {
-  constexpr std::size_t kReplacedBytes = kMaxVarintBytes + sizeof(ActorId);
   return !branch_ && attachments_.empty() && graph_.heads().size() == 1 &&
-         key.size() + value.size() + registers_.all_losers() * kReplacedBytes < kMaxChangeBytes / 2;
+         key.size() + value.size() + registers_.all_losers() * kMaxStampBytes < kMaxChangeBytes / 2;
 }
 
 [[gnu::flatten]] void Document::commit_lone_put(std::string_view key, std::string_view value) {

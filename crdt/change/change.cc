@@ -20,12 +20,11 @@ void encode_earlier(Stamp earlier, Stamp own, ByteCursor& out) {
 }
 
 std::size_t most_bytes_of(std::size_t parents, std::span<const Op> ops) {
-  constexpr std::size_t kEarlierBytes = kMaxVarintBytes + sizeof(ActorId);
   std::size_t bytes =
-      1 + sizeof(ActorId) + 4 * kMaxVarintBytes + parents * (Hash::kBytes + kEarlierBytes);
+      1 + sizeof(ActorId) + 4 * kMaxVarintBytes + parents * (Hash::kBytes + kMaxStampBytes);
   for (const Op& op : ops) {
     bytes += 3 * kMaxVarintBytes + op.key.size() + (op.value ? op.value->size() : 0) +
-             op.replaces.size() * kEarlierBytes;
+             op.replaces.size() * kMaxStampBytes;
   }
   return bytes;
 }

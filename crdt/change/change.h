@@ -22,6 +22,9 @@ namespace skerry::crdt {
 inline constexpr std::size_t kMaxChangeBytes = std::size_t{64} << 20;
 inline constexpr std::size_t kMaxChangeOps = std::size_t{1} << 21;
 
+// The most that a change takes to name an earlier stamp: a parent's, or one that an op replaces.
+inline constexpr std::size_t kMaxStampBytes = kMaxVarintBytes + sizeof(ActorId);
+
 // Changes travel in packs, and state in chunks. The writer of either stops adding at
 // kMaxPackFillBytes, and so stays under the bound even with the largest change last. Both count the
 // changes' canonical bytes.

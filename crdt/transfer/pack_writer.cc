@@ -17,7 +17,6 @@ namespace {
 // The most that each part takes in a canonical change, apart from keys, values and parents.
 constexpr std::size_t kChangeOverhead = 36;
 constexpr std::size_t kOpOverhead = 12;
-constexpr std::size_t kReplacedBytes = 18;
 
 constexpr std::size_t kMinPatchedBytes = 64;
 
@@ -97,12 +96,12 @@ void PackWriter::add_parents(Position position) {
       [[likely]] {
     add_number(pack::kParentCount, 1);
     add_number(pack::kParent, 1);
-    fill_bytes_ += Hash::kBytes + kReplacedBytes;
+    fill_bytes_ += Hash::kBytes + kMaxStampBytes;
     return;
   }
   const Heads parents = graph.parents(position);
   add_number(pack::kParentCount, parents.size());
-  fill_bytes_ += parents.size() * (Hash::kBytes + kReplacedBytes);
+  fill_bytes_ += parents.size() * (Hash::kBytes + kMaxStampBytes);
   for (const ChangeId& parent : parents) {
     const bool follows = !positions_.empty() && graph.stamp(positions_.back()) == parent.stamp;
     const Position at = follows ? positions_.back() : graph.find(parent.stamp).value_or(0);
@@ -153,7 +152,7 @@ void PackWriter::add_op(OpIndex op, Stamp stamp) {
     }
   }
   key->second.last_op = stamp;
-  fill_bytes_ += kOpOverhead + name.size() + value.size() + replaces.size() * kReplacedBytes;
+  fill_bytes_ += kOpOverhead + name.size() + value.size() + replaces.size() * kMaxStampBytes;
 }
 
 [[gnu::noinline]] std::optional<std::string> PackWriter::patch_for(OpIndex op, Stamp base) const {
