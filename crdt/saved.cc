@@ -240,7 +240,7 @@ Result<SavedDocument> SavedDocument::check(std::string_view saved) {
       in = first;
     }
   }
-  const std::size_t check_bytes = check_of("", parts.has_present()).size();
+  const std::size_t check_bytes = parts.has_present() ? sizeof(XXH128_hash_t) : Hash::kBytes;
   const std::string_view rest = in.rest();
   if (version == 0 || rest.size() < check_bytes ||
       !saved.ends_with(
