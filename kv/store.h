@@ -149,6 +149,7 @@ class Store {
 
   Verdict admit(const Caller& caller, const Right& right);
   Verdict admit(const Caller& caller, const Request& request, bool writes, bool waits);
+  Verdict authorize(const Caller& caller, const Request& request);
   bool is_allowed_put(const Caller& caller, std::string_view key);
   // T is Response or Outline.
   template <typename T>

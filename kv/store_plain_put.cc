@@ -3,7 +3,6 @@
 // are a third of the cost of a put in a batch. It refuses nothing, so each refusal is still made in
 // one place.
 
-#include <set>
 #include <string>
 #include <utility>
 
@@ -23,10 +22,7 @@ namespace skerry::kv {
 }
 
 [[gnu::noinline]] bool Store::is_allowed_put(const Caller& caller, std::string_view key) {
-  const auto lease_keys = [this](LeaseId id) -> const std::set<std::string>& {
-    return leases_.keys_of(id);
-  };
-  return bool{access_.authorize(caller, {PutRequest{std::string(key)}}, lease_keys)};
+  return bool{authorize(caller, {PutRequest{std::string(key)}})};
 }
 
 }  // namespace skerry::kv

@@ -29,16 +29,20 @@ Outcome<T> with_lists(Outcome<Response>&& outcome, Allowance& allowance) {
 
 }  // namespace
 
+Verdict Store::authorize(const Caller& caller, const Request& request) {
+  const auto lease_keys = [this](LeaseId id) -> const std::set<std::string>& {
+    return leases_.keys_of(id);
+  };
+  return access_.authorize(caller, request, lease_keys);
+}
+
 // Flattened, as check_put() is, so that a verdict of success costs no call to build or destroy.
 [[gnu::flatten]] Verdict Store::admit(const Caller& caller, const Request& request, bool writes,
                                       bool waits) {
   if (Verdict well_formed = check_request(request, limits()); !well_formed) {
     return well_formed;
   }
-  const auto lease_keys = [this](LeaseId id) -> const std::set<std::string>& {
-    return leases_.keys_of(id);
-  };
-  if (Verdict allowed = access_.authorize(caller, request, lease_keys); !allowed) {
+  if (Verdict allowed = authorize(caller, request); !allowed) {
     return allowed;
   }
   if (writes && !may_put(request)) {
