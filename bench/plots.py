@@ -1,5 +1,6 @@
 """Draws a figure: the medians, with the range of the samples."""
 
+import math
 import statistics
 import textwrap
 import warnings
@@ -47,9 +48,10 @@ def colours(figure: Figure) -> list[str]:
 
 
 def draw_lines(figure: Figure, axes: Axes) -> None:
+    """A line breaks where it has no sample, as for a store that answered nothing."""
+    xs = sorted(figure.xs())
     for (series, points), colour in zip(figure.samples.items(), colours(figure), strict=True):
-        xs = sorted(points)
-        medians, ranges = spread([points[x] for x in xs])
+        medians, ranges = spread([points.get(x, [math.nan]) for x in xs])
         if len(xs) <= MOST_MARKED_POINTS:
             axes.errorbar(xs, medians, ranges, marker="o", markersize=4, label=series, color=colour)
         else:
