@@ -138,7 +138,7 @@ Status SyncSession::supply_state(const SyncMessage& message) {
 }
 
 void SyncSession::end_supply() {
-  ended_transfer_ = outgoing_ ? outgoing_->made.transfer : ended_transfer_;
+  ended_transfer_ = outgoing_->made.transfer;
   outgoing_.reset();
 }
 
