@@ -6,9 +6,9 @@
 #include <utility>
 
 #include "kv/keys/change_ops.h"
-#include "kv/keys/conflicts.h"
 #include "kv/keys/execution.h"
 #include "kv/reads/fixed_view.h"
+#include "kv/revisions/conflicts.h"
 
 namespace skerry::kv {
 namespace {

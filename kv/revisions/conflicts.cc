@@ -1,4 +1,4 @@
-#include "kv/keys/conflicts.h"
+#include "kv/revisions/conflicts.h"
 
 #include <algorithm>
 #include <cstddef>
