@@ -6,15 +6,15 @@ skerry_library(skerry_kv
   commit/local_state.cc commit/replica.cc commit/replica_state_merge.cc commit/state_merger.cc
   models/dismerge.cc models/dismerge_state.cc models/merged_events.cc
   models/mergeable_batch.cc models/mergeable_events.cc
-  revisions/conflicts.cc
+  revisions/conflict_finder.cc revisions/conflicts.cc
   revisions/key_reader.cc revisions/revision_index.cc revisions/revision_index_cut.cc
   revisions/revision_index_record.cc revisions/typed_texts.cc revisions/view.cc
   format/entries.cc format/format.cc format/identity.cc format/names.cc format/standing.cc
   api/refusal.cc api/request_checks.cc
   reads/comparison.cc reads/fixed_view.cc reads/key_sorter.cc reads/long_range.cc
   reads/range_cursor.cc sharing/turns.cc
-  watch/long_events.cc watch/watch.cc watch/watch_index.cc
-  keys/change_ops.cc keys/history_queries.cc keys/reverts.cc
+  watch/conflict_log.cc watch/long_events.cc watch/watch.cc watch/watch_index.cc
+  keys/change_ops.cc keys/history_queries.cc keys/resolutions.cc keys/reverts.cc
   lease/attached_keys.cc lease/endings.cc lease/key_copy.cc lease/leases.cc lease/merge_preview.cc
   lease/repairs.cc lease/settlement.cc lease/timers.cc
   format/lease_registers.cc revisions/displaced_put.cc

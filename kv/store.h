@@ -16,6 +16,7 @@
 #include "kv/commit/backup.h"
 #include "kv/keys/branches.h"
 #include "kv/keys/history_queries.h"
+#include "kv/keys/resolutions.h"
 #include "kv/keys/reverts.h"
 #include "kv/lease/leases.h"
 #include "kv/reads/long_range.h"
@@ -85,7 +86,7 @@ class Store {
   // this does nothing and the put is for start(). If it is taken, when_saved() must follow before
   // it is answered; one call of that serves any number of puts.
   PlainPut try_put(const Caller& caller, std::string_view key, std::string_view value);
-  // Tells `then` whether all writes so far are on disk. If not, they are refused as kDiskFailed.
+  // Tells `then` whether all writes so far are on disk. If not, they get a failed_flush().
   void when_saved(GroupCommit::Waiter then) { replica_->when_saved(std::move(then)); }
 
   // `on_ready` is called at the end of a flush, when the watch turns ready. It should only take
@@ -102,6 +103,7 @@ class Store {
   HistoryQueries& history_queries() { return history_queries_; }
   Leases& leases() { return leases_; }
   Members& members() { return members_; }
+  Resolutions& resolutions() { return resolutions_; }
   Reverts& reverts() { return reverts_; }
   RevisionSkip& revision_skip() { return revision_skip_; }
   Turns& turns() { return replica_->turns(); }
@@ -177,6 +179,7 @@ class Store {
   HeadJoiner head_joiner_{*replica_, access_, peer_progress_.reach()};
   Leases leases_{*replica_, access_, members_, peer_progress_};
   HistoryQueries history_queries_{*replica_, access_};
+  Resolutions resolutions_{*replica_, access_};
   Reverts reverts_{*replica_, access_};
   Waits waits_{*replica_, access_, peer_progress_};
   Auth auth_{*replica_, access_, std::bind_front(&Waits::for_meeting, &waits_)};

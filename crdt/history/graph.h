@@ -133,9 +133,11 @@ class Graph {
     const Position found = position_of(id);
     return found != 0 ? std::optional(found) : std::nullopt;
   }
-  // A change in state_only() is taken at its stamp's word.
+  // A change in state_only() is taken at its stamp's word. Every version includes time 0, so a hash
+  // whose stamp was left blank must not be.
   bool contains(const ChangeId& id) const {
-    return position_of(id) != 0 || state_only().includes(id.stamp);
+    return position_of(id) != 0 ||
+           (id.stamp.time > 0 ? state_only().includes(id.stamp) : id == first_change());
   }
   bool contains(const Heads& heads) const {
     return std::ranges::all_of(heads, [this](const ChangeId& head) { return contains(head); });

@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <variant>
 #include <vector>
 
 #include "kv/api/request.h"
@@ -22,12 +23,17 @@ struct WatchRequest {
   // have them.
   crdt::Heads from{};
   bool with_hashes = false;
+  bool with_conflicts = false;  // Also report each key that gets a new conflict.
+  // For Client::watch(): where the watch cannot go on from its place, list the keys and go on.
+  bool relist = false;
 };
 
 struct WatchEvent {
   bool is_delete = false;
   KeyValue kv;  // For a delete, just the key and the revision.
   std::optional<KeyValue> previous;
+  // Nothing has become of the key but that it has new `kv.conflicts`. The rest says how it stands.
+  bool is_conflict = false;
 };
 
 struct Lease {
@@ -68,6 +74,18 @@ struct Write {
   std::optional<std::string> value;  // None for a delete.
   bool wins = false;                 // It is what a read gives now.
   Author author{};
+};
+
+// Ends a key's conflicts, by one write that replaces all the writes in them.
+struct Resolution {
+  struct Winner {};  // What a read gives now.
+  struct Deleted {};
+
+  std::string key;
+  // Or a value, or the side of the change with that hash.
+  std::variant<Winner, Deleted, std::string, crdt::Hash> keep{};
+  // If set, it is refused unless the key has this one's `mod_hash`, and no other `conflicts`.
+  std::optional<KeyValue> seen{};
 };
 
 struct Difference {

@@ -95,6 +95,10 @@ Meaning meaning_of(Refusal::Kind kind) {
       return {kInvalid, "the user root needs the role root"};
     case Refusal::kBadAuthChange:
       return {kInvalid, "that would lock root out, or is not a valid permission or password"};
+    case Refusal::kNoConflict:
+      return {kNotFound, "the key has no conflict"};
+    case Refusal::kKeyChanged:
+      return {kChanged, "the key has been written since it was read: read it again"};
     case Refusal::kTimedOut:
       return {kTimedOut, "the node did not get those heads in time"};
     case Refusal::kBusy:

@@ -6,7 +6,10 @@
 
 namespace skerry::kv {
 
-// Why the store did not do as asked. Unless noted, nothing was written.
+// What became of the write of a call that failed.
+enum class WriteEffect : std::uint8_t { kMaybeMade, kNotMade, kMade };
+
+// Why the store did not do as asked.
 struct Refusal {
   enum Kind : std::uint8_t {
     kEmptyKey,
@@ -52,11 +55,14 @@ struct Refusal {
     kNoRootRole,
     kBadAuthChange,
 
-    kTimedOut,  // A write that was waiting for copies stands.
+    kNoConflict,
+    kKeyChanged,
+
+    kTimedOut,
     kBusy,
     kStopping,
     kNoSpace,
-    kDiskFailed,  // A write that was already under way may or may not be there after a restart.
+    kDiskFailed,
   };
 
   // What a client can do about it.
@@ -73,10 +79,18 @@ struct Refusal {
     kDenied,
     kTimedOut,
     kNoSpace,
+    kChanged,
   };
 
   Refusal(Kind cause, std::string particulars = {}) : kind(cause), detail(std::move(particulars)) {}
+  // For a write that was on its way to a disk that has failed. It may be there after a restart.
+  static Refusal failed_flush() { return Refusal(kDiskFailed).with(WriteEffect::kMaybeMade); }
 
+  Refusal with(WriteEffect of_write) const {
+    Refusal copy = *this;
+    copy.effect = of_write;
+    return copy;
+  }
   Class classify() const;
   // The cause, and where it helps the remedy, for a person to read.
   std::string message() const;
@@ -84,6 +98,7 @@ struct Refusal {
   friend bool operator==(const Refusal& a, const Refusal& b) { return a.kind == b.kind; }
 
   Kind kind;
+  WriteEffect effect = WriteEffect::kNotMade;
   std::string detail;  // If not empty, the message.
 };
 

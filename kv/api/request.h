@@ -23,6 +23,8 @@ using crdt::KeyRange;
 using Revision = std::int64_t;
 using LeaseId = std::int64_t;  // 0 is no lease.
 
+using Hashes = std::vector<crdt::Hash>;
+
 struct KeyValue {
   std::string key;
   std::string value;
@@ -34,6 +36,9 @@ struct KeyValue {
   // last put it. For a typed value with concurrent edits, the exclusive or of their hashes.
   crdt::Hash create_hash{};
   crdt::Hash mod_hash{};
+  // The changes whose writes of the key conflict, winners too, sorted. Empty if it has no conflict.
+  // Only a range of the present and a watch's conflict event set it.
+  Hashes conflicts{};
 
   friend bool operator==(const KeyValue&, const KeyValue&) = default;
 };
@@ -52,7 +57,8 @@ enum class Field : std::uint8_t {
   kValue,
   kLease,
   kCreateHash,
-  kModHash
+  kModHash,
+  kConflicts
 };
 
 struct RangeRequest {
@@ -73,6 +79,7 @@ struct RangeRequest {
   Bounds modified;
   crdt::Heads at{};  // If not empty, in place of a revision.
   bool with_hashes = false;
+  bool with_conflicts = false;  // Over Cap'n Proto, a read of the present has them regardless.
 };
 
 struct PutRequest {
@@ -105,6 +112,8 @@ struct Compare {
   Relation relation = Relation::kEqual;
   std::int64_t number = 0;
   std::string value;  // Or the 32 bytes of a hash.
+  // For kConflicts, which is of one key: kEqual holds if it has no conflicts but these.
+  Hashes conflicts{};
 };
 
 struct Request;

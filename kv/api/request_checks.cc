@@ -35,6 +35,15 @@ Verdict check_key(std::string_view key) {
   return {};
 }
 
+Verdict check_compare(const Compare& compare) {
+  if (compare.field == Field::kConflicts &&
+      (!compare.range.is_one_key() || compare.relation > Compare::Relation::kNotEqual)) {
+    return Refusal{Refusal::kInvalidValue,
+                   "a compare of conflicts is of one key, and its relation is equal or notEqual"};
+  }
+  return check_range(compare.range);
+}
+
 Verdict check_shape(const Request& request, std::size_t ops_allowed, std::size_t depth);
 
 Verdict check_txn(const TxnRequest& txn, std::size_t ops_allowed, std::size_t depth) {
@@ -43,7 +52,7 @@ Verdict check_txn(const TxnRequest& txn, std::size_t ops_allowed, std::size_t de
     return Refusal::kTooManyOps;
   }
   for (const Compare& compare : txn.compares) {
-    if (Verdict fine = check_range(compare.range); !fine) {
+    if (Verdict fine = check_compare(compare); !fine) {
       return fine;
     }
   }
@@ -143,7 +152,7 @@ std::size_t bytes_in(const KeyRange& range) {
 }
 
 std::size_t bytes_in(const Compare& compare) {
-  return bytes_in(compare.range) + compare.value.size();
+  return bytes_in(compare.range) + compare.value.size() + kv::bytes_in(compare.conflicts);
 }
 
 }  // namespace
@@ -179,6 +188,17 @@ Verdict check_request(const Request& request, const Limits& limits) {
   return {};
 }
 
+Verdict check_ids(const crdt::Heads& changes) {
+  for (const crdt::ChangeId& id : changes) {
+    if ((id.stamp.time == 0 || id.stamp.actor == crdt::ActorId()) && id != crdt::first_change()) {
+      return Refusal{Refusal::kInvalidValue,
+                     "the id of change " + id.hash.hex() +
+                         " lacks its time or its actor: `resolve` gives the whole id of a hash"};
+    }
+  }
+  return {};
+}
+
 [[gnu::flatten]] bool is_well_formed_put(std::string_view key, std::string_view value,
                                          const Limits& limits) {
   return check_key(key) && key.size() + value.size() <= limits.max_request_bytes;
@@ -190,6 +210,13 @@ bool may_write(const Request& request) {
            std::ranges::any_of(txn->failure, may_write);
   }
   return !std::holds_alternative<RangeRequest>(request.op);
+}
+
+bool has_write(const Response& response) {
+  if (const auto* txn = std::get_if<TxnResponse>(&response.result)) {
+    return std::ranges::any_of(txn->responses, has_write);
+  }
+  return !std::holds_alternative<RangeResponse>(response.result);
 }
 
 bool may_put(const Request& request) {

@@ -4,13 +4,18 @@
 #include <chrono>
 #include <utility>
 
+#include "kv/api/request_checks.h"
+
 namespace skerry::kv {
 
-Verdict Waits::add(const Caller& caller, Duration timeout,
+Verdict Waits::add(const Caller& caller, const crdt::Heads& heads, Duration timeout,
                    std::function<bool(bool overdue)> attempt) {
   constexpr Duration kMaxTimeout = std::chrono::minutes(10);
   if (Verdict allowed = access_->authorize(caller, any_user); !allowed) {
     return allowed;
+  }
+  if (Verdict whole = check_ids(heads); !whole) {
+    return whole;
   }
   if (attempt(timeout <= Duration())) {
     return {};
@@ -73,13 +78,17 @@ void Waits::review() {
 void Waits::for_heads(const Caller& caller, const crdt::Heads& heads, Duration timeout,
                       Then<> then) {
   const auto attempt = [this, heads, then](bool overdue) {
-    const bool has = replica_->is_durable(heads) && replica_->check_filled();
+    // A node that is filling says so, since it may well come to have them.
+    Verdict has = replica_->check_filled();
+    if (has && !replica_->is_durable(heads)) {
+      has = Refusal::kTimedOut;
+    }
     if (has || overdue) {
-      then({replica_->header(), has ? Verdict() : Refusal::kTimedOut});
+      then({replica_->header(), has});
     }
     return has || overdue;
   };
-  if (const Verdict added = add(caller, timeout, attempt); !added) {
+  if (const Verdict added = add(caller, heads, timeout, attempt); !added) {
     then({replica_->header(), added.error()});
   }
 }
@@ -98,7 +107,7 @@ void Waits::for_copies(const Caller& caller, const crdt::Heads& heads, std::size
     then({replica_->header(), std::move(found)});
     return true;
   };
-  if (const Verdict added = add(caller, timeout, attempt); !added) {
+  if (const Verdict added = add(caller, heads, timeout, attempt); !added) {
     then({replica_->header(), added.error()});
   }
 }

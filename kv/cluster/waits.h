@@ -51,7 +51,8 @@ class Waits : Service {
     std::function<bool(bool overdue)> attempt;
   };
 
-  Verdict add(const Caller& caller, Duration timeout, std::function<bool(bool overdue)> attempt);
+  Verdict add(const Caller& caller, const crdt::Heads& heads, Duration timeout,
+              std::function<bool(bool overdue)> attempt);
   // Until `check` passes. `then` is given its last verdict.
   void hold(const Caller& caller, Verdict (Replica::*check)() const, Duration patience,
             std::size_t bytes, std::function<void(const Verdict&)> then);

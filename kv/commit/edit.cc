@@ -42,7 +42,7 @@ void Edit::put_content(std::string_view key, const Content& content) {
   replica_->release(key);
   crdt::Transaction& writes = registers();
   if (content.has_parts()) {
-    writes.put(parts_prefix(key), edit_note(key));
+    put_edit_note(key);
   } else {
     drop_parts(key);
   }

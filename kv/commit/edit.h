@@ -32,11 +32,17 @@ class Edit {
   // done the same.
   void set_conditional() { is_conditional_ = true; }
 
+  // A put of a typed value writes only what differs. After this it also replaces the rival puts in
+  // the key's own register.
+  void set_resolving() { is_resolving_ = true; }
+
   // `type` is null for plain bytes.
   Verdict put(std::string_view key, std::string_view value, LeaseId lease, const ValueType* type);
   // Puts the key's own register as given. The caller writes a typed value's parts.
   void put_content(std::string_view key, const Content& content);
-  // The key must exist.
+  // Puts the register that every edit of a typed value puts, and nothing else.
+  void put_edit_note(std::string_view key) { registers().put(parts_prefix(key), edit_note(key)); }
+  // The key must exist, or have rival puts.
   void erase(std::string_view key, bool by_store = false);
   // The same by an expiry of that lease, which keeps a copy of the key and may be undone.
   void expire(std::string_view key, LeaseId lease);
@@ -82,6 +88,7 @@ class Edit {
   std::vector<std::pair<std::string, std::string>> json_texts_;  // That it has put, by key.
   bool wrote_ = false;
   bool is_conditional_ = false;
+  bool is_resolving_ = false;
   bool keys_only_ = true;
 };
 

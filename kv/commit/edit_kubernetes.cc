@@ -55,7 +55,7 @@ Verdict Edit::put_kubernetes(std::string_view key, std::string_view value, Lease
   }
   const Part before(stored, PartPut::read(old_root));
 
-  registers().put(parts_prefix(key), edit_note(key));
+  put_edit_note(key);
   PartsWriter parts(document, writes_, key, replica_->format());
   const Outcome<std::optional<PartPut>> written =
       parts.write_exact(stored, old_root.empty() ? nullptr : &before, shape->tree,

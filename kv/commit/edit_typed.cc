@@ -42,7 +42,7 @@ void Edit::put_delete_wins(std::string_view key, std::string_view value, LeaseId
 
 Verdict Edit::put_typed(std::string_view key, std::string_view value, LeaseId lease,
                         const ValueType& type) {
-  if (&type == &replica_->settings().types.json()) {
+  if (&type == &replica_->settings().types.json() && !is_resolving_) {
     if (std::optional<Verdict> patched = patch_json(key, value, lease)) {
       return *patched;
     }
@@ -82,7 +82,7 @@ std::optional<Verdict> Edit::patch_json(std::string_view key, std::string_view v
     return std::nullopt;
   }
 
-  registers().put(prefix, edit_note(key));
+  put_edit_note(key);
   PartsWriter parts(replica_->document(), writes_, key, replica_->format());
   patch_object(*before, *after, births, parts);
   model_->put(writes_, {key, lease, nullptr, [&] { return after->text; }});
@@ -104,15 +104,19 @@ Verdict Edit::put_parts(std::string_view key, const Node& value, LeaseId lease,
   PartsWriter::Header header = kSame;
   if (const std::optional<KeyReader::Winner> old = stored_winner(key);
       old && old->write.content.type == content.type) {
-    header = old->write.content.lease != content.lease ? kNewLease : kSame;
-    header = old->write.content.schema != content.schema ? kNewSchema : header;
     const crdt::KeyId id = reader.find(key).value_or(0);
+    if (old->write.content.schema != content.schema) {
+      header = kNewSchema;
+    } else if (old->write.content.lease != content.lease ||
+               (is_resolving_ && now.live_ops(id).size() > 1)) {
+      header = kNewLease;  // Which puts the key's own register, and no part that is unchanged.
+    }
     roots = reader.roots(now, id, old->op);
     before_time = replica_->document().change_of(id, old->op).stamp.time;
     before = Part::outermost(stored, roots);
   }
 
-  registers().put(parts_prefix(key), edit_note(key));
+  put_edit_note(key);
   PartsWriter parts(replica_->document(), writes_, key, replica_->format());
   const Outcome<std::optional<std::string>> written =
       parts.write(stored, before ? &*before : nullptr, value, header, before_time);

@@ -185,11 +185,16 @@ void Replica::on_change(std::string_view bytes, std::span<const Effect> effects)
 void Replica::record(std::span<const Effect> effects, Model::Source source) {
   const std::size_t first_new = revisions().size();
   model_->record(effects, source);
+  const bool own = document_.graph().stamp(document_.graph().size() - 1).actor == document_.actor();
+  if (!own || source != Model::Source::kChange) {
+    for (const Effect& effect : effects) {
+      watch_index_->conflict_log().note(effect.key);
+    }
+  }
   if (replaying_) {
     return;
   }
 
-  const bool own = document_.graph().stamp(document_.graph().size() - 1).actor == document_.actor();
   std::uint64_t& merged =
       source == Model::Source::kChange ? counts_.merged_changes : counts_.merged_states;
   ++(own ? counts_.commits : merged);
@@ -302,8 +307,8 @@ bool Replica::is_durable(const crdt::Heads& heads) const {
     if (const std::optional<crdt::Position> position = graph.find(head)) {
       return *position < durable_.changes.end;
     }
-    return graph.at_cut().includes(head.stamp) ||
-           (graph.contains(head) && graph.state_merges_end() <= durable_.changes.end);
+    return graph.contains(head) && (graph.at_cut().includes(head.stamp) ||
+                                    graph.state_merges_end() <= durable_.changes.end);
   });
 }
 

@@ -181,7 +181,7 @@ class Replica final : private crdt::Observer {
     group_commit_.wait([this, reply = Answer<T>{std::move(seen), std::move(outcome)},
                         then = std::move(then)](bool durable) mutable {
       if (!durable) {
-        reply = {header(), Refusal::kDiskFailed};
+        reply = {header(), reply.outcome ? Refusal::failed_flush() : Refusal::kDiskFailed};
       } else if (reply.header.heads.empty()) {
         reply.header.heads = durable_.changes.heads;
       }

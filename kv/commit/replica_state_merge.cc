@@ -66,6 +66,7 @@ void Replica::on_state_merge(const crdt::StateDiff& merge, std::span<const Effec
     std::vector<Effect> contested;
     for (const crdt::KeyId key : merger->contested()) {
       note_effect(contested.emplace_back(Effect{key, crdt::kNoOp, false}), true);
+      watch_index_->conflict_log().note(key);
     }
     note_double_writes(contested, false);
   } else {

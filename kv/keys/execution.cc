@@ -44,12 +44,26 @@ bool is_kubernetes_compaction(const TxnRequest& txn) {
 }  // namespace
 
 Outcome<crdt::Snapshot> snapshot_at(const crdt::Document& document, const crdt::Heads& heads) {
+  if (const Verdict whole = check_ids(heads); !whole) {
+    return whole.error();
+  }
   Result<crdt::Snapshot> snapshot = document.at(heads);
   if (snapshot) {
     return std::move(*snapshot);
   }
   return Refusal{document.graph().contains(heads) ? Refusal::kCompacted : Refusal::kUnknownChange,
                  snapshot.error().message};
+}
+
+Outcome<crdt::Position> position_of(const crdt::Document& document, const crdt::ChangeId& id) {
+  if (const Verdict whole = check_ids({id}); !whole) {
+    return whole.error();
+  }
+  if (const std::optional<crdt::Position> position = document.graph().find(id)) {
+    return *position;
+  }
+  return document.contains(id) ? Refusal{Refusal::kCompacted, "that change has been compacted"}
+                               : Refusal::kUnknownChange;
 }
 
 Outcome<Response> Execution::read(const Request& request, const Branches& branches,

@@ -66,5 +66,7 @@ class Execution {
 
 // The document at `heads`, for a client.
 Outcome<crdt::Snapshot> snapshot_at(const crdt::Document& document, const crdt::Heads& heads);
+// Where the change lies in the document's history, or why a client cannot have it.
+Outcome<crdt::Position> position_of(const crdt::Document& document, const crdt::ChangeId& id);
 
 }  // namespace skerry::kv

@@ -164,10 +164,15 @@ void HistoryQueries::log(const Caller& caller, const std::optional<crdt::ChangeI
                          std::size_t limit, Then<Page<Change>> then) {
   replica_->close_batch();
   const crdt::Graph& graph = replica_->document().graph();
+  const Outcome<crdt::Position> start =
+      after ? position_of(replica_->document(), *after) : graph.size();
+  // Nothing is left before a change that has been compacted, so that is just an empty page.
+  if (!start && start.error() != Refusal::kCompacted) {
+    return read(caller, root_only, std::move(then), [&] { return start.error(); });
+  }
   read_in_turns(caller, root_only, std::move(then),
                 [this, &graph, filler = Filler<Change>(caller, limit),
-                 at = after ? graph.find(*after).value_or(0)
-                            : graph.size()](Slice& slice) mutable -> Paged<Change> {
+                 at = start ? *start : 0](Slice& slice) mutable -> Paged<Change> {
                   for (; at > graph.first() && filler.has_room(); --at) {
                     if (slice.is_spent()) {
                       return std::nullopt;
@@ -185,28 +190,26 @@ void HistoryQueries::log(const Caller& caller, const std::optional<crdt::ChangeI
 
 void HistoryQueries::show(const Caller& caller, const crdt::ChangeId& id, Then<Shown> then) {
   read(caller, root_only, std::move(then), [&]() -> Outcome<Shown> {
-    if (const std::optional<crdt::Position> position = replica_->document().graph().find(id)) {
-      Shown shown{describe(*position), std::make_shared<ChangeOps>(reader(), *position)};
-      Slice slice = replica_->slice();
-      std::size_t bytes = 0;
-      const Outcome<bool> ended = ChangeOps(reader(), *position).read(slice, [&](Op&& op) {
-        bytes += bytes_in(shown.ops.emplace_back(std::move(op)));
-        return bytes <= MemoryAccount::kSmallBytes;
-      });
-      if (ended && *ended) {
-        shown.unread_ops.reset();
-      } else {
-        shown.ops.clear();
-      }
-      return shown;
-    }
     if (id == crdt::first_change()) {
       return Shown{{id}};
     }
-    if (replica_->document().contains(id)) {
-      return Refusal{Refusal::kCompacted, "that change has been compacted"};
+    const Outcome<crdt::Position> position = position_of(replica_->document(), id);
+    if (!position) {
+      return position.error();
     }
-    return Refusal::kUnknownChange;
+    Shown shown{describe(*position), std::make_shared<ChangeOps>(reader(), *position)};
+    Slice slice = replica_->slice();
+    std::size_t bytes = 0;
+    const Outcome<bool> ended = ChangeOps(reader(), *position).read(slice, [&](Op&& op) {
+      bytes += bytes_in(shown.ops.emplace_back(std::move(op)));
+      return bytes <= MemoryAccount::kSmallBytes;
+    });
+    if (ended && *ended) {
+      shown.unread_ops.reset();
+    } else {
+      shown.ops.clear();
+    }
+    return shown;
   });
 }
 
@@ -260,7 +263,8 @@ void HistoryQueries::conflicts(const Caller& caller, const KeyRange& range, std:
       [this, rest = range,
        filler = Filler<Write>(caller, limit)](Slice& slice) mutable -> Paged<Write> {
         const auto visit = [&](crdt::KeyId key) {
-          std::vector<Write> writes = conflicts_of(reader(), key);
+          std::vector<Write> writes =
+              conflicts_of(reader(), replica_->document().present(), key).writes;
           if (replica_->revisions().has_seen_parts()) {
             slice.spend_keys(
                 replica_->document().count(KeyRange::prefixed(parts_prefix(reader().key_of(key)))));
@@ -319,7 +323,7 @@ void HistoryQueries::writes_of(const Caller& caller, const std::string& key, std
       caller, right_to(Permission::kRead, range), std::move(then),
       [this, &document, key, id = *found, is_typed = winner && winner->write.content.typed(),
        winning = winner ? winner->op : crdt::kNoOp, pin = document.pin(document.graph().first()),
-       walk = WriteWalk(document, *found, document.registers().find(parts_prefix(key))),
+       walk = WriteWalk(document, *found, reader().find_edits(*found)),
        filler = Filler<Write>(caller, limit)](Slice& slice) mutable -> Paged<Write> {
         if (reader().find(key) != id) {
           return std::move(filler.page);  // The cut has taken the rest, and the key's number.

@@ -59,7 +59,7 @@ std::optional<Outcome<Outline>> LongDelete::step() {
   }
   replica_->withhold_flush(false);
   if (!erased) {
-    return erased.error();
+    return erased.error().with(WriteEffect::kMaybeMade);
   }
   Outline outline{{replica_->revision(), DeleteResponse{deleted_}}};
   if (previous_) {

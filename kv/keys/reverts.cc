@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "kv/format/lease_registers.h"
+#include "kv/keys/execution.h"
 #include "kv/typed/undo.h"
 
 namespace skerry::kv {
@@ -167,13 +168,12 @@ void Reverts::revert(const Caller& caller, const crdt::ChangeId& id, bool force,
   }
   const auto change = [&](Edit& edit) -> Outcome<std::uint64_t> {
     const crdt::Document& document = replica_->document();
-    const std::optional<crdt::Position> position = document.graph().find(id);
     if (id == crdt::first_change()) {
       return 0;
     }
+    const Outcome<crdt::Position> position = position_of(document, id);
     if (!position) {
-      return document.contains(id) ? Refusal{Refusal::kCompacted, "that change has been compacted"}
-                                   : Refusal::kUnknownChange;
+      return position.error();
     }
     const Reversal reversal(*replica_, *position, force);
     std::uint64_t written = 0;

@@ -1,5 +1,6 @@
 #include "kv/reads/comparison.h"
 
+#include <algorithm>
 #include <compare>
 #include <cstdint>
 #include <string_view>
@@ -37,6 +38,11 @@ bool holds_without_keys(const Compare& compare) {
 }
 
 }  // namespace
+
+bool are_all_seen(const Hashes& changes, Hashes seen) {
+  std::ranges::sort(seen);
+  return std::ranges::includes(seen, changes);
+}
 
 Detail Comparison::detail() const {
   const Field field = compare_->field;
@@ -78,6 +84,11 @@ bool Comparison::catch_up(const View& view, Slice& slice) {
 }
 
 std::optional<bool> Comparison::holds(const View& view, Slice& slice, Slice& catching_up) {
+  // A put that loses makes no event to catch up with, so this is worked out afresh each time.
+  if (compare_->field == Field::kConflicts) {
+    return are_all_seen(view.conflicts(compare_->range.begin, slice), compare_->conflicts) ==
+           (compare_->relation == Compare::Relation::kEqual);
+  }
   const RevisionIndex& revisions = view.revisions();
   if (origin_ != revisions.origin() || next_event_ < revisions.first()) {
     restart(view);

@@ -33,4 +33,7 @@ class Comparison {
   std::optional<bool> has_key_ = false;
 };
 
+// Whether each of `changes`, which are a key's conflicts, is among those `seen`.
+bool are_all_seen(const Hashes& changes, Hashes seen);
+
 }  // namespace skerry::kv

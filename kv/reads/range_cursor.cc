@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "kv/api/request_checks.h"
+
 namespace skerry::kv {
 
 RangeCursor::RangeCursor(const RangeRequest& request)
@@ -34,6 +36,7 @@ void RangeCursor::rewind() {
   rest_ = request_->range;
   taken_ = 0;
   passed_ = 0;
+  is_rewound_ = true;
   if (sorter_) {
     sorter_->rewind();
   }
@@ -46,6 +49,18 @@ bool RangeCursor::is_within_bounds(const KeyValue& kv) const {
   };
   return within(request_->created, kv.create_revision) &&
          within(request_->modified, kv.mod_revision);
+}
+
+Hashes RangeCursor::conflicts_of(const View& view, crdt::KeyId key, Slice& slice) {
+  if (const auto known = conflicts_.find(key); known != conflicts_.end()) {
+    return known->second;
+  }
+  Hashes changes = is_rewound_ ? Hashes() : view.conflicts(key, slice);
+  if (!changes.empty()) {
+    conflicts_.emplace(key, changes);
+    conflict_bytes_ += 2 * bytes_in(changes);
+  }
+  return changes;
 }
 
 bool RangeCursor::sort(const View& view, Slice& slice, KeySorter& sorter) {
@@ -69,7 +84,10 @@ bool RangeCursor::list(const View& view, Slice& slice, const LongList<KeyValue>:
     taken_ += taken ? 1 : 0;
     return taken;
   };
-  const auto visit = [&](KeyValue&& kv, std::optional<crdt::KeyId> /*id*/) {
+  const auto visit = [&](KeyValue&& kv, std::optional<crdt::KeyId> id) {
+    if (id && request_->with_conflicts) {
+      kv.conflicts = conflicts_of(view, *id, slice);
+    }
     const bool passed = !is_within_bounds(kv) || offer(std::move(kv));
     passed_ += passed ? 1 : 0;
     return passed;

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <map>
 #include <optional>
 
 #include "kv/reads/key_sorter.h"
@@ -20,12 +21,13 @@ class RangeCursor {
 
   bool more() const { return more_; }
   std::int64_t count() const { return count_; }
-  std::size_t memory() const { return sorter_ ? sorter_->memory() : 0; }
+  std::size_t memory() const { return (sorter_ ? sorter_->memory() : 0) + conflict_bytes_; }
 
  private:
   enum class Stage : std::uint8_t { kSorting, kListing, kCounting, kDone };
 
   bool is_within_bounds(const KeyValue& kv) const;
+  Hashes conflicts_of(const View& view, crdt::KeyId key, Slice& slice);
   bool sort(const View& view, Slice& slice, KeySorter& sorter);
   bool list(const View& view, Slice& slice, const LongList<KeyValue>::Take& take);
   bool count_rest(const View& view, Slice& slice);
@@ -40,6 +42,10 @@ class RangeCursor {
   bool more_ = false;
   bool is_counted_ = false;
   std::int64_t count_ = 0;
+  // Each reading must give the same, and a cut in between could end a conflict.
+  std::map<crdt::KeyId, Hashes> conflicts_;
+  std::size_t conflict_bytes_ = 0;
+  bool is_rewound_ = false;
 };
 
 }  // namespace skerry::kv

@@ -20,14 +20,27 @@ bool is_part(char step) {
   return step == step::kMember || step == step::kItem || step == step::kPlacedItem;
 }
 
+// The register's latest op that the snapshot sees, or kNoOp if that is cut.
+crdt::OpIndex newest_in(const crdt::Snapshot& snapshot, crdt::KeyId any) {
+  const crdt::OpLog& log = snapshot.document().op_log();
+  crdt::OpIndex op = snapshot.document().registers()[any].newest();
+  op = op >= log.first() ? op : crdt::kNoOp;
+  while (op != crdt::kNoOp && log.link(op).change >= snapshot.end()) {
+    op = log.previous(op);
+  }
+  return op;
+}
+
 // An erase leaves no put to be a rival, so only the op log tells of one that met an edit. An edit
 // names what it replaces, and a put that follows an erase knowingly has nothing to replace.
-std::optional<crdt::OpIndex> erase_outlived_by(const crdt::Document& document, crdt::KeyId part) {
+std::optional<crdt::OpIndex> erase_outlived_by(const crdt::Snapshot& snapshot,
+                                               const PartTree& tree) {
   constexpr int kMostSteps = 64;
+  const crdt::Document& document = snapshot.document();
   const crdt::OpLog& log = document.op_log();
-  const crdt::Slot& slot = document.registers()[part];
+  const crdt::KeyId part = tree.id;
   crdt::OpIndex later = crdt::kNoOp;
-  crdt::OpIndex op = slot.newest() >= log.first() ? slot.newest() : crdt::kNoOp;
+  crdt::OpIndex op = newest_in(snapshot, part);
   for (int steps = 0; op != crdt::kNoOp && log.link(op).is_put && steps < kMostSteps; ++steps) {
     later = std::exchange(op, log.previous(op));
   }
@@ -36,15 +49,19 @@ std::optional<crdt::OpIndex> erase_outlived_by(const crdt::Document& document, c
       (later != crdt::kNoOp && log.replaced(later).empty())) {
     return std::nullopt;
   }
-  const Result<bool> seen =
-      document.includes({document.change_of(part, slot.winner())}, document.change_of(part, op));
+  const Result<bool> seen = document.includes({document.change_of(part, tree.puts.front().op)},
+                                              document.change_of(part, op));
   return later == crdt::kNoOp || (seen && !*seen) ? std::optional(op) : std::nullopt;
 }
 
 class PartConflicts {
  public:
-  PartConflicts(const crdt::Document& document, std::string key, std::vector<Write>& found)
-      : document_(&document), key_(std::move(key)), prefix_(parts_prefix(key_)), found_(&found) {}
+  PartConflicts(const crdt::Snapshot& snapshot, std::string key, KeyConflicts& found)
+      : snapshot_(&snapshot),
+        document_(&snapshot.document()),
+        key_(std::move(key)),
+        prefix_(parts_prefix(key_)),
+        found_(&found) {}
 
   // `part` was put by `change`. What lies under the `shown` births has been listed with its rival.
   void look_inside(const Part& part, const crdt::ChangeId& change, const Births& shown) {
@@ -79,8 +96,8 @@ class PartConflicts {
 
   void add(Write winner, std::vector<Write> losers) {
     winner.wins = true;
-    found_->push_back(std::move(winner));
-    std::ranges::move(losers, std::back_inserter(*found_));
+    found_->writes.push_back(std::move(winner));
+    std::ranges::move(losers, std::back_inserter(found_->writes));
   }
 
   void look_at(const Part& part, const Births& container, const Births& shown_outside) {
@@ -100,14 +117,14 @@ class PartConflicts {
         }
       }
     }
-    if (const auto erase = part.kind() == Node::Kind::kScalar
-                               ? erase_outlived_by(*document_, tree.id)
-                               : std::nullopt) {
+    if (const auto erase = part.kind() == Node::Kind::kScalar ? erase_outlived_by(*snapshot_, tree)
+                                                              : std::nullopt) {
       losers.push_back({key_, describe_path(path_), document_->change_of(tree.id, *erase), {}});
     }
     const crdt::ChangeId change = winner.value_or(crdt::ChangeId());
     if (!losers.empty()) {
       add({key_, describe_path(path_), change, part.json()}, std::move(losers));
+      found_->contested_parts.emplace_back(tree.id, part.put().stored());
     }
     look_at_places(part, container);
     look_inside(part, change, shown);
@@ -129,8 +146,9 @@ class PartConflicts {
     if (writes.size() > 1) {
       for (Write& write : writes) {
         write.value = item.json();
-        found_->push_back(std::move(write));
+        found_->writes.push_back(std::move(write));
       }
+      found_->contested_parts.emplace_back(placing.tree().id, placing.put().stored());
     }
   }
 
@@ -155,30 +173,33 @@ class PartConflicts {
   // The change that erased the part at this path, if that is still known.
   std::optional<crdt::ChangeId> latest_write() const {
     const std::optional<crdt::KeyId> id = document_->registers().find(prefix_ + path_);
-    if (!id || document_->registers()[*id].live()) {
+    const crdt::OpIndex op = id ? newest_in(*snapshot_, *id) : crdt::kNoOp;
+    if (!id || op == crdt::kNoOp || !snapshot_->live_ops(*id).empty()) {
       return std::nullopt;
     }
-    return document_->change_of(*id, document_->registers()[*id].newest());
+    return document_->change_of(*id, op);
   }
 
+  const crdt::Snapshot* snapshot_;
   const crdt::Document* document_;
   std::string key_;
   std::string prefix_;
   std::string path_;
-  std::vector<Write>* found_;
+  KeyConflicts* found_;
 };
 
 // An edit of a typed value whose key was deleted meanwhile is swept up, so it too is known only
 // until the cut passes it. The register that every edit puts is then written after the delete.
-std::vector<Write> edit_lost_to_delete(const KeyReader& reader, crdt::KeyId key) {
+std::vector<Write> edit_lost_to_delete(const KeyReader& reader, const crdt::Snapshot& snapshot,
+                                       crdt::KeyId key) {
   const crdt::Document& document = reader.document();
   const crdt::OpLog& log = document.op_log();
   const std::string name(reader.key_of(key));
-  const std::optional<crdt::KeyId> edits = document.registers().find(parts_prefix(name));
-  const crdt::OpIndex erase = document.registers()[key].newest();
-  crdt::OpIndex edit = edits ? document.registers()[*edits].newest() : crdt::kNoOp;
-  if (!edits || erase < log.first() || edit < log.first() ||
-      (!document.registers()[*edits].live() && log.link(edit).change <= log.link(erase).change)) {
+  const std::optional<crdt::KeyId> edits = reader.find_edits(key);
+  const crdt::OpIndex erase = newest_in(snapshot, key);
+  crdt::OpIndex edit = edits ? newest_in(snapshot, *edits) : crdt::kNoOp;
+  if (!edits || erase == crdt::kNoOp || edit == crdt::kNoOp ||
+      (snapshot.live_ops(*edits).empty() && log.link(edit).change <= log.link(erase).change)) {
     return {};
   }
   while (edit != crdt::kNoOp && !log.link(edit).is_put) {
@@ -218,12 +239,12 @@ void add_mended(const crdt::Document& document, const std::string& key, const Pa
 
 // The puts of the key's own register that lose to `winner` and do not merge with it. `root` is its
 // outermost part, if it is typed. Adds their births to `shown`.
-std::vector<Write> losers_to(const KeyReader& reader, crdt::KeyId key,
-                             const KeyReader::Winner& winner, const PartTree& parts,
-                             const Part* root, Births& shown) {
+std::vector<Write> losers_to(const KeyReader& reader, const crdt::Snapshot& snapshot,
+                             crdt::KeyId key, const KeyReader::Winner& winner,
+                             const PartTree& parts, const Part* root, Births& shown) {
   const crdt::Document& document = reader.document();
   std::vector<Write> losers;
-  for (const crdt::OpIndex op : document.present().live_ops(key)) {
+  for (const crdt::OpIndex op : snapshot.live_ops(key)) {
     const Content content = reader.write_at(key, op).content;
     // A counter has merged with a delete that it outlives.
     if (op == winner.op ||
@@ -248,33 +269,67 @@ std::vector<Write> losers_to(const KeyReader& reader, crdt::KeyId key,
   return losers;
 }
 
+// Makes the change's put the latest in each register, and carries out its erases that lost.
+void prefer(const crdt::Snapshot& now, const crdt::Hash& change, PartTree& tree) {
+  const auto is_its = [&](crdt::OpIndex op) {
+    return now.document().change_of(tree.id, op).hash == change;
+  };
+  if (const auto own = std::ranges::find_if(tree.puts, is_its, &PartTree::Put::op);
+      own != tree.puts.end()) {
+    std::rotate(tree.puts.begin(), own, own + 1);
+  } else if (const auto erase = tree.puts.empty() ? std::nullopt : erase_outlived_by(now, tree);
+             erase && is_its(*erase)) {
+    tree.puts.clear();
+  }
+  for (auto& [step, child] : tree.children) {
+    if (is_part(step.front()) || step.front() == step::kMove) {
+      prefer(now, change, child);
+    }
+  }
+}
+
 }  // namespace
 
-std::vector<Write> conflicts_of(const KeyReader& reader, crdt::KeyId key) {
-  const crdt::Document& document = reader.document();
-  const crdt::Snapshot now = document.present();
-  const std::optional<KeyReader::Winner> winner = reader.winner(now, key);
-  const bool has_rivals = !document.registers().losers(key).empty();
-  if (!winner || (winner->write.content.tombstone && !has_rivals)) {
-    return edit_lost_to_delete(reader, key);
+Hashes KeyConflicts::changes() const {
+  Hashes hashes;
+  for (const Write& write : writes) {
+    hashes.push_back(write.change.hash);
   }
+  std::ranges::sort(hashes);
+  hashes.erase(std::unique(hashes.begin(), hashes.end()), hashes.end());
+  return hashes;
+}
+
+KeyConflicts conflicts_of(const KeyReader& reader, const crdt::Snapshot& snapshot,
+                          crdt::KeyId key) {
+  const crdt::Document& document = reader.document();
+  const bool has_rivals = snapshot.live_ops(key).size() > 1;
+  std::optional<KeyReader::Winner> winner = reader.winner(snapshot, key);
+  if (!winner || (winner->write.content.tombstone && !has_rivals)) {
+    return {edit_lost_to_delete(reader, snapshot, key)};
+  }
+  // A put that has been replaced since lies in the op log, whose views do not outlast its next use.
+  const std::string stored(document.value_of(key, winner->op));
+  winner->write = reader.decode(stored);
   const Content& content = winner->write.content;
   if (!content.typed() && !has_rivals) {
     return {};
   }
-  const PartTree parts = reader.parts(now, key);
-  const std::vector<std::string> roots = reader.roots(now, key, winner->op);
+  const PartTree parts = reader.parts(snapshot, key);
+  const std::vector<std::string> roots = reader.roots(snapshot, key, winner->op);
   const auto root = content.typed() ? std::optional(Part::outermost(parts, roots)) : std::nullopt;
+  reader.add_effort(parts.memory());
 
   Births shown;
-  std::vector<Write> writes =
-      losers_to(reader, key, *winner, parts, root ? &*root : nullptr, shown);
+  KeyConflicts found{
+      losers_to(reader, snapshot, key, *winner, parts, root ? &*root : nullptr, shown)};
+  std::vector<Write>& writes = found.writes;
   Write wins{std::string(reader.key_of(key)), "", document.change_of(key, winner->op), std::nullopt,
              true};
   if (root && reader.types().is_kubernetes(content.type)) {
     add_mended(document, wins.key, *root, writes);
     // The parts of another creation were listed with it, and may outlast it.
-    marked_births(now, wins.key).for_each([&](std::uint64_t birth) {
+    marked_births(snapshot, wins.key).for_each([&](std::uint64_t birth) {
       shown.add(root->put().births.has(birth) ? Births() : Births(birth));
     });
   }
@@ -285,9 +340,29 @@ std::vector<Write> conflicts_of(const KeyReader& reader, crdt::KeyId key) {
     writes.insert(writes.begin(), wins);
   }
   if (root && !root->is_whole()) {
-    PartConflicts(document, wins.key, writes).look_inside(*root, wins.change, shown);
+    PartConflicts(snapshot, wins.key, found).look_inside(*root, wins.change, shown);
   }
-  return writes;
+  return found;
+}
+
+std::optional<std::string> value_preferring(const KeyReader& reader, crdt::KeyId key,
+                                            const crdt::Hash& change) {
+  const crdt::Snapshot now = reader.document().present();
+  PartTree parts = reader.parts(now, key);
+  prefer(now, change, parts);
+  const std::vector<std::string> roots =
+      reader.roots(now, key, reader.winner(now, key).value_or(KeyReader::Winner()).op);
+  KeyConflicts left;
+  PartConflicts(now, std::string(reader.key_of(key)), left)
+      .look_inside(Part::outermost(parts, roots), {}, {});
+  const auto still_loses = [&](const Write& write) {
+    return !write.wins && write.change.hash == change;
+  };
+  std::string value = reader.render(now, key, parts);
+  if (std::ranges::any_of(left.writes, still_loses) || value == reader.render(now, key)) {
+    return std::nullopt;
+  }
+  return value;
 }
 
 }  // namespace skerry::kv

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <optional>
+#include <string>
+#include <utility>
 #include <vector>
 
 #include "kv/api/records.h"
@@ -7,8 +10,25 @@
 
 namespace skerry::kv {
 
-// For the key and each part of its value that concurrent writes disagree about: the write that
-// wins, and then those that it hides. Authors are left to the caller.
-std::vector<Write> conflicts_of(const KeyReader& reader, crdt::KeyId key);
+// What concurrent writes of one key disagree about.
+struct KeyConflicts {
+  // Those that made the writes, sorted.
+  Hashes changes() const;
+
+  // For the key and each part of its value: the write that wins, and then those that it hides.
+  // Authors are left to the caller.
+  std::vector<Write> writes;
+  // The registers of those parts, each with a put that would replace its rivals by what it reads
+  // as.
+  std::vector<std::pair<crdt::KeyId, std::string>> contested_parts{};
+};
+
+// `snapshot` is of all the changes before some position.
+KeyConflicts conflicts_of(const KeyReader& reader, const crdt::Snapshot& snapshot, crdt::KeyId key);
+
+// The key's present value, which is typed, as it would be if `change` had won each part in which it
+// lost. None if that cannot be, as when it edited a part that has been removed.
+std::optional<std::string> value_preferring(const KeyReader& reader, crdt::KeyId key,
+                                            const crdt::Hash& change);
 
 }  // namespace skerry::kv

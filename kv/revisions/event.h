@@ -26,10 +26,12 @@ struct Event {
   bool superseded;  // It was in its key's past when it came.
 };
 
-// What a read sees: the first `events` events, and of those the ones up to `revision`.
+// What a read sees: the first `events` events, and of those the ones up to `revision`. A put
+// that loses makes no event, so its conflicts are those of the first `changes` changes.
 struct RevisionHorizon {
   Revision revision = 0;
   std::size_t events = 0;
+  crdt::Position changes = UINT64_MAX;
 };
 
 }  // namespace skerry::kv

@@ -39,6 +39,10 @@ class KeyReader {
   std::optional<crdt::KeyId> find(std::string_view key) const {
     return document_->registers().find(names_.register_of(key));
   }
+  // The register that every write of a typed value puts, if the key has one.
+  std::optional<crdt::KeyId> find_edits(crdt::KeyId key) const {
+    return document_->registers().find(parts_prefix(key_of(key)));
+  }
   std::string_view key_of(crdt::KeyId key) const {
     return KeyNames::key_of(document_->registers()[key].key());
   }

@@ -132,6 +132,21 @@ crdt::Snapshot RevisionIndex::snapshot_of(const Event& event) const {
                         : document().graph().end_of(document().op_log().link(event.op).change));
 }
 
+Hashes RevisionIndex::conflicts(crdt::KeyId key, RevisionHorizon horizon) const {
+  if (!has_seen_parts_ && document().registers().all_losers() == 0 &&
+      horizon.changes >= document().graph().size()) {
+    return {};
+  }
+  const crdt::Position seen = std::min(horizon.changes, document().graph().size());
+  crdt::Position end = round_cut_down(seen);
+  // Part of a state merge must not show. A key that a client has written meanwhile has none of it.
+  if (const Event* const event = end < seen ? find(key, horizon) : nullptr) {
+    end = std::max(end, snapshot_of(*event).end());
+  }
+  return conflict_finder_.changes_in_conflict(
+      document().before(std::max(end, document().graph().first())), key, has_seen_parts_);
+}
+
 crdt::Hash RevisionIndex::cause_of(const Event& event) const {
   return document().graph()[document().op_log().link(event.op).change].hash;
 }

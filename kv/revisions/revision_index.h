@@ -15,6 +15,7 @@
 
 #include "crdt/state/key_tree.h"
 #include "kv/format/revision_ranges.h"
+#include "kv/revisions/conflict_finder.h"
 #include "kv/revisions/event.h"
 #include "kv/revisions/typed_texts.h"
 
@@ -39,7 +40,7 @@ class RevisionIndex {
 
   TypedTexts& texts() { return texts_; }
   const KeyReader& reader() const { return reader_; }
-  RevisionHorizon latest() const { return {latest_, size()}; }
+  RevisionHorizon latest() const { return {latest_, size(), document().graph().size()}; }
   // The revision last given to compact(), or -1.
   Revision compacted() const { return compacted_; }
   // The revision of the empty store. It changes if all are renumbered.
@@ -56,7 +57,7 @@ class RevisionIndex {
   // About the memory that it takes for the keys, and for their events.
   std::size_t live_memory() const {
     return document().registers().size() * (sizeof(KeyAtCut) + sizeof(crdt::Uint48)) +
-           texts_.live_memory();
+           texts_.live_memory() + conflict_finder_.memory();
   }
   std::size_t history_memory() const { return (size() - first()) * sizeof(Event); }
 
@@ -69,6 +70,8 @@ class RevisionIndex {
   std::int64_t count(const KeyRange& range, RevisionHorizon horizon) const;
   // For a delete, just the key, the revision and the hash.
   KeyValue read(const Event& event, Detail detail = {}) const;
+  // For KeyValue::conflicts.
+  Hashes conflicts(crdt::KeyId key, RevisionHorizon horizon) const;
   // The document once the event had come.
   crdt::Snapshot snapshot_of(const Event& event) const;
 
@@ -177,6 +180,7 @@ class RevisionIndex {
   Model* model_;
   KeyReader reader_;
   mutable TypedTexts texts_{reader_};
+  mutable ConflictFinder conflict_finder_{reader_};
   Revision first_;
   Revision latest_;
   Revision cut_revision_;

@@ -145,6 +145,7 @@ std::int64_t number_in(const KeyValue& kv, Field field) {
     case Field::kValue:
     case Field::kCreateHash:
     case Field::kModHash:
+    case Field::kConflicts:
       break;
   }
   return 0;
@@ -176,6 +177,18 @@ std::optional<KeyValue> View::get(std::string_view key, Detail detail) const {
   }
   const std::optional<crdt::KeyId> id = revisions_->reader().find(key);
   return id ? read(*id, detail) : std::nullopt;
+}
+
+Hashes View::conflicts(crdt::KeyId key, Slice& slice) const {
+  const std::uint64_t before = revisions_->reader().effort();
+  Hashes changes = snapshot_ == nullptr ? revisions_->conflicts(key, horizon_) : Hashes();
+  slice.spend_bytes(revisions_->reader().effort() - before);
+  return changes;
+}
+
+Hashes View::conflicts(std::string_view key, Slice& slice) const {
+  const std::optional<crdt::KeyId> id = revisions_->reader().find(key);
+  return id && (overlay_ == nullptr || !overlay_->contains(key)) ? conflicts(*id, slice) : Hashes();
 }
 
 // Then a key whose register is dead is not there, and the index can skip all such.

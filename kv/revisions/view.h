@@ -42,6 +42,9 @@ class View {
   const crdt::Snapshot* snapshot() const { return snapshot_; }
 
   std::optional<KeyValue> get(std::string_view key, Detail detail) const;
+  // For KeyValue::conflicts. A key in the overlay has none, and a view at heads does not tell.
+  Hashes conflicts(std::string_view key, Slice& slice) const;
+  Hashes conflicts(crdt::KeyId key, Slice& slice) const;
   // Ignores the overlay.
   std::optional<KeyValue> read(crdt::KeyId key, Detail detail, Slice& slice) const;
   // Returns whether it has visited all of `rest`. If the slice is spent first, or `visit` returns

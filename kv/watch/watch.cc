@@ -4,6 +4,7 @@
 #include <string>
 #include <utility>
 
+#include "kv/api/request_checks.h"
 #include "kv/watch/long_events.h"
 #include "kv/watch/watch_index.h"
 
@@ -11,6 +12,7 @@ namespace skerry::kv {
 namespace {
 
 constexpr std::size_t kMaxExamined = 16384;
+constexpr std::size_t kEnoughBytes = std::size_t{256} << 10;  // For one batch.
 
 bool is_refused(const Verdict& verdict, Refusal::Kind as) {
   return !verdict && verdict.error() == as;
@@ -39,6 +41,11 @@ Watch::Watch(WatchIndex& watch_index, WatchRequest request, std::function<bool()
     if (*least_ >= revisions.oldest() && *least_ < revisions.oldest_watchable()) {
       owed_ = 0;
     }
+    next_conflict_ = watch_index.conflict_log().first_of(
+        cursor_ > revisions.first() ? revisions.position(cursor_ - 1) + 1 : revisions.cut_end());
+    if (caught_up() && owes_conflicts()) {
+      state_ = State::kReady;
+    }
   }
   watch_index.add(*this);
 }
@@ -56,6 +63,7 @@ void Watch::find_overlap() {
   cursor_ = std::min(revisions.first_of(document.graph().first_beyond(*clock)),
                      watch_index_->published().events);
   owed_ = watch_index_->published().revision;
+  next_conflict_ = watch_index_->conflict_log().first_of(document.graph().first_beyond(*clock));
   overlap_ = std::make_unique<Overlap>(
       Overlap{*clock, cursor_, cursor_, watch_index_->published().events});
 }
@@ -98,7 +106,10 @@ bool Watch::caught_up() const {
 
 void Watch::wake(std::size_t event_index) {
   cursor_ = event_index;
-  owed_ = watch_index_->revisions().reached(event_index);
+  const RevisionHorizon published = watch_index_->published();
+  owed_ = event_index < published.events ? watch_index_->revisions().reached(event_index)
+                                         : published.revision;
+  next_conflict_ = watch_index_->published_conflicts_;
   state_ = State::kReady;
   on_ready_();
 }
@@ -111,6 +122,7 @@ bool Watch::is_compacted() const {
   const RevisionIndex& revisions = watch_index_->revisions();
   // One from heads is good for as long as its events are there.
   return revisions.is_cut(cursor_) || owed_ == 0 ||
+         (request_->with_conflicts && watch_index_->conflict_log().is_cut(next_conflict_)) ||
          (request_->from.empty() &&
           is_refused(revisions.check_revision(owed_, watch_index_->published().revision),
                      Refusal::kCompacted));
@@ -118,7 +130,6 @@ bool Watch::is_compacted() const {
 
 // Whole revisions, until the batch is large enough. One that does not fit is taken back.
 void Watch::take_events(std::size_t room_bytes, WatchBatch& batch) {
-  constexpr std::size_t kEnoughBytes = std::size_t{256} << 10;
   constexpr std::size_t kMostEvents = 4096;
   const RevisionIndex& revisions = watch_index_->revisions();
   const std::size_t begin = cursor_;
@@ -153,6 +164,42 @@ void Watch::take_events(std::size_t room_bytes, WatchBatch& batch) {
   }
 }
 
+// Of the first event that has yet to be looked at.
+crdt::Position Watch::next_change() const {
+  const RevisionHorizon published = watch_index_->published();
+  return cursor_ < published.events ? watch_index_->revisions().position(cursor_)
+                                    : published.changes;
+}
+
+bool Watch::owes_conflicts() const {
+  const ConflictLog& log = watch_index_->conflict_log();
+  return request_->with_conflicts && next_conflict_ >= log.first() && next_conflict_ < log.size() &&
+         log[next_conflict_].change < next_change();
+}
+
+// They follow the events so far, and show each key as those have left it.
+void Watch::take_conflicts(std::size_t room_bytes, WatchBatch& batch) {
+  const KeyReader& reader = watch_index_->revisions().reader();
+  const ConflictLog& log = watch_index_->conflict_log();
+  const RevisionHorizon horizon{watch_index_->published().revision, cursor_, next_change()};
+  const std::size_t begin = next_conflict_;
+  const std::uint64_t effort = reader.effort();
+  std::set<crdt::KeyId> told;
+  std::size_t bytes = 0;
+  for (; owes_conflicts() && bytes < std::min(room_bytes, kEnoughBytes) &&
+         next_conflict_ - begin < kMaxExamined && reader.effort() - effort < 8 * kEnoughBytes;
+       ++next_conflict_) {
+    const ConflictLog::Entry& entry = log[next_conflict_];
+    if (told.contains(entry.key) || !request_->range.contains(reader.key_of(entry.key))) {
+      continue;
+    }
+    if (auto event = log.event_of(entry, horizon, {true, request_->with_hashes})) {
+      told.insert(entry.key);
+      bytes += bytes_in(batch.events.emplace_back(std::move(*event)).kv);
+    }
+  }
+}
+
 WatchBatch Watch::next(std::size_t room_bytes) {
   check(ready(), "a watch is pulled only when it is ready");
   const RevisionIndex& revisions = watch_index_->revisions();
@@ -171,13 +218,16 @@ WatchBatch Watch::next(std::size_t room_bytes) {
   if (state_ == State::kEnded) {
     return batch;
   }
-  if (!overlap_ && !batch.unread) {
+  if (!overlap_ && !batch.unread && !owes_conflicts()) {
     take_events(room_bytes, batch);
+  }
+  if (!overlap_ && !batch.unread && owes_conflicts()) {
+    take_conflicts(room_bytes, batch);
   }
   if (cursor_ < published.events) {
     owed_ = revisions.reached(cursor_);
     batch.revision = owed_ - 1;
-  } else {
+  } else if (!owes_conflicts()) {
     state_ = State::kIdle;
   }
   return batch;
@@ -202,14 +252,16 @@ crdt::Heads Watch::heads() {
   if (overlap_ || state_ == State::kEnded || (ready() && cursor_ < revisions.first())) {
     return request_->from;
   }
-  if (!ready() || cursor_ == watch_index_->published().events) {
+  if (!ready() || (cursor_ == watch_index_->published().events && !owes_conflicts())) {
     return watch_index_->heads();
   }
+  const crdt::Position end =
+      owes_conflicts() ? watch_index_->conflict_log()[next_conflict_].change : next_change();
   if (stepped_ < graph.first()) {
     stepped_ = graph.first();
     stepped_heads_ = graph.at_cut().heads;
   }
-  for (; stepped_ < revisions.position(cursor_); ++stepped_) {
+  for (; stepped_ < end; ++stepped_) {
     graph.step(stepped_heads_, stepped_);
   }
   return stepped_heads_;

@@ -71,6 +71,9 @@ class Watch {
   bool search_overlap();
   void take_overlap(WatchBatch& batch);
   void take_events(std::size_t room_bytes, WatchBatch& batch);
+  void take_conflicts(std::size_t room_bytes, WatchBatch& batch);
+  crdt::Position next_change() const;
+  bool owes_conflicts() const;
   void wake(std::size_t event_index);
   bool wants(std::size_t event_index) const;
   bool is_compacted() const;
@@ -80,8 +83,9 @@ class Watch {
   std::function<bool()> permitted_;
   std::function<void()> on_ready_;
   State state_ = State::kIdle;
-  std::size_t cursor_ = 0;  // While ready, the first event that may be owed,
-  Revision owed_ = 0;       // and the revision that must not be compacted.
+  std::size_t cursor_ = 0;         // While ready, the first event that may be owed,
+  Revision owed_ = 0;              // and the revision that must not be compacted.
+  std::size_t next_conflict_ = 0;  // While ready, the first entry of the conflict log that is owed.
   // No event of an earlier revision is reported.
   std::shared_ptr<Revision> least_ = std::make_shared<Revision>();
   std::unique_ptr<Overlap> overlap_;

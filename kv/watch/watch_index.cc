@@ -26,6 +26,9 @@ void WatchIndex::add(Watch& watch) {
   by_prefix_[prefix].insert(&watch);
   ++prefix_lengths_[prefix.size()];
   ++size_;
+  if (watch.request_->with_conflicts) {
+    with_conflicts_.insert(&watch);
+  }
 }
 
 void WatchIndex::remove(Watch& watch) {
@@ -39,19 +42,40 @@ void WatchIndex::remove(Watch& watch) {
     prefix_lengths_.erase(prefix.size());
   }
   --size_;
+  with_conflicts_.erase(&watch);
 }
 
 void WatchIndex::publish(RevisionHorizon revisions, const crdt::Horizon& changes) {
   heads_ = changes.heads;
-  const std::size_t from = std::exchange(published_, revisions).events;
-  if (size_ > 0 && revisions.events - from > kManyEvents) {
-    wake_by_range(from);
+  const std::size_t first_event = std::exchange(published_, revisions).events;
+  // A watch that is woken now starts at the first entry that is new.
+  wake_for_events(first_event);
+  if (published_conflicts_ < conflict_log_.size()) [[unlikely]] {
+    wake_for_conflicts();
+  }
+  conflict_log_.trim();
+}
+
+void WatchIndex::wake_for_events(std::size_t first_event) {
+  if (size_ > 0 && published_.events - first_event > kManyEvents) {
+    wake_by_range(first_event);
     return;
   }
   Round round;
-  for (std::size_t index = from; size_ > 0 && index < revisions.events; ++index) {
+  for (std::size_t index = first_event; size_ > 0 && index < published_.events; ++index) {
     wake_for(index, round);
   }
+}
+
+// Conflicts are rare, so each watch that asks for them is woken, and sees for itself.
+void WatchIndex::wake_for_conflicts() {
+  const std::size_t end = conflict_log_.first_of(published_.changes);
+  for (Watch* watch : with_conflicts_) {
+    if (published_conflicts_ < end && watch->caught_up()) {
+      watch->wake(published_.events);
+    }
+  }
+  published_conflicts_ = end;
 }
 
 void WatchIndex::end_watches_by_revision() {

@@ -10,6 +10,7 @@
 
 #include "crdt/sync.h"
 #include "kv/revisions/revision_index.h"
+#include "kv/watch/conflict_log.h"
 #include "kv/watch/watch.h"
 
 namespace skerry::kv {
@@ -21,7 +22,7 @@ namespace skerry::kv {
 class WatchIndex {
  public:
   explicit WatchIndex(const RevisionIndex& revisions)
-      : revisions_(&revisions), published_(revisions.latest()) {}
+      : revisions_(&revisions), conflict_log_(revisions), published_(revisions.latest()) {}
 
   // Lets watches see events up to `revisions`, and wakes those that it concerns.
   void publish(RevisionHorizon revisions, const crdt::Horizon& changes);
@@ -30,6 +31,7 @@ class WatchIndex {
   void end_watches_by_revision();
 
   const RevisionIndex& revisions() const { return *revisions_; }
+  ConflictLog& conflict_log() { return conflict_log_; }
   RevisionHorizon published() const { return published_; }
   const crdt::Heads& heads() const { return heads_; }
   std::size_t size() const { return size_; }
@@ -49,16 +51,21 @@ class WatchIndex {
 
   void add(Watch& watch);
   void remove(Watch& watch);
+  void wake_for_events(std::size_t first_event);
+  void wake_for_conflicts();
   void wake_by_range(std::size_t first_event);
   void wake_for(std::size_t event_index, Round& round);
 
   const RevisionIndex* revisions_;
+  ConflictLog conflict_log_;
   RevisionHorizon published_;
+  std::size_t published_conflicts_ = 0;  // Entries of that log.
   crdt::Heads heads_;
   std::size_t size_ = 0;
   boost::unordered_flat_map<std::string, boost::unordered_flat_set<Watch*>, PrefixHash,
                             std::equal_to<>>
       by_prefix_;
+  boost::unordered_flat_set<Watch*> with_conflicts_;
   std::map<std::size_t, std::size_t> prefix_lengths_;  // How many watches have each.
 };
 

@@ -17,6 +17,13 @@ namespace skerry::net {
 
 // Lists and change ids, as both schemas carry them.
 
+// Unlike KJ_REQUIRE it leaves out the condition's source, since the other end's user reads `rule`.
+inline void require(bool holds, kj::StringPtr rule) {
+  if (!holds) {
+    kj::throwFatalException(kj::Exception(kj::Exception::Type::FAILED, "", 0, kj::str(rule)));
+  }
+}
+
 // The length of a container, as Cap'n Proto's init functions take it.
 template <typename Items>
 unsigned length_of(const Items& items) {
@@ -61,11 +68,15 @@ void write_id(const crdt::ChangeId& id, Builder out) {
 }
 
 // Throws kj::Exception on a hash of the wrong length.
+inline crdt::Hash read_hash(capnp::Data::Reader in) {
+  const std::optional<crdt::Hash> hash = crdt::Hash::from_bytes(view_of(in));
+  require(hash.has_value(), "a hash is 32 bytes long");
+  return hash.value_or(crdt::Hash{});
+}
+
 template <typename Reader>
 crdt::ChangeId read_id(Reader in) {
-  const std::optional<crdt::Hash> hash = crdt::Hash::from_bytes(view_of(in.getHash()));
-  KJ_REQUIRE(hash.has_value(), "a hash is 32 bytes long");
-  return {hash.value_or(crdt::Hash{}), {in.getTime(), crdt::ActorId{in.getActor()}}};
+  return {read_hash(in.getHash()), {in.getTime(), crdt::ActorId{in.getActor()}}};
 }
 
 template <typename Ids, typename ListBuilder>
@@ -76,7 +87,7 @@ void write_ids(const Ids& ids, ListBuilder out) {
 template <typename Ids = crdt::Heads, typename ListReader>
 Ids read_ids(ListReader in) {
   constexpr unsigned kMaxIds = 4096;
-  KJ_REQUIRE(in.size() <= kMaxIds, "a list of changes has at most 4,096");
+  require(in.size() <= kMaxIds, "a list of changes has at most 4,096");
   Ids ids;
   for (const auto item : in) {
     ids.push_back(read_id(item));

@@ -5,18 +5,28 @@
 # A node answers alone. A write is answered once it is on that node's disk, and reaches the others
 # later. Keys and values are bytes, and keys sort as unsigned bytes.
 #
-# A request that the node turns down gets a reply with an Error. An RPC exception means that the
-# connection broke or the message was malformed; a write may then have happened or not.
+# A request that the node turns down gets a reply with an Error, which says what became of its write.
+# A malformed one gets an RPC exception, and writes nothing. If the connection breaks, a write that
+# was in flight may have been made or not.
 
-using Cxx = import "/capnp/c++.capnp";
-$Cxx.namespace("skerry::api");
+# This file imports nothing, so every compiler takes it as it is. These are the annotations of
+# c++.capnp and go.capnp, under their ids. An id can be declared only once, so a schema that imports
+# this one uses them from here, and not from those files.
+annotation cxxNamespace @0xb9c6f99ebf805f2c (file) :Text;
+annotation goPackage @0xbea97f1023792be0 (file) :Text;
+annotation goImport @0xe130b601260e44b5 (file) :Text;
+annotation goName @0xc2b96012172f8df1 (struct, field, enumerant, method) :Text;
+
+$cxxNamespace("skerry::api");
+$goPackage("api");
+$goImport("skerry/api");
 
 interface Store {
   # Calls on one connection take effect in the order that they were made, so they can be pipelined.
   # The exception is a call that waits for its `after` heads. `status` and a new watch start from what
   # is on disk, which may lack the writes just before them.
   #
-  # Where results have an `error`, it is null on success, and otherwise the rest is unset.
+  # Where results have an `error`, it is null on success. Otherwise only the header is set beside it.
 
   range @0 RangeRequest -> Reply;
   put @1 PutRequest -> Reply;
@@ -64,8 +74,10 @@ interface Store {
   # Which of this node and the other members are known to have the heads on disk. With
   # `options.copies` it first waits until that many do, or until time is up.
 
-  resolve @16 (prefix :Text, options :Options) -> (header :Header, error :Error, id :ChangeId);
-  # The one change whose hash starts with these 4 to 64 hex digits. It searches all history.
+  resolve @16 (prefix :Text, options :Options) -> (header :Header, error :Error, id :ChangeId)
+      $goName("resolvePrefix");
+  # The one change whose hash starts with these 4 to 64 hex digits. It searches all history. In Go,
+  # where every client has a Resolve of its own, it is ResolvePrefix.
 
   log @17 (limit :UInt32, before :ChangeId, options :Options)
        -> (header :Header, error :Error, changes :List(Change), more :Bool);
@@ -82,6 +94,9 @@ interface Store {
 
   conflicts @20 (keys :KeyRange, limit :UInt32, options :Options) -> Writes;
   # For each key, or part of a typed value, that has rival puts: all of them, winner first.
+
+  resolveConflict @26 Resolution -> (header :Header, error :Error);
+  # Ends all conflicts of a key, by one write. It is refused as notFound if the key has none.
 
   history @21 (key :Data, limit :UInt32, options :Options) -> Writes;
   # The key's writes, newest first, losing ones too, back to the last compaction.
@@ -125,7 +140,8 @@ using Hash = Data;
 
 struct ChangeId {
   # Names a change on every node. Pass it back whole: the time and the actor let a node know that it
-  # has the change even after compaction.
+  # has the change even after compaction. A hash alone, such as a modHash, is refused as invalid;
+  # `resolve` gives the rest.
 
   hash @0 :Hash;
 
@@ -146,8 +162,10 @@ struct Options {
   # node, and you will read your own writes.
 
   copies @1 :UInt16;
-  # For a write: answer only once this many nodes, this one included, have it on disk. If time runs
-  # out first the error is timedOut, and the write stands.
+  # For any call that writes, a lease's too: answer only once this many nodes, this one included,
+  # have the heads of the reply on disk. If time runs out first, the error is timedOut, its effect is
+  # `made`, and the header has the write's heads. A read does not wait, nor does a transaction whose
+  # branch only reads.
 
   timeoutMillis @2 :UInt32 = 5000;
   # For each of those two waits. At most ten minutes.
@@ -185,6 +203,11 @@ struct KeyValue {
   modHash @7 :Hash;
   # The change that put the value: the same on every node. For a typed value with concurrent edits
   # it is the exclusive or of their hashes. Only with `withHashes`.
+
+  conflicts @8 :List(Hash);
+  # Empty unless concurrent writes of the key disagree. It is then the changes that made them, winners
+  # too; the call `conflicts` has their values. Set in a range of the present, and in a watch's
+  # conflict event.
 }
 
 struct KeyRange {
@@ -281,6 +304,11 @@ struct Compare {
     createHash @7 :Hash;
     modHash @8 :Hash;
     # A key that is not there has 32 zero bytes.
+
+    conflicts @9 :List(Hash);
+    # For one key: `equal` holds if it has no conflicts but these, and `notEqual` if it has. A put
+    # that loses leaves modHash as it is, so a compare-and-swap that must not erase one unseen
+    # compares both, with what a read gave.
   }
 
   enum Relation {
@@ -350,6 +378,15 @@ struct Error {
   message @1 :Text;
   # For a person to read. The wording may change.
 
+  effect @2 :Effect;
+  # What became of the call's write, if it has one.
+
+  enum Effect {
+    maybeMade @0;
+    notMade @1;
+    made @2;
+  }
+
   enum Code {
     invalid @0;
     # The request is wrong; mend it.
@@ -365,10 +402,10 @@ struct Error {
     futureRevision @4;
 
     unavailable @5;
-    # The node is overloaded or stopping, and wrote nothing; try again.
+    # The node is overloaded, filling or stopping; try again.
 
     diskFailed @6;
-    # The node takes no writes until it is restarted. This write may be there then, or not.
+    # The node takes no writes until it is restarted.
 
     exists @7;
 
@@ -380,6 +417,9 @@ struct Error {
 
     noSpace @11;
     # Reads, deletes and compaction still work.
+
+    changed @12;
+    # The key is no longer as it was seen; read it again.
   }
 }
 
@@ -398,6 +438,10 @@ struct WatchRequest {
 
   withHashes @4 :Bool;
   options @5 :Options;
+
+  withConflicts @6 :Bool;
+  # Also report each key that gets a new conflict. A watch that is resumed may repeat such a report,
+  # and the events that came with it.
 }
 
 struct WatchReply {
@@ -423,6 +467,10 @@ struct Event {
 
   previous @2 :KeyValue;
   # Null unless it was wanted and the key existed.
+
+  conflict @3 :Bool;
+  # Only with `withConflicts`: this is no write, but tells that the key has new `kv.conflicts`. The
+  # rest is the key as the events so far have left it.
 }
 
 struct Status {
@@ -462,6 +510,9 @@ struct Status {
   timeLeadMillis @17 :Int64;
   # How far the time of its latest change is ahead of its clock. Until the clock has caught up,
   # concurrent writes are ordered as by Lamport time.
+
+  maxMessageBytes @18 :UInt64 = 16777216;
+  # The largest message that it reads. A larger one ends its connection.
 
   struct Peer {
     name @0 :Text;
@@ -537,6 +588,30 @@ struct Change {
     value @3 :Data;
     # Null for a delete.
   }
+}
+
+struct Resolution {
+  key @0 :Data;
+
+  union {
+    # What to keep. The key keeps its lease.
+
+    winner @1 :Void;
+    # What a read gives now.
+
+    value @2 :Data;
+    deleted @3 :Void;
+
+    change @4 :Hash;
+    # The side of this change. In a typed value, it wins the parts in which it lost, and all other
+    # edits stay.
+  }
+
+  seen @5 :KeyValue;
+  # The key as a read with hashes gave it. If its modHash is now another, or it has other conflicts,
+  # the call is refused as `changed`. Null for whatever there is.
+
+  options @6 :Options;
 }
 
 struct Difference {

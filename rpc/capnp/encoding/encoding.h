@@ -13,6 +13,9 @@ namespace skerry::rpc::native {
 
 inline std::string string_of(capnp::Data::Reader data) { return std::string(net::view_of(data)); }
 
+void write(const kv::Hashes& hashes, capnp::List<capnp::Data>::Builder out);
+kv::Hashes read(capnp::List<capnp::Data>::Reader in);
+
 void write(const kv::KeyRange& range, api::KeyRange::Builder out);
 void write(const kv::Request& request, api::Request::Builder out);
 void write(const kv::RangeRequest& request, api::RangeRequest::Builder out);
@@ -21,6 +24,7 @@ void write(const kv::IncrementRequest& request, api::IncrementRequest::Builder o
 void write(const kv::DeleteRequest& request, api::DeleteRequest::Builder out);
 void write(const kv::TxnRequest& request, api::TxnRequest::Builder out);
 void write(const kv::WatchRequest& request, api::WatchRequest::Builder out);
+void write(const kv::Resolution& request, api::Resolution::Builder out);
 kv::KeyRange read(api::KeyRange::Reader in);
 kv::Request read(api::Request::Reader in);
 kv::RangeRequest read(api::RangeRequest::Reader in);
@@ -29,12 +33,14 @@ kv::IncrementRequest read(api::IncrementRequest::Reader in);
 kv::DeleteRequest read(api::DeleteRequest::Reader in);
 kv::TxnRequest read(api::TxnRequest::Reader in);
 kv::WatchRequest read(api::WatchRequest::Reader in);
+kv::Resolution read(api::Resolution::Reader in);
 
 void write(const kv::Header& header, api::Header::Builder out);
 void write(const kv::KeyValue& kv, api::KeyValue::Builder out);
 void write(const kv::Response& response, api::Reply::Builder out);
 void write(const kv::WatchEvent& event, api::Event::Builder out);
 kv::Header read(api::Header::Reader in);
+kv::KeyValue read(api::KeyValue::Reader in);
 // `in` must not be an error.
 kv::Response read(api::Reply::Reader in);
 kv::WatchEvent read(api::Event::Reader in);

@@ -27,6 +27,9 @@ void write_kv(const kv::KeyValue& kv, api::KeyValue::Builder out) {
   if (kv.mod_hash != crdt::Hash{}) {
     out.setModHash(data_of(kv.mod_hash.view()));
   }
+  if (!kv.conflicts.empty()) {
+    write(kv.conflicts, out.initConflicts(length_of(kv.conflicts)));
+  }
 }
 
 kv::KeyValue read_kv(api::KeyValue::Reader in) {
@@ -35,7 +38,7 @@ kv::KeyValue read_kv(api::KeyValue::Reader in) {
   };
   return {string_of(in.getKey()),      string_of(in.getValue()), in.getCreateRevision(),
           in.getModRevision(),         in.getVersion(),          in.getLease(),
-          hash_in(in.getCreateHash()), hash_in(in.getModHash())};
+          hash_in(in.getCreateHash()), hash_in(in.getModHash()), read(in.getConflicts())};
 }
 
 template <typename Reader>
@@ -77,6 +80,8 @@ void write_result(const kv::TxnResponse& result, api::Reply::Builder reply) {
 
 void write(const kv::KeyValue& kv, api::KeyValue::Builder out) { write_kv(kv, out); }
 
+kv::KeyValue read(api::KeyValue::Reader in) { return read_kv(in); }
+
 void write(const kv::Response& response, api::Reply::Builder out) {
   out.getHeader().setRevision(response.revision);
   std::visit([&](const auto& result) { write_result(result, out); }, response.result);
@@ -114,6 +119,7 @@ kv::Response read(api::Reply::Reader in) {
 
 void write(const kv::WatchEvent& event, api::Event::Builder out) {
   out.setDeleted(event.is_delete);
+  out.setConflict(event.is_conflict);
   write_kv(event.kv, out.initKv());
   if (event.previous) {
     write_kv(*event.previous, out.initPrevious());
@@ -121,7 +127,7 @@ void write(const kv::WatchEvent& event, api::Event::Builder out) {
 }
 
 kv::WatchEvent read(api::Event::Reader in) {
-  return {in.getDeleted(), read_kv(in.getKv()), read_previous(in)};
+  return {in.getDeleted(), read_kv(in.getKv()), read_previous(in), in.getConflict()};
 }
 
 }  // namespace skerry::rpc::native

@@ -41,10 +41,12 @@ void write_compare(const kv::Compare& compare, api::Compare::Builder out) {
       return out.setModHash(data_of(compare.value));
     case kv::Field::kVersion:
       return out.setVersion(compare.number);
+    case kv::Field::kConflicts:
+      return write(compare.conflicts, out.initConflicts(length_of(compare.conflicts)));
     case kv::Field::kKey:
       break;
   }
-  KJ_FAIL_REQUIRE("a compare cannot be of the key");
+  net::require(false, "a compare cannot be of the key");
 }
 
 kv::Compare read_compare(api::Compare::Reader in) {
@@ -68,11 +70,21 @@ kv::Compare read_compare(api::Compare::Reader in) {
       return {range, kv::Field::kModHash, relation, 0, string_of(in.getModHash())};
     case api::Compare::VALUE:
       return {range, kv::Field::kValue, relation, 0, string_of(in.getValue())};
+    case api::Compare::CONFLICTS:
+      return {range, kv::Field::kConflicts, relation, 0, "", read(in.getConflicts())};
   }
   too_new();
 }
 
 }  // namespace
+
+void write(const kv::Hashes& hashes, capnp::List<capnp::Data>::Builder out) {
+  for (unsigned i = 0; i < out.size(); ++i) {
+    out.set(i, data_of(hashes[i].view()));
+  }
+}
+
+kv::Hashes read(capnp::List<capnp::Data>::Reader in) { return read_list(in, net::read_hash); }
 
 void write(const kv::KeyRange& range, api::KeyRange::Builder out) {
   out.setKey(data_of(range.begin));
@@ -109,7 +121,7 @@ void write(const kv::RangeRequest& request, api::RangeRequest::Builder out) {
   if (!request.at.empty()) {
     net::write_ids(request.at, out.initAt(length_of(request.at)));
   }
-  KJ_REQUIRE(
+  net::require(
       request.sort_by == kv::Field::kKey && (request.created.min | request.created.max |
                                              request.modified.min | request.modified.max) == 0,
       "only etcd's API sorts by other fields, or filters by revision");
@@ -120,8 +132,8 @@ void write(const kv::PutRequest& request, api::PutRequest::Builder out) {
   out.setValue(data_of(request.value));
   out.setWantPrevious(request.want_previous);
   out.setLease(request.lease);
-  KJ_REQUIRE(!request.keep_value && !request.keep_lease,
-             "only etcd's API keeps a value or a lease in a put");
+  net::require(!request.keep_value && !request.keep_lease,
+               "only etcd's API keeps a value or a lease in a put");
 }
 
 void write(const kv::IncrementRequest& request, api::IncrementRequest::Builder out) {
@@ -173,7 +185,8 @@ kv::RangeRequest read(api::RangeRequest::Reader in) {
           .count_only = in.getCountOnly(),
           .descending = in.getDescending(),
           .at = net::read_ids(in.getAt()),
-          .with_hashes = in.getWithHashes()};
+          .with_hashes = in.getWithHashes(),
+          .with_conflicts = in.getRevision() <= 0};
 }
 
 kv::PutRequest read(api::PutRequest::Reader in) {
@@ -202,11 +215,46 @@ void write(const kv::WatchRequest& request, api::WatchRequest::Builder out) {
   net::write_ids(request.from, out.initFrom(length_of(request.from)));
   out.setWithHashes(request.with_hashes);
   out.setWantPrevious(request.want_previous);
+  out.setWithConflicts(request.with_conflicts);
 }
 
 kv::WatchRequest read(api::WatchRequest::Reader in) {
-  return {read(in.getKeys()),          in.getStartRevision(), in.getWantPrevious(), false, false,
-          net::read_ids(in.getFrom()), in.getWithHashes()};
+  return {.range = read(in.getKeys()),
+          .start = in.getStartRevision(),
+          .want_previous = in.getWantPrevious(),
+          .from = net::read_ids(in.getFrom()),
+          .with_hashes = in.getWithHashes(),
+          .with_conflicts = in.getWithConflicts()};
+}
+
+void write(const kv::Resolution& request, api::Resolution::Builder out) {
+  out.setKey(data_of(request.key));
+  std::visit(kv::Overloaded{[&](kv::Resolution::Winner) { out.setWinner(); },
+                            [&](kv::Resolution::Deleted) { out.setDeleted(); },
+                            [&](const std::string& value) { out.setValue(data_of(value)); },
+                            [&](const crdt::Hash& hash) { out.setChange(data_of(hash.view())); }},
+             request.keep);
+  if (request.seen) {
+    write(kv::KeyValue{.mod_hash = request.seen->mod_hash, .conflicts = request.seen->conflicts},
+          out.initSeen());
+  }
+}
+
+kv::Resolution read(api::Resolution::Reader in) {
+  kv::Resolution request{string_of(in.getKey())};
+  if (in.isDeleted()) {
+    request.keep = kv::Resolution::Deleted();
+  } else if (in.isValue()) {
+    request.keep = string_of(in.getValue());
+  } else if (in.isChange()) {
+    request.keep = net::read_hash(in.getChange());
+  } else if (!in.isWinner()) {
+    too_new();
+  }
+  if (in.hasSeen()) {
+    request.seen = read(in.getSeen());
+  }
+  return request;
 }
 
 }  // namespace skerry::rpc::native

@@ -35,6 +35,20 @@ bool take_ops(api::TxnRequest::Reader txn, std::size_t& left) {
   return take_ops(success, left) && take_ops(failure, left);
 }
 
+// Whether it is of a write that has been made.
+bool tells_of_write(api::Reply::Reader reply) {
+  if (!reply.isTxn()) {
+    return !reply.isError() && !reply.isRange();
+  }
+  const auto steps = reply.getTxn().getReplies();
+  for (unsigned i = 0; i < steps.size(); ++i) {
+    if (tells_of_write(steps[i])) {
+      return true;
+    }
+  }
+  return false;
+}
+
 // It runs its requests for a slice, and then goes on in the client's turns. One that is long is
 // waited for, since the size of its reply decides about the rest.
 class Batch : public std::enable_shared_from_this<Batch> {
@@ -134,7 +148,7 @@ class Batch : public std::enable_shared_from_this<Batch> {
 
   void on_plain_put_saved(unsigned index, bool durable) {
     if (!durable) {
-      deliver(index, {call_->store().header(), kv::Refusal::kDiskFailed});
+      deliver(index, {call_->store().header(), kv::Refusal::failed_flush()});
       return;
     }
     call_->client().order->end_request();
@@ -168,13 +182,18 @@ class Batch : public std::enable_shared_from_this<Batch> {
       awaited_.reset();
       go_on_later();
     }
+    has_made_write_ = has_made_write_ || tells_of_write(replies_[index]);
     if (--left_ > 0) {
+      return;
+    }
+    if (!has_made_write_) {
+      call_->finish();
       return;
     }
     call_->await_copies(call_->store().header().heads,
                         [self = shared_from_this()](const kv::Verdict& copied) {
                           for (api::Reply::Builder reply : self->replies_) {
-                            if (!copied && !reply.isError() && !reply.isRange()) {
+                            if (!copied && tells_of_write(reply)) {
                               write(copied.error(), reply.initError());
                             }
                           }
@@ -191,14 +210,15 @@ class Batch : public std::enable_shared_from_this<Batch> {
   std::size_t left_;
   std::size_t bytes_ = 0;
   std::size_t gap_words_ = 0;
-  bool has_written_ = false;
+  bool has_written_ = false;  // Or may have.
+  bool has_made_write_ = false;
   net::Charge charge_;
   net::Charge output_charge_;
 };
 
 void finish_once_copied(const std::shared_ptr<PendingCall>& call, const crdt::Heads& heads,
                         api::Reply::Builder out) {
-  if (call->copies() <= 1 || out.isError()) {
+  if (!tells_of_write(out)) {
     call->finish();
     return;
   }
@@ -246,10 +266,10 @@ std::vector<kv::Request> read_batch(api::Store::BatchParams::Reader batch,
   constexpr unsigned kMaxRequests = 10'000;
   constexpr std::size_t kLargestTransactions = 8;  // It holds as much as so many.
   const auto requests = batch.getRequests();
-  KJ_REQUIRE(requests.size() <= kMaxRequests, "a batch holds at most 10,000 requests");
+  net::require(requests.size() <= kMaxRequests, "a batch holds at most 10,000 requests");
   std::size_t left = kLargestTransactions * limits.max_ops_in_all();
-  KJ_REQUIRE(take_ops(requests, left),
-             "the transactions of a batch hold too many operations together");
+  net::require(take_ops(requests, left),
+               "the transactions of a batch hold too many operations together");
   return read_all(requests);
 }
 

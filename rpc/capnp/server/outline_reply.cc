@@ -99,13 +99,15 @@ void write_with_gaps(const std::shared_ptr<PendingCall>& call,
       [call, out, most_words, done = std::move(done), places = std::move(places),
        charge = std::make_shared<net::Charge>(call->client().account(),
                                               kv::bytes_in(answer.outcome->response)),
+       effect = kv::has_write(answer.outcome->response) ? kv::WriteEffect::kMade
+                                                        : kv::WriteEffect::kNotMade,
        measured = std::size_t{0}, words = std::size_t{0}]() mutable {
         kv::Slice slice = call->store().slice();
         for (; call->is_wanted() && measured < places.size(); ++measured) {
           LongField& field = *places[measured].field;
           const kv::Outcome<bool> ended = measure_within(most_words - words, field, slice);
           if (!ended) {
-            write(ended.error(), out.initError());
+            write(ended.error().with(effect), out.initError());
             done(0);
             return true;
           }

@@ -37,7 +37,6 @@ class PendingCall : public std::enable_shared_from_this<PendingCall> {
   kv::Store& store() const { return client_->store(); }
   const ClientContext& client() const { return *client_; }
   const kv::Caller& caller() const { return client_->caller; }
-  std::size_t copies() const { return copies_; }
   kv::Duration timeout() const { return timeout_; }
 
   // False once the client has gone, after which its results must not be touched.
@@ -95,7 +94,8 @@ class PendingCall : public std::enable_shared_from_this<PendingCall> {
                                                                 std::to_string(self->copies_) +
                                                                 " nodes are known to have it"};
           if (self->is_wanted()) {
-            then(std::cmp_less(held, self->copies_) ? too_few : kv::Verdict());
+            then(std::cmp_less(held, self->copies_) ? too_few.with(kv::WriteEffect::kMade)
+                                                    : kv::Verdict());
           }
         });
   }

@@ -75,7 +75,7 @@ void PlainPuts::answer(std::size_t count, bool durable) {
 
 void PlainPuts::refuse(std::uint32_t question) {
   capnp::MallocMessageBuilder message;
-  write_whole({connection_.store().header(), kv::Refusal::kDiskFailed},
+  write_whole({connection_.store().header(), kv::Refusal::failed_flush()},
               init_return(message, question).initResults().getContent().initAs<api::Reply>());
   connection_.writer->write(message.getSegmentsForOutput());
 }

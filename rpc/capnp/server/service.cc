@@ -1,6 +1,5 @@
 #include "rpc/capnp/server/service.h"
 
-#include <algorithm>
 #include <cstddef>
 #include <string>
 #include <utility>
@@ -10,12 +9,6 @@
 
 namespace skerry::rpc::native {
 namespace {
-
-// A message has room for the largest write and its framing, and for a batch of small ones.
-std::size_t max_message_bytes(const kv::Limits& limits) {
-  constexpr std::size_t kMiB = std::size_t{1} << 20;
-  return std::max(16 * kMiB, limits.max_request_bytes + kMiB);
-}
 
 class Session final : public ClientSession {
  public:

@@ -1,4 +1,3 @@
-
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
@@ -57,6 +56,7 @@ void write_status(net::Node& node, api::Status::Builder out) {
   const std::vector<std::string> behind = node.format_held_by();
   net::write_texts(behind, out.initFormatHeldBy(length_of(behind)));
   out.setTimeLeadMillis(store.time_lead().count());
+  out.setMaxMessageBytes(max_message_bytes(store.limits()));
 }
 
 void write_copies(kv::Store& store, const kv::Waits::Copies& copies,
@@ -108,6 +108,18 @@ std::optional<Gap> gap_for(const kv::HistoryQueries::Shown& change,
   return Gap{pointer_of(out.getChange(), "ops"), field_of<api::Change::Op>(change.unread_ops)};
 }
 
+template <typename T>
+kv::Then<T> once_copied(const std::shared_ptr<PendingCall>& call, const kv::Then<T>& reply) {
+  return [call, reply](const kv::Answer<T>& given) {
+    if (!given.outcome) {
+      return reply(given);
+    }
+    call->await_copies(given.header.heads, [reply, given](const kv::Verdict& copied) {
+      reply(copied ? given : kv::Answer<T>{given.header, copied.error()});
+    });
+  };
+}
+
 class StoreServer final : public api::Store::Server {
  public:
   explicit StoreServer(ClientContext client)
@@ -115,7 +127,14 @@ class StoreServer final : public api::Store::Server {
         charge_(client_->account(), 512) {}
 
  private:
-  enum class Vital : std::uint8_t { kNo, kYes };
+  struct Kind {
+    bool writes;    // So it waits for the copies that it asks for.
+    bool is_vital;  // Even a client that holds too much is answered.
+  };
+  static constexpr Kind kRead{.writes = false, .is_vital = false};
+  static constexpr Kind kWrite{.writes = true, .is_vital = false};
+  static constexpr Kind kVitalRead{.writes = false, .is_vital = true};
+  static constexpr Kind kVitalWrite{.writes = true, .is_vital = true};
 
   DispatchCallResult dispatchCall(
       std::uint64_t interface, std::uint16_t method,
@@ -137,16 +156,20 @@ class StoreServer final : public api::Store::Server {
             kj::mv(done.promise)};
   }
 
-  // Answers a call whose results have a header and an error. `ask` is given the store, the caller,
-  // the parameters and what takes its answer; `fill` writes the rest of the results.
+  // Answers a call whose results have a header and an error. `ask` is given the store, the caller
+  // and what takes its answer; `fill` writes the rest of the results.
   template <typename T, typename Context, typename Ask, typename Fill>
-  kj::Promise<void> answer(Context context, Ask ask, Fill fill, api::Options::Reader options,
-                           const crdt::Heads& after = {}, Vital vital = Vital::kNo) {
+  kj::Promise<void> answer(Kind kind, Context context, Ask ask, Fill fill,
+                           const crdt::Heads& after = {}) {
+    api::Options::Reader options;
+    if constexpr (requires { context.getParams().getOptions(); }) {
+      options = context.getParams().getOptions();
+    }
     auto opened = open(context, options);
-    if (vital == Vital::kYes) {
+    if (kind.is_vital) {
       opened.first->set_vital();
     }
-    kv::Then<T> then = [call = opened.first, context, fill](const kv::Answer<T>& given) mutable {
+    kv::Then<T> reply = [call = opened.first, context, fill](const kv::Answer<T>& given) mutable {
       if (!call->is_wanted()) {
         return;
       }
@@ -166,15 +189,11 @@ class StoreServer final : public api::Store::Server {
       call->finish();
     };
     PendingCall* const call = opened.first.get();
+    const kv::Then<T> then = kind.writes ? once_copied(opened.first, reply) : reply;
     call->also_after(after);
     call->begin([=]() mutable { ask(call->store(), call->caller(), then); },
                 [=](const kv::Refusal& refusal) { then({call->store().header(), refusal}); });
     return kj::mv(opened.second);
-  }
-
-  template <typename T, typename Context, typename Ask, typename Fill>
-  kj::Promise<void> answer(Context context, Ask ask, Fill fill) {
-    return answer<T>(context, ask, fill, context.getParams().getOptions());
   }
 
   template <typename Context>
@@ -223,7 +242,7 @@ class StoreServer final : public api::Store::Server {
                           const Opened& opened, auto out) {
       out.setWatch(serve_watch(*client, std::move(*opened), bytes, on_ready));
     };
-    return answer<Opened>(context, ask, fill, context.getParams().getOptions(), request.from);
+    return answer<Opened>(kRead, context, ask, fill, request.from);
   }
 
   static void admit(kv::Store& store, const kv::Caller& caller, const kv::Then<>& then) {
@@ -240,14 +259,13 @@ class StoreServer final : public api::Store::Server {
         admit(store, caller, then);
       }
     };
-    return answer<std::monostate>(context, after_own_writes, kNothing);
+    return answer<std::monostate>(kRead, context, after_own_writes, kNothing);
   }
 
   kj::Promise<void> status(StatusContext context) override {
     return answer<std::monostate>(
-        context, admit,
-        [node = client_->node](std::monostate, auto out) { write_status(*node, out); }, {}, {},
-        Vital::kYes);
+        kVitalRead, context, admit,
+        [node = client_->node](std::monostate, auto out) { write_status(*node, out); });
   }
 
   kj::Promise<void> login(LoginContext context) override {
@@ -264,12 +282,12 @@ class StoreServer final : public api::Store::Server {
       client.caller.login = login;
       out.setStore(serve_store(client));
     };
-    return answer<Login>(context, ask, fill, {});
+    return answer<Login>(kRead, context, ask, fill);
   }
 
   kj::Promise<void> grantLease(GrantLeaseContext context) override {
     return answer<kv::Lease>(
-        context,
+        kWrite, context,
         [in = context.getParams()](auto& store, auto& caller, auto then) {
           if (in.getSecondsLeft() == 0) {
             store.leases().grant(caller, in.getId(), in.getSeconds(), then);
@@ -282,16 +300,16 @@ class StoreServer final : public api::Store::Server {
 
   kj::Promise<void> keepAlive(KeepAliveContext context) override {
     return answer<kv::Lease>(
-        context,
+        kVitalWrite, context,
         [id = context.getParams().getId()](auto& store, auto& caller, auto then) {
           store.leases().keep_alive(caller, id, then);
         },
-        kLease, context.getParams().getOptions(), {}, Vital::kYes);
+        kLease);
   }
 
   kj::Promise<void> revokeLease(RevokeLeaseContext context) override {
     return answer<std::monostate>(
-        context,
+        kWrite, context,
         [id = context.getParams().getId()](auto& store, auto& caller, auto then) {
           store.leases().revoke(caller, id, then);
         },
@@ -300,7 +318,7 @@ class StoreServer final : public api::Store::Server {
 
   kj::Promise<void> inspectLease(InspectLeaseContext context) override {
     return answer<kv::Leases::Inspection>(
-        context,
+        kRead, context,
         [in = context.getParams()](auto& store, auto& caller, auto then) {
           store.leases().inspect(caller, in.getId(), in.getWithKeys(), then);
         },
@@ -309,7 +327,8 @@ class StoreServer final : public api::Store::Server {
 
   kj::Promise<void> listLeases(ListLeasesContext context) override {
     return answer<std::vector<kv::LeaseId>>(
-        context, [](auto& store, auto& caller, auto then) { store.leases().list(caller, then); },
+        kRead, context,
+        [](auto& store, auto& caller, auto then) { store.leases().list(caller, then); },
         [](const auto& ids, auto out) { out.setIds({ids.data(), ids.size()}); });
   }
 
@@ -320,7 +339,7 @@ class StoreServer final : public api::Store::Server {
       store.waits().for_copies(caller, heads, options.getCopies(),
                                kv::Duration(options.getTimeoutMillis()), then);
     };
-    return answer<kv::Waits::Copies>(context, ask,
+    return answer<kv::Waits::Copies>(kRead, context, ask,
                                      [&store = client_->store()](const auto& copies, auto out) {
                                        write_copies(store, copies, out);
                                      });
@@ -331,8 +350,9 @@ class StoreServer final : public api::Store::Server {
                          auto& store, auto& caller, auto then) {
       store.history_queries().resolve(caller, prefix, then);
     };
-    return answer<crdt::ChangeId>(
-        context, ask, [](const crdt::ChangeId& id, auto out) { net::write_id(id, out.initId()); });
+    return answer<crdt::ChangeId>(kRead, context, ask, [](const crdt::ChangeId& id, auto out) {
+      net::write_id(id, out.initId());
+    });
   }
 
   kj::Promise<void> log(LogContext context) override {
@@ -342,7 +362,7 @@ class StoreServer final : public api::Store::Server {
                       limit = in.getLimit()](auto& store, auto& caller, auto then) {
       store.history_queries().log(caller, before, limit, then);
     };
-    return answer<kv::Page<kv::Change>>(context, ask, [](const auto& page, auto out) {
+    return answer<kv::Page<kv::Change>>(kRead, context, ask, [](const auto& page, auto out) {
       write_all(page.items, out.initChanges(length_of(page.items)));
       out.setMore(page.more);
     });
@@ -354,7 +374,8 @@ class StoreServer final : public api::Store::Server {
       store.history_queries().show(caller, id, then);
     };
     return answer<kv::HistoryQueries::Shown>(
-        context, ask, [](const kv::Change& change, auto out) { write(change, out.initChange()); });
+        kRead, context, ask,
+        [](const kv::Change& change, auto out) { write(change, out.initChange()); });
   }
 
   kj::Promise<void> diff(DiffContext context) override {
@@ -364,7 +385,7 @@ class StoreServer final : public api::Store::Server {
                       limit = in.getLimit()](auto& store, auto& caller, auto then) {
       store.history_queries().diff(caller, from, to, range, limit, then);
     };
-    return answer<kv::Page<kv::Difference>>(context, ask, [](const auto& page, auto out) {
+    return answer<kv::Page<kv::Difference>>(kRead, context, ask, [](const auto& page, auto out) {
       write_all(page.items, out.initDifferences(length_of(page.items)));
       out.setMore(page.more);
     });
@@ -376,7 +397,15 @@ class StoreServer final : public api::Store::Server {
                                                               auto then) {
       store.history_queries().conflicts(caller, range, limit, then);
     };
-    return answer<kv::Page<kv::Write>>(context, ask, kWrites);
+    return answer<kv::Page<kv::Write>>(kRead, context, ask, kWrites);
+  }
+
+  kj::Promise<void> resolveConflict(ResolveConflictContext context) override {
+    const auto ask = [resolution = read(context.getParams())](auto& store, auto& caller,
+                                                              auto then) {
+      store.resolutions().resolve(caller, resolution, then);
+    };
+    return answer<std::monostate>(kWrite, context, ask, kNothing);
   }
 
   kj::Promise<void> history(HistoryContext context) override {
@@ -385,7 +414,7 @@ class StoreServer final : public api::Store::Server {
                                                               auto then) {
       store.history_queries().writes_of(caller, key, limit, then);
     };
-    return answer<kv::Page<kv::Write>>(context, ask, kWrites);
+    return answer<kv::Page<kv::Write>>(kRead, context, ask, kWrites);
   }
 
   kj::Promise<void> revert(RevertContext context) override {
@@ -394,7 +423,7 @@ class StoreServer final : public api::Store::Server {
                                                               auto then) {
       store.reverts().revert(caller, id, force, then);
     };
-    return answer<std::uint64_t>(context, ask,
+    return answer<std::uint64_t>(kWrite, context, ask,
                                  [](std::uint64_t keys, auto out) { out.setKeys(keys); });
   }
 
@@ -403,19 +432,19 @@ class StoreServer final : public api::Store::Server {
                                                                     auto then) {
       store.compactor().compact(caller, revision, then);
     };
-    return answer<std::monostate>(context, ask, kNothing);
+    return answer<std::monostate>(kWrite, context, ask, kNothing);
   }
 
   kj::Promise<void> skipRevisions(SkipRevisionsContext context) override {
     const auto ask = [past = context.getParams().getPast()](auto& store, auto& caller, auto then) {
       store.revision_skip().skip_past(caller, past, then);
     };
-    return answer<std::monostate>(context, ask, kNothing);
+    return answer<std::monostate>(kWrite, context, ask, kNothing);
   }
 
   kj::Promise<void> backup(BackupContext context) override {
     return answer<std::shared_ptr<kv::Backup>>(
-        context, [](auto& store, auto& caller, auto then) { store.backup(caller, then); },
+        kRead, context, [](auto& store, auto& caller, auto then) { store.backup(caller, then); },
         [client = client_](const auto& backup, auto out) {
           out.setBackup(serve_backup(*client, backup));
         });

@@ -42,7 +42,7 @@ class WatchServer final : public api::Watch::Server {
 
   // Calls queue up, and only the first looks at the watch.
   kj::Promise<void> next(NextContext context) override {
-    KJ_REQUIRE(queue_.size() < kMaxWaiting, "at most 16 calls of next() may wait at once");
+    net::require(queue_.size() < kMaxWaiting, "at most 16 calls of next() may wait at once");
     context.allowCancellation();
     if (queue_.empty()) {
       quiet_->after(kLongestQuiet);

@@ -98,6 +98,8 @@ CallStatus status_of(const kv::Refusal& refusal) {
     case kInvalidValue:
     case kUnknownChange:
     case kWrongModel:
+    case kNoConflict:
+    case kKeyChanged:
       return own(kInvalidArgument);
     case kDiskFailed:
       break;
