@@ -1,155 +1,178 @@
 #include "rpc/capnp/client/channel.h"
 
+#include <capnp/serialize.h>
+
 #include <algorithm>
-#include <string_view>
+#include <iterator>
+#include <string>
 
 namespace skerry::rpc::native {
 
-Channel::Outcome<std::unique_ptr<Channel>> Channel::open(Client::Options options) {
-  std::unique_ptr<Channel> channel(new Channel(std::move(options)));
-  channel->thread_.run(
-      [&] { channel->promises_ = std::make_unique<net::PromiseLoop>(channel->thread_.loop()); });
-  const Client::Options& given = channel->options_;
-  for (const std::string& endpoint : given.endpoints) {
-    const Result<net::Address> address = net::Address::parse(endpoint);
-    if (!address) {
-      return Failure{Failure::kInvalid, address.error().message};
-    }
-    channel->addresses_.push_back(*address);
-    // As in etcdctl, a certificate asks for TLS where the endpoint does not say.
-    channel->addresses_.back().tls |= endpoint.find("://") == std::string::npos &&
-                                      !(given.ca_file.empty() && given.cert_file.empty());
-  }
-  if (given.endpoints.empty()) {
-    return Failure{Failure::kInvalid, "there is no endpoint"};
-  }
-  if (std::ranges::any_of(channel->addresses_, &net::Address::tls)) {
-    auto tls =
-        net::Tls::open(net::Tls::Role::kClient, {given.cert_file, given.key_file, given.ca_file});
-    if (!tls) {
-      return Failure{Failure::kInvalid, tls.error().message};
-    }
-    channel->tls_ = std::move(*tls);
-  }
-  if (const Outcome<> connected = channel->connect(); !connected) {
-    return connected.error();
-  }
-  return channel;
-}
+using Effect = Failure::Effect;
+
+Channel::Channel(net::LoopThread& thread, const Endpoints& endpoints, net::Duration timeout,
+                 std::size_t first)
+    : thread_(&thread),
+      endpoints_(&endpoints),
+      timeout_(timeout),
+      endpoint_(first % endpoints.size()),
+      pump_(thread.run([this] { return thread_->loop().task([this] { pump(); }); })) {}
 
 Channel::~Channel() {
-  thread_.run([this] {
-    check_answers_.reset();
-    drop("the client has ended");
-    promises_->run_until_idle();
+  thread_->run([this] {
+    search_.reset();
+    if (node_.connection) {
+      node_.connection->close("the client has ended");
+    }
+    fail_waiting({Failure::kUnreachable, "the client has ended"});
+    node_ = {};
+    pump_.reset();
   });
-  // What those promises held is let go of by jobs that they have posted.
-  thread_.run([this] { promises_.reset(); });
 }
 
-Channel::Outcome<> Channel::connect() {
-  const std::scoped_lock lock(connecting_);
-  Outcome<> outcome;
-  for (std::size_t tried = 0; !ready_ && tried < addresses_.size(); ++tried) {
-    outcome = connect_to(addresses_[next_]);
-    ready_ = static_cast<bool>(outcome);
-    next_ = ready_ ? next_ : (next_ + 1) % addresses_.size();
+Outcome<> Channel::connect() {
+  const auto connected = std::make_shared<std::promise<Outcome<>>>();
+  std::future<Outcome<>> future = connected->get_future();
+  submit({nullptr, [connected](const Outcome<>& outcome) { connected->set_value(outcome); }});
+  return future.get();
+}
+
+void Channel::submit(Waiting waiting) {
+  const std::scoped_lock lock(mutex_);
+  submitted_.push_back(std::move(waiting));
+  if (submitted_.size() == 1) {
+    thread_->loop().post([this] { take_submitted(); });
   }
-  return outcome;
 }
 
-Channel::Outcome<> Channel::connect_to(const net::Address& address) {
-  thread_.run([&] {
-    drop("");
-    url_ = address.url();
-    seen_.revision = 0;
-    std::unique_ptr<net::Connection> plain = thread_.loop().dial(address);
-    connection_ = std::make_unique<RpcConnection>(
-        address.tls ? tls_->secure(std::move(plain), address.host) : std::move(plain),
-        [this](const std::string& reason) { drop(reason); });
-    store_ = connection_->bootstrap();
-  });
+void Channel::take_submitted() {
+  std::unique_lock lock(mutex_);
+  std::ranges::move(submitted_, std::back_inserter(waiting_));
+  submitted_.clear();
+  lock.unlock();
+  pump();
+}
 
-  const auto login = [this](api::Store::Client& store) {
-    auto request = store.loginRequest();
-    request.setUser(options_.user);
-    request.setPassword(options_.password);
-    // This node's heads must not take the place of those that it is yet to be asked for.
-    return request.send().then([this](auto response) {
-      if (!response.hasError()) {
-        store_ = response.getStore();
+void Channel::pump() {
+  Connection* const connection = node_.connection.get();
+  if (search_ || (repeats_.empty() && waiting_.empty()) || (moving_to_ && connection->is_busy())) {
+    return;
+  }
+  if (moving_to_) {
+    connection->close("the client has moved on");
+  }
+  if (connection == nullptr || !connection->is_open()) {
+    const std::size_t first = moving_to_.value_or(endpoint_);
+    moving_to_.reset();
+    search_ = std::make_unique<NodeSearch>(
+        thread_->loop(), *endpoints_, first, timeout_,
+        connection != nullptr ? connection->seen().heads : crdt::Heads(),
+        [this](Outcome<NodeSearch::Found> found) { on_found(std::move(found)); });
+    return;
+  }
+  bool has_told = false;
+  for (std::vector<Waiting>* const queue : {&repeats_, &waiting_}) {
+    for (Waiting& waiting : std::exchange(*queue, {})) {
+      if (untold_ && waiting.call && !waiting.call->terms.is_background) {
+        fail(waiting, *untold_);
+        has_told = true;
+      } else {
+        dispatch(std::move(waiting));
       }
-      return response.hasError() ? Outcome<>(failure_in(response.getError())) : Outcome<>();
-    });
-  };
-  if (Outcome<> known =
-          options_.user.empty()
-              ? Outcome<>()
-              : exchange<std::monostate>(login, [](const Outcome<>& outcome) { return outcome; });
-      !known) {
-    return known;
+    }
   }
-
-  const auto catch_up = [this](api::Store::Client& store) {
-    auto request = store.headsRequest();
-    net::write_ids(seen_.heads, request.getOptions().initAfter(net::length_of(seen_.heads)));
-    request.getOptions().setTimeoutMillis(wait_millis());
-    return request.send();
-  };
-  return exchange<std::monostate>(catch_up, [](auto&) { return std::monostate(); });
-}
-
-// Another thread may be in the midst of connecting, and be yet to log in or to catch up.
-api::Store::Client& Channel::ready_store() {
-  if (!ready_ || !store_) {
-    kj::throwFatalException(KJ_EXCEPTION(DISCONNECTED, "not connected"));
-  }
-  return *store_;
-}
-
-void Channel::await_answers() {
-  if (!check_answers_) {
-    check_answers_ = thread_.loop().task([this] { check_answers(); });
-  }
-  last_answer_ = thread_.loop().now();
-  check_answers_->after(options_.timeout + kGrace);
-}
-
-void Channel::check_answers() {
-  const auto left = last_answer_ + options_.timeout + kGrace - thread_.loop().now();
-  if (unanswered_ > 0 && left.count() > 0) {
-    check_answers_->after(left);
-  } else if (unanswered_ > 0) {
-    drop("timed out");
+  if (has_told) {
+    untold_.reset();
   }
 }
 
-void Channel::drop(const std::string& reason) {
-  ready_ = false;
-  if (connection_) {
-    lost_because_ = reason;
-    store_.reset();
-    connection_.reset();
+void Channel::on_found(Outcome<NodeSearch::Found> found) {
+  search_.reset();
+  if (!found) {
+    fail_waiting(found.error());
+    return;
+  }
+  if (found->is_behind) {
+    untold_ = {Failure::kBehind,
+               found->connection->url() +
+                   " lacks changes that this client has written or read, and no node in reach has "
+                   "them. The client goes on from what that node has",
+               Effect::kNotMade, node_.connection->seen().heads};
+  }
+  node_ = std::move(*found);
+  endpoint_ = node_.endpoint;
+  pump();
+}
+
+void Channel::dispatch(Waiting waiting) {
+  constexpr std::size_t kTargetBytes = 64;  // Which the message has yet to get.
+  const std::shared_ptr<Call> call = waiting.call;
+  if (!call) {
+    waiting.then({});
+  } else if (call->terms.target && call->terms.target->connection.lock() != node_.connection) {
+    fail(waiting, {Failure::kUnreachable, "the connection to the node was lost"});
+  } else if (capnp::computeSerializedSizeInWords(call->message) * sizeof(capnp::word) +
+                 kTargetBytes >
+             node_.max_message_bytes) {
+    // The node would end the connection, and with it the other calls.
+    fail(waiting,
+         {Failure::kTooLarge, "the request is too large: the node reads at most " +
+                                  std::to_string(node_.max_message_bytes) +
+                                  " bytes in one call, and writes at most --max-request-bytes"});
+  } else {
+    node_.connection->ask(call,
+                          [this, waiting = std::move(waiting)](const Outcome<>& outcome) mutable {
+                            on_answer(waiting, outcome);
+                          });
   }
 }
 
-void Channel::saw(api::Header::Reader header) {
-  if (header.getRevision() >= seen_.revision && header.hasHeads()) {
-    seen_ = read(header);
+void Channel::on_answer(Waiting& waiting, const Outcome<>& outcome) {
+  if (moving_to_) {
+    pump_->soon();
+  }
+  if (outcome) {
+    waiting.then(outcome);
+    return;
+  }
+  const Failure::Code code = outcome.error().code;
+  const bool is_lost = code == Failure::kUnreachable;
+  // The user has been made anew, or authentication was off at the login. Nothing has been done.
+  const bool has_lapsed = code == Failure::kUnauthenticated && !endpoints_->options().user.empty();
+  if (has_lapsed) {
+    moving_to_ = node_.endpoint;
+  } else if (code == Failure::kDiskFailed && endpoints_->size() > 1) {
+    moving_to_ = node_.endpoint + 1;
+  }
+  if (waiting.is_repeat || !(has_lapsed || (is_lost && waiting.call->terms.repeats))) {
+    fail(waiting, outcome.error());
+    return;
+  }
+  waiting.is_repeat = true;
+  waiting.may_be_made = is_lost;
+  repeats_.push_back(std::move(waiting));
+  pump_->soon();
+}
+
+void Channel::fail_waiting(const Failure& failure) {
+  for (std::vector<Waiting>* const queue : {&repeats_, &waiting_}) {
+    for (const Waiting& waiting : std::exchange(*queue, {})) {
+      fail(waiting, {failure.code, failure.message, Effect::kNotMade});
+    }
   }
 }
 
-Channel::Failure Channel::failure_of(const kj::Exception& thrown) const {
-  constexpr std::string_view kRemote = "remote exception: ";
-  const std::string cause = thrown.getDescription().cStr();
-  if (cause.starts_with(kRemote)) {
-    return {Failure::kInvalid, cause.substr(kRemote.size())};
+void Channel::fail(const Waiting& waiting, Failure failure) {
+  if (!waiting.call || !waiting.call->terms.writes) {
+    failure.effect = Effect::kNotMade;
+  } else if (failure.effect == Effect::kMaybeMade ||
+             (waiting.may_be_made && failure.effect == Effect::kNotMade)) {
+    failure.effect = Effect::kMaybeMade;
+    failure.message += ". The write may have been made";
+  } else if (failure.code == Failure::kUnreachable || failure.code == Failure::kBehind) {
+    failure.message += ". This write was not made";
   }
-  if (connection_ && thrown.getType() == kj::Exception::Type::FAILED && ready_) {
-    return {Failure::kInvalid, cause};
-  }
-  return {Failure::kUnreachable,
-          "no answer from " + url_ + ": " + (connection_ ? cause : lost_because_)};
+  waiting.then(failure);
 }
 
 }  // namespace skerry::rpc::native

@@ -3,177 +3,117 @@
 #include <atomic>
 #include <chrono>
 #include <cstddef>
-#include <cstdint>
 #include <functional>
 #include <future>
 #include <memory>
 #include <mutex>
 #include <optional>
-#include <string>
 #include <utility>
-#include <variant>
 #include <vector>
 
 #include "net/io/loop_thread.h"
-#include "net/tls/tls.h"
-#include "rpc/capnp/client/client.h"
-#include "rpc/capnp/encoding/encoding.h"
-#include "rpc/capnp/rpc_connection.h"
+#include "rpc/capnp/client/node_search.h"
 
 namespace skerry::rpc::native {
 
-// A client's connection to one of its endpoints, on a thread of its own. Other threads make calls
-// on it and wait for them.
+// Takes calls from any thread but the loop's, and sends them in order on one connection. It finds
+// another node when a call needs one, and says of each write that fails whether it was sent.
 class Channel {
  public:
-  template <typename T = std::monostate>
-  using Outcome = Client::Outcome<T>;
-  using Failure = Client::Failure;
-  enum class Repeat : std::uint8_t { kNever, kIfLost };
-
-  static Outcome<std::unique_ptr<Channel>> open(Client::Options options);
+  // It connects when it is given its first call, to the endpoint `first` if it can.
+  Channel(net::LoopThread& thread, const Endpoints& endpoints, net::Duration timeout,
+          std::size_t first = 0);
+  // Fails the calls that are unanswered.
   ~Channel();
 
-  const Client::Options& options() const { return options_; }
-  // What a call should tell the node to wait, so that it answers before the client gives up.
-  std::uint32_t wait_millis() const { return static_cast<std::uint32_t>(options_.timeout.count()); }
+  net::Duration timeout() const { return timeout_; }
+  // The one that it has last been connected to.
+  std::size_t endpoint() const { return endpoint_; }
 
-  // `send` is given the Store on the channel's thread, and returns the promise of a response.
-  // `take` makes a T of that, and may run after this has given up, so it must own what it uses.
-  template <typename T, typename Send, typename Take>
-  Outcome<T> call(Repeat repeat, const Send& send, Take take) {
-    Outcome<T> outcome = Failure{};
-    for (int attempt = 0; attempt < 2; ++attempt) {
-      if (const Outcome<> connected = connect(); !connected) {
-        return connected.error();
-      }
-      outcome = exchange<T>([&](api::Store::Client& /*any*/) { return send(ready_store()); }, take);
-      const bool lost =
-          !outcome && outcome.error().code == Failure::kUnreachable && repeat == Repeat::kIfLost;
-      // A request that was turned away for want of a login has done nothing.
-      const bool lapsed =
-          !outcome && outcome.error().code == Failure::kUnauthenticated && !options_.user.empty();
-      if (!lost && !lapsed) {
-        break;
-      }
-      thread_.run([this] { drop("the login has lapsed"); });
-    }
-    return outcome;
-  }
-
-  // One attempt, on the connection that there is. It waits `longer` beyond the timeout.
-  template <typename T, typename Send, typename Take>
-  Outcome<T> exchange(const Send& send, Take take, net::Duration longer = {},
-                      const std::stop_token& stop = {}) {
-    const auto result = std::make_shared<std::promise<Outcome<T>>>();
-    std::future<Outcome<T>> future = result->get_future();
-    thread_.run([&] {
-      kj::evalNow([&] {
-        KJ_REQUIRE(store_.has_value(), "not connected");
-        return send(*store_).then([this, result, take](auto response) mutable {
-          result->set_value(this->unwrap<T>(response, take));
-        });
-      }).detach([this, result](const kj::Exception& thrown) {
-        result->set_value(failure_of(thrown));
-      });
-    });
-    const auto deadline = std::chrono::steady_clock::now() + options_.timeout + kGrace + longer;
-    while (future.wait_for(net::Duration(50)) != std::future_status::ready) {
-      if (stop.stop_requested()) {
-        return Failure{Failure::kUnavailable, "stopped"};
-      }
-      if (std::chrono::steady_clock::now() > deadline) {
-        thread_.run([this] { drop("timed out"); });
-      }
-    }
-    return future.get();
-  }
-
-  // Does nothing if there is a connection.
-  Outcome<> connect();
-  void post(std::function<void()> job) { thread_.loop().post(std::move(job)); }
-
-  // For the channel's thread: one attempt, of which `done` is told there. The connection is dropped
-  // if none of such calls is answered within the timeout.
-  template <typename T, typename Send, typename Take, typename Done>
-  void start(const Send& send, Take take, Done done) {
-    if (unanswered_++ == 0) {
-      await_answers();
-    }
-    const auto settle = [this, done](Outcome<T> outcome) {
-      --unanswered_;
-      last_answer_ = thread_.loop().now();
-      if (!outcome && outcome.error().code == Failure::kUnauthenticated && !options_.user.empty()) {
-        ready_ = false;  // The next call logs in anew.
-      }
-      done(std::move(outcome));
+  // As make_call(), but `take` returns a T or an Outcome of one, and needs the Answered only if it
+  // has a use for it. It runs on the loop's thread, perhaps after the future has been dropped, so
+  // it must own what it uses. So does `on_end`, which runs once the future is ready.
+  template <typename T, typename AnyMethod, typename Fill, typename Take>
+  std::future<Outcome<T>> send(AnyMethod method, Terms terms, const Fill& fill, Take take,
+                               std::function<void()> on_end = {}) {
+    struct Pending {
+      std::promise<Outcome<T>> promise;
+      Outcome<T> taken = Failure{};
+      std::function<void()> on_end;
     };
-    kj::evalNow([&] {
-      return send(ready_store()).then([this, settle, take](auto response) mutable {
-        settle(this->unwrap<T>(response, take));
-      });
-    }).detach([this, settle](const kj::Exception& thrown) { settle(failure_of(thrown)); });
+    const auto pending = std::make_shared<Pending>();
+    pending->on_end = std::move(on_end);
+    std::future<Outcome<T>> future = pending->promise.get_future();
+    const auto keep = [pending, take](auto results, [[maybe_unused]] const Answered& answered) {
+      if constexpr (requires { take(results, answered); }) {
+        pending->taken = take(results, answered);
+      } else {
+        pending->taken = take(results);
+      }
+      return pending->taken.status();
+    };
+    const auto end = [pending](const Outcome<>& outcome) {
+      pending->promise.set_value(outcome ? std::move(pending->taken) : outcome.error());
+      if (pending->on_end) {
+        pending->on_end();
+      }
+    };
+    try {
+      submit({make_call(method, std::move(terms), fill, keep), end});
+    } catch (const kj::Exception& thrown) {
+      end(Failure{Failure::kInvalid, thrown.getDescription().cStr()});
+    }
+    return future;
   }
 
-  // A place for a capability, which is for the channel's thread and is let go of there.
-  template <typename Capability>
-  std::shared_ptr<std::optional<Capability>> holder() {
-    return {new std::optional<Capability>(), [this](std::optional<Capability>* held) {
-              thread_.loop().post([held] { delete held; });
-            }};
-  }
-
-  static Failure failure_in(api::Error::Reader error) {
-    return {static_cast<Failure::Code>(error.getCode()), error.getMessage()};
-  }
-  // For the channel's thread.
-  void saw(api::Header::Reader header);
+  // Waits until there is a connection, or a round of the endpoints has failed.
+  Outcome<> connect();
 
  private:
-  static constexpr net::Duration kGrace{250};
+  struct Waiting {
+    std::shared_ptr<Call> call;  // Null if it waits only for a connection.
+    Connection::Then then;
+    bool is_repeat = false;
+    bool may_be_made = false;  // By an earlier try.
+  };
 
-  explicit Channel(Client::Options options) : options_(std::move(options)) {}
+  void submit(Waiting waiting);
+  void take_submitted();
+  void pump();
+  void on_found(Outcome<NodeSearch::Found> found);
+  void dispatch(Waiting waiting);
+  void on_answer(Waiting& waiting, const Outcome<>& outcome);
+  void fail_waiting(const Failure& failure);
+  static void fail(const Waiting& waiting, Failure failure);
 
-  template <typename T, typename Response, typename Take>
-  Outcome<T> unwrap(Response& response, Take& take) {
-    if constexpr (requires { response.hasError(); }) {
-      if (response.hasError()) {
-        return failure_in(response.getError());
-      }
-    }
-    // The header of a watch's reply says where the watch is, and not where the node is.
-    if constexpr (requires { response.getHeader(); } && !requires { response.getEvents(); }) {
-      saw(response.getHeader());
-    }
-    return take(response);
-  }
+  net::LoopThread* thread_;
+  const Endpoints* endpoints_;
+  net::Duration timeout_;
+  std::atomic<std::size_t> endpoint_;
+  std::mutex mutex_;
+  std::vector<Waiting> submitted_;  // The loop takes all at once, so they share a wake-up.
 
-  api::Store::Client& ready_store();
-  void await_answers();
-  void check_answers();
-  Outcome<> connect_to(const net::Address& address);
-  void drop(const std::string& reason);
-  Failure failure_of(const kj::Exception& thrown) const;
-
-  Client::Options options_;
-  std::vector<net::Address> addresses_;
-  std::unique_ptr<net::Tls> tls_;
-  std::mutex connecting_;
-  std::size_t next_ = 0;
-  std::atomic<bool> ready_ = false;
-
-  // For the channel's thread.
-  std::unique_ptr<net::PromiseLoop> promises_;
-  std::unique_ptr<RpcConnection> connection_;
-  std::optional<api::Store::Client> store_;
-  std::string url_;
-  std::string lost_because_;
-  kv::Header seen_;
-  std::size_t unanswered_ = 0;  // Of the calls that start() has made.
-  net::Instant last_answer_;
-  std::unique_ptr<net::Task> check_answers_;
-
-  net::LoopThread thread_;
+  // For the loop's thread.
+  std::unique_ptr<net::Task> pump_;
+  std::vector<Waiting> repeats_;  // They go before those that have never been sent.
+  std::vector<Waiting> waiting_;
+  std::unique_ptr<NodeSearch> search_;
+  NodeSearch::Found node_;  // Its connection is null before the first, and may have closed.
+  // Set while the connection takes no more calls, and waits for its last answers: the endpoint to
+  // try next.
+  std::optional<std::size_t> moving_to_;
+  std::optional<Failure> untold_;  // That the node is behind.
 };
+
+// False if `gives_up` comes to hold first.
+template <typename T, typename GivesUp>
+bool await(const std::future<T>& future, const GivesUp& gives_up) {
+  while (future.wait_for(std::chrono::milliseconds(25)) != std::future_status::ready) {
+    if (gives_up()) {
+      return false;
+    }
+  }
+  return true;
+}
 
 }  // namespace skerry::rpc::native

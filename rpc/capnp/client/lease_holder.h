@@ -1,36 +1,76 @@
 #pragma once
 
 #include <chrono>
+#include <condition_variable>
+#include <cstddef>
 #include <functional>
+#include <future>
 #include <map>
+#include <memory>
 #include <mutex>
+#include <optional>
+#include <stop_token>
 #include <thread>
-#include <utility>
+#include <vector>
 
-#include "kv/api/records.h"
+#include "rpc/capnp/client/channel.h"
 
 namespace skerry::rpc::native {
 
-// Refreshes leases from a thread of its own, each three times in its life.
+// A lease that has just been granted or kept alive.
+struct FreshLease {
+  static FreshLease in(api::LeaseReply::Reader reply) {
+    return {read(reply), read(reply.getHeader()).heads};
+  }
+
+  kv::Lease lease;
+  crdt::Heads heads;  // A node that has these knows of it.
+};
+
+std::future<Outcome<FreshLease>> send_keep_alive(Channel& channel, kv::LeaseId id, Terms terms);
+
+// Keeps leases alive from a thread of its own, three times in each one's term.
+//
+// A lease can run out long before the client's channel gives up on a silent connection, or while
+// that waits for a node to catch up. So a keep-alive that is not answered in a sixth of the term is
+// sent again on a spare channel, which lasts until the client's own answers again.
 class LeaseHolder {
  public:
-  // `refresh` returns false once the lease is gone.
-  explicit LeaseHolder(std::function<bool(kv::LeaseId)> refresh) : refresh_(std::move(refresh)) {}
+  LeaseHolder(net::LoopThread& thread, const Endpoints& endpoints, Channel& channel)
+      : loop_thread_(&thread), endpoints_(&endpoints), channel_(&channel) {}
 
-  void hold(const kv::Lease& lease);
+  void hold(const FreshLease& fresh, Client::LeaseListener listener);
   void release(kv::LeaseId id);
 
  private:
   using Clock = std::chrono::steady_clock;
+  using Ids = std::vector<kv::LeaseId>;
+
   struct Held {
-    Clock::duration interval;
+    net::Duration term;
+    Client::LeaseListener listener;
     Clock::time_point due;
+    crdt::Heads heads;     // As of its last refresh,
+    std::size_t endpoint;  // and where that was.
+    std::optional<Clock::time_point> refused_since{};
   };
 
   void run(const std::stop_token& stop);
+  Ids await_due(const std::stop_token& stop);
+  // These two return the leases that are still held, and were not refreshed.
+  Ids refresh(Channel& channel, const Ids& ids, int sixths, const std::stop_token& stop);
+  Ids try_once(Channel& channel, const Ids& ids, Ids* missing,
+               const std::function<bool()>& gives_up);
+  // Returns whether the lease needs another try.
+  bool note(kv::LeaseId id, const Outcome<FreshLease>& outcome, std::size_t endpoint);
+  net::Duration patience(int sixths);
 
-  std::function<bool(kv::LeaseId)> refresh_;
+  net::LoopThread* loop_thread_;
+  const Endpoints* endpoints_;
+  Channel* channel_;
   std::mutex mutex_;
+  std::condition_variable_any added_;
+  bool has_added_ = false;
   std::map<kv::LeaseId, Held> held_;
   std::jthread thread_;
 };
