@@ -95,9 +95,10 @@ Exit run_load(LoadFlags& flags) {
           .at("failures")
           .as_object();
   if (!failures.empty()) {
-    throw Failed(Exit::kUnreachable, "cannot prepare the store at --endpoint over --api " +
-                                         flags.api + ": " +
-                                         net::printable(failures.begin()->key()));
+    throw Failed(Exit::kUnreachable,
+                 "cannot prepare the store at --endpoint over --api " + flags.api + ": " +
+                     net::printable(failures.begin()->key()),
+                 kv::WriteEffect::kMaybeMade);
   }
   std::cerr << "measuring\n";
 

@@ -7,9 +7,11 @@
 #include <cstdint>
 #include <functional>
 #include <iostream>
+#include <optional>
 #include <string>
 #include <vector>
 
+#include "net/io/printable.h"
 #include "rpc/cli/common/files.h"
 #include "rpc/cli/common/output.h"
 #include "rpc/cli/common/program.h"
@@ -34,56 +36,40 @@ Exit send_write(const Program& program, Client& client, const kv::Request& reque
   return Exit::kOk;
 }
 
-void add_copies(CLI::App& app, std::size_t& copies) {
-  app.add_option("--copies", copies, "Wait until this many nodes have it on disk")
-      ->check(within(1, UINT16_MAX));
+std::string value_from_input() {
+  std::string value = ::isatty(STDIN_FILENO) == 1 ? "" : read_bytes("-", kMaxRequestBytes);
+  if (value.empty()) {
+    throw Failed(Exit::kUsage,
+                 "put needs a value, as an argument or on standard input. To store an empty one, "
+                 "write: skerry put KEY \"\"");
+  }
+  return value;
 }
 
 void add_put(Program& program) {
   struct Flags {
     kv::PutRequest request;
-    bool has_value = false;
-    std::string lease;
+    std::optional<std::string> value;
     std::size_t copies = 0;
   };
   Flags& flags = program.flags<Flags>();
   CLI::App& app =
       program.client_command(program.root(), "put", "Store a value", [&](Client& client) {
-        if (!flags.has_value && ::isatty(STDIN_FILENO) == 1) {
-          throw Failed(Exit::kUsage, "put needs a value, as an argument or on standard input");
-        }
-        flags.request.value =
-            flags.has_value ? flags.request.value : read_bytes("-", kMaxRequestBytes);
-        flags.request.lease = flags.lease.empty() ? 0 : parse_lease_id(flags.lease);
-        try {
-          return send_write<kv::PutResponse>(program, client, {flags.request}, flags.copies,
-                                             [](auto&, auto&) { return "OK"; });
-        } catch (const Failed& failure) {
-          // Any node reads this much. Past it, one may hang up without a word.
-          if (failure.code != Exit::kUnreachable || flags.request.value.size() <= std::size_t{15}
-                                                                                      << 20) {
-            throw;
-          }
-          throw Failed(
-              Exit::kFailed,
-              std::string("the value may be too large for the node's --max-request-bytes: ") +
-                  failure.what());
-        }
+        flags.request.value = flags.value ? *flags.value : value_from_input();
+        return send_write<kv::PutResponse>(program, client, {flags.request}, flags.copies,
+                                           [](auto&, auto&) { return "OK"; });
       });
   app.add_option("KEY", flags.request.key, "The key")->required();
-  const auto set_value = [&flags](const std::string& value) {
-    flags.request.value = value;
-    flags.has_value = true;
-  };
-  app.add_option_function<std::string>("VALUE", set_value,
-                                       "The value; if left out, standard input");
-  app.add_option("--lease", flags.lease, "Attach the key to this lease")->type_name("ID");
+  add_text(app, "VALUE", flags.value, "The value; if left out, standard input");
+  add_lease_id(app, "--lease", flags.request.lease, "Attach the key to this lease")
+      ->type_name("ID");
   add_copies(app, flags.copies);
 }
 
 void add_del(Program& program) {
   KeyFlags& keys = program.flags<KeyFlags>();
   std::size_t& copies = program.flags<std::size_t>();
+  bool& all = program.flags<bool>();
   CLI::App& app = program.client_command(
       program.root(), "del", "Delete a key or a range, and print how many went",
       [&](Client& client) {
@@ -93,7 +79,15 @@ void add_del(Program& program) {
                                                 return std::to_string(response.deleted);
                                               });
       });
-  keys.add_to(app);
+  keys.add_to(app, false);
+  app.add_flag("--all", all, "In place of a key: delete every key")
+      ->excludes("KEY", "--prefix", "--from-key");
+  app.parse_complete_callback([&] {
+    if (!all && keys.key.value_or("").empty()) {
+      throw CLI::ValidationError(
+          "KEY is missing or empty. To delete every key, write: skerry del --all");
+    }
+  });
   add_copies(app, copies);
 }
 
@@ -139,6 +133,15 @@ void print_range(const kv::RangeResponse& range, const GetFlags& flags) {
   }
 }
 
+void tell_of_conflicts(const std::vector<kv::KeyValue>& kvs) {
+  const auto has_conflicts = [](const kv::KeyValue& kv) { return !kv.conflicts.empty(); };
+  if (const auto count = std::ranges::count_if(kvs, has_conflicts); count > 0) {
+    print_message("The key \"" + net::printable(std::ranges::find_if(kvs, has_conflicts)->key) +
+                  (count > 1 ? "\" and " + std::to_string(count - 1) + " more have" : "\" has") +
+                  " conflicts: `skerry conflicts` shows them, and `skerry resolve` ends them.");
+  }
+}
+
 void add_get(Program& program) {
   GetFlags& flags = program.flags<GetFlags>();
   kv::RangeRequest& request = flags.request;
@@ -159,6 +162,7 @@ void add_get(Program& program) {
         } else {
           print_range(range, flags);
         }
+        tell_of_conflicts(range.kvs);
         return range.count > 0 || request.count_only ? Exit::kOk : Exit::kNotFound;
       });
   flags.keys.add_to(app);
@@ -174,9 +178,13 @@ void add_get(Program& program) {
 }
 
 void print_event(const kv::WatchEvent& event, bool json) {
-  const char* const type = event.is_delete ? "DELETE" : "PUT";
+  const char* const write = event.is_delete ? "DELETE" : "PUT";
+  const char* const type = event.is_conflict ? "CONFLICT" : write;
   if (json) {
     boost::json::object object{{"type", type}, {"kv", json_of(event.kv)}};
+    if (event.is_conflict) {
+      object["deleted"] = event.is_delete;
+    }
     if (event.previous) {
       object["previous"] = json_of(*event.previous);
     }
@@ -190,6 +198,17 @@ void print_event(const kv::WatchEvent& event, bool json) {
   }
   print_line(event.kv.key);
   print_line(event.kv.value);
+}
+
+void tell_of_listing(const Client::Events& listing, bool json) {
+  print_message(
+      "The watch has lost its place, since the node was restored, refilled or compacted. It lists "
+      "the keys as they are now, and goes on. A key that is not listed is gone.");
+  if (json) {
+    boost::json::object object = json_of(listing.header);
+    object.insert({{"type", "RELIST"}, {"count", listing.events.size()}});
+    print_json(object);
+  }
 }
 
 void add_watch(Program& program) {
@@ -206,13 +225,23 @@ void add_watch(Program& program) {
         flags.request.range = flags.keys.range();
         flags.request.from = resolve_all(client, flags.from);
         flags.request.with_hashes = program.json();
+        flags.request.relist = true;
         std::uint64_t shown = 0;
         const auto show = [&](const kv::WatchEvent& event) {
           print_event(event, program.json());
           return ++shown != flags.events;
         };
         need(client.watch(flags.request, [&](const Client::Events& batch) {
-          return std::ranges::all_of(batch.events, show) && std::cout.flush();
+          if (batch.is_listing) {
+            tell_of_listing(batch, program.json());
+          }
+          // The conflicts that came while the watch had no place show only in the listing.
+          const auto show_listed = [&](const kv::WatchEvent& event) {
+            return !batch.is_listing || !flags.request.with_conflicts ||
+                   event.kv.conflicts.empty() || show({.kv = event.kv, .is_conflict = true});
+          };
+          return std::ranges::all_of(batch.events, show) &&
+                 std::ranges::all_of(batch.events, show_listed) && std::cout.flush();
         }));
         return Exit::kOk;
       });
@@ -223,6 +252,8 @@ void add_watch(Program& program) {
   add_list(app, "--from", flags.from, "HASH", "Start with all that these heads do not include")
       ->excludes(revision);
   app.add_flag("--prev-kv", flags.request.want_previous, "Print what each key held before");
+  app.add_flag("--conflicts", flags.request.with_conflicts,
+               "Also print each key that gets a new conflict");
   app.add_option("--events", flags.events, "Exit after this many events")->check(within(0));
 }
 

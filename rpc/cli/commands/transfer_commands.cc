@@ -2,6 +2,7 @@
 
 #include <spdlog/fmt/fmt.h>
 
+#include <algorithm>
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
@@ -10,6 +11,7 @@
 #include <map>
 #include <set>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "kv/format/revision_ranges.h"
@@ -63,6 +65,7 @@ struct ImportFlags {
   LeasedKeys leased = LeasedKeys::kKeep;
   net::Duration lease_ttl{60'000};
   bool all_empty = false;
+  std::size_t copies = 0;
 };
 
 // That comes before any key, so that no client sees one under a revision that it takes for etcd's.
@@ -85,9 +88,11 @@ void write_and_tell(const ImportReport& report, const std::function<void()>& wri
     write();
   } catch (const Failed& failed) {
     print_notes(report);
-    throw Failed(failed.code, fmt::format("{}\nThe import stopped after {} keys, and perhaps some "
-                                          "more. It is safe to run it again.",
-                                          failed.what(), report.keys));
+    throw Failed(failed.code,
+                 fmt::format("{}\nThe import stopped after {} keys, and perhaps some "
+                             "more. It is safe to run it again.",
+                             failed.what(), report.keys),
+                 kv::WriteEffect::kMaybeMade);
   }
   print_notes(report);
 }
@@ -104,9 +109,11 @@ Exit conclude(const Program& program, const ImportReport& report, const std::str
     std::cout << summary << '\n';
   }
   if (report.refused_keys > 0) {
-    throw Failed(Exit::kFailed, fmt::format("the node refused {} keys. Mend the cause, such as its "
-                                            "--max-request-bytes or --value-type, and import again",
-                                            report.refused_keys));
+    throw Failed(Exit::kFailed,
+                 fmt::format("the node refused {} keys. Mend the cause, such as its "
+                             "--max-request-bytes or --value-type, and import again",
+                             report.refused_keys),
+                 kv::WriteEffect::kMaybeMade);
   }
   return Exit::kOk;
 }
@@ -181,6 +188,28 @@ Exit import_from_etcd(const Program& program, Client& node, ImportFlags& flags) 
                   report.keys, report.leases, report.roles, report.users, snapshot.revision()));
 }
 
+// One wait at the end does for all the writes of an import.
+void await_copies(Client& node, std::size_t wanted) {
+  const Client::Outcome<kv::Header> header = node.heads();
+  if (!header) {
+    throw Failed(Failed(header.error()).code,
+                 "the keys are imported, but their copies are not known: " +
+                     net::printable(header.error().message),
+                 kv::WriteEffect::kMade);
+  }
+  const auto copies = node.replication(header->heads, wanted);
+  if (!copies) {
+    throw after_write(copies.error(), header->heads);
+  }
+  if (const auto held = std::ranges::count(*copies, true, &Client::Copy::held);
+      std::cmp_less(held, wanted)) {
+    throw after_write(
+        {Client::Failure::kTimedOut,
+         fmt::format("only {} of {} nodes had the keys within --timeout", held, wanted)},
+        header->heads);
+  }
+}
+
 void add_etcd_flags(CLI::App& app, Client::Options& etcd, CLI::Option* from) {
   app.option_defaults()->group("Connection to etcd");
   app.add_option("--etcd-cacert", etcd.ca_file, "The authority that signed etcd's certificate")
@@ -204,8 +233,12 @@ void add_import(Program& program) {
       program.root(), "import",
       "Copy a live etcd, or a file from `skerry export` or `etcdctl get -w json`",
       [&](Client& client) {
-        return flags.etcd.endpoints.empty() ? import_file(program, client, flags)
-                                            : import_from_etcd(program, client, flags);
+        const Exit code = flags.etcd.endpoints.empty() ? import_file(program, client, flags)
+                                                       : import_from_etcd(program, client, flags);
+        if (flags.copies > 1) {
+          await_copies(client, flags.copies);
+        }
+        return code;
       });
   CLI::Option* const file = app.add_option("FILE", flags.path, "The file; - for standard input");
   CLI::Option* const from =
@@ -233,6 +266,7 @@ void add_import(Program& program) {
   app.add_flag("--all-empty", flags.all_empty,
                "Take a dump in which no key has a value, although --keys-only gives the same")
       ->excludes(from);
+  add_copies(app, flags.copies);
   add_etcd_flags(app, flags.etcd, from);
 }
 

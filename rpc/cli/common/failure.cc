@@ -1,8 +1,13 @@
 #include "rpc/cli/common/failure.h"
 
+#include <array>
+#include <iostream>
 #include <string_view>
 
 #include "net/io/printable.h"
+#include "rpc/cli/common/change_names.h"
+#include "rpc/cli/common/output.h"
+#include "rpc/cli/common/short_names.h"
 
 namespace skerry::cli {
 namespace {
@@ -11,6 +16,17 @@ std::string advice_on(const Client::Failure& failure) {
   const auto says = [&](std::string_view words) {
     return failure.message.find(words) != std::string::npos;
   };
+  if (failure.effect == kv::WriteEffect::kMade) {
+    return "\nThe write stands, so do not repeat it. Its heads are " +
+           ShortNames().of(failure.heads) + ": `skerry replication` tells which nodes have them.";
+  }
+  if (failure.code == Client::Failure::kBehind) {
+    return "\nRun the command again to go on without those changes, or give the client URL of a "
+           "node that has them with --endpoint.";
+  }
+  if (failure.code == Client::Failure::kChanged) {
+    return "\nNothing was written. Look at `skerry conflicts` again, and then choose.";
+  }
   if (failure.code == Client::Failure::kUnauthenticated) {
     return "\nGive --user NAME:PASSWORD, or --cert and --key.";
   }
@@ -33,10 +49,60 @@ std::string advice_on(const Client::Failure& failure) {
          "another with --endpoint.";
 }
 
+// As in skerry.capnp.
+std::string_view name_of_code(Client::Failure::Code code) {
+  static constexpr std::array kNames = {"invalid",         "tooLarge",    "notFound",   "compacted",
+                                        "futureRevision",  "unavailable", "diskFailed", "exists",
+                                        "unauthenticated", "denied",      "timedOut",   "noSpace",
+                                        "changed"};
+  if (code >= Client::Failure::kBehind) {
+    return code == Client::Failure::kBehind ? "behind" : "unreachable";
+  }
+  return code < kNames.size() ? kNames.at(code) : "failed";
+}
+
+std::string_view name_of_effect(kv::WriteEffect effect) {
+  if (effect == kv::WriteEffect::kMade) {
+    return "made";
+  }
+  return effect == kv::WriteEffect::kNotMade ? "notMade" : "maybeMade";
+}
+
+// A client is behind when the nodes that have its changes are out of reach.
+Exit exit_for(Client::Failure::Code code) {
+  return code == Client::Failure::kUnreachable || code == Client::Failure::kBehind
+             ? Exit::kUnreachable
+             : Exit::kFailed;
+}
+
 }  // namespace
 
 Failed::Failed(const Client::Failure& failure)
-    : Failed(failure.code == Client::Failure::kUnreachable ? Exit::kUnreachable : Exit::kFailed,
-             net::printable(failure.message) + advice_on(failure)) {}
+    : std::runtime_error(net::printable(failure.message) + advice_on(failure)),
+      code(exit_for(failure.code)),
+      kind(name_of_code(failure.code)),
+      effect(failure.effect),
+      heads(failure.heads) {}
+
+int report(const Failed& failed, bool json) {
+  std::cout.flush();
+  if (json) {
+    boost::json::object object{{"code", failed.kind}, {"effect", name_of_effect(failed.effect)}};
+    set_bytes(object, "error", failed.what());
+    if (!failed.heads.empty()) {
+      object.insert({{"heads", json_of(failed.heads)}, {"full", full_names(failed.heads)}});
+    }
+    std::cerr << json_line(object);
+  } else {
+    print_message(std::string("skerry: ") + failed.what());
+  }
+  return static_cast<int>(failed.code);
+}
+
+Failed after_write(Client::Failure failure, const crdt::Heads& heads) {
+  failure.effect = kv::WriteEffect::kMade;
+  failure.heads = heads;
+  return Failed(failure);
+}
 
 }  // namespace skerry::cli

@@ -81,6 +81,12 @@ boost::json::object json_of(const kv::KeyValue& kv) {
       object[name] = hash.hex();
     }
   }
+  if (!kv.conflicts.empty()) {
+    boost::json::array& changes = object["conflicts"].emplace_array();
+    for (const crdt::Hash& change : kv.conflicts) {
+      changes.emplace_back(change.hex());
+    }
+  }
   return object;
 }
 

@@ -40,7 +40,9 @@ Client Connection::open() {
            std::chrono::steady_clock::now() < deadline) {
       std::this_thread::sleep_for(net::Duration(20));
     }
-    need(client.heads({resolve(client, prefix)}));
+  }
+  if (!after.empty()) {
+    need(client.heads(resolve_all(client, after)));
   }
   return client;
 }
@@ -58,11 +60,19 @@ const CLI::App& command_in(const CLI::App& root, const std::vector<std::string>&
   return *command;
 }
 
+// As CLI11 tells flags from positionals such as - and -5.
+bool is_flag(const std::string& word) {
+  std::string name;
+  std::string rest;
+  return CLI::detail::split_long(word, name, rest) ||
+         (CLI::detail::split_short(word, name, rest) && (name < "0" || name > "9"));
+}
+
 // CLI11 takes the next argument for a value that is missing, even after `--flag=`. An unset shell
-// variable would thus swallow the flag that follows it.
-std::vector<std::string> spelled_out(const CLI::App& root,
+// variable would thus swallow the flag that follows it. It also drops a positional `++`, as the end
+// of the command, unless that comes after `--`. So all positionals are moved there.
+std::vector<std::string> spelled_out(const CLI::App& command,
                                      const std::vector<std::string>& arguments) {
-  const CLI::App& command = command_in(root, arguments);
   // etcd takes its flags with one dash too, and takes empty values.
   const bool as_etcd = command.get_name() == "serve";
   const auto with_dashes = [&](const std::string& word) {
@@ -71,14 +81,20 @@ std::vector<std::string> spelled_out(const CLI::App& root,
     return as_etcd && has_one ? "-" + word : word;
   };
   const auto option_in = [&](const std::string& word) {
-    return word.starts_with("--") ? command.get_option_no_throw(word.substr(0, word.find('=')))
-                                  : nullptr;
+    return is_flag(word) ? command.get_option_no_throw(word.substr(0, word.find('='))) : nullptr;
   };
+  const bool has_positionals = !command.get_options(&CLI::Option::get_positional).empty();
 
-  std::vector<std::string> words;
   auto next = arguments.begin();
+  for (const CLI::App* inner = &command; inner->get_parent() != nullptr;
+       inner = inner->get_parent()) {
+    ++next;
+  }
+  std::vector<std::string> words(arguments.begin(), next);
+  std::vector<std::string> positionals;
   while (next != arguments.end() && *next != "--") {
-    const std::string word = words.emplace_back(with_dashes(*next++));
+    const std::string word = with_dashes(*next++);
+    (has_positionals && !is_flag(word) ? positionals : words).push_back(word);
     const CLI::Option* const option = option_in(word);
     const bool takes_value = option != nullptr && option->get_items_expected_min() > 0;
     const std::size_t equals = word.find('=');
@@ -87,15 +103,38 @@ std::vector<std::string> spelled_out(const CLI::App& root,
         throw Failed(Exit::kUsage, word + " has no value");
       }
       words.emplace_back();
-    } else if (takes_value && equals == std::string::npos && next != arguments.end()) {
+    } else if (takes_value && equals == std::string::npos) {
+      if (next == arguments.end()) {
+        throw Failed(Exit::kUsage, word + " has no value");
+      }
       if (option_in(with_dashes(*next)) != nullptr) {
         throw Failed(Exit::kUsage, word + " has no value before " + net::printable(*next));
       }
       words.push_back(*next++);
     }
   }
-  words.insert(words.end(), next, arguments.end());
+  if (next != arguments.end()) {
+    positionals.insert(positionals.end(), next + 1, arguments.end());
+  }
+  if (!positionals.empty()) {
+    words.emplace_back("--");
+    words.insert(words.end(), positionals.begin(), positionals.end());
+  }
   return words;
+}
+
+// An empty argument is most often an unset shell variable, and must not pass for 0 or for none
+// given. Keys and values may be empty, and so may a credential, to outrank its variable.
+void refuse_empty_arguments(const CLI::App& command) {
+  for (const CLI::Option* option : command.get_options()) {
+    const std::string name = option->get_name();
+    const bool may_be_empty = name == "KEY" || name == "VALUE" || name == "--prefix" ||
+                              option->get_group().starts_with("Connection") ||
+                              command.get_name() == "serve";
+    if (!may_be_empty && std::ranges::count(option->results(), "") > 0) {
+      throw CLI::ValidationError(name, "it is empty");
+    }
+  }
 }
 
 }  // namespace
@@ -116,10 +155,12 @@ Program::Program() {
 }
 
 Exit Program::run(std::vector<std::string> arguments) {
-  arguments = spelled_out(app_, arguments);
+  const CLI::App& command = command_in(app_, arguments);
+  arguments = spelled_out(command, arguments);
   std::ranges::reverse(arguments);
   try {
     app_.parse(arguments);
+    refuse_empty_arguments(command);
   } catch (const CLI::ParseError& error) {
     if (error.get_exit_code() == 0) {
       app_.exit(error);
@@ -134,7 +175,7 @@ Exit Program::run(std::vector<std::string> arguments) {
   }
   const Exit code = chosen_();
   if (!std::cout.flush()) {
-    throw Failed(Exit::kFailed, "cannot write to standard output");
+    throw Failed(Exit::kFailed, "cannot write to standard output", kv::WriteEffect::kMaybeMade);
   }
   return code;
 }
@@ -160,7 +201,8 @@ CLI::App& Program::client_command(CLI::App& parent, const std::string& name,
            "The node's client URL, or several to try")
       ->envname("SKERRY_ENDPOINT");
   add_duration(app, "--timeout", connection.options.timeout, "How long to wait for an answer");
-  add_list(app, "--after", connection.after, "HASH", "First wait until the node has these changes");
+  add_list(app, "--after", connection.after, "HASH", "First wait until the node has these changes")
+      ->trigger_on_parse(false);  // If it is given twice, both lists count.
   app.add_option("--cacert", connection.options.ca_file,
                  "The authority that signed the node's certificate")
       ->type_name("FILE")
@@ -219,6 +261,28 @@ CLI::Option* add_list(CLI::App& app, const std::string& name, std::vector<std::s
       ->option_text(item + ",..." + (target.empty() ? "" : " [" + target.front() + "]"));
 }
 
+void add_copies(CLI::App& app, std::size_t& copies, const std::string& help) {
+  app.add_option("--copies", copies, help)->check(within(1, UINT16_MAX));
+}
+
+CLI::Option* add_lease_id(CLI::App& app, const std::string& name, kv::LeaseId& id,
+                          const std::string& help) {
+  const auto set = [&id, name](const std::string& hex) {
+    const auto [end, error] = std::from_chars(hex.data(), hex.data() + hex.size(), id, 16);
+    if (error != std::errc() || end != hex.data() + hex.size()) {
+      throw CLI::ValidationError(
+          name, "\"" + hex + "\" is not a lease's id, which is up to 16 hex digits");
+    }
+  };
+  return app.add_option_function<std::string>(name, set, help);
+}
+
+CLI::Option* add_text(CLI::App& app, const std::string& name, std::optional<std::string>& target,
+                      const std::string& help) {
+  return app.add_option_function<std::string>(
+      name, [&target](const std::string& text) { target = text; }, help);
+}
+
 CLI::Validator within(std::int64_t least, std::int64_t most) {
   const auto check = [least, most](const std::string& text) -> std::string {
     std::int64_t number = 0;
@@ -240,11 +304,8 @@ CLI::Validator within(std::int64_t least, std::int64_t most) {
 }
 
 void KeyFlags::add_to(CLI::App& app, bool required) {
-  app.add_option_function<std::string>(
-         "KEY", [this](const std::string& text) { key = text; },
-         "The key, or the start of the range")
-      ->required(required);
-  auto* until = app.add_option("END", end, "The range stops before this key");
+  add_text(app, "KEY", key, "The key, or the start of the range")->required(required);
+  auto* until = add_text(app, "END", end, "The range stops before this key");
   auto* starts = app.add_flag("--prefix", prefix, "All keys that start with the key");
   app.add_flag("--from-key", from_key, "All keys from the key on")
       ->excludes(until, starts->excludes(until));
@@ -271,10 +332,12 @@ crdt::ChangeId resolve(Client& client, const std::string& name) {
   return need(std::move(found));
 }
 
-crdt::Heads resolve_all(Client& client, const std::vector<std::string>& prefixes) {
+crdt::Heads resolve_all(Client& client, const std::vector<std::string>& lists) {
   crdt::Heads heads;
-  for (const std::string& prefix : prefixes) {
-    heads.push_back(resolve(client, prefix));
+  for (const std::string& list : lists) {
+    for (const std::string& name : CLI::detail::split(list, ',')) {
+      heads.push_back(resolve(client, name));
+    }
   }
   return heads;
 }

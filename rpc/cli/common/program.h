@@ -1,6 +1,7 @@
 #pragma once
 
 #include <CLI/CLI.hpp>
+#include <cstddef>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -57,6 +58,14 @@ CLI::Option* add_duration(CLI::App& app, const std::string& name, net::Duration&
 // Spaces around an item and empty items are left out. If it is given twice, the later list counts.
 CLI::Option* add_list(CLI::App& app, const std::string& name, std::vector<std::string>& target,
                       const std::string& item, const std::string& help, bool may_be_empty = false);
+void add_copies(CLI::App& app, std::size_t& copies,
+                const std::string& help = "Wait until this many nodes have it on disk");
+// In hex, as etcdctl has them.
+CLI::Option* add_lease_id(CLI::App& app, const std::string& name, kv::LeaseId& id,
+                          const std::string& help);
+// For where an empty text is not the same as none.
+CLI::Option* add_text(CLI::App& app, const std::string& name, std::optional<std::string>& target,
+                      const std::string& help);
 // Refuses what is not a whole number from `least` to `most`.
 CLI::Validator within(std::int64_t least, std::int64_t most = INT64_MAX);
 
@@ -75,12 +84,10 @@ struct KeyFlags {
 // Splits a user that was given as NAME:PASSWORD.
 void split_password(Client::Options& options);
 
-// In hex, as etcdctl has them.
-kv::LeaseId parse_lease_id(const std::string& hex);
-
 // Changes by the first digits of their hashes, or by their full names.
 crdt::ChangeId resolve(Client& client, const std::string& name);
-crdt::Heads resolve_all(Client& client, const std::vector<std::string>& prefixes);
+// Each of the lists has commas between its names.
+crdt::Heads resolve_all(Client& client, const std::vector<std::string>& lists);
 
 void add_serve_command(Program& program, kv::ValueTypes types);
 void add_key_commands(Program& program);
