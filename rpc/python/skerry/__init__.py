@@ -19,6 +19,7 @@ from skerry._records import (
     Write,
 )
 from skerry._requests import Compare, Delete, Increment, Keys, Put, Range, Request, Txn
+from skerry._watch import Watch
 
 __all__ = [
     "Author",
@@ -44,6 +45,7 @@ __all__ = [
     "Reply",
     "Request",
     "Txn",
+    "Watch",
     "Write",
     "connect",
 ]

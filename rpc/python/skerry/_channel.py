@@ -1,129 +1,175 @@
-"""A connection to one of several endpoints, made again when it is lost."""
+"""Takes calls from any task or thread, and sends them in order on one connection. It finds another
+node when a call needs one, and says of each write that fails whether it was sent."""
 
 import asyncio
-import ssl
-from collections.abc import Awaitable, Sequence
-from pathlib import Path
+from collections import deque
 from typing import Any
-from urllib.parse import urlsplit
 
-import capnp
+from skerry._call import Call, T
+from skerry._connection import CALL_FRAME
+from skerry._endpoints import Cluster
+from skerry._records import Error
+from skerry._search import Node, find_node
 
-from skerry._records import Error, Header, read_error, read_header
-from skerry._requests import write_heads
+ENDED = "the client has ended"
 
-# The schema imports /capnp/c++.capnp, which lies in pycapnp's own folder.
-SCHEMA = capnp.load(
-    str(Path(__file__).with_name("skerry.capnp")), imports=[str(Path(capnp.__file__).parent.parent)]
-)
-GRACE_SECONDS = 0.25
+
+def fail(call: Call[Any], error: Error) -> None:
+    message, effect = str(error), error.effect
+    if not call.writes:
+        effect = "notMade"
+    elif effect == "maybeMade" or (call.may_be_made and effect == "notMade"):
+        message, effect = message + ". The write may have been made", "maybeMade"
+    elif error.code in ("unreachable", "behind"):
+        message += ". This write was not made"
+    call.end(Error(error.code, message, effect, error.heads))
 
 
 class Channel:
-    def __init__(
-        self,
-        endpoints: Sequence[str],
-        timeout: float,
-        tls: ssl.SSLContext | None,
-        login: tuple[str, str] | None,
-    ) -> None:
+    def __init__(self, cluster: Cluster, timeout: float, first: int = 0) -> None:
+        """It connects when it is given its first call, to the endpoint `first` if it can."""
+        self.cluster = cluster
         self.timeout = timeout
-        self._endpoints = list(endpoints)
-        self._tls = tls
-        self._login = login
-        self._lock = asyncio.Lock()
-        self._stream: Any = None
-        self._ended: Any = None
-        self._rpc: Any = None
-        self._store: Any = None
-        self._seen = Header((), 0)
+        self.endpoint = first  # The one that it has last been connected to.
+        self.loop = asyncio.get_running_loop()
+        self.has_ended = False
 
-    def options(self, **more: Any) -> dict[str, Any]:
-        return {"timeoutMillis": int(self.timeout * 1000), **more}
+        self._node: Node | None = None  # Its connection may have closed.
+        self._search: asyncio.Task[None] | None = None
+        # The calls that are yet to be sent, in the order in which they go.
+        self._background: deque[Call[Any]] = deque()
+        self._repeats: deque[Call[Any]] = deque()
+        self._waiting: deque[Call[Any]] = deque()
+        self._is_pump_due = False
+        # Set while the connection takes no more calls, and waits for its last answers: the endpoint
+        # to try next.
+        self._moving_to: int | None = None
+        self._untold: Error | None = None  # That the node is behind.
 
-    def saw(self, header: Any) -> None:
-        if header.revision >= self._seen.revision and len(header.heads) > 0:
-            self._seen = read_header(header)
+    def send(self, call: Call[T]) -> "asyncio.Future[T | Error]":
+        """If the future is cancelled before the call has been sent, it never is."""
+        loop = asyncio.get_running_loop()
+        if loop is not self.loop and not self.has_ended:
+            return asyncio.wrap_future(
+                asyncio.run_coroutine_threadsafe(self._send_for_thread(call), self.loop)
+            )
+        call.answer = loop.create_future()
+        if self.has_ended:
+            fail(call, Error("unreachable", ENDED))
+        else:
+            (self._background if call.is_background else self._waiting).append(call)
+            if not self._is_pump_due:
+                self._pump_soon()
+        return call.answer
+
+    async def call(self, call: Call[T]) -> T:
+        if isinstance(outcome := await self.send(call), Error):
+            raise outcome
+        return outcome
+
+    async def connect(self) -> None:
+        self._take_over(await find_node(self.cluster, self.endpoint, self.timeout, ()))
 
     def close(self) -> None:
-        self._store = None
-        if self._rpc is not None:
-            self._rpc.close()
-            self._stream.close()
-            self._rpc = None
+        """Fails the calls that are unanswered."""
+        self.has_ended = True
+        if self._search:
+            self._search.cancel()
+        if self._node:
+            self._node.connection.close(ENDED)
+        self._fail_waiting(Error("unreachable", ENDED))
 
-    async def answer(self, call: Awaitable[Any], longer: float = 0) -> Any:
-        """Awaits a call on the present connection, and raises the error in its results."""
-        rpc = self._rpc
-        try:
-            results = await asyncio.wait_for(call, self.timeout + GRACE_SECONDS + longer)
-        except (capnp.KjException, TimeoutError) as cause:
-            if "remote exception" in str(cause):
-                raise Error("invalid", str(cause)) from None
-            if rpc is self._rpc:
-                self.close()
-            raise Error(
-                "unreachable", f"no answer from {self._endpoints[0]}: {str(cause) or 'timed out'}"
-            ) from None
-        if "error" in results.schema.fieldnames and results._has("error"):
-            raise read_error(results.error)
-        return results
+    async def _send_for_thread(self, call: Call[T]) -> T | Error:
+        return await self.send(call)
 
-    async def call(self, method: str, *, repeatable: bool = True, **fields: Any) -> Any:
-        """A repeatable call is made again if its connection is lost."""
-        for last_try in (False, True):
-            store = await self.connect()
-            try:
-                results = await self.answer(getattr(store, method)(**fields))
-                break
-            except Error as error:
-                lapsed = error.code == "unauthenticated" and self._login is not None
-                if last_try or not (lapsed or (repeatable and error.code == "unreachable")):
-                    raise
-                self.close()
-        if "header" in results.schema.fieldnames:
-            self.saw(results.header)
-        return results
+    def _pump_soon(self) -> None:
+        # Unlike call_soon, this lets the loop read first. So a write is not sent to a node that has
+        # hung up while the program was busy, and left in doubt for nothing.
+        if not self._is_pump_due and (self._waiting or self._background or self._repeats):
+            self._is_pump_due = True
+            self.loop.call_later(0, self._pump)
 
-    async def connect(self) -> Any:
-        async with self._lock:
-            if self._store is not None and self._ended.done():
-                self.close()
-            tries = len(self._endpoints)
-            while self._store is None:
-                try:
-                    self._store = await self._open(self._endpoints[0])
-                except Error:
-                    self.close()
-                    self._endpoints.append(self._endpoints.pop(0))
-                    if (tries := tries - 1) == 0:
-                        raise
-            return self._store
+    def _pump(self) -> None:
+        self._is_pump_due = False
+        node = self._node
+        if self._search or self.has_ended:
+            return
+        if node and self._moving_to is not None and node.connection.is_busy():
+            return
+        if node is None or self._moving_to is not None or not node.connection.is_open():
+            self._search = self.loop.create_task(self._move())
+            return
+        while self._background:
+            self._dispatch(self._background.popleft(), node)
+        if self._untold:
+            told = [call for call in (*self._repeats, *self._waiting) if not call.answer.done()]
+            for call in told:
+                fail(call, self._untold)
+            if told:
+                self._untold = None
+        for queue in (self._repeats, self._waiting):
+            while queue and node.connection.has_room():
+                self._dispatch(queue.popleft(), node)
+        node.connection.flush()
 
-    async def _open(self, endpoint: str) -> Any:
-        url = urlsplit(endpoint if "://" in endpoint else f"//{endpoint}")
-        secure = url.scheme == "https" or (not url.scheme and self._tls is not None)
-        if url.scheme == "unix":
-            dialing = capnp.AsyncIoStream.create_unix_connection(url.netloc + url.path)
-        elif url.scheme in ("", "http", "https") and url.hostname and url.port:
-            tls = (self._tls or ssl.create_default_context()) if secure else None
-            dialing = capnp.AsyncIoStream.create_connection(url.hostname, url.port, ssl=tls)
+    def _dispatch(self, call: Call[Any], node: Node) -> None:
+        if call.answer.done():
+            return
+        if call.target and call.target.released is not node.connection.released:
+            fail(call, Error("unreachable", "the connection to the node was lost"))
+        elif CALL_FRAME.size + len(call.params) > node.max_message_bytes:
+            # The node would end the connection, and with it the other calls.
+            limits = f"reads at most {node.max_message_bytes} bytes in one call"
+            limits += ", and writes at most --max-request-bytes"
+            fail(call, Error("tooLarge", f"the request is too large: the node {limits}"))
         else:
-            raise ValueError(f"{endpoint!r} is not a URL such as http://127.0.0.1:2379")
+            node.connection.ask(call)
+
+    async def _move(self) -> None:
+        last = self._node.connection if self._node else None
+        if last:
+            last.close("the client has moved on")
+        seen = last.seen.heads if last else ()
+        first = self.endpoint if self._moving_to is None else self._moving_to
+        self._moving_to = None
         try:
-            self._stream = await asyncio.wait_for(dialing, self.timeout)
-        except OSError as cause:
-            raise Error("unreachable", f"no answer from {endpoint}: {cause}") from None
-        self._ended = asyncio.gather(self._stream.wait_closed(), return_exceptions=True)
-        self._rpc = capnp.TwoPartyClient(
-            self._stream, traversal_limit_in_words=2**62, nesting_limit=128
-        )
-        store = self._rpc.bootstrap().cast_as(SCHEMA.Store)
-        if self._login is not None:
-            store = (await self.answer(store.login(*self._login))).store
-        # So that this client reads its own writes here too.
-        caught_up = await self.answer(
-            store.heads(self.options(after=write_heads(self._seen.heads)))
-        )
-        self._seen = read_header(caught_up.header)
-        return store
+            node = await find_node(self.cluster, first, self.timeout, seen)
+        except Error as error:
+            self._fail_waiting(error)
+            return
+        finally:
+            self._search = None
+        if node.is_behind:
+            self._untold = Error(
+                "behind",
+                f"{node.connection.url} lacks changes that this client has written or read, and no"
+                " node in reach has them. The client goes on from what that node has",
+                heads=seen,
+            )
+        self._take_over(node)
+
+    def _take_over(self, node: Node) -> None:
+        self._node, self.endpoint = node, node.endpoint
+        node.connection.on_failure = self._on_failure
+        node.connection.on_answers = self._pump_soon
+        self._pump_soon()
+
+    def _on_failure(self, call: Call[Any], error: Error) -> None:
+        is_lost = error.code == "unreachable"
+        # The user has been made anew, or authentication was off at the login. Nothing has been
+        # done.
+        has_lapsed = error.code == "unauthenticated" and self.cluster.login is not None
+        if has_lapsed:
+            self._moving_to = self.endpoint
+        elif error.code == "diskFailed" and len(self.cluster.endpoints) > 1:
+            self._moving_to = self.endpoint + 1
+        if call.is_repeat or not (has_lapsed or (is_lost and call.repeats)):
+            fail(call, error)
+            return
+        call.is_repeat, call.may_be_made = True, is_lost
+        (self._background if call.is_background else self._repeats).append(call)
+
+    def _fail_waiting(self, error: Error) -> None:
+        for queue in (self._background, self._repeats, self._waiting):
+            while queue:
+                fail(queue.popleft(), Error(error.code, str(error)))

@@ -1,23 +1,21 @@
 """The client's calls. skerry.capnp explains each."""
 
-import asyncio
 import ssl
-import time
-from collections import defaultdict
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import asynccontextmanager
 from typing import Any, BinaryIO
 
-import capnp
-
-from skerry import _records as records
+from skerry import _schema as schema
+from skerry._call import T
 from skerry._channel import Channel
+from skerry._codec import batch_call, next_part_call, request_call
+from skerry._endpoints import Cluster, Endpoint
+from skerry._leases import FreshLease, LeaseHolder, OnLost, read_fresh_lease
 from skerry._records import (
     Change,
     ChangeId,
     Difference,
     Error,
-    Events,
     Header,
     Heads,
     KeyValue,
@@ -27,154 +25,192 @@ from skerry._records import (
     Write,
 )
 from skerry._requests import (
+    Compare,
+    Delete,
+    Increment,
     Keys,
+    Options,
     Put,
     Range,
     Request,
+    Txn,
     as_bytes,
-    write_heads,
-    write_keys,
-    write_request,
 )
+from skerry._schema import Fields, header_in, store_call, write_heads, write_keys
+from skerry._watch import Watch
 
 ALL_KEYS = Keys()
-LONGEST_QUIET_SECONDS = 5
+MOST_COPIES = 0xFFFF
+MOST_IN_A_BATCH = 10_000
 
 
 class Client:
-    """Made by `connect`. Every call raises `Error` if it is refused or gets no answer."""
+    """Made by `connect`. Every call raises `Error` if it is refused or gets no answer.
 
-    def __init__(self, channel: Channel) -> None:
+    Calls take effect in the order in which they begin, so gather them to keep many in flight. With
+    `copies`, a write is answered once that many nodes have it on disk.
+    """
+
+    def __init__(self, channel: Channel, holder: LeaseHolder) -> None:
         self._channel = channel
-        self._held: dict[int, asyncio.Task[None]] = {}
-
-    async def batch(self, requests: Sequence[Request], *, copies: int = 0) -> list[Reply | Error]:
-        """One answer for each request. With `copies`, writes wait for that many nodes' disks."""
-        results = await self._channel.call(
-            "batch",
-            repeatable=all(isinstance(request, Range) for request in requests),
-            requests=list(map(write_request, requests)),
-            options=self._channel.options(copies=copies),
-        )
-        answers: list[Reply | Error] = []
-        for reply in results.replies:
-            self._channel.saw(reply.header)
-            answers.append(
-                records.read_error(reply.error)
-                if reply.which() == "error"
-                else records.read_reply(reply)
-            )
-        return answers
+        self._holder = holder
 
     async def call(self, request: Request, *, copies: int = 0) -> Reply:
-        [answer] = await self.batch([request], copies=copies)
-        if isinstance(answer, Error):
-            raise answer
-        return answer
+        return await self._channel.call(request_call(request, self._waiting_for(copies)))
 
     async def get(self, key: bytes | str) -> KeyValue | None:
+        """The key, with its hashes and conflicts."""
         return next(iter((await self.call(Range(key, with_hashes=True))).kvs), None)
+
+    async def range(
+        self,
+        keys: Keys | bytes | str = ALL_KEYS,
+        *,
+        limit: int = 0,
+        revision: int = 0,
+        at: Heads = (),
+        keys_only: bool = False,
+        count_only: bool = False,
+        descending: bool = False,
+        with_hashes: bool = False,
+    ) -> Reply:
+        """Its reply has `kvs`, `more` and `count`."""
+        return await self.call(
+            Range(keys, limit, revision, at, keys_only, count_only, descending, with_hashes)
+        )
 
     async def put(
         self, key: bytes | str, value: bytes | str, *, lease: int = 0, copies: int = 0
     ) -> Header:
-        return (await self.call(Put(key, value, lease), copies=copies)).header
+        call = request_call(Put(key, value, lease), self._waiting_for(copies))
+        return (await self._channel.call(call)).header
 
-    async def watch(
+    async def delete(
+        self, keys: Keys | bytes | str, *, want_previous: bool = False, copies: int = 0
+    ) -> Reply:
+        """Its reply has `count`, and `kvs` if they are wanted."""
+        return await self.call(Delete(keys, want_previous), copies=copies)
+
+    async def increment(self, key: bytes | str, by: int = 1, *, copies: int = 0) -> Reply:
+        """Its reply has `total`."""
+        return await self.call(Increment(key, by), copies=copies)
+
+    async def txn(
+        self,
+        compares: Iterable[Compare] = (),
+        success: Iterable[Request] = (),
+        failure: Iterable[Request] = (),
+        *,
+        copies: int = 0,
+    ) -> Reply:
+        """Its reply has `succeeded`, and the `replies` of the branch that ran."""
+        return await self.call(Txn(tuple(compares), tuple(success), tuple(failure)), copies=copies)
+
+    async def batch(self, requests: Iterable[Request], *, copies: int = 0) -> list[Reply | Error]:
+        """One answer for each request, in order. A batch that is too large for one message is
+        split, so that only a request that is too large by itself fails."""
+        requests = list(requests)
+        answers = await self._run_batch(requests, self._waiting_for(copies))
+        if isinstance(answers, Error):
+            raise answers
+        return answers
+
+    def watch(
         self,
         keys: Keys | bytes | str,
         *,
         since: Heads = (),
         start_revision: int = 0,
         want_previous: bool = False,
-    ) -> AsyncIterator[Events]:
-        """Yields batches of events. After a lost connection it goes on from where it was."""
-        by_heads = not (await self.status())["mergeable"]
-        heard = time.monotonic()
-        while True:
-            try:
-                opened = await self._channel.call(
-                    "watch",
-                    keys=write_keys(keys),
-                    startRevision=start_revision,
-                    wantPrevious=want_previous,
-                    options=self._channel.options(),
-                    repeatable=True,
-                    **{"from": write_heads(since)},
-                )
-                place = None if since or start_revision else records.read_header(opened.header)
-                events: tuple[records.Event, ...] = ()
-                while True:
-                    heard = time.monotonic()
-                    if place is not None and place.revision >= start_revision:
-                        since, start_revision = (
-                            (place.heads, 0) if by_heads else ((), place.revision + 1)
-                        )
-                    if place is not None and events:
-                        yield Events(place, events)
-                    reply = await self._channel.answer(opened.watch.next(), LONGEST_QUIET_SECONDS)
-                    place, events = (
-                        records.read_header(reply.header),
-                        tuple(map(records.read_event, reply.events)),
-                    )
-            except Error as error:
-                if (
-                    error.code != "unreachable"
-                    or time.monotonic() - heard > 2 * self._channel.timeout + LONGEST_QUIET_SECONDS
-                ):
-                    raise
-                await asyncio.sleep(0.1)
+        with_hashes: bool = False,
+        with_conflicts: bool = False,
+        relist: bool = False,
+    ) -> Watch:
+        """It waits for a node for as long as that takes, and goes on, on any node, from where it
+        was.
 
-    async def grant_lease(self, seconds: int) -> Lease:
-        return records.read_lease(await self._channel.call("grantLease", seconds=seconds))
+        If that place is gone it fails as "compacted" or "behind". With `relist` it gives all the
+        keys instead, in a batch that `is_listing`, and goes on from there.
+        """
+        request = {
+            "keys": write_keys(keys),
+            "from": write_heads(since),
+            "startRevision": start_revision,
+            "wantPrevious": want_previous,
+            "withHashes": with_hashes,
+            "withConflicts": with_conflicts,
+        }
+        listing = Range(keys, with_hashes=with_hashes) if relist else None
+        return Watch(self._channel, request, listing)
 
-    async def hold_lease(self, seconds: int) -> Lease:
-        """A lease that this client keeps alive until it is revoked or the client ends."""
-        lease = await self.grant_lease(seconds)
-        self._held[lease.id] = asyncio.create_task(self._keep(lease))
-        return lease
+    async def hold_lease(
+        self, seconds: int, *, copies: int = 0, on_lost: OnLost | None = None
+    ) -> Lease:
+        """A lease that this client keeps alive until it is revoked or the client ends. If it is
+        lost before that, `on_lost` is called with the Error. The client's loop must keep
+        running."""
+        fresh = await self._grant(seconds, copies)
+        self._holder.hold(fresh, on_lost)
+        return fresh.lease
 
-    async def keep_alive(self, lease: int) -> Lease:
-        return records.read_lease(await self._channel.call("keepAlive", id=lease))
+    async def adopt_lease(
+        self, lease: int, *, copies: int = 0, on_lost: OnLost | None = None
+    ) -> Lease:
+        """As `hold_lease`, for one that has been granted already."""
+        fresh = await self._keep_alive(lease, copies)
+        self._holder.hold(fresh, on_lost)
+        return fresh.lease
 
-    async def revoke_lease(self, lease: int) -> None:
-        if keeping := self._held.pop(lease, None):
-            keeping.cancel()
-        await self._channel.call("revokeLease", repeatable=False, id=lease)
+    async def grant_lease(self, seconds: int, *, copies: int = 0) -> Lease:
+        """A lease that this client does not keep alive."""
+        return (await self._grant(seconds, copies)).lease
+
+    async def keep_alive(self, lease: int, *, copies: int = 0) -> Lease:
+        return (await self._keep_alive(lease, copies)).lease
+
+    async def revoke_lease(self, lease: int, *, copies: int = 0) -> None:
+        self._holder.release(lease)
+        await self._write("revokeLease", {"id": lease}, header_in, copies)
 
     async def inspect_lease(self, lease: int) -> Lease:
-        return records.read_lease(await self._channel.call("inspectLease", id=lease, withKeys=True))
+        return await self._read("inspectLease", {"id": lease, "withKeys": True}, schema.read_lease)
 
     async def leases(self) -> list[int]:
-        return list((await self._channel.call("listLeases")).ids)
+        return await self._read("listLeases", {}, lambda results: list(results.ids))
 
     async def heads(self, *, after: Heads = ()) -> Header:
-        """Where the node stands, once it has `after`."""
-        return records.read_header(
-            (
-                await self._channel.call(
-                    "heads", options=self._channel.options(after=write_heads(after))
-                )
-            ).header
-        )
+        """Where the node stands, once it has `after`: heads that another client has passed on,
+        perhaps. Later calls see at least that much."""
+        options = Options(self._channel.timeout, after=after) if after else None
+        return await self._read("heads", {}, header_in, options)
 
     async def replication(self, heads: Heads, *, copies: int = 0) -> dict[str, bool]:
         """Which nodes have the heads, once `copies` of them do or time is up."""
-        results = await self._channel.call(
-            "replication", heads=write_heads(heads), options=self._channel.options(copies=copies)
+        return await self._read(
+            "replication",
+            {"heads": write_heads(heads)},
+            lambda results: {copy.name: copy.held for copy in results.copies},
+            self._waiting_for(copies) or Options(self._channel.timeout),
         )
-        return {copy.name: copy.held for copy in results.copies}
 
     async def resolve(self, hex_prefix: str) -> ChangeId:
-        return records.read_id((await self._channel.call("resolve", prefix=hex_prefix)).id)
+        """The one change whose hash starts so."""
+        return await self._read(
+            "resolve", {"prefix": hex_prefix}, lambda results: schema.read_id(results.id)
+        )
 
     async def log(self, *, limit: int = 0, before: ChangeId | None = None) -> Page[Change]:
-        start: dict[str, Any] = {"before": before._asdict()} if before else {}
-        results = await self._channel.call("log", limit=limit, **start)
-        return Page(tuple(map(records.read_change, results.changes)), results.more)
+        start: Fields = {"before": before._asdict()} if before else {}
+        return await self._read(
+            "log",
+            {"limit": limit, **start},
+            lambda results: Page(tuple(map(schema.read_change, results.changes)), results.more),
+        )
 
     async def show(self, change: ChangeId) -> Change:
-        return records.read_change((await self._channel.call("show", id=change._asdict())).change)
+        return await self._read(
+            "show", {"id": change._asdict()}, lambda results: schema.read_change(results.change)
+        )
 
     async def diff(
         self,
@@ -184,67 +220,111 @@ class Client:
         *,
         limit: int = 0,
     ) -> Page[Difference]:
-        start: dict[str, Any] = {"from": write_heads(since)}
-        results = await self._channel.call(
-            "diff", to=write_heads(until), keys=write_keys(keys), limit=limit, **start
+        ends = {"from": write_heads(since), "to": write_heads(until)}
+        return await self._read(
+            "diff",
+            {**ends, "keys": write_keys(keys), "limit": limit},
+            lambda found: Page(tuple(map(schema.read_difference, found.differences)), found.more),
         )
-        return Page(tuple(map(records.read_difference, results.differences)), results.more)
 
     async def conflicts(
         self, keys: Keys | bytes | str = ALL_KEYS, *, limit: int = 0
     ) -> Page[Write]:
-        return records.read_writes(
-            await self._channel.call("conflicts", keys=write_keys(keys), limit=limit)
-        )
+        fields = {"keys": write_keys(keys), "limit": limit}
+        return await self._read("conflicts", fields, schema.read_writes)
+
+    async def resolve_conflict(
+        self,
+        key: KeyValue | bytes | str,
+        value: bytes | str | None = None,
+        *,
+        keep: ChangeId | None = None,
+        delete: bool = False,
+        copies: int = 0,
+    ) -> Header:
+        """Ends a key's conflicts: with a value, with the side of the change `keep`, with a delete,
+        or else with the winner. Give it the KeyValue from `get`, and it fails as "changed" if the
+        key has been written since or has another conflict."""
+        fields: Fields = {}
+        if value is not None:
+            fields["value"] = as_bytes(value)
+        if keep is not None:
+            fields["change"] = keep.hash
+        if delete:
+            fields["deleted"] = None
+        if len(fields) > 1:
+            raise ValueError("give only one of value, keep and delete")
+        if isinstance(key, KeyValue):
+            fields["seen"] = {"modHash": key.mod_hash, "conflicts": list(key.conflicts)}
+            key = key.key
+        fields["key"] = as_bytes(key)
+        return await self._write("resolveConflict", fields, header_in, copies)
 
     async def history(self, key: bytes | str, *, limit: int = 0) -> Page[Write]:
-        return records.read_writes(
-            await self._channel.call("history", key=as_bytes(key), limit=limit)
-        )
+        fields = {"key": as_bytes(key), "limit": limit}
+        return await self._read("history", fields, schema.read_writes)
 
-    async def revert(self, change: ChangeId, *, force: bool = False) -> int:
+    async def revert(self, change: ChangeId, *, force: bool = False, copies: int = 0) -> int:
         """Undoes what a change did to keys, and returns how many it wrote."""
-        results = await self._channel.call(
-            "revert", repeatable=False, id=change._asdict(), force=force
-        )
-        return int(results.keys)
+        fields = {"id": change._asdict(), "force": force}
+        return await self._write("revert", fields, lambda results: int(results.keys), copies)
 
-    async def compact(self, revision: int) -> None:
-        await self._channel.call("compact", repeatable=False, revision=revision)
+    async def compact(self, revision: int, *, copies: int = 0) -> None:
+        await self._write("compact", {"revision": revision}, header_in, copies)
 
     async def status(self) -> dict[str, Any]:
         """The schema's Status, field by field."""
-        return dict((await self._channel.call("status")).to_dict())
+        return await self._read("status", {}, lambda results: dict(results.to_dict()))
 
     async def backup(self, file: BinaryIO) -> None:
-        source = (await self._channel.call("backup")).backup
-        while part := bytes((await self._channel.answer(source.next())).bytes):
+        await self._channel.call(start := store_call("backup", {}, header_in))
+        while part := await self._channel.call(next_part_call(start.capability)):
             file.write(part)
 
-    async def _keep(self, lease: Lease) -> None:
-        while True:
-            await asyncio.sleep(lease.granted_seconds / 3)
-            try:
-                await self.keep_alive(lease.id)
-            except Error as error:
-                if error.code == "notFound":
-                    return
+    def _waiting_for(self, copies: int) -> Options | None:
+        if not 0 <= copies <= MOST_COPIES:
+            raise Error("invalid", f"copies must be from 0 to {MOST_COPIES}")
+        return Options(self._channel.timeout, copies) if copies > 1 else None
 
-    def _close(self) -> None:
-        for keeping in self._held.values():
-            keeping.cancel()
-        self._channel.close()
+    async def _read(
+        self, name: str, fields: Fields, convert: Callable[[Any], T], options: Options | None = None
+    ) -> T:
+        return await self._channel.call(store_call(name, fields, convert, options))
 
+    async def _write(
+        self,
+        name: str,
+        fields: Fields,
+        convert: Callable[[Any], T],
+        copies: int,
+        repeats: bool = False,
+    ) -> T:
+        call = store_call(name, fields, convert, self._waiting_for(copies))
+        call.writes, call.repeats = True, repeats
+        return await self._channel.call(call)
 
-class PromiseLoop:
-    """A thread has one of Cap'n Proto's loops, which its clients share."""
+    async def _grant(self, seconds: int, copies: int) -> FreshLease:
+        """A lease that is granted twice leaves one that nobody knows of, and that runs out."""
+        fields = {"seconds": seconds}
+        return await self._write("grantLease", fields, read_fresh_lease, copies, repeats=True)
 
-    def __init__(self) -> None:
-        self.context = capnp.kj_loop()
-        self.users = 0
+    async def _keep_alive(self, lease: int, copies: int) -> FreshLease:
+        return await self._write("keepAlive", {"id": lease}, read_fresh_lease, copies, repeats=True)
 
-
-LOOPS: defaultdict[asyncio.AbstractEventLoop, PromiseLoop] = defaultdict(PromiseLoop)
+    async def _run_batch(
+        self, requests: list[Request], options: Options | None
+    ) -> list[Reply | Error] | Error:
+        if len(requests) <= MOST_IN_A_BATCH:
+            whole = await self._channel.send(batch_call(requests, options))
+            if not isinstance(whole, Error) or whole.code != "tooLarge":
+                return whole
+            if len(requests) <= 1:
+                return [whole]
+        answers: list[Reply | Error] = []
+        for half in requests[: len(requests) // 2], requests[len(requests) // 2 :]:
+            part = await self._run_batch(half, options)
+            answers += [part] * len(half) if isinstance(part, Error) else part
+        return answers
 
 
 @asynccontextmanager
@@ -256,20 +336,22 @@ async def connect(
 ) -> AsyncIterator[Client]:
     """A client of the first endpoint that answers. `login` is a user and a password.
 
-    It reconnects by itself, to the next endpoint if need be, and there first waits for the heads
-    that it last saw. Reads are tried again; a write whose connection breaks is not.
+    Any task may call it, on any thread's loop, and all share one connection. It reconnects by
+    itself, to another endpoint if need be, and there first waits for the heads that it last saw, so
+    that it reads its own writes on any node. If no node in reach gets them within the timeout, the
+    calls that are waiting, or else the next, fail as "behind", and it goes on without them.
+
+    A call fails promptly while no node answers. A read whose connection breaks is tried once more;
+    a write is not, and its Error says whether it may have been made.
     """
-    shared = LOOPS[asyncio.get_running_loop()]
-    shared.users += 1
-    if shared.users == 1:
-        await shared.context.__aenter__()
-    channel = Channel(endpoints or ["http://127.0.0.1:2379"], timeout, tls, login)
-    client = Client(channel)
+    if not timeout > 0:
+        raise ValueError("the timeout must be more than 0 seconds")
+    parsed = [Endpoint.parse(url, tls) for url in endpoints or ["http://127.0.0.1:2379"]]
+    channel = Channel(Cluster(parsed, login), timeout)
+    holder = LeaseHolder(channel)
     try:
         await channel.connect()
-        yield client
+        yield Client(channel, holder)
     finally:
-        client._close()
-        shared.users -= 1
-        if shared.users == 0:
-            await LOOPS.pop(asyncio.get_running_loop()).context.__aexit__(None, None, None)
+        holder.close()
+        channel.close()

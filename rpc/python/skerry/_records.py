@@ -1,18 +1,10 @@
 """What a node answers, as plain values. skerry.capnp explains each field."""
 
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
-from typing import Any, Generic, NamedTuple, TypeVar
+from datetime import datetime
+from typing import Generic, Literal, NamedTuple, TypeVar
 
 T = TypeVar("T")
-
-
-class Error(Exception):
-    """`code` is one of the schema's, or "unreachable" if a write may have happened or not."""
-
-    def __init__(self, code: str, message: str) -> None:
-        super().__init__(message)
-        self.code = code
 
 
 class ChangeId(NamedTuple):
@@ -22,15 +14,37 @@ class ChangeId(NamedTuple):
 
 
 Heads = tuple[ChangeId, ...]
+Effect = Literal["notMade", "made", "maybeMade"]
 
 
-@dataclass(frozen=True)
+class Error(Exception):
+    """A call was refused, or got no answer.
+
+    `code` is one of the schema's, "unreachable" if no answer came, or "behind" if the node lacks
+    changes that this client has written or read. `effect` says what became of the call's write.
+    `heads` are those of a write that was made, or for "behind" those that the node lacks.
+    """
+
+    def __init__(
+        self, code: str, message: str, effect: Effect = "notMade", heads: Heads = ()
+    ) -> None:
+        super().__init__(message)
+        self.code = code
+        self.effect = effect
+        self.heads = heads
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.code, str(self)), self.__dict__
+
+
+# The records that come by the thousand are not frozen, which would make each four times as dear.
+@dataclass(slots=True, unsafe_hash=True)
 class Header:
     heads: Heads
     revision: int
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True, unsafe_hash=True)
 class KeyValue:
     key: bytes
     value: bytes
@@ -40,9 +54,10 @@ class KeyValue:
     lease: int
     create_hash: bytes
     mod_hash: bytes
+    conflicts: tuple[bytes, ...] = ()  # The hashes of its concurrent writes, if they disagree.
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Reply:
     """The fields that are not of the request's kind keep their defaults."""
 
@@ -55,17 +70,19 @@ class Reply:
     replies: tuple["Reply", ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Event:
     deleted: bool
     kv: KeyValue
     previous: KeyValue | None
+    conflict: bool = False  # It is no write, but tells that the key has new conflicts.
 
 
 @dataclass(frozen=True)
 class Events:
     header: Header  # Where to resume.
     events: tuple[Event, ...]
+    is_listing: bool = False  # The events are all the keys that there now are. Forget the others.
 
 
 @dataclass(frozen=True)
@@ -123,114 +140,3 @@ class Write:
 class Page(Generic[T]):
     items: tuple[T, ...]
     more: bool
-
-
-def read_error(error: Any) -> Error:
-    return Error(str(error.code), error.message)
-
-
-def read_id(change: Any) -> ChangeId:
-    return ChangeId(bytes(change.hash), change.time, change.actor)
-
-
-def read_header(header: Any) -> Header:
-    return Header(tuple(map(read_id, header.heads)), header.revision)
-
-
-def read_bytes(struct: Any, name: str) -> bytes | None:
-    return bytes(getattr(struct, name)) if struct._has(name) else None
-
-
-def read_kv(kv: Any) -> KeyValue:
-    return KeyValue(
-        bytes(kv.key),
-        bytes(kv.value),
-        kv.createRevision,
-        kv.modRevision,
-        kv.version,
-        kv.lease,
-        bytes(kv.createHash),
-        bytes(kv.modHash),
-    )
-
-
-def read_reply(reply: Any) -> Reply:
-    header = read_header(reply.header)
-    match str(reply.which()):
-        case "range":
-            return Reply(
-                header, tuple(map(read_kv, reply.range.kvs)), reply.range.more, reply.range.count
-            )
-        case "put":
-            return Reply(
-                header, (read_kv(reply.put.previous),) if reply.put._has("previous") else ()
-            )
-        case "delete":
-            return Reply(
-                header, tuple(map(read_kv, reply.delete.previous)), count=reply.delete.deleted
-            )
-        case "txn":
-            return Reply(
-                header,
-                succeeded=reply.txn.succeeded,
-                replies=tuple(map(read_reply, reply.txn.replies)),
-            )
-        case "total":
-            return Reply(header, total=reply.total)
-    raise read_error(reply.error)
-
-
-def read_event(event: Any) -> Event:
-    return Event(
-        event.deleted,
-        read_kv(event.kv),
-        read_kv(event.previous) if event._has("previous") else None,
-    )
-
-
-def read_lease(lease: Any) -> Lease:
-    return Lease(
-        lease.id, lease.grantedSeconds, lease.remainingSeconds, tuple(map(bytes, lease.keys))
-    )
-
-
-def read_author(author: Any) -> Author:
-    if author.unixMillis == 0:
-        return Author(author.node)
-    epoch = datetime.fromtimestamp(0, UTC)
-    # A node's clock may be wrong by more than a datetime holds.
-    since = min(timedelta(milliseconds=author.unixMillis), datetime.max.replace(tzinfo=UTC) - epoch)
-    return Author(author.node, epoch + since)
-
-
-def read_change(change: Any) -> Change:
-    ops = tuple(
-        Op(op.kind, bytes(op.key), bytes(op.path), read_bytes(op, "value")) for op in change.ops
-    )
-    return Change(
-        read_id(change.id),
-        change.sequence,
-        tuple(map(read_id, change.parents)),
-        change.opCount,
-        ops,
-        read_author(change.author),
-    )
-
-
-def read_difference(item: Any) -> Difference:
-    return Difference(bytes(item.key), read_bytes(item, "before"), read_bytes(item, "after"))
-
-
-def read_write(write: Any) -> Write:
-    return Write(
-        bytes(write.key),
-        bytes(write.path),
-        read_id(write.change),
-        read_bytes(write, "value"),
-        write.wins,
-        read_author(write.author),
-    )
-
-
-def read_writes(answer: Any) -> Page[Write]:
-    return Page(tuple(map(read_write, answer.writes)), answer.more)

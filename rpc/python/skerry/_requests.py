@@ -2,15 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal, NamedTuple
 
 from skerry._records import Heads
 
-Fields = dict[str, Any]
-
 
 def as_bytes(data: bytes | str) -> bytes:
-    return data.encode() if isinstance(data, str) else data
+    if isinstance(data, str):
+        return data.encode()
+    if not isinstance(data, bytes | bytearray | memoryview):
+        raise TypeError(f"keys, values and hashes are bytes or str, not {type(data).__name__}")
+    return bytes(data)
+
+
+class Options(NamedTuple):
+    wait: float  # In seconds, for each of the two.
+    copies: int = 0
+    after: Heads = ()
+
+    def millis(self) -> int:
+        return int(min(self.wait, 600) * 1000)
 
 
 @dataclass(frozen=True)
@@ -38,7 +49,7 @@ class Range:
     with_hashes: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Put:
     key: bytes | str
     value: bytes | str
@@ -62,10 +73,17 @@ class Increment:
 class Compare:
     keys: Keys | bytes | str
     field: Literal[
-        "version", "createRevision", "modRevision", "value", "lease", "createHash", "modHash"
+        "version",
+        "createRevision",
+        "modRevision",
+        "value",
+        "lease",
+        "createHash",
+        "modHash",
+        "conflicts",
     ]
     relation: Literal["equal", "notEqual", "less", "greater"]
-    operand: int | bytes | str
+    operand: int | bytes | str | Sequence[bytes]  # For conflicts, those that a read gave.
 
 
 @dataclass(frozen=True)
@@ -76,58 +94,3 @@ class Txn:
 
 
 Request = Range | Put | Delete | Increment | Txn
-
-
-def write_heads(heads: Heads) -> list[Fields]:
-    return [head._asdict() for head in heads]
-
-
-def write_keys(keys: Keys | bytes | str) -> Fields:
-    if not isinstance(keys, Keys):
-        return {"key": as_bytes(keys)}
-    end = {"onward": None} if keys.end is None else {"until": as_bytes(keys.end)}
-    return {"key": as_bytes(keys.begin), **end}
-
-
-def write_compare(compare: Compare) -> Fields:
-    operand = compare.operand if isinstance(compare.operand, int) else as_bytes(compare.operand)
-    return {"keys": write_keys(compare.keys), "relation": compare.relation, compare.field: operand}
-
-
-def write_request(request: Request) -> Fields:
-    match request:
-        case Range():
-            return {
-                "range": {
-                    "keys": write_keys(request.keys),
-                    "limit": request.limit,
-                    "revision": request.revision,
-                    "at": write_heads(request.at),
-                    "keysOnly": request.keys_only,
-                    "countOnly": request.count_only,
-                    "descending": request.descending,
-                    "withHashes": request.with_hashes,
-                }
-            }
-        case Put(key, value, lease, previous):
-            return {
-                "put": {
-                    "key": as_bytes(key),
-                    "value": as_bytes(value),
-                    "lease": lease,
-                    "wantPrevious": previous,
-                }
-            }
-        case Delete(keys, previous):
-            return {"delete": {"keys": write_keys(keys), "wantPrevious": previous}}
-        case Increment(key, by):
-            return {"increment": {"key": as_bytes(key), "by": by}}
-        case Txn(compares, success, failure):
-            return {
-                "txn": {
-                    "compares": list(map(write_compare, compares)),
-                    "success": list(map(write_request, success)),
-                    "failure": list(map(write_request, failure)),
-                }
-            }
-    raise TypeError(f"{request!r} is not a request")
