@@ -2,6 +2,7 @@
 
 #include <capnp/serialize.h>
 
+#include <algorithm>
 #include <type_traits>
 #include <utility>
 #include <vector>
@@ -10,6 +11,18 @@
 
 namespace skerry::rpc::native {
 namespace {
+
+// A list that opens a segment leaves room in it for its keys and values. Otherwise each is reached
+// by a far pointer, which takes another word, and a client in Python several times as long.
+class RoomyMessage final : public capnp::MallocMessageBuilder {
+ public:
+  using MallocMessageBuilder::MallocMessageBuilder;
+
+  kj::ArrayPtr<capnp::word> allocateSegment(unsigned words) override {
+    constexpr unsigned kMostSpareWords = 32 << 10;
+    return MallocMessageBuilder::allocateSegment(words + std::min(2 * words, kMostSpareWords));
+  }
+};
 
 namespace wire = capnp::rpc;
 
@@ -40,7 +53,7 @@ class DirectContext final : public PendingCall::Ending {
   static constexpr std::size_t kReturnWords = 16;
 
   std::shared_ptr<ReplyWriter> writer_;
-  capnp::MallocMessageBuilder message_;
+  RoomyMessage message_;
   capnp::AnyPointer::Builder results_;
 };
 
