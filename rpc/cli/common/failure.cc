@@ -17,8 +17,8 @@ std::string advice_on(const Client::Failure& failure) {
     return failure.message.find(words) != std::string::npos;
   };
   if (failure.effect == kv::WriteEffect::kMade) {
-    return "\nThe write stands, so do not repeat it. Its heads are " +
-           ShortNames().of(failure.heads) + ": `skerry replication` tells which nodes have them.";
+    return "\nThe write was made. Its heads are " + ShortNames().of(failure.heads) +
+           ": `skerry replication` tells which nodes have them.";
   }
   if (failure.code == Client::Failure::kBehind) {
     return "\nRun the command again to go on without those changes, or give the client URL of a "

@@ -5,6 +5,7 @@
 #include <chrono>
 #include <cstddef>
 #include <iostream>
+#include <iterator>
 #include <thread>
 #include <utility>
 
@@ -68,6 +69,21 @@ bool is_flag(const std::string& word) {
          (CLI::detail::split_short(word, name, rest) && (name < "0" || name > "9"));
 }
 
+const CLI::Option* option_in(const CLI::App& command, const std::string& word) {
+  return is_flag(word) ? command.get_option_no_throw(word.substr(0, word.find('='))) : nullptr;
+}
+
+// How many words name it: two for `lease grant`.
+std::ptrdiff_t depth_of(const CLI::App& command) {
+  return command.get_parent() == nullptr ? 0 : 1 + depth_of(*command.get_parent());
+}
+
+std::string with_two_dashes(const std::string& word) {
+  const bool has_one =
+      word.size() > 2 && word[0] == '-' && std::islower(static_cast<unsigned char>(word[1])) != 0;
+  return has_one ? "-" + word : word;
+}
+
 // CLI11 takes the next argument for a value that is missing, even after `--flag=`. An unset shell
 // variable would thus swallow the flag that follows it. It also drops a positional `++`, as the end
 // of the command, unless that comes after `--`. So all positionals are moved there.
@@ -76,26 +92,17 @@ std::vector<std::string> spelled_out(const CLI::App& command,
   // etcd takes its flags with one dash too, and takes empty values.
   const bool as_etcd = command.get_name() == "serve";
   const auto with_dashes = [&](const std::string& word) {
-    const bool has_one =
-        word.size() > 2 && word[0] == '-' && std::islower(static_cast<unsigned char>(word[1])) != 0;
-    return as_etcd && has_one ? "-" + word : word;
-  };
-  const auto option_in = [&](const std::string& word) {
-    return is_flag(word) ? command.get_option_no_throw(word.substr(0, word.find('='))) : nullptr;
+    return as_etcd ? with_two_dashes(word) : word;
   };
   const bool has_positionals = !command.get_options(&CLI::Option::get_positional).empty();
 
-  auto next = arguments.begin();
-  for (const CLI::App* inner = &command; inner->get_parent() != nullptr;
-       inner = inner->get_parent()) {
-    ++next;
-  }
+  auto next = arguments.begin() + depth_of(command);
   std::vector<std::string> words(arguments.begin(), next);
   std::vector<std::string> positionals;
   while (next != arguments.end() && *next != "--") {
     const std::string word = with_dashes(*next++);
     (has_positionals && !is_flag(word) ? positionals : words).push_back(word);
-    const CLI::Option* const option = option_in(word);
+    const CLI::Option* const option = option_in(command, word);
     const bool takes_value = option != nullptr && option->get_items_expected_min() > 0;
     const std::size_t equals = word.find('=');
     if (option != nullptr && equals == word.size() - 1) {
@@ -107,15 +114,14 @@ std::vector<std::string> spelled_out(const CLI::App& command,
       if (next == arguments.end()) {
         throw Failed(Exit::kUsage, word + " has no value");
       }
-      if (option_in(with_dashes(*next)) != nullptr) {
+      if (option_in(command, with_dashes(*next)) != nullptr) {
         throw Failed(Exit::kUsage, word + " has no value before " + net::printable(*next));
       }
       words.push_back(*next++);
     }
   }
-  if (next != arguments.end()) {
-    positionals.insert(positionals.end(), next + 1, arguments.end());
-  }
+  const auto rest = std::ranges::next(next, 1, arguments.end());
+  positionals.insert(positionals.end(), rest, arguments.end());
   if (!positionals.empty()) {
     words.emplace_back("--");
     words.insert(words.end(), positionals.begin(), positionals.end());

@@ -12,7 +12,8 @@ TEST_F(Trace, NoRowOrFieldIsDropped) {
   const auto replay = [&](const std::string& rows) {
     return run(node.skerry({"bench", "--json", "--trace", scratch.write("trace.csv", rows)}));
   };
-  EXPECT_CONTAINS(replay("n/a,update,a,1\n5,update,b,1\n").err, "line 1: \"n/a\" is not a whole");
+  EXPECT_CONTAINS(replay("n/a,update,a,1\n5,update,b,1\n").err,
+                  R"(line 1: \"n/a\" is not a whole)");
   EXPECT_CONTAINS(replay("0,update,a,1,000\n").err, "line 1: it must be");
   EXPECT_CONTAINS(replay("0,update,a,40000000\n").err, "line 1: the size is over 32 MiB");
   EXPECT_CONTAINS(replay("time,op,key,size,note\n0,update,a,1,x\n5,read,a,,\n").out,
