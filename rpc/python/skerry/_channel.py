@@ -8,8 +8,8 @@ from typing import Any
 from skerry._call import Call, T
 from skerry._connection import CALL_FRAME
 from skerry._endpoints import Cluster
+from skerry._node_search import Node, find_node
 from skerry._records import Error
-from skerry._search import Node, find_node
 
 ENDED = "the client has ended"
 

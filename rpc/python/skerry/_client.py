@@ -10,7 +10,7 @@ from skerry._call import T
 from skerry._channel import Channel
 from skerry._codec import batch_call, next_part_call, request_call
 from skerry._endpoints import Cluster, Endpoint
-from skerry._leases import FreshLease, LeaseHolder, OnLost, read_fresh_lease
+from skerry._lease_holder import FreshLease, LeaseHolder, OnLost, read_fresh_lease
 from skerry._records import (
     Change,
     ChangeId,
@@ -37,7 +37,7 @@ from skerry._requests import (
     as_bytes,
 )
 from skerry._schema import Fields, header_in, store_call, write_heads, write_keys
-from skerry._watch import Watch
+from skerry._watcher import Watch
 
 ALL_KEYS = Keys()
 MOST_COPIES = 0xFFFF
