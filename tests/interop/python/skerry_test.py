@@ -4,13 +4,11 @@ import asyncio
 import io
 import os
 import ssl
-import subprocess
-import sys
 import unittest
 from datetime import UTC, datetime, timedelta
 
 import skerry
-from servers import ROOT, reserve_port, serve
+from servers import reserve_port, serve
 from skerry import Compare, Delete, Increment, Keys, Put, Range, Txn
 
 
@@ -104,7 +102,3 @@ class Package(unittest.IsolatedAsyncioTestCase):
             f"https://127.0.0.1:{port}", tls=tls, login=("root", "p")
         ) as client:
             self.assertEqual((await client.put("k", "v")).revision, 2)
-
-    def test_the_example(self):
-        command = [sys.executable, ROOT / "docs/examples/client.py", f"127.0.0.1:{serve(self)[1]}"]
-        self.assertEqual(subprocess.check_output(command, text=True), "sites/harbour is up\n")

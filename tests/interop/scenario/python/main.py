@@ -7,9 +7,7 @@ from pathlib import Path
 import capnp
 from flight import Flight, expect
 
-schema = capnp.load(
-    str(Path(__file__).resolve().parents[4] / "rpc/capnp/skerry.capnp"), imports=["/usr/include"]
-)
+schema = capnp.load(str(Path(__file__).resolve().parents[4] / "rpc/capnp/skerry.capnp"))
 
 
 def report(step):
