@@ -15,6 +15,7 @@ import long_runs
 import many_nodes
 import one_node
 import ordinary
+import python_clients
 import report
 import traces
 import typed
@@ -38,6 +39,7 @@ EXPERIMENTS = {
         *(workloads.keys, workloads.values, workloads.writers, workloads.past),
         *(traces.replay, guarantees.guarantees),
         *(one_node.cost, ordinary.ordinary, one_node.rates, typed.typed),
+        python_clients.python,
         *(many_nodes.partition, many_nodes.scale, many_nodes.everywhere),
         *(links.links, links.flapping),
         *(long_runs.bounded, long_runs.large, long_runs.stalls, heavy.heavy),
