@@ -2,7 +2,8 @@
 skerry_library(skerry_cli
   bench/load_command.cc commands/demo.cc commands/history_commands.cc commands/key_commands.cc
   commands/lease_commands.cc commands/manual.cc commands/node_commands.cc
-  commands/offline_commands.cc commands/transfer_commands.cc common/program.cc main.cc
+  commands/offline_commands.cc commands/resolve_command.cc commands/transfer_commands.cc
+  common/program.cc main.cc
   serve/config.cc serve/etcd_flags.cc serve/serve.cc serve/serve_flags.cc replay/replay_command.cc
   bench/capnp_driver.cc bench/etcd_driver.cc bench/load_run.cc bench/workload.cc
   commands/graph_drawing.cc commands/key_file.cc commands/stats.cc common/change_names.cc
@@ -11,8 +12,9 @@ skerry_library(skerry_cli
   serve/tls_options.cc
   import/account_copy.cc import/etcd_client.cc import/etcd_snapshot.cc import/key_writer.cc
   import/lease_copy.cc import/spool.cc common/short_names.cc
+  commands/write_output.cc
   common/compressed.cc replay/costs.cc replay/plan.cc replay/trace.cc replay/trace_writer.cc)
-set_target_properties(skerry_cli PROPERTIES UNITY_BUILD_BATCH_SIZE 16)
+set_target_properties(skerry_cli PROPERTIES UNITY_BUILD_BATCH_SIZE 17)
 target_compile_options(skerry_cli PRIVATE $<$<CONFIG:Release>:-O1>)
 target_link_libraries(skerry_cli
   PUBLIC skerry_server Boost::json

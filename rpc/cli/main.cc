@@ -41,9 +41,9 @@ int main(int argc, char** argv, kv::ValueTypes types) {
     Program program;
     add_serve_command(program, std::move(types));
     for (const auto add :
-         {add_key_commands, add_lease_commands, add_history_commands, add_node_commands,
-          add_transfer_commands, add_offline_commands, add_load_command, add_replay_command,
-          add_demo_command, add_manual_commands}) {
+         {add_key_commands, add_lease_commands, add_history_commands, add_resolve_command,
+          add_node_commands, add_transfer_commands, add_offline_commands, add_load_command,
+          add_replay_command, add_demo_command, add_manual_commands}) {
       add(program);
     }
     return static_cast<int>(program.run(arguments));

@@ -1,25 +1,21 @@
-// heads, log, show, diff, conflicts, resolve, history, revert and replication. With --json, lists
+// heads, log, show, diff, conflicts, history, revert and replication. With --json, lists
 // are a line each.
 
-#include <spdlog/fmt/chrono.h>
 #include <spdlog/fmt/fmt.h>
 
 #include <algorithm>
-#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <iostream>
-#include <iterator>
 #include <optional>
-#include <set>
 #include <string>
 #include <string_view>
 #include <utility>
-#include <variant>
 #include <vector>
 
 #include "net/io/printable.h"
 #include "rpc/cli/commands/graph_drawing.h"
+#include "rpc/cli/commands/write_output.h"
 #include "rpc/cli/common/change_names.h"
 #include "rpc/cli/common/output.h"
 #include "rpc/cli/common/program.h"
@@ -29,38 +25,6 @@ namespace skerry::cli {
 namespace {
 
 using net::printable;
-
-std::string actor_of(const crdt::ChangeId& change) {
-  return fmt::format("{:016x}", static_cast<std::uint64_t>(change.stamp.actor));
-}
-
-// As in 2026-03-01T09:30:00.250Z.
-std::string text_of_time(std::chrono::sys_time<std::chrono::milliseconds> time) {
-  const auto seconds = std::chrono::floor<std::chrono::seconds>(time);
-  return fmt::format("{:%Y-%m-%dT%H:%M:%S}.{:03}Z", fmt::gmtime(seconds.time_since_epoch().count()),
-                     (time - seconds).count());
-}
-
-// A change that does not name its node is told from others by its actor.
-std::string text_of(const kv::Author& author, const crdt::ChangeId& change) {
-  return fmt::format("({}{})",
-                     author.node.empty() ? actor_of(change).substr(0, 4) : printable(author.node),
-                     author.time ? " " + text_of_time(*author.time) : "");
-}
-
-void set_author(boost::json::object& object, const kv::Author& author) {
-  set_bytes(object, "node", author.node);
-  object["wall_time"] = author.time ? boost::json::value(text_of_time(*author.time)) : nullptr;
-}
-
-void set_value(boost::json::object& object, const std::string& name,
-               const std::optional<std::string>& value) {
-  if (value) {
-    set_bytes(object, name, *value);
-  } else {
-    object[name] = nullptr;
-  }
-}
 
 std::string text_of(const kv::Op& op) {
   const bool of_key = op.kind == "key" || op.kind == "part";
@@ -121,8 +85,9 @@ std::string dot_label(std::string_view text) {
 
 void print_dot(const kv::Change& change, ShortNames& names) {
   const std::string name = names.of(change.id.hash);
-  std::cout << fmt::format("  \"{0}\" [label=\"{0}\\n{1}\"];\n", name,
-                           dot_label(text_of(change.author, change.id) + " " + summary_of(change)));
+  std::cout << fmt::format(
+      "  \"{0}\" [label=\"{0}\\n{1}\"];\n", name,
+      dot_label(text_of_author(change.author, change.id) + " " + summary_of(change)));
   for (const crdt::ChangeId& parent : change.parents) {
     std::cout << fmt::format("  \"{}\" -> \"{}\";\n", name, names.of(parent.hash));
   }
@@ -152,8 +117,8 @@ void add_log(Program& program) {
           } else {
             std::cout << drawing.add(
                 change.id, change.parents,
-                fmt::format("{} {} {}", names.of(change.id.hash), text_of(change.author, change.id),
-                            summary_of(change)));
+                fmt::format("{} {} {}", names.of(change.id.hash),
+                            text_of_author(change.author, change.id), summary_of(change)));
           }
         };
         std::cout << (dot ? "digraph changes {\n  node [shape=box];\n" : "");
@@ -268,28 +233,6 @@ void add_diff(Program& program) {
   app.add_option("--prefix", flags.prefix, "Only the keys that start with this");
 }
 
-boost::json::object json_of_write(const kv::Write& write) {
-  boost::json::object object{{"change", write.change.hash.hex()}, {"wins", write.wins}};
-  set_bytes(object, "key", write.key);
-  if (!write.path.empty()) {
-    set_bytes(object, "path", write.path);
-  }
-  set_value(object, "value", write.value);
-  set_author(object, write.author);
-  return object;
-}
-
-std::string text_of_value(const std::optional<std::string>& value) {
-  return value ? "= " + printable(*value) : "deleted";
-}
-
-std::string text_of(const kv::Write& write, ShortNames& names) {
-  return fmt::format("{} {} {}{} {}", names.of(write.change.hash),
-                     text_of(write.author, write.change), printable(write.key),
-                     write.path.empty() ? "" : " " + printable(write.path),
-                     text_of_value(write.value));
-}
-
 void add_writes(Program& program) {
   ShortNames& names = program.flags<ShortNames>();
   const auto print = [&program, &names](const std::vector<kv::Write>& writes) {
@@ -300,7 +243,7 @@ void add_writes(Program& program) {
       if (program.json()) {
         print_json(json_of_write(write));
       } else {
-        std::cout << (write.wins ? "* " : "  ") << text_of(write, names) << '\n';
+        std::cout << (write.wins ? "* " : "  ") << text_of_write(write, names) << '\n';
       }
     }
   };
@@ -331,135 +274,6 @@ void add_writes(Program& program) {
   history.add_option("-n,--limit", limit, "At most this many; 0 for as many as 4 MiB holds")
       ->capture_default_str()
       ->check(within(0, UINT32_MAX));
-}
-
-// It is looked for among the rivals, since the node finds no hash that it has compacted.
-crdt::Hash rival_named(const std::string& name, const std::vector<kv::Write>& rivals) {
-  const std::optional<crdt::HashPrefix> prefix =
-      crdt::HashPrefix::parse(name.substr(0, name.find('.')));
-  if (!prefix) {
-    throw Failed(Exit::kUsage, "--keep: a change is named by 4 to 64 hex digits of its hash");
-  }
-  std::set<crdt::Hash> found;
-  for (const kv::Write& rival : rivals) {
-    if (prefix->matches(rival.change.hash)) {
-      found.insert(rival.change.hash);
-    }
-  }
-  if (found.size() != 1) {
-    throw Failed(
-        Exit::kFailed,
-        fmt::format("{} change in the key's conflicts starts with {}: see `skerry conflicts`",
-                    found.empty() ? "no" : "more than one", printable(name)));
-  }
-  return *found.begin();
-}
-
-// The rivals that did not get their way. They come in groups, each of which begins with its winner.
-std::vector<kv::Write> replaced_by(const kv::Resolution& resolution,
-                                   const std::optional<std::string>& kept,
-                                   const std::vector<kv::Write>& rivals) {
-  const auto* const change = std::get_if<crdt::Hash>(&resolution.keep);
-  const auto is_chosen = [&](const kv::Write& write) {
-    return change != nullptr && write.change.hash == *change;
-  };
-  const bool keeps_a_side =
-      change != nullptr || std::holds_alternative<kv::Resolution::Winner>(resolution.keep);
-  std::vector<kv::Write> replaced;
-  for (auto rival = rivals.begin(); rival != rivals.end();) {
-    const auto end = std::ranges::find(rival + 1, rivals.end(), true, &kv::Write::wins);
-    const auto chosen = std::find_if(rival, end, is_chosen);
-    for (const auto side = chosen != end ? chosen : rival; rival != end; ++rival) {
-      if (!(keeps_a_side && rival == side) && !(rival->path.empty() && rival->value == kept)) {
-        replaced.push_back(*rival);
-      }
-    }
-  }
-  return replaced;
-}
-
-struct ResolveFlags {
-  std::string key;
-  std::optional<std::string> value;
-  std::optional<std::string> change;
-  bool deletes = false;
-  std::size_t copies = 0;
-};
-
-kv::Resolution resolution_of(const ResolveFlags& flags, kv::KeyValue seen,
-                             const std::vector<kv::Write>& rivals) {
-  // Only the listing has the conflicts of a key that is deleted.
-  seen.conflicts.clear();
-  for (const kv::Write& rival : rivals) {
-    seen.conflicts.push_back(rival.change.hash);
-  }
-  kv::Resolution resolution{.key = flags.key, .seen = std::move(seen)};
-  if (flags.value) {
-    resolution.keep = *flags.value;
-  } else if (flags.change) {
-    resolution.keep = rival_named(*flags.change, rivals);
-  } else if (flags.deletes) {
-    resolution.keep = kv::Resolution::Deleted();
-  }
-  return resolution;
-}
-
-// Only the node knows what a typed value has come to.
-std::optional<std::string> value_after(Client& client, const std::string& key,
-                                       const kv::Header& written) {
-  const Client::Outcome<Client::Answer> answer = client.call(
-      {kv::RangeRequest{.range = kv::KeyRange::only(key), .revision = written.revision}});
-  if (!answer) {
-    throw after_write(answer.error(), written.heads);
-  }
-  const std::vector<kv::KeyValue>& kvs = std::get<kv::RangeResponse>(answer->response.result).kvs;
-  return kvs.empty() ? std::nullopt : std::optional(kvs.front().value);
-}
-
-Exit resolve_conflicts(Client& client, const ResolveFlags& flags, bool json) {
-  const std::optional<kv::KeyValue> seen = need(client.get(flags.key));
-  const std::vector<kv::Write> rivals = need(client.conflicts(kv::KeyRange::only(flags.key))).items;
-  if (rivals.empty()) {
-    std::cerr << "There is nothing to resolve: the key has no conflict. Nothing was written.\n";
-    return Exit::kNotFound;
-  }
-  const kv::Resolution resolution = resolution_of(flags, seen.value_or(kv::KeyValue()), rivals);
-  const kv::Header header = need(client.resolve_conflict(resolution, flags.copies));
-  const std::optional<std::string> kept = value_after(client, flags.key, header);
-  const std::vector<kv::Write> replaced = replaced_by(resolution, kept, rivals);
-  if (json) {
-    boost::json::object object = json_of(header);
-    set_bytes(object, "key", flags.key);
-    set_value(object, "value", kept);
-    std::ranges::transform(replaced, std::back_inserter(object["replaced"].emplace_array()),
-                           json_of_write);
-    print_json(object);
-    return Exit::kOk;
-  }
-  ShortNames names;
-  for (const kv::Write& rival : rivals) {
-    names.expect(rival.change.hash);
-  }
-  std::cout << fmt::format("kept     {} {}\n", printable(flags.key), text_of_value(kept));
-  for (const kv::Write& write : replaced) {
-    std::cout << "replaced " << text_of(write, names) << '\n';
-  }
-  return Exit::kOk;
-}
-
-void add_resolve(Program& program) {
-  ResolveFlags& flags = program.flags<ResolveFlags>();
-  CLI::App& app = program.client_command(
-      program.root(), "resolve", "End a key's conflicts; unless told otherwise, keep the winner",
-      [&](Client& client) { return resolve_conflicts(client, flags, program.json()); });
-  app.add_option("KEY", flags.key, "The key")->required();
-  auto* value = add_text(app, "VALUE", flags.value, "Keep this value");
-  auto* keep = add_text(app, "--keep", flags.change,
-                        "Keep the side of this change, as `skerry conflicts` names it")
-                   ->type_name("CHANGE")
-                   ->excludes(value);
-  app.add_flag("--delete", flags.deletes, "Delete the key")->excludes(value, keep);
-  add_copies(app, flags.copies);
 }
 
 void add_replication(Program& program) {
@@ -537,8 +351,8 @@ void add_revert(Program& program) {
 }  // namespace
 
 void add_history_commands(Program& program) {
-  for (const auto add : {add_heads, add_log, add_show, add_diff, add_writes, add_resolve,
-                         add_revert, add_replication}) {
+  for (const auto add :
+       {add_heads, add_log, add_show, add_diff, add_writes, add_revert, add_replication}) {
     add(program);
   }
 }

@@ -93,6 +93,7 @@ void add_serve_command(Program& program, kv::ValueTypes types);
 void add_key_commands(Program& program);
 void add_lease_commands(Program& program);
 void add_history_commands(Program& program);
+void add_resolve_command(Program& program);
 void add_node_commands(Program& program);
 void add_transfer_commands(Program& program);
 void add_offline_commands(Program& program);
