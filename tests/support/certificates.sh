@@ -6,7 +6,8 @@ cd "$1"
 shift
 
 new_key=(-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 30)
-[[ -f ca.pem ]] || openssl req -x509 "${new_key[@]}" -subj /CN=authority -keyout ca.key -out ca.pem
+[[ -f ca.pem ]] || openssl req -x509 "${new_key[@]}" -subj /CN=authority \
+  -addext keyUsage=keyCertSign,cRLSign -keyout ca.key -out ca.pem
 for entry; do
   name=${entry%=*}
   [[ $entry == *=* ]] && address=${entry#*=} || address=127.0.0.1
