@@ -129,15 +129,18 @@ class Watch:
                 await self._open(request, options)
                 return
             except Error as error:
-                if error.code == "timedOut":
-                    lost = "the node lacks changes that the watch has passed, so it cannot go on"
-                    raise Error("behind", f"{lost}: read afresh", heads=place.heads) from None
                 if error.code != "compacted" or request is ways[-1] or not place.revision:
                     raise
 
     async def _open(self, request: Fields, options: Options) -> Header:
         call = store_call("watch", request, header_in, options)
-        began = await self._call(call)
+        try:
+            began = await self._call(call)
+        except Error as error:
+            if error.code != "timedOut" or not self._has_opened:
+                raise
+            lost = "the node lacks changes that the watch has passed, so it cannot go on"
+            raise Error("behind", f"{lost}: read afresh", heads=options.after) from None
         self._remote = None if self._has_ended else call.capability
         self._has_opened = True
         return began

@@ -218,6 +218,18 @@ class Outages(Case):
             self.assertEqual(await self.next_keys(lenient), [b"later"])
         self.assertEqual((await asyncio.wait_for(lost, 60)).code, "notFound")
 
+    async def test_a_watch_from_the_past_relists_though_it_has_heard_nothing(self):
+        [site] = await start_sites(self, 1)
+        client = await self.connect(site.url, timeout=1)
+        await site.back_up()
+        written = await client.put("k", "v")
+        starts = {"since": written.heads}, {"start_revision": written.revision + 1}
+        watches = [await client.watch("k", relist=True, **start).__aenter__() for start in starts]
+        await site.restore()
+        for watch in watches:
+            listing = await asyncio.wait_for(anext(watch), 60)
+            self.assertEqual((listing.is_listing, listing.events), (True, ()))
+
     async def test_a_watch_outlasts_a_node_that_is_down_for_many_timeouts(self):
         for flags in (), ["--model=mergeable"]:
             [site] = await start_sites(self, 1, *flags)
