@@ -40,7 +40,7 @@ Outcome<Value> side_of(const crdt::Hash& change, const KeyReader& reader, crdt::
 
 }  // namespace
 
-Verdict Resolutions::resolve(const Resolution& resolution, Edit& edit) {
+Verdict Resolutions::write_kept(const Resolution& resolution, Edit& edit) {
   const std::string& key = resolution.key;
   const crdt::Document& document = replica_->document();
   const KeyReader& reader = replica_->revisions().reader();
@@ -112,8 +112,8 @@ void Resolutions::resolve(const Caller& caller, const Resolution& resolution, Th
     return right_to(Permission::kRead, key)(user) && right_to(Permission::kWrite, key)(user);
   };
   write(
-      caller, may_resolve, std::move(then), [&](Edit& edit) { return resolve(resolution, edit); },
-      Replica::Room::kNeeded);
+      caller, may_resolve, std::move(then),
+      [&](Edit& edit) { return write_kept(resolution, edit); }, Replica::Room::kNeeded);
 }
 
 }  // namespace skerry::kv

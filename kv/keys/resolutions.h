@@ -13,7 +13,7 @@ class Resolutions : Service {
   void resolve(const Caller& caller, const Resolution& resolution, Then<> then);
 
  private:
-  Verdict resolve(const Resolution& resolution, Edit& edit);
+  Verdict write_kept(const Resolution& resolution, Edit& edit);
 };
 
 }  // namespace skerry::kv

@@ -32,18 +32,21 @@ Hashes ConflictFinder::changes_in_conflict(const crdt::Snapshot& snapshot, crdt:
                                                              : snapshot.live_ops(key).size() > 1;
     return has_rivals ? conflicts_of(*reader_, snapshot, key).changes() : Hashes();
   }
-  if (const auto clear = clear_.find(key); clear != clear_.end() &&
-                                           clear->second.since <= snapshot.end() &&
-                                           is_written_only_here(key, clear->second.until) &&
-                                           is_written_only_here(*edits, clear->second.until)) {
+  // A state merge may erase some of the parts, and write neither of these two registers.
+  if (const auto clear = clear_.find(key);
+      clear != clear_.end() && clear->second.since >= document.graph().state_merges_end() &&
+      clear->second.since <= snapshot.end() && is_written_only_here(key, clear->second.until) &&
+      is_written_only_here(*edits, clear->second.until)) {
     clear->second.until = document.op_log().size();
     return {};
   }
-  Hashes changes = conflicts_of(*reader_, snapshot, key).changes();
-  if (changes.empty()) {
+  const KeyConflicts found = conflicts_of(*reader_, snapshot, key);
+  // The parts of a Kubernetes object's rival creation outlast it unlisted, and a write here may
+  // bring them to light.
+  if (found.writes.empty() && found.contested_parts.empty()) {
     clear_[key] = {snapshot.end(), unseen};
   }
-  return changes;
+  return found.changes();
 }
 
 }  // namespace skerry::kv

@@ -31,27 +31,57 @@ crdt::OpIndex newest_in(const crdt::Snapshot& snapshot, crdt::KeyId any) {
   return op;
 }
 
-// An erase leaves no put to be a rival, so only the op log tells of one that met an edit. An edit
-// names what it replaces, and a put that follows an erase knowingly has nothing to replace.
+// The recent ones that the snapshot sees, newest first. Those of state merges have no author, and
+// are left out.
+std::vector<crdt::OpIndex> erases_of(const crdt::Snapshot& snapshot, crdt::KeyId part) {
+  constexpr int kMostSteps = 64;
+  const crdt::OpLog& log = snapshot.document().op_log();
+  std::vector<crdt::OpIndex> erases;
+  crdt::OpIndex op = newest_in(snapshot, part);
+  for (int steps = 0; op != crdt::kNoOp && steps < kMostSteps; ++steps, op = log.previous(op)) {
+    if (!log.link(op).is_put &&
+        snapshot.document().graph().state_merge_at(log.link(op).change) == nullptr) {
+      erases.push_back(op);
+    }
+  }
+  return erases;
+}
+
+void drop_those_seen_by(crdt::OpIndex put, const crdt::Document& document, crdt::KeyId part,
+                        std::vector<crdt::OpIndex>& erases) {
+  const crdt::ChangeId change = document.change_of(part, put);
+  // To learn what it had seen takes a walk through history, so its own node's erases go first.
+  std::erase_if(erases, [&](crdt::OpIndex erase) {
+    return erase < put && document.change_of(part, erase).stamp.actor == change.stamp.actor;
+  });
+  if (erases.empty() || erases.back() > put) {
+    return;
+  }
+  const std::optional<crdt::Clock> seen = document.graph().clock_at({change});
+  std::erase_if(erases, [&](crdt::OpIndex erase) {
+    return erase < put &&
+           (!seen || document.graph().covers(*seen, document.change_of(part, erase).stamp));
+  });
+}
+
+// An erase leaves no put to be a rival, so only the op log tells of one that met an edit. This is
+// the latest that no live put had seen, unless the winner replaced nothing, and so added the part
+// anew. It must not depend on the order in which they came: a node that saw no conflict could not
+// resolve the one that its peer lists.
 std::optional<crdt::OpIndex> erase_outlived_by(const crdt::Snapshot& snapshot,
                                                const PartTree& tree) {
-  constexpr int kMostSteps = 64;
   const crdt::Document& document = snapshot.document();
   const crdt::OpLog& log = document.op_log();
-  const crdt::KeyId part = tree.id;
-  crdt::OpIndex later = crdt::kNoOp;
-  crdt::OpIndex op = newest_in(snapshot, part);
-  for (int steps = 0; op != crdt::kNoOp && log.link(op).is_put && steps < kMostSteps; ++steps) {
-    later = std::exchange(op, log.previous(op));
-  }
-  if (op == crdt::kNoOp || log.link(op).is_put ||
-      document.graph().state_merge_at(log.link(op).change) != nullptr ||
-      (later != crdt::kNoOp && log.replaced(later).empty())) {
+  const crdt::OpIndex winner = tree.puts.front().op;
+  std::vector<crdt::OpIndex> erases = erases_of(snapshot, tree.id);
+  if (erases.empty() || (winner >= log.first() && log.replaced(winner).empty())) {
     return std::nullopt;
   }
-  const Result<bool> seen = document.includes({document.change_of(part, tree.puts.front().op)},
-                                              document.change_of(part, op));
-  return later == crdt::kNoOp || (seen && !*seen) ? std::optional(op) : std::nullopt;
+  for (const PartTree::Put& put : tree.puts) {
+    drop_those_seen_by(put.op, document, tree.id, erases);
+  }
+  const auto stamp_of = [&](crdt::OpIndex op) { return document.change_of(tree.id, op).stamp; };
+  return erases.empty() ? std::nullopt : std::optional(std::ranges::max(erases, {}, stamp_of));
 }
 
 class PartConflicts {
@@ -105,12 +135,15 @@ class PartConflicts {
     std::optional<crdt::ChangeId> winner;
     std::vector<Write> losers;
     Births shown;
+    // Also by a put that has been listed with its container, since it would outlast that one.
+    bool is_contested = false;
     for (const PartTree::Put& stored : tree.puts) {
       const PartPut put = PartPut::read(stored.bytes);
       const bool counts = put.under.has_any(container);
       if (counts && !winner) {
         winner = document_->change_of(tree.id, stored.op);
       } else if (!counts || !agree(put, part.put())) {
+        is_contested = true;
         shown.add(put.births);
         if (counts || !put.under.has_any(shown_outside)) {
           losers.push_back(write_of(tree, stored));
@@ -122,9 +155,11 @@ class PartConflicts {
       losers.push_back({key_, describe_path(path_), document_->change_of(tree.id, *erase), {}});
     }
     const crdt::ChangeId change = winner.value_or(crdt::ChangeId());
+    if (is_contested || !losers.empty()) {
+      found_->contested_parts.emplace_back(tree.id, part.put().stored());
+    }
     if (!losers.empty()) {
       add({key_, describe_path(path_), change, part.json()}, std::move(losers));
-      found_->contested_parts.emplace_back(tree.id, part.put().stored());
     }
     look_at_places(part, container);
     look_inside(part, change, shown);

@@ -18,8 +18,8 @@ struct KeyConflicts {
   // For the key and each part of its value: the write that wins, and then those that it hides.
   // Authors are left to the caller.
   std::vector<Write> writes;
-  // The registers of those parts, each with a put that would replace its rivals by what it reads
-  // as.
+  // The registers of the parts that have rivals, listed or not, each with a put that would replace
+  // those by what it reads as.
   std::vector<std::pair<crdt::KeyId, std::string>> contested_parts{};
 };
 

@@ -6,23 +6,41 @@
 #include <utility>
 
 namespace skerry::kv {
+namespace {
+
+bool has_recent_erase(const crdt::Document& document, crdt::KeyId any) {
+  constexpr int kMostSteps = 8;  // It is asked for each merged edit of a typed value.
+  const crdt::OpLog& log = document.op_log();
+  crdt::OpIndex op = document.registers()[any].newest();
+  for (int steps = 0; op != crdt::kNoOp && op >= log.first() && steps < kMostSteps; ++steps) {
+    if (!log.link(op).is_put) {
+      return true;
+    }
+    op = log.previous(op);
+  }
+  return false;
+}
+
+}  // namespace
 
 // Concurrent writes leave rival puts in some register, but for an edit of a typed value and a
-// delete of its key. Those leave a part whose key is gone.
+// delete of its key. Then the register that every edit puts is live, though the key is gone; or, if
+// the key has outlived the delete, though that has erased it.
 void ConflictLog::note(crdt::KeyId written) {
   const KeyReader& reader = revisions_->reader();
   const crdt::Document& document = reader.document();
   const std::string_view name = document.registers()[written].key();
   const bool has_rivals = !document.registers().losers(written).empty();
-  const auto is_edit_of_deleted_key = [&] {
+  const auto may_have_met_delete = [&] {
     const std::string_view owner = key_owning(name);
     return owner.end() == name.end() && document.registers()[written].live() &&
-           revisions_->find(owner, revisions_->latest()) == nullptr;
+           (has_recent_erase(document, written) ||
+            revisions_->find(owner, revisions_->latest()) == nullptr);
   };
   std::optional<crdt::KeyId> key;
   if (tag_of(name) == tag::kKey && has_rivals && !reader.names().is_hidden(name)) {
     key = written;
-  } else if (tag_of(name) == tag::kPart && (has_rivals || is_edit_of_deleted_key())) {
+  } else if (tag_of(name) == tag::kPart && (has_rivals || may_have_met_delete())) {
     key = reader.find(key_owning(name));
   }
   const crdt::Position change = document.graph().size() - 1;

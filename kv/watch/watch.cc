@@ -18,6 +18,16 @@ bool is_refused(const Verdict& verdict, Refusal::Kind as) {
   return !verdict && verdict.error() == as;
 }
 
+// The change after the one that brought the node to the revision at which it stood before that
+// event. In the mergeable model a put that loses is a later event, and leaves the revision as it
+// is.
+crdt::Position change_after(const RevisionIndex& revisions, std::size_t event_index) {
+  if (event_index <= revisions.first()) {
+    return revisions.cut_end();
+  }
+  return revisions.position(revisions.first_from(revisions.reached(event_index - 1))) + 1;
+}
+
 }  // namespace
 
 Watch::Watch(WatchIndex& watch_index, WatchRequest request, std::function<bool()> permitted,
@@ -41,8 +51,7 @@ Watch::Watch(WatchIndex& watch_index, WatchRequest request, std::function<bool()
     if (*least_ >= revisions.oldest() && *least_ < revisions.oldest_watchable()) {
       owed_ = 0;
     }
-    next_conflict_ = watch_index.conflict_log().first_of(
-        cursor_ > revisions.first() ? revisions.position(cursor_ - 1) + 1 : revisions.cut_end());
+    next_conflict_ = watch_index.conflict_log().first_of(change_after(revisions, cursor_));
     if (caught_up() && owes_conflicts()) {
       state_ = State::kReady;
     }
@@ -186,7 +195,7 @@ void Watch::take_conflicts(std::size_t room_bytes, WatchBatch& batch) {
   const std::uint64_t effort = reader.effort();
   std::set<crdt::KeyId> told;
   std::size_t bytes = 0;
-  for (; owes_conflicts() && bytes < std::min(room_bytes, kEnoughBytes) &&
+  for (; owes_conflicts() && bytes <= std::min(room_bytes, kEnoughBytes) &&
          next_conflict_ - begin < kMaxExamined && reader.effort() - effort < 8 * kEnoughBytes;
        ++next_conflict_) {
     const ConflictLog::Entry& entry = log[next_conflict_];
