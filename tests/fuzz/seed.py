@@ -72,11 +72,15 @@ def call(question, method, params):
 def native(method):
     """The first call on a Store goes through the RPC library, and the next may not."""
     put = '(key = "k", value = "v")'
+    change = f'"{"h" * 32}"'
+    compares = f'(version = 0), (keys = (key = "k"), conflicts = [{change}])'
     kind, text = {
         0: ("RangeRequest", '(keys = (key = "k"))'),
         1: ("PutRequest", put),
-        3: ("TxnRequest", f"(compares = [(version = 0)], success = [(put = {put})])"),
+        3: ("TxnRequest", f"(compares = [{compares}], success = [(put = {put})])"),
         4: ("TxnRequest", f"(success = [(put = {put}), (range = ())])"),
+        5: ("WatchRequest", "(keys = (prefix = void), startRevision = 1, withConflicts = true)"),
+        26: ("Resolution", f'(key = "k", change = {change}, seen = (conflicts = [{change}]))'),
     }.get(method, ("Options", "()"))
     params = capnp(ROOT / "rpc/capnp/skerry.capnp", kind, text)
     if method == 4:  # Its parameters have no name, and are laid out as the middle of that.
@@ -153,7 +157,7 @@ SEEDS = {
         + post(b"lock/lock", b'{"name":"YQ==","lease":1}'),
         grpc(b"/etcdserverpb.KV/Put", b"\x0a\1k\x12\1v"),
         grpc(b"/etcdserverpb.Watch/Watch", b"\x0a\3\x0a\1k"),
-        *map(native, range(24)),
+        *map(native, range(27)),
     ],
     "sync": [
         bytes(

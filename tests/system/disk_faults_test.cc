@@ -68,16 +68,32 @@ class FailedSync : public DiskFaults {
     EXPECT_EQ(contents_of(must(client.call(get_all())).response).size(), 1);
   }
 
+  static void expect_disk_failure(const Client::Failure& failure, kv::WriteEffect effect) {
+    EXPECT_EQ(failure.code, Client::Failure::kDiskFailed);
+    EXPECT_EQ(failure.effect, effect);
+  }
+
   Client client = server.client();
 };
 
 TEST_F(FailedSync, IsToldToAPut) {
-  EXPECT_EQ(client.send(put("lost", "")).get().error().code, Client::Failure::kDiskFailed);
+  expect_disk_failure(client.send(put("lost", "")).get().error(), kv::WriteEffect::kMaybeMade);
+  expect_disk_failure(client.put("refused", "").error(), kv::WriteEffect::kNotMade);
+}
+
+TEST_F(FailedSync, IsToldToATransaction) {
+  expect_disk_failure(client.call(txn({put("lost", "")})).error(), kv::WriteEffect::kMaybeMade);
+  expect_disk_failure(client.call(erase("kept")).error(), kv::WriteEffect::kNotMade);
+}
+
+TEST_F(FailedSync, IsToldToAGrant) {
+  expect_disk_failure(client.grant_lease(60).error(), kv::WriteEffect::kMaybeMade);
+  expect_disk_failure(client.grant_lease(60).error(), kv::WriteEffect::kNotMade);
 }
 
 TEST_F(FailedSync, IsToldToEachPutOfABatch) {
   for (const auto& answer : must(client.batch({put("a", ""), put("b", "")}))) {
-    EXPECT_EQ(answer.error().code, Client::Failure::kDiskFailed);
+    expect_disk_failure(answer.error(), kv::WriteEffect::kMaybeMade);
   }
 }
 

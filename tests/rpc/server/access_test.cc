@@ -90,15 +90,15 @@ const std::map<std::string, Rule> kEtcdRules{
 };
 
 const std::map<std::string, Who> kNativeRules{
-    {"range", kHolder},        {"put", kHolder},        {"delete", kHolder},
-    {"txn", kHolder},          {"increment", kHolder},  {"batch", kHolder},
-    {"watch", kHolder},        {"status", kAnyUser},    {"login", kAnyone},
-    {"grantLease", kAnyUser},  {"keepAlive", kHolder},  {"revokeLease", kHolder},
-    {"inspectLease", kHolder}, {"listLeases", kHolder}, {"heads", kAnyUser},
-    {"replication", kAnyUser}, {"resolve", kAnyUser},   {"log", kRoot},
-    {"show", kRoot},           {"diff", kHolder},       {"conflicts", kHolder},
-    {"history", kHolder},      {"compact", kRoot},      {"backup", kRoot},
-    {"revert", kRoot},         {"skipRevisions", kRoot}};
+    {"range", kHolder},        {"put", kHolder},         {"delete", kHolder},
+    {"txn", kHolder},          {"increment", kHolder},   {"batch", kHolder},
+    {"watch", kHolder},        {"status", kAnyUser},     {"login", kAnyone},
+    {"grantLease", kAnyUser},  {"keepAlive", kHolder},   {"revokeLease", kHolder},
+    {"inspectLease", kHolder}, {"listLeases", kHolder},  {"heads", kAnyUser},
+    {"replication", kAnyUser}, {"resolve", kAnyUser},    {"log", kRoot},
+    {"show", kRoot},           {"diff", kHolder},        {"conflicts", kHolder},
+    {"history", kHolder},      {"compact", kRoot},       {"backup", kRoot},
+    {"revert", kRoot},         {"skipRevisions", kRoot}, {"resolveConflict", kHolder}};
 
 // By Who: the least user who may make such a call.
 const std::array<std::string, 4> kUsers{"", "other", "holder", "root"};

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "tests/rpc/server/any_client.h"
+#include "tests/support/http.h"
 #include "tests/support/sizes.h"
 
 namespace skerry::test {
