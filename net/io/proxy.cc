@@ -18,6 +18,7 @@ class Proxy::Pipe {
         target_(*this, std::move(target), caller_) {}
 
   bool lost_something() const { return lost_something_; }
+  void silence() { lost_something_ = true; }
 
  private:
   class End final : public Connection::Handler {
@@ -140,5 +141,13 @@ void Proxy::heal() {
   cut_ = false;
   pipes_.remove_if([](const Pipe& pipe) { return pipe.lost_something(); });
 }
+
+void Proxy::silence() {
+  for (Pipe& pipe : pipes_) {
+    pipe.silence();
+  }
+}
+
+void Proxy::hang_up() { pipes_.clear(); }
 
 }  // namespace skerry::net

@@ -31,6 +31,11 @@ class Proxy {
   void cut() { cut_ = true; }
   // Connections that lost bytes are closed; new ones work.
   void heal();
+  // The connections that it has now stay open and pass nothing more, as when a router has forgotten
+  // them. New ones work.
+  void silence();
+  // Closes the connections that it has now.
+  void hang_up();
 
   // All that it has passed on, both ways.
   std::uint64_t bytes() const { return bytes_; }

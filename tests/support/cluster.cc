@@ -21,13 +21,13 @@ Cluster::~Cluster() {
   thread_.run([this] { proxies_.clear(); });
 }
 
-void Cluster::start(std::size_t node, const Arguments& flags) {
+void Cluster::start(std::size_t node, const Arguments& flags, const Arguments& launcher) {
   std::string members;
   for (std::size_t to = 0; to < nodes_.size(); ++to) {
     members +=
         (to == 0 ? "" : ",") + nodes_[to].name() + "=" + proxies_.at({node, to})->address().url();
   }
-  nodes_[node].start(Arguments{"--initial-cluster", members} + flags);
+  nodes_[node].start(Arguments{"--initial-cluster", members} + flags, launcher);
 }
 
 void Cluster::start_all(const Arguments& flags) {

@@ -19,7 +19,7 @@ class Cluster {
   ~Cluster();
 
   Server& operator[](std::size_t node) { return nodes_[node]; }
-  void start(std::size_t node, const Arguments& flags = {});
+  void start(std::size_t node, const Arguments& flags = {}, const Arguments& launcher = {});
   void start_all(const Arguments& flags = {});
 
   void cut_off(std::size_t node);

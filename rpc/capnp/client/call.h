@@ -34,7 +34,8 @@ struct Capability {
 struct Terms {
   bool writes = false;
   bool repeats = true;  // It is sent once more if its connection is lost.
-  // It is the library's own, so it is not the one to tell the program of lost writes.
+  // It is the library's own. So it is not the one to tell the program of lost writes, and a move
+  // to another node does not wait for it.
   bool is_background = false;
   std::size_t copies = 0;
   crdt::Heads after{};
@@ -45,10 +46,19 @@ struct Terms {
 
 // What comes with a call's results.
 struct Answered {
+  Failure failure_in(api::Error::Reader error, api::Header::Reader header) const {
+    const auto code = static_cast<Failure::Code>(error.getCode());
+    const auto effect = static_cast<Failure::Effect>(error.getEffect());
+    *has_failed_disk |= code == Failure::kDiskFailed;
+    return {code, error.getMessage(), effect,
+            effect == Failure::Effect::kMade ? read(header).heads : crdt::Heads()};
+  }
+
   // Takes note of where the node stands.
   std::function<void(api::Header::Reader)> saw;
   // The one in the results. It is released when the last copy goes, on any thread.
   std::function<std::shared_ptr<const Capability>()> capability;
+  bool* has_failed_disk;  // The connection's.
 };
 
 // A call as the message that is sent, so any thread can make one and it can be sent again.
@@ -66,12 +76,6 @@ struct Call {
   // Gives the failure in the results, if there is one. Throws kj::Exception if they are malformed.
   std::function<Outcome<>(capnp::AnyPointer::Reader results, const Answered&)> take;
 };
-
-inline Failure failure_in(api::Error::Reader error, api::Header::Reader header) {
-  const auto effect = static_cast<Failure::Effect>(error.getEffect());
-  return {static_cast<Failure::Code>(error.getCode()), error.getMessage(), effect,
-          effect == Failure::Effect::kMade ? read(header).heads : crdt::Heads()};
-}
 
 // Such as &api::Store::Client::putRequest. It stands only for the method and its types.
 template <typename Remote, typename Params, typename Results>
@@ -119,7 +123,7 @@ std::shared_ptr<Call> make_call(Method<Remote, Params, Results> /*method*/, Term
         answered.saw(results.getHeader());
       }
       if (results.hasError()) {
-        return failure_in(results.getError(), results.getHeader());
+        return answered.failure_in(results.getError(), results.getHeader());
       }
     }
     return take(results, answered);

@@ -128,6 +128,9 @@ void Channel::dispatch(Waiting waiting) {
 }
 
 void Channel::on_answer(Waiting& waiting, const Outcome<>& outcome) {
+  if (node_.connection->has_failed_disk() && endpoints_->size() > 1) {
+    moving_to_ = node_.endpoint + 1;
+  }
   if (moving_to_) {
     pump_->soon();
   }
@@ -139,10 +142,8 @@ void Channel::on_answer(Waiting& waiting, const Outcome<>& outcome) {
   const bool is_lost = code == Failure::kUnreachable;
   // The user has been made anew, or authentication was off at the login. Nothing has been done.
   const bool has_lapsed = code == Failure::kUnauthenticated && !endpoints_->options().user.empty();
-  if (has_lapsed) {
+  if (has_lapsed && !moving_to_) {
     moving_to_ = node_.endpoint;
-  } else if (code == Failure::kDiskFailed && endpoints_->size() > 1) {
-    moving_to_ = node_.endpoint + 1;
   }
   if (waiting.is_repeat || !(has_lapsed || (is_lost && waiting.call->terms.repeats))) {
     fail(waiting, outcome.error());

@@ -99,7 +99,7 @@ Client::Outcome<Answers> read_answers(api::Store::BatchResults::Reader results,
       results.getReplies(), [&](api::Reply::Reader reply) -> Client::Outcome<Client::Answer> {
         answered.saw(reply.getHeader());
         if (reply.isError()) {
-          return rpc::native::failure_in(reply.getError(), reply.getHeader());
+          return answered.failure_in(reply.getError(), reply.getHeader());
         }
         return kAnswerIn(reply);
       });

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <chrono>
-#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -74,8 +73,10 @@ void Connection::ask(const std::shared_ptr<Call>& call, Then then) {
 }
 
 bool Connection::is_busy() const {
-  return std::ranges::any_of(questions_,
-                             [](const auto& open) { return !open.second.call->terms.target; });
+  return std::ranges::any_of(questions_, [](const auto& open) {
+    const Terms& terms = open.second.call->terms;
+    return !terms.target && !terms.is_background;
+  });
 }
 
 void Connection::close(const std::string& reason) {
@@ -144,8 +145,9 @@ Outcome<> Connection::outcome_of(wire::Return::Reader answer, const Call& call) 
   }
   net::require(answer.isResults(), "a return has results");
   const wire::Payload::Reader results = answer.getResults();
-  return call.take(results.getContent(), {[this](api::Header::Reader header) { saw(header); },
-                                          [this, &results] { return capability_in(results); }});
+  return call.take(results.getContent(),
+                   {[this](api::Header::Reader header) { saw(header); },
+                    [this, &results] { return capability_in(results); }, &has_failed_disk_});
 }
 
 // Replies can overtake each other, and not every change makes a revision.
@@ -192,7 +194,7 @@ void Connection::tick() {
   is_reply_arriving_ = false;
   tick_->after(tick_for(timeout_));
   if (is_idle && waited_ >= kLongestIdle) {
-    ask(make_call(&api::Store::Client::headsRequest, {}, kNoParams,
+    ask(make_call(&api::Store::Client::headsRequest, {.is_background = true}, kNoParams,
                   [](auto /*results*/, const Answered&) { return Outcome<>(); }),
         [](const Outcome<>&) {});
   } else if (!is_idle && waited_ >= timeout_ + oldest->second.call->terms.wait) {

@@ -37,8 +37,10 @@ class Connection final : public std::enable_shared_from_this<Connection>,
   void act_as(std::shared_ptr<const Capability> store) { store_ = std::move(store); }
 
   bool is_open() const { return socket_ != nullptr; }
-  // Whether a call on the Store is unanswered.
+  // Whether a call of the program's on the Store is unanswered.
   bool is_busy() const;
+  // Whether a reply has said so, in a batch too.
+  bool has_failed_disk() const { return has_failed_disk_; }
   const std::string& url() const { return url_; }
   // The header with the latest state that a reply has told of.
   const kv::Header& seen() const { return seen_; }
@@ -68,6 +70,7 @@ class Connection final : public std::enable_shared_from_this<Connection>,
   boost::unordered_flat_map<std::uint32_t, Question> questions_;
   std::uint64_t asked_ = 0;
   kv::Header seen_;
+  bool has_failed_disk_ = false;
 
   // Time is counted in ticks, so none passes while the process is suspended.
   std::unique_ptr<net::Task> tick_;

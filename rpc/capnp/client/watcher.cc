@@ -36,8 +36,10 @@ Outcome<T> Watcher::get(std::future<Outcome<T>> future) const {
 Outcome<> Watcher::run() {
   while (!stop_.stop_requested()) {
     has_lost_right_ = false;
-    Outcome<> ended = resume();
-    if (request_.relist && place_ &&
+    const bool is_first = !origin_;
+    Outcome<> ended = is_first ? follow(request_, {.wait = channel_->timeout()}) : resume(*origin_);
+    // A start that was gone to begin with is the caller's to know of.
+    if (request_.relist && (place_ || !is_first) &&
         (fails_as(ended, Failure::kCompacted) || fails_as(ended, Failure::kBehind))) {
       const Outcome<bool> wants_more = relist();
       if (wants_more && *wants_more) {
@@ -47,7 +49,7 @@ Outcome<> Watcher::run() {
     }
     // A right that was lost with a login may be back with the next.
     if (!fails_as(ended, Failure::kUnreachable) && !has_lost_right_ &&
-        !(has_opened_ && fails_as(ended, Failure::kUnavailable))) {
+        !(origin_ && fails_as(ended, Failure::kUnavailable))) {
       return ended;
     }
     sleep_unless_stopped(pause_, stop_);
@@ -56,10 +58,7 @@ Outcome<> Watcher::run() {
   return {};
 }
 
-Outcome<> Watcher::resume() {
-  if (!place_) {
-    return follow(request_, {.wait = channel_->timeout()});
-  }
+Outcome<> Watcher::resume(const crdt::Heads& origin) {
   struct Node {
     bool is_mergeable;
     bool has_peers;
@@ -72,24 +71,28 @@ Outcome<> Watcher::resume() {
   if (!node) {
     return node.error();
   }
-  const auto follow_from_place = [&](bool by_heads) {
+  const auto needed = [&] { return place_ ? place_->heads : origin; };
+  const auto go_on = [&](bool by_heads) {
     kv::WatchRequest request = request_;
-    request.start = by_heads ? 0 : place_->revision + 1;
-    request.from = by_heads ? place_->heads : crdt::Heads();
-    return follow(request, {.after = place_->heads,
+    if (place_) {
+      request.start = by_heads ? 0 : place_->revision + 1;
+      request.from = by_heads ? place_->heads : crdt::Heads();
+    }
+    return follow(request, {.after = needed(),
                             .wait = node->has_peers ? channel_->timeout() : net::Duration()});
   };
-  Outcome<> ended = follow_from_place(!node->is_mergeable);
+  Outcome<> ended = go_on(!node->is_mergeable);
   // No watch starts from heads before a state merge. On the same node its revision will still do,
   // and any other node refuses that.
-  if (fails_as(ended, Failure::kCompacted) && !node->is_mergeable && place_->revision > 0) {
-    ended = follow_from_place(false);
+  if (fails_as(ended, Failure::kCompacted) && !node->is_mergeable && place_ &&
+      place_->revision > 0) {
+    ended = go_on(false);
   }
   if (fails_as(ended, Failure::kTimedOut)) {
     return Failure{
         Failure::kBehind,
         "the node lacks changes that the watch has passed, so it cannot go on: read afresh",
-        Failure::Effect::kNotMade, place_->heads};
+        Failure::Effect::kNotMade, needed()};
   }
   return ended;
 }
@@ -108,7 +111,9 @@ Outcome<> Watcher::follow(const kv::WatchRequest& request, Terms terms) {
   if (!opened) {
     return opened.error();
   }
-  has_opened_ = true;
+  if (!origin_) {
+    origin_ = request.from.empty() ? opened->header.heads : request.from;
+  }
   if (request.start == 0 && request.from.empty()) {
     place_ = opened->header;
   }

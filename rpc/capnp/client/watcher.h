@@ -24,7 +24,7 @@ class Watcher {
   template <typename T>
   Outcome<T> get(std::future<Outcome<T>> future) const;
   // Each of these succeeds only once the visitor has had enough.
-  Outcome<> resume();
+  Outcome<> resume(const crdt::Heads& origin);
   Outcome<> follow(const kv::WatchRequest& request, Terms terms);
 
   // These two return whether it wants more.
@@ -35,8 +35,9 @@ class Watcher {
   kv::WatchRequest request_;
   const Visit* visit_;
   std::stop_token stop_;
+  // Once it has been opened: heads that a node must have for `request_` to mean the same there.
+  std::optional<crdt::Heads> origin_;
   std::optional<kv::Header> place_;  // Once the node has said where the watch is.
-  bool has_opened_ = false;
   bool has_lost_right_ = false;
   net::Duration pause_{};  // Before the next try.
 };

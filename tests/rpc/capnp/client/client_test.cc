@@ -24,7 +24,8 @@ TEST(Client, ReadsItsOwnWritesOnAnotherNodeOrSaysThatItCannot) {
   cluster.cut_off(1);
   EXPECT_TRUE(fails_with(client.call(put("k", "mine"), 2), "the write stands, but only 1 of 2"));
   cluster[0].process().signal(SIGSTOP);
-  EXPECT_EQ(client.get("k").error().code, Client::Failure::kTimedOut);
+  EXPECT_EQ(client.get("k").error().code, Client::Failure::kBehind);
+  EXPECT_FALSE(must(client.get("k"))) << "it has been told once, and goes on";
   cluster[0].process().signal(SIGCONT);
   cluster.heal();
   ASSERT_TRUE(cluster.converges());

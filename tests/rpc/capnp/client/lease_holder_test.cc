@@ -1,0 +1,83 @@
+// Leases that the C++ client keeps alive.
+
+#include <gtest/gtest.h>
+
+#include <chrono>
+#include <cstdint>
+#include <string>
+
+#include "tests/rpc/capnp/client/faults.h"
+#include "tests/rpc/capnp/client/listeners.h"
+#include "tests/support/cluster.h"
+
+namespace skerry::test {
+namespace {
+
+// Three refreshes take a whole term, and the client would wait far longer than that for an answer.
+constexpr std::int64_t kHeldSeconds = 4;
+constexpr std::chrono::seconds kLongTimeout{120};
+
+TEST(HeldLease, OutlastsASilentConnection) {
+  Server server;
+  Relay relay(server.start());
+  Client client = must(Client::connect({{relay.url()}, kLongTimeout}));
+  LeaseLog lease;
+  must(client.put("leased", "", must(client.hold_lease(kHeldSeconds, 0, lease.listener())).id));
+  relay.apply(&net::Proxy::silence);
+  EXPECT_TRUE(lease.is_refreshed_again(3));
+  EXPECT_TRUE(contents_of(server).contains("leased"));
+}
+
+TEST(HeldLease, MovesToAnotherNodeWhileItsOwnIsOutOfReach) {
+  Cluster cluster(2);
+  cluster.start_all();
+  Relay relay(cluster[0]);
+  Client client = must(Client::connect({{relay.url(), cluster[1].url()}, kLongTimeout}));
+  LeaseLog lease;
+  must(client.put("leased", "", must(client.hold_lease(kHeldSeconds, 2, lease.listener())).id, 2));
+  relay.apply(&net::Proxy::cut);
+  EXPECT_TRUE(lease.is_refreshed_again(3));
+  EXPECT_TRUE(contents_of(cluster[0]).contains("leased"));
+}
+
+TEST(HeldLease, ItsListenerHearsThatAnotherHasRevokedItButNotThatThisClientHas) {
+  Server server;
+  Client client = server.start().client();
+  LeaseLog own;
+  LeaseLog taken;
+  must(client.revoke_lease(must(client.hold_lease(2, 0, own.listener())).id));
+  const kv::LeaseId id = must(server.client().grant_lease(kHeldSeconds)).id;
+  must(client.adopt_lease(id, 0, taken.listener()));
+  must(server.client().revoke_lease(id));
+  EXPECT_EQ(must(taken.await_loss()).code, Client::Failure::kNotFound);
+  EXPECT_FALSE(own.heard().loss);
+}
+
+TEST(HeldLease, ItsListenerHearsThatItRanOutInAPartition) {
+  Server server;
+  Relay relay(server.start());
+  Client client = must(Client::connect({{relay.url()}}));
+  LeaseLog lease;
+  must(client.hold_lease(2, 0, lease.listener()));
+  relay.apply(&net::Proxy::cut);
+  ASSERT_TRUE(eventually([&] { return must(server.client().leases()).empty(); }));
+  relay.apply(&net::Proxy::heal);
+  EXPECT_EQ(must(lease.await_loss()).code, Client::Failure::kNotFound);
+}
+
+TEST(HeldLease, ItsListenerHearsThatARestoreHasLostIt) {
+  Server server;
+  Client client = must(Client::connect({{server.start().url()}, std::chrono::seconds(2)}));
+  LeaseLog kept;
+  LeaseLog lost;
+  must(client.hold_lease(kHeldSeconds, 0, kept.listener()));
+  const std::string backup = backup_of(server);
+  must(client.hold_lease(kHeldSeconds, 0, lost.listener()));
+  restore(server, backup);
+  server.start();
+  EXPECT_EQ(must(lost.await_loss()).code, Client::Failure::kNotFound);
+  EXPECT_TRUE(kept.is_refreshed_again());
+}
+
+}  // namespace
+}  // namespace skerry::test
