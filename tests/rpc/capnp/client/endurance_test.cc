@@ -1,6 +1,6 @@
-// One C++ client, shared by many threads, while its nodes are restarted, restored, refilled, cut
-// off and silently dropped. The seed picks the faults and the work, but not how threads interleave.
-// SKERRY_CLIENT_SEEDS=10-19 runs those seeds in place of the first.
+// One C++ client, shared by many threads, while its nodes are restarted, frozen, restored,
+// refilled, cut off and silently dropped. The seed picks the faults and the work, but not how
+// threads interleave. SKERRY_CLIENT_SEEDS=10-19 runs those seeds in place of the first.
 
 #include <gtest/gtest.h>
 
@@ -49,7 +49,7 @@ class Endurance {
 
   void run() {
     begin_work();
-    std::vector faults{kStop, kKill, kRestore, kRestore, kCut, kSilence, kSilence, kHangUp};
+    std::vector faults{kStop, kKill, kFreeze, kRestore, kRestore, kCut, kSilence, kHangUp};
     if (nodes_ > 1) {
       faults.insert(faults.end(), {kRefill, kCutAll});
     }
@@ -70,7 +70,17 @@ class Endurance {
  private:
   using Clock = std::chrono::steady_clock;
 
-  enum Fault : std::uint8_t { kStop, kKill, kRestore, kRefill, kCut, kCutAll, kSilence, kHangUp };
+  enum Fault : std::uint8_t {
+    kStop,
+    kKill,
+    kFreeze,
+    kRestore,
+    kRefill,
+    kCut,
+    kCutAll,
+    kSilence,
+    kHangUp
+  };
 
   static constexpr std::chrono::milliseconds kTimeout{600};
 
@@ -128,7 +138,7 @@ class Endurance {
   }
 
   void inflict(Fault fault) {
-    constexpr std::array kNames{"stop", "kill",    "restore", "refill",
+    constexpr std::array kNames{"stop", "kill",    "freeze",  "restore", "refill",
                                 "cut",  "cut all", "silence", "hang up"};
     const std::size_t node = choose_node();
     // The node then has writes that no other has.
@@ -141,13 +151,20 @@ class Endurance {
     if (is_apart) {
       cluster_.cut_off(node);
     }
-    pause(150);
+    pause(fault == kRestore || fault == kRefill ? 500 : 150);
     switch (fault) {
       case kStop:
       case kKill:
         cluster_[node].stop(fault == kStop ? SIGTERM : SIGKILL);
         pause(800);
         start(node);
+        break;
+      case kFreeze:
+        // It then makes the writes that the client has given up on.
+        cluster_[node].process().signal(SIGSTOP);
+        std::this_thread::sleep_for(kTimeout);
+        pause(500);
+        cluster_[node].process().signal(SIGCONT);
         break;
       case kRestore:
         restore(cluster_[node], backup);

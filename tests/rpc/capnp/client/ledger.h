@@ -21,7 +21,7 @@
 
 namespace skerry::test {
 
-// Any thread may note things. The rest is for when they have ended.
+// Any thread may note calls. One notes rollbacks and asks about them, and judges at the end.
 class Ledger {
  public:
   using Moment = std::uint64_t;  // Of two, the greater was taken later.

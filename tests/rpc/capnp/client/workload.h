@@ -13,6 +13,7 @@
 #include <future>
 #include <mutex>
 #include <optional>
+#include <set>
 #include <stop_token>
 #include <string>
 #include <thread>
@@ -149,6 +150,7 @@ class Follower {
   Follower(Client& client, Ledger& ledger, const std::string& prefix, kv::WatchRequest request)
       : client_(&client), ledger_(&ledger), prefix_(prefix), request_(std::move(request)) {
     request_.range = kv::KeyRange::prefixed(prefix);
+    request_.with_hashes = true;
     thread_ = std::jthread([this](const std::stop_token& stop) { run(stop); });
   }
 
@@ -218,7 +220,10 @@ class Follower {
         EXPECT_FALSE(key.starts_with("once/")) << key << " was written twice";
       } else if (event.is_delete) {
         EXPECT_FALSE(key.starts_with("once/")) << key << " was never deleted";
-        EXPECT_EQ(copy_.erase(key), 1) << "a watch has repeated the delete of " << key;
+        // On another node it may hear of that node's own delete, which was concurrent.
+        const bool is_another = deletes_.emplace(key, event.kv.mod_hash).second;
+        EXPECT_TRUE(copy_.erase(key) == 1 || is_another)
+            << "a watch has repeated the delete of " << key;
       } else {
         const bool is_new = copy_.insert_or_assign(key, event.kv.value).second;
         EXPECT_TRUE(is_new || !key.starts_with("once/")) << "a watch has repeated " << key;
@@ -234,12 +239,13 @@ class Follower {
   bool has_listed_ = false;
   mutable std::mutex mutex_;
   Contents copy_;
+  std::set<std::pair<std::string, crdt::Hash>> deletes_;
   std::vector<Ledger::Keys> before_listings_;
   std::jthread thread_;
 };
 
-// Holds a few leases, each with a key. It takes another for each that is lost, and now and then
-// gives up the newest.
+// Holds leases, each with a key. It takes them at intervals, so that every fault meets a refresh.
+// The first few it keeps, and the others it gives up in turn.
 class Tenant {
  public:
   static constexpr std::chrono::seconds kTerm{6};
@@ -252,9 +258,9 @@ class Tenant {
 
   Tenant(Client& client, Ledger& ledger)
       : client_(&client), ledger_(&ledger), thread_([this](const std::stop_token& stop) {
-          for (std::size_t round = 1; !stop.stop_requested(); ++round) {
-            tend(round % 20 == 0);
-            std::this_thread::sleep_for(std::chrono::milliseconds(30));
+          while (!stop.stop_requested()) {
+            tend();
+            std::this_thread::sleep_for(std::chrono::milliseconds(250));
           }
         }) {}
 
@@ -263,31 +269,36 @@ class Tenant {
     const std::scoped_lock lock(mutex_);
     return holdings_;
   }
-  // Whether it has all its leases, and each has over half of its term left.
+  // Whether each that it is sure to hold has over half of its term left.
   bool is_at_ease() const {
     const auto since = std::chrono::steady_clock::now() - kTerm / 2;
-    return std::ranges::count_if(holdings(), [&](const Holding& holding) {
-             const LeaseLog::Heard heard = holding.log.heard();
-             return !heard.loss && heard.refreshed > since;
-           }) == kLeases;
+    return std::ranges::all_of(holdings(), [&](const Holding& holding) {
+      const LeaseLog::Heard heard = holding.log.heard();
+      return heard.loss || ledger_->may_be_rolled_back(holding.granted) || heard.refreshed > since;
+    });
   }
   void stop() { thread_ = {}; }
 
  private:
-  static constexpr std::ptrdiff_t kLeases = 4;
+  static constexpr std::ptrdiff_t kKept = 7;
+  static constexpr std::ptrdiff_t kMost = 14;
 
-  void tend(bool gives_one_up) {
-    const std::vector<Holding> all = holdings();
+  void tend() {
+    const auto is_held = [](const Holding& holding) { return !holding.log.heard().loss; };
     const Ledger::Moment begin = ledger_->now();
-    if (std::ranges::count_if(all, [](const Holding& any) { return !any.log.heard().loss; }) <
-        kLeases) {
-      take_one(begin);
-    } else if (gives_one_up && !all.back().log.heard().loss) {
-      std::unique_lock lock(mutex_);
-      holdings_.pop_back();
+    std::unique_lock lock(mutex_);
+    const auto oldest = std::ranges::count_if(holdings_, is_held) < kMost
+                            ? holdings_.end()
+                            : std::find_if(holdings_.begin() + kKept, holdings_.end(), is_held);
+    if (oldest == holdings_.end()) {
       lock.unlock();
-      ledger_->note_call(begin, client_->revoke_lease(all.back().id));
+      take_one(begin);
+      return;
     }
+    const kv::LeaseId id = oldest->id;
+    holdings_.erase(oldest);
+    lock.unlock();
+    ledger_->note_call(begin, client_->revoke_lease(id));
   }
 
   void take_one(Ledger::Moment begin) {
