@@ -49,13 +49,13 @@ Terms repeatable(Terms terms) {
 }
 
 // Adds whether the request may write, and its size.
-void survey(const kv::Request& request, Terms& terms) {
+void add_terms_of(const kv::Request& request, Terms& terms) {
   constexpr std::size_t kStructBytes = 96;
   terms.bytes += kStructBytes;
   if (const auto* const txn = std::get_if<kv::TxnRequest>(&request.op)) {
     for (const std::vector<kv::Request>* branch : {&txn->success, &txn->failure}) {
       for (const kv::Request& step : *branch) {
-        survey(step, terms);
+        add_terms_of(step, terms);
       }
     }
     return;
@@ -70,7 +70,7 @@ Terms terms_for(const Channel& channel, std::span<const kv::Request> requests, s
   Terms terms = write_terms(channel, copies);
   terms.writes = false;
   for (const kv::Request& request : requests) {
-    survey(request, terms);
+    add_terms_of(request, terms);
   }
   terms.repeats = !terms.writes;
   return terms;

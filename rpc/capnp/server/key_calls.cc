@@ -40,9 +40,8 @@ bool tells_of_write(api::Reply::Reader reply) {
   if (!reply.isTxn()) {
     return !reply.isError() && !reply.isRange();
   }
-  const auto steps = reply.getTxn().getReplies();
-  for (unsigned i = 0; i < steps.size(); ++i) {
-    if (tells_of_write(steps[i])) {
+  for (const api::Reply::Reader step : reply.getTxn().getReplies()) {
+    if (tells_of_write(step)) {
       return true;
     }
   }

@@ -114,9 +114,10 @@ kv::Then<T> once_copied(const std::shared_ptr<PendingCall>& call, const kv::Then
     if (!given.outcome) {
       return reply(given);
     }
-    call->await_copies(given.header.heads, [reply, given](const kv::Verdict& copied) {
-      reply(copied ? given : kv::Answer<T>{given.header, copied.error()});
-    });
+    call->await_copies(given.header.heads,
+                       [reply = reply, given = given](const kv::Verdict& copied) {
+                         reply(copied ? given : kv::Answer<T>{given.header, copied.error()});
+                       });
   };
 }
 

@@ -20,7 +20,7 @@ namespace skerry::test {
 class WatchLog {
  public:
   WatchLog(Client& client, const kv::WatchRequest& request)
-      : thread_([this, &client, request](const std::stop_token& stop) {
+      : thread_([this, &client, request = request](const std::stop_token& stop) {
           const Client::Outcome<> ended = client.watch(
               request, [this](const Client::Events& batch) { return add(batch); }, stop);
           const std::scoped_lock lock(mutex_);
