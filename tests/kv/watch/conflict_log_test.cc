@@ -95,6 +95,29 @@ TEST_P(ConflictEvents, ComeWithAStateMerge) {
   EXPECT_EQ(told(*watch), "!k=right");
 }
 
+TEST_P(ConflictEvents, AndReadsWaitForTheEndOfAStateMergeInSteps) {
+  b.settings.merge_step_puts = 1;
+  b.merges_in_steps = true;
+  b.restart();
+  a.run(put("j", R"({"x":0})"));
+  write_apart(txn({put("j", R"({"x":1})"), put("k", "left")}),
+              txn({put("j", R"({"x":2})"), put("k", "right")}));
+  const auto watch = b.watch({.with_conflicts = true});
+  merge_by_state(b, a);
+  ASSERT_TRUE(b->has_merge_step());
+  for (; b->has_merge_step(); b->merge_step()) {
+    b.run(put("other", ""));
+    EXPECT_EQ(must(look_up(b, "j")).conflicts, Hashes());
+    EXPECT_EQ(must(look_up(b, "k")).conflicts, Hashes());
+    EXPECT_EQ(told(*watch), "other=");
+  }
+  b.flush();
+  const std::string text = told(*watch);
+  EXPECT_CONTAINS(text, R"(!j={"x":2})");
+  EXPECT_CONTAINS(text, "!k=right");
+  EXPECT_EQ(must(look_up(b, "j")).conflicts, rivals());
+}
+
 TEST_P(ConflictEvents, ComeOneByOneToAReaderWithoutRoom) {
   write_apart(txn({put("k", "left"), put("l", "left")}), txn({put("k", ""), put("l", "")}));
   const auto watch = b.watch({.with_conflicts = true});
