@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "crdt/base/check.h"
+#include "crdt/base/short_bytes.h"
 #include "kv/typed/json_reader.h"
 
 namespace skerry::kv {
