@@ -1,6 +1,6 @@
 // One C++ client, shared by many threads, while its nodes are restarted, frozen, restored,
 // refilled, cut off and silently dropped. The seed picks the faults and the work, but not how
-// threads interleave. SKERRY_CLIENT_SEEDS=10-19 runs those seeds in place of the first.
+// threads interleave. SKERRY_CLIENT_SEEDS=10-19 runs those seeds in place of the usual one.
 
 #include <gtest/gtest.h>
 
@@ -290,7 +290,7 @@ class Endurance {
 // for every other seed.
 void endure(std::size_t nodes) {
   const char* const asked = std::getenv("SKERRY_CLIENT_SEEDS");
-  const std::string range = asked != nullptr ? asked : "1";
+  const std::string range = asked != nullptr ? asked : "7";
   const std::uint64_t last = std::stoull(range.substr(range.find('-') + 1));
   for (std::uint64_t seed = std::stoull(range); seed <= last && !testing::Test::HasFailure();
        ++seed) {
