@@ -4,6 +4,7 @@
 #include <chrono>
 #include <cstddef>
 #include <deque>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -45,8 +46,9 @@ class Proxy::Pipe {
       closed_ = true;
       if (other_->closed_) {
         pipe_->proxy_->pipes_.remove_if([pipe = pipe_](const Pipe& any) { return &any == pipe; });
-      } else if (pipe_->passes()) {
-        other_->connection_->finish(reason);
+      } else {
+        unsent_close_ = reason;
+        release();
       }
     }
 
@@ -81,6 +83,8 @@ class Proxy::Pipe {
       }
       if (!held_.empty()) {
         release_->after(held_.front().first - now);
+      } else if (unsent_close_ && pipe_->passes()) {
+        other_->connection_->finish(*unsent_close_);
       }
     }
 
@@ -91,6 +95,7 @@ class Proxy::Pipe {
     std::deque<std::pair<Instant, std::string>> held_;
     Instant free_at_;
     bool closed_ = false;
+    std::optional<std::string> unsent_close_;  // Its reason. It follows what is held.
   };
 
   bool passes() {
