@@ -15,6 +15,12 @@ namespace {
 
 using Value = std::optional<std::string>;  // None for a key that is deleted.
 
+// A read that did not ask for hashes is known by its revision.
+bool is_same_write(const KeyValue& seen, const KeyValue& now) {
+  return seen.mod_hash == crdt::Hash() ? seen.mod_revision == now.mod_revision
+                                       : seen.mod_hash == now.mod_hash;
+}
+
 // The key's value if `change` has its way. Of a typed value, the other edits stay.
 Outcome<Value> side_of(const crdt::Hash& change, const KeyReader& reader, crdt::KeyId key,
                        const KeyConflicts& conflicts, Value present) {
@@ -49,7 +55,7 @@ Verdict Resolutions::write_kept(const Resolution& resolution, Edit& edit) {
       id ? conflicts_of(reader, document.present(), *id) : KeyConflicts();
   const std::optional<KeyValue> now = edit.view().get(key, {.hashes = true});
   if (const std::optional<KeyValue>& seen = resolution.seen;
-      seen && (seen->mod_hash != (now ? now->mod_hash : crdt::Hash()) ||
+      seen && (!is_same_write(*seen, now.value_or(KeyValue())) ||
                !are_all_seen(conflicts.changes(), seen->conflicts))) {
     return Refusal::kKeyChanged;
   }

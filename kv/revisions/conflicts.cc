@@ -16,6 +16,13 @@ bool agree(const PartPut& a, const PartPut& b) {
          a.json == b.json && a.base == b.base;
 }
 
+// Two sites that resolve a conflict alike must not make a new one, or they would go on for ever.
+// But of two compare-and-swaps that put the same, as from 5 to 6, one has been lost all the same.
+bool agree(const Content& a, const Content& b) {
+  return !a.typed() && !b.typed() && a.tombstone == b.tombstone && a.value == b.value &&
+         a.lease == b.lease && !a.is_conditional && !b.is_conditional;
+}
+
 bool is_part(char step) {
   return step == step::kMember || step == step::kItem || step == step::kPlacedItem;
 }
@@ -282,7 +289,7 @@ std::vector<Write> losers_to(const KeyReader& reader, const crdt::Snapshot& snap
   for (const crdt::OpIndex op : snapshot.live_ops(key)) {
     const Content content = reader.write_at(key, op).content;
     // A counter has merged with a delete that it outlives.
-    if (op == winner.op ||
+    if (op == winner.op || agree(content, winner.write.content) ||
         (content.tombstone && root != nullptr && winner.write.content.outlives_deletes)) {
       continue;
     }

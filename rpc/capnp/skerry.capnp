@@ -608,8 +608,8 @@ struct Resolution {
   }
 
   seen @5 :KeyValue;
-  # The key as a read with hashes gave it. If its modHash is now another, or it has other conflicts,
-  # the call is refused as `changed`. Null for whatever there is.
+  # The key as a read gave it. If its modHash, or without one its modRevision, is now another, or it
+  # has other conflicts, the call is refused as `changed`. Null for whatever there is.
 
   options @6 :Options;
 }

@@ -235,7 +235,9 @@ void write(const kv::Resolution& request, api::Resolution::Builder out) {
                             [&](const crdt::Hash& hash) { out.setChange(data_of(hash.view())); }},
              request.keep);
   if (request.seen) {
-    write(kv::KeyValue{.mod_hash = request.seen->mod_hash, .conflicts = request.seen->conflicts},
+    write(kv::KeyValue{.mod_revision = request.seen->mod_revision,
+                       .mod_hash = request.seen->mod_hash,
+                       .conflicts = request.seen->conflicts},
           out.initSeen());
   }
 }

@@ -126,6 +126,37 @@ TEST_P(Resolve, OfTwoKubernetesObjectsOfOneNameLeavesNoPartOfTheOther) {
   EXPECT_EQ(resolved({"j"}), pod("right"));
 }
 
+TEST_P(Resolve, KnowsAReadWithoutHashesByItsRevision) {
+  collide_in_k();
+  KeyValue seen = must(look_up(a, "k"));
+  seen.mod_hash = {};
+  KeyValue older = seen;
+  --older.mod_revision;
+  EXPECT_EQ(resolve_conflict(a, {.key = "k", .seen = older}).error(), Refusal::kKeyChanged);
+  EXPECT_EQ(resolved({.key = "k", .seen = seen}), "right");
+}
+
+TEST_P(Resolve, AlikeAtTwoSitesAtOnceLeavesNoConflict) {
+  for (const Resolution& resolution : {Resolution{"k"}, Resolution{"k", Resolution::Deleted()}}) {
+    collide_in_k();
+    must(resolve_conflict(a, resolution));
+    must(resolve_conflict(b, resolution));
+    exchange(a, b);
+    EXPECT_EQ(conflicts(), "");
+  }
+}
+
+TEST_P(Resolve, IsNeededForEqualValuesOnlyAfterACompareOrWithAnotherLease) {
+  collide(put("k", "5"), put("k", "5"));
+  EXPECT_EQ(must(look_up(a, "k")).conflicts, Hashes());
+  const Compare is_5{.range = KeyRange::only("k"), .field = Field::kValue, .value = "5"};
+  const Request swap{TxnRequest{{is_5}, {put("k", "6")}, {}}};
+  collide(swap, swap);
+  EXPECT_EQ(must(look_up(a, "k")).conflicts, rivals());
+  collide({PutRequest{"k", "7", grant(a)}}, put("k", "7"));
+  EXPECT_EQ(must(look_up(a, "k")).conflicts, rivals());
+}
+
 TEST_P(Resolve, AtTwoSitesAtOnceIsAConflictLikeAnyOther) {
   collide_in_k();
   must(resolve_conflict(a, {"k", loser}));
