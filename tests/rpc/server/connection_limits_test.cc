@@ -117,6 +117,26 @@ TEST_P(ConnectionLimits, WatchesAreCountedOverAllConnections) {
   EXPECT_CONTAINS(connect().watch(), words("too many requests", "--max-watches"));
 }
 
+using ManyWatchesLimits = ConnectionLimits;
+
+INSTANTIATE_TEST_SUITE_P(, ManyWatchesLimits, testing::Values(Way::kGrpc, Way::kCapnp),
+                         name_of_way);
+
+// Limit: Watches on one connection
+TEST_P(ManyWatchesLimits, LeaveRoomForCalls) {
+  start({"--max-client-buffer-bytes=1048576"});
+  AnyClient client = connect();
+  std::string refusal;
+  int watches = 0;
+  for (; watches < 1000 && refusal.empty(); ++watches) {
+    refusal = client.watch();
+  }
+  EXPECT_GT(watches, 100);
+  EXPECT_CONTAINS(refusal, words("too many requests", "--max-client-buffer-bytes"));
+  EXPECT_EQ(client.read(), "");
+  EXPECT_EQ(connect().watch(), "");
+}
+
 // Limit: A silent connection with no call open
 TEST_P(ConnectionLimits, ASilentConnectionIsClosedUnlessACallIsOpen) {
   start({"--client-idle-timeout=1s"});
