@@ -92,6 +92,12 @@ std::uint16_t ordinal_of() {
   return ordinal;
 }
 
+// A watch that has no events may stand in the future.
+inline bool tells_where_node_is(api::WatchReply::Reader reply) {
+  return reply.isEvents() && reply.getEvents().size() > 0;
+}
+bool tells_where_node_is(const auto& /*results*/) { return true; }
+
 // `fill` sets the parameters, and throws kj::Exception if the schema cannot say them. `take` is
 // given results that hold no error, and the Answered.
 template <typename Remote, typename Params, typename Results, typename Fill, typename Take>
@@ -118,8 +124,7 @@ std::shared_ptr<Call> make_call(Method<Remote, Params, Results> /*method*/, Term
                                         const Answered& answered) mutable -> Outcome<> {
     const auto results = any.getAs<Results>();
     if constexpr (requires { results.hasError(); }) {
-      // The header of a watch's reply says where the watch is, and not where the node is.
-      if constexpr (!requires { results.getEvents(); }) {
+      if (tells_where_node_is(results)) {
         answered.saw(results.getHeader());
       }
       if (results.hasError()) {

@@ -106,8 +106,8 @@ class Channel {
 };
 
 // False if `gives_up` comes to hold first.
-template <typename T, typename GivesUp>
-bool await(const std::future<T>& future, const GivesUp& gives_up) {
+template <typename Future, typename GivesUp>
+bool await(const Future& future, const GivesUp& gives_up) {
   while (future.wait_for(std::chrono::milliseconds(25)) != std::future_status::ready) {
     if (gives_up()) {
       return false;

@@ -116,6 +116,7 @@ Client::Outcome<Answers> read_answers(api::Store::BatchResults::Reader results,
 // itself fails.
 Client::Outcome<Answers> run_batch(Channel& channel, std::span<const kv::Request> requests,
                                    std::size_t copies) {
+  constexpr std::size_t kMostRequests = 10'000;  // See Store.batch in the schema.
   const auto fill = [&](auto out) {
     rpc::native::write_all(requests, out.initRequests(length_of(requests)));
   };
@@ -124,14 +125,17 @@ Client::Outcome<Answers> run_batch(Channel& channel, std::span<const kv::Request
     net::require(results.getReplies().size() == size, "there is a reply for each request");
     return read_answers(results, answered);
   };
-  Client::Outcome<Answers> whole =
-      channel.send<Answers>(&Remote::batchRequest, terms_for(channel, requests, copies), fill, take)
-          .get();
-  if (whole || whole.error().code != Client::Failure::kTooLarge) {
-    return whole;
-  }
-  if (requests.size() <= 1) {
-    return Answers(requests.size(), whole.error());
+  if (requests.size() <= kMostRequests) {
+    Client::Outcome<Answers> whole =
+        channel
+            .send<Answers>(&Remote::batchRequest, terms_for(channel, requests, copies), fill, take)
+            .get();
+    if (whole || whole.error().code != Client::Failure::kTooLarge) {
+      return whole;
+    }
+    if (requests.size() <= 1) {
+      return Answers(requests.size(), whole.error());
+    }
   }
   Answers answers;
   for (const auto half :
@@ -201,11 +205,20 @@ struct Client::Parts {
     return send_keep_alive(channel, id, repeatable(write_terms(channel, copies))).get();
   }
 
-  Outcome<kv::Lease> hold(const Outcome<FreshLease>& fresh, LeaseListener listener) {
-    if (fresh) {
-      holder.hold(*fresh, std::move(listener));
+  // It is held from the start, since copies may take longer than its term.
+  template <typename Begin>
+  Outcome<kv::Lease> hold(const Begin& begin, std::size_t copies, LeaseListener listener) {
+    const auto asked_at = std::chrono::steady_clock::now();
+    const Outcome<FreshLease> fresh = begin();
+    if (!fresh) {
+      return fresh.error();
     }
-    return lease_in(fresh);
+    holder.hold(*fresh, asked_at, std::move(listener));
+    const Outcome<FreshLease> copied = copies > 1 ? keep_alive(fresh->lease.id, copies) : fresh;
+    if (!copied) {
+      holder.release(fresh->lease.id);
+    }
+    return lease_in(copied);
   }
 
   rpc::native::Endpoints endpoints;
@@ -277,12 +290,12 @@ Client::Outcome<> Client::watch(kv::WatchRequest request,
 
 Client::Outcome<kv::Lease> Client::hold_lease(std::int64_t seconds, std::size_t copies,
                                               LeaseListener listener) {
-  return parts_->hold(parts_->grant(seconds, copies), std::move(listener));
+  return parts_->hold([&] { return parts_->grant(seconds, 0); }, copies, std::move(listener));
 }
 
 Client::Outcome<kv::Lease> Client::adopt_lease(kv::LeaseId id, std::size_t copies,
                                                LeaseListener listener) {
-  return parts_->hold(parts_->keep_alive(id, copies), std::move(listener));
+  return parts_->hold([&] { return parts_->keep_alive(id, 0); }, copies, std::move(listener));
 }
 
 Client::Outcome<kv::Lease> Client::grant_lease(std::int64_t seconds, std::size_t copies) {

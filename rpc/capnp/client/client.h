@@ -83,7 +83,7 @@ class Client {
 
   // Hears of each refresh of a held lease, and at last of why it is no longer held, unless this
   // client has revoked it. It is called from the thread that keeps all leases alive, so it should
-  // be quick.
+  // be quick. A call of it may still be running when revoke_lease() returns.
   using LeaseListener = std::function<void(const Outcome<kv::Lease>&)>;
 
   struct Copy {

@@ -156,7 +156,7 @@ void Connection::saw(api::Header::Reader header) {
     return;
   }
   kv::Header given = read(header);
-  if (given.revision > seen_.revision || time_of(given.heads) >= time_of(seen_.heads)) {
+  if (time_of(given.heads) >= time_of(seen_.heads)) {
     seen_ = std::move(given);
   }
 }

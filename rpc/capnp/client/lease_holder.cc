@@ -9,20 +9,24 @@ namespace skerry::rpc::native {
 namespace {
 
 constexpr std::chrono::seconds kLongestTerm = std::chrono::days(1);  // That the pace goes by.
+// A node with peers holds a keep-alive of a lease that it does not know, in case they tell of it.
+constexpr net::Duration kUnknownLeaseWait{500};
 
 }  // namespace
 
 std::future<Outcome<FreshLease>> send_keep_alive(Channel& channel, kv::LeaseId id, Terms terms) {
+  terms.wait = std::max(terms.wait, kUnknownLeaseWait);
   return channel.send<FreshLease>(
       &api::Store::Client::keepAliveRequest, std::move(terms), [id](auto out) { out.setId(id); },
       &FreshLease::in);
 }
 
-void LeaseHolder::hold(const FreshLease& fresh, Client::LeaseListener listener) {
+void LeaseHolder::hold(const FreshLease& fresh, Clock::time_point asked_at,
+                       Client::LeaseListener listener) {
   const net::Duration term =
       std::min(std::chrono::seconds(fresh.lease.granted_seconds), kLongestTerm);
   const std::scoped_lock lock(mutex_);
-  held_.insert_or_assign(fresh.lease.id, Held{term, std::move(listener), Clock::now() + term / 3,
+  held_.insert_or_assign(fresh.lease.id, Held{term, std::move(listener), asked_at + term / 3,
                                               fresh.heads, channel_->endpoint()});
   has_added_ = true;
   added_.notify_one();
@@ -98,53 +102,74 @@ LeaseHolder::Ids LeaseHolder::refresh(Channel& channel, const Ids& ids, int sixt
   const std::function<bool()> gives_up = [&, start = Clock::now()] {
     return stop.stop_requested() || Clock::now() > start + patience(sixths);
   };
-  Ids missing;
-  Ids left = try_once(channel, ids, &missing, gives_up);
-  std::ranges::copy(try_once(channel, missing, nullptr, gives_up), std::back_inserter(left));
+  Ids left = try_once(channel, ids, gives_up);
+  std::unique_lock lock(mutex_);
+  const auto others = std::ranges::partition(
+      left, [this](kv::LeaseId id) { return held_.contains(id) && held_.at(id).is_missing; });
+  lock.unlock();
+  const Ids missing(left.begin(), others.begin());
+  left.erase(left.begin(), others.begin());
+  std::ranges::copy(try_once(channel, missing, gives_up), std::back_inserter(left));
   return left;
 }
 
-LeaseHolder::Ids LeaseHolder::try_once(Channel& channel, const Ids& ids, Ids* missing,
+LeaseHolder::Ids LeaseHolder::try_once(Channel& channel, const Ids& ids,
                                        const std::function<bool()>& gives_up) {
-  std::vector<std::pair<kv::LeaseId, std::future<Outcome<FreshLease>>>> sent;
+  std::vector<std::pair<kv::LeaseId, Ask>> sent;
   for (const kv::LeaseId id : ids) {
-    const std::scoped_lock lock(mutex_);
-    if (const auto held = held_.find(id); held != held_.end()) {
-      const Terms terms{.is_background = true,
-                        .after = missing == nullptr ? held->second.heads : crdt::Heads()};
-      sent.emplace_back(id, send_keep_alive(channel, id, terms));
+    if (std::optional<Ask> asked = ask(channel, id)) {
+      sent.emplace_back(id, std::move(*asked));
     }
   }
   Ids left;
   bool has_given_up = false;
-  for (auto& [id, answer] : sent) {
-    has_given_up = has_given_up || !await(answer, gives_up);
-    if (answer.wait_for(net::Duration()) != std::future_status::ready) {
-      left.push_back(id);
-      continue;
-    }
-    const Outcome<FreshLease> outcome = answer.get();
-    if (missing != nullptr && !outcome && outcome.error().code == Failure::kNotFound) {
-      missing->push_back(id);
-    } else if (note(id, outcome, channel.endpoint())) {
+  for (const auto& [id, asked] : sent) {
+    has_given_up = has_given_up || !await(asked.answer, gives_up);
+    if (note(id, asked, channel)) {
       left.push_back(id);
     }
   }
   return left;
 }
 
-bool LeaseHolder::note(kv::LeaseId id, const Outcome<FreshLease>& outcome, std::size_t endpoint) {
+std::optional<LeaseHolder::Ask> LeaseHolder::ask(Channel& channel, kv::LeaseId id) {
+  const std::scoped_lock lock(mutex_);
+  const auto found = held_.find(id);
+  if (found == held_.end()) {
+    return std::nullopt;
+  }
+  Held& held = found->second;
+  if (&channel == channel_ && held.slow) {
+    return std::exchange(held.slow, std::nullopt);
+  }
+  const Terms terms{.is_background = true, .after = held.is_missing ? held.heads : crdt::Heads()};
+  return Ask{send_keep_alive(channel, id, terms), Clock::now(), held.is_missing};
+}
+
+bool LeaseHolder::note(kv::LeaseId id, const Ask& asked, const Channel& channel) {
   std::unique_lock lock(mutex_);
   const auto found = held_.find(id);
   if (found == held_.end()) {
     return false;
   }
   Held& held = found->second;
+  if (asked.answer.wait_for(net::Duration()) != std::future_status::ready) {
+    if (&channel == channel_) {
+      held.slow = asked;
+    }
+    return true;
+  }
+  const Outcome<FreshLease>& outcome = asked.answer.get();
+  held.is_missing = !asked.has_heads && !outcome && outcome.error().code == Failure::kNotFound;
+  if (held.is_missing) {
+    return true;
+  }
+  const std::size_t endpoint = channel.endpoint();
   const Client::LeaseListener listener = held.listener;
   const Clock::time_point now = Clock::now();
   Outcome<kv::Lease> told = outcome ? Outcome<kv::Lease>(outcome->lease) : outcome.error();
   if (outcome) {
-    held = {held.term, listener, now + held.term / 3, outcome->heads, endpoint};
+    held = {held.term, listener, asked.at + held.term / 3, outcome->heads, endpoint};
   } else if (const Failure::Code code = outcome.error().code; code == Failure::kNotFound) {
     held_.erase(found);
   } else {

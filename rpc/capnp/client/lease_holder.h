@@ -39,12 +39,20 @@ class LeaseHolder {
   LeaseHolder(net::LoopThread& thread, const Endpoints& endpoints, Channel& channel)
       : loop_thread_(&thread), endpoints_(&endpoints), channel_(&channel) {}
 
-  void hold(const FreshLease& fresh, Client::LeaseListener listener);
+  using Clock = std::chrono::steady_clock;
+
+  // Its term began no earlier than `asked_at`.
+  void hold(const FreshLease& fresh, Clock::time_point asked_at, Client::LeaseListener listener);
   void release(kv::LeaseId id);
 
  private:
-  using Clock = std::chrono::steady_clock;
   using Ids = std::vector<kv::LeaseId>;
+
+  struct Ask {
+    std::shared_future<Outcome<FreshLease>> answer;
+    Clock::time_point at;
+    bool has_heads;
+  };
 
   struct Held {
     net::Duration term;
@@ -53,16 +61,20 @@ class LeaseHolder {
     crdt::Heads heads;     // As of its last refresh,
     std::size_t endpoint;  // and where that was.
     std::optional<Clock::time_point> refused_since{};
+    bool is_missing = false;  // A node has said so, and is to be asked again with the heads.
+    // One on the client's own channel that is slow. It is left to end, since it may be the one that
+    // says that the lease is gone.
+    std::optional<Ask> slow{};
   };
 
   void run(const std::stop_token& stop);
   Ids await_due(const std::stop_token& stop);
   // These two return the leases that are still held, and were not refreshed.
   Ids refresh(Channel& channel, const Ids& ids, int sixths, const std::stop_token& stop);
-  Ids try_once(Channel& channel, const Ids& ids, Ids* missing,
-               const std::function<bool()>& gives_up);
+  Ids try_once(Channel& channel, const Ids& ids, const std::function<bool()>& gives_up);
+  std::optional<Ask> ask(Channel& channel, kv::LeaseId id);
   // Returns whether the lease needs another try.
-  bool note(kv::LeaseId id, const Outcome<FreshLease>& outcome, std::size_t endpoint);
+  bool note(kv::LeaseId id, const Ask& asked, const Channel& channel);
   net::Duration patience(int sixths);
 
   net::LoopThread* loop_thread_;

@@ -54,6 +54,7 @@ void NodeSearch::greet(Attempt& attempt) {
   const auto take = [&attempt](api::Status::Reader status, const Answered&) {
     attempt.found.max_message_bytes = status.getMaxMessageBytes();
     attempt.has_peers = status.getPeers().size() > 0;
+    attempt.is_filling = status.getFilling();
     return Outcome<>();
   };
   attempt.found.connection->ask(make_call(&Store::statusRequest, {}, kNoParams, take),
@@ -111,7 +112,7 @@ void NodeSearch::on_slow() {
 
 void NodeSearch::review() {
   const auto is_in_step = [](const Attempt& attempt) {
-    return attempt.stage == Stage::kAnswered && !attempt.found.is_behind;
+    return attempt.stage == Stage::kAnswered && !attempt.found.is_behind && !attempt.is_filling;
   };
   const auto is_awaited = [](const Attempt& attempt) {
     return (attempt.stage == Stage::kGreeting || attempt.stage == Stage::kCatchingUp) &&

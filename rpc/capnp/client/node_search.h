@@ -15,7 +15,7 @@ namespace skerry::rpc::native {
 // client has seen. For the loop's thread.
 //
 // It starts with one endpoint, and adds the next whenever one fails or is slow. If no node comes to
-// have the heads within the timeout, it settles for one that lacks them.
+// have the heads within the timeout, it settles for one that lacks them, or that is filling.
 class NodeSearch {
  public:
   struct Found {
@@ -38,6 +38,7 @@ class NodeSearch {
     Stage stage = Stage::kUntried;
     bool is_retry = false;
     bool has_peers = false;
+    bool is_filling = false;
     Failure failure{};
   };
 

@@ -19,7 +19,7 @@ from skerry._records import (
     Write,
 )
 from skerry._requests import Compare, Delete, Increment, Keys, Put, Range, Request, Txn
-from skerry._watcher import Watch
+from skerry._watch import Watch
 
 __all__ = [
     "Author",

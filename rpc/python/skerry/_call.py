@@ -35,8 +35,8 @@ class Call(Generic[T]):
     writes: bool = False
     repeats: bool = True  # It is sent once more if its connection is lost.
     wait: float = 0  # Seconds that the node may hold it, for `after`, for `copies` or for events.
-    # It is the library's own: it waits behind none of the program's, and is not the one to tell the
-    # program of lost writes.
+    # It is the library's own: it waits behind none of the program's, a move to another node does
+    # not wait for it, and it is not the one to tell the program of lost writes.
     is_background: bool = False
     interface: int = STORE
     target: Capability | None = None  # None for the connection's Store.

@@ -3,6 +3,7 @@ node when a call needs one, and says of each write that fails whether it was sen
 
 import asyncio
 from collections import deque
+from collections.abc import Awaitable, Coroutine
 from typing import Any
 
 from skerry._call import Call, T
@@ -50,9 +51,7 @@ class Channel:
         """If the future is cancelled before the call has been sent, it never is."""
         loop = asyncio.get_running_loop()
         if loop is not self.loop and not self.has_ended:
-            return asyncio.wrap_future(
-                asyncio.run_coroutine_threadsafe(self._send_for_thread(call), self.loop)
-            )
+            return asyncio.ensure_future(self.on_loop(self._send_for_thread(call)))
         call.answer = loop.create_future()
         if self.has_ended:
             fail(call, Error("unreachable", ENDED))
@@ -67,8 +66,19 @@ class Channel:
             raise outcome
         return outcome
 
+    def on_loop(self, work: Coroutine[Any, Any, T]) -> Awaitable[T]:
+        """Has it run on the client's loop."""
+        if asyncio.get_running_loop() is self.loop:
+            return work
+        return asyncio.wrap_future(asyncio.run_coroutine_threadsafe(work, self.loop))
+
     async def connect(self) -> None:
         self._take_over(await find_node(self.cluster, self.endpoint, self.timeout, ()))
+
+    def note_failure(self, error: Error) -> None:
+        """A node whose disk has failed is left for the next. Any thread may call it."""
+        if error.code == "diskFailed" and len(self.cluster.endpoints) > 1:
+            self._moving_to = self.endpoint + 1
 
     def close(self) -> None:
         """Fails the calls that are unanswered."""
@@ -159,10 +169,9 @@ class Channel:
         # The user has been made anew, or authentication was off at the login. Nothing has been
         # done.
         has_lapsed = error.code == "unauthenticated" and self.cluster.login is not None
-        if has_lapsed:
+        self.note_failure(error)
+        if has_lapsed and self._moving_to is None:
             self._moving_to = self.endpoint
-        elif error.code == "diskFailed" and len(self.cluster.endpoints) > 1:
-            self._moving_to = self.endpoint + 1
         if call.is_repeat or not (has_lapsed or (is_lost and call.repeats)):
             fail(call, error)
             return

@@ -8,9 +8,9 @@ from typing import Any, BinaryIO
 from skerry import _schema as schema
 from skerry._call import T
 from skerry._channel import Channel
-from skerry._codec import batch_call, next_part_call, request_call
+from skerry._codec import batch_calls, next_part_call, request_call
 from skerry._endpoints import Cluster, Endpoint
-from skerry._lease_holder import FreshLease, LeaseHolder, OnLost, read_fresh_lease
+from skerry._lease_holder import FreshLease, LeaseHolder, OnLost, OnRefresh, lease_call
 from skerry._records import (
     Change,
     ChangeId,
@@ -35,13 +35,14 @@ from skerry._requests import (
     Request,
     Txn,
     as_bytes,
+    as_id,
 )
-from skerry._schema import Fields, header_in, store_call, write_heads, write_keys
-from skerry._watcher import Watch
+from skerry._schema import Fields, header_in, store_call, write_heads, write_id, write_keys
+from skerry._watch import Watch
+from skerry._watcher import Watcher
 
 ALL_KEYS = Keys()
 MOST_COPIES = 0xFFFF
-MOST_IN_A_BATCH = 10_000
 
 
 class Client:
@@ -109,10 +110,20 @@ class Client:
     async def batch(self, requests: Iterable[Request], *, copies: int = 0) -> list[Reply | Error]:
         """One answer for each request, in order. A batch that is too large for one message is
         split, so that only a request that is too large by itself fails."""
-        requests = list(requests)
-        answers = await self._run_batch(requests, self._waiting_for(copies))
-        if isinstance(answers, Error):
-            raise answers
+        calls = batch_calls(list(requests), self._waiting_for(copies))
+        parts = [self._channel.send(call) for call, _ in calls]  # So that no call comes between.
+        answers: list[Reply | Error] = []
+        try:
+            for sent, (_, count) in zip(parts, calls, strict=True):
+                part = await sent
+                if isinstance(part, Error) and len(calls) == 1 and part.code != "tooLarge":
+                    raise part
+                answers += [part] * count if isinstance(part, Error) else part
+        finally:
+            for sent in parts:
+                sent.cancel()
+        if answers and isinstance(answers[-1], Error):
+            self._channel.note_failure(answers[-1])
         return answers
 
     def watch(
@@ -134,39 +145,51 @@ class Client:
         """
         request = {
             "keys": write_keys(keys),
-            "from": write_heads(since),
             "startRevision": start_revision,
             "wantPrevious": want_previous,
             "withHashes": with_hashes,
             "withConflicts": with_conflicts,
         }
         listing = Range(keys, with_hashes=with_hashes) if relist else None
-        return Watch(self._channel, request, listing)
+        return Watch(self._channel, Watcher(self._channel, request, since, listing))
 
     async def hold_lease(
-        self, seconds: int, *, copies: int = 0, on_lost: OnLost | None = None
+        self,
+        seconds: int,
+        *,
+        copies: int = 0,
+        on_lost: OnLost | None = None,
+        on_refresh: OnRefresh | None = None,
     ) -> Lease:
-        """A lease that this client keeps alive until it is revoked or the client ends. If it is
-        lost before that, `on_lost` is called with the Error. The client's loop must keep
-        running."""
-        fresh = await self._grant(seconds, copies)
-        self._holder.hold(fresh, on_lost)
-        return fresh.lease
+        """A lease that this client keeps alive until it is revoked or the client ends.
+
+        `on_refresh` is given the Lease at each refresh, and `on_lost` the Error once a node has
+        said that it is lost. Both may be async. They run on the client's loop, which must keep
+        running.
+        """
+        fresh = await self._channel.call(lease_call("grantLease", {"seconds": seconds}, None))
+        return await self._hold(fresh, copies, on_lost, on_refresh)
 
     async def adopt_lease(
-        self, lease: int, *, copies: int = 0, on_lost: OnLost | None = None
+        self,
+        lease: int,
+        *,
+        copies: int = 0,
+        on_lost: OnLost | None = None,
+        on_refresh: OnRefresh | None = None,
     ) -> Lease:
         """As `hold_lease`, for one that has been granted already."""
-        fresh = await self._keep_alive(lease, copies)
-        self._holder.hold(fresh, on_lost)
-        return fresh.lease
+        fresh = await self._channel.call(lease_call("keepAlive", {"id": lease}, None))
+        return await self._hold(fresh, copies, on_lost, on_refresh)
 
     async def grant_lease(self, seconds: int, *, copies: int = 0) -> Lease:
         """A lease that this client does not keep alive."""
-        return (await self._grant(seconds, copies)).lease
+        call = lease_call("grantLease", {"seconds": seconds}, self._waiting_for(copies))
+        return (await self._channel.call(call)).lease
 
     async def keep_alive(self, lease: int, *, copies: int = 0) -> Lease:
-        return (await self._keep_alive(lease, copies)).lease
+        call = lease_call("keepAlive", {"id": lease}, self._waiting_for(copies))
+        return (await self._channel.call(call)).lease
 
     async def revoke_lease(self, lease: int, *, copies: int = 0) -> None:
         self._holder.release(lease)
@@ -199,17 +222,21 @@ class Client:
             "resolve", {"prefix": hex_prefix}, lambda results: schema.read_id(results.id)
         )
 
-    async def log(self, *, limit: int = 0, before: ChangeId | None = None) -> Page[Change]:
-        start: Fields = {"before": before._asdict()} if before else {}
+    async def log(self, *, limit: int = 0, before: ChangeId | bytes | None = None) -> Page[Change]:
+        start: Fields = {"before": await self._id_of(before)} if before else {}
         return await self._read(
             "log",
             {"limit": limit, **start},
             lambda results: Page(tuple(map(schema.read_change, results.changes)), results.more),
         )
 
-    async def show(self, change: ChangeId) -> Change:
+    async def show(self, change: ChangeId | bytes) -> Change:
+        """Like `log` and `revert`, it also finds a change by its hash, such as a key's
+        `mod_hash`."""
         return await self._read(
-            "show", {"id": change._asdict()}, lambda results: schema.read_change(results.change)
+            "show",
+            {"id": await self._id_of(change)},
+            lambda results: schema.read_change(results.change),
         )
 
     async def diff(
@@ -238,24 +265,28 @@ class Client:
         key: KeyValue | bytes | str,
         value: bytes | str | None = None,
         *,
-        keep: ChangeId | None = None,
+        keep: ChangeId | bytes | None = None,
         delete: bool = False,
         copies: int = 0,
     ) -> Header:
         """Ends a key's conflicts: with a value, with the side of the change `keep`, with a delete,
-        or else with the winner. Give it the KeyValue from `get`, and it fails as "changed" if the
-        key has been written since or has another conflict."""
+        or else with the winner. Give it the KeyValue that you read, and it fails as "changed" if
+        the key has been written since or has another conflict."""
         fields: Fields = {}
         if value is not None:
             fields["value"] = as_bytes(value)
         if keep is not None:
-            fields["change"] = keep.hash
+            fields["change"] = keep if isinstance(keep, bytes) else as_id(keep).hash
         if delete:
             fields["deleted"] = None
         if len(fields) > 1:
             raise ValueError("give only one of value, keep and delete")
         if isinstance(key, KeyValue):
-            fields["seen"] = {"modHash": key.mod_hash, "conflicts": list(key.conflicts)}
+            fields["seen"] = {
+                "modRevision": key.mod_revision,
+                "modHash": key.mod_hash,
+                "conflicts": list(key.conflicts),
+            }
             key = key.key
         fields["key"] = as_bytes(key)
         return await self._write("resolveConflict", fields, header_in, copies)
@@ -264,9 +295,11 @@ class Client:
         fields = {"key": as_bytes(key), "limit": limit}
         return await self._read("history", fields, schema.read_writes)
 
-    async def revert(self, change: ChangeId, *, force: bool = False, copies: int = 0) -> int:
+    async def revert(
+        self, change: ChangeId | bytes, *, force: bool = False, copies: int = 0
+    ) -> int:
         """Undoes what a change did to keys, and returns how many it wrote."""
-        fields = {"id": change._asdict(), "force": force}
+        fields = {"id": await self._id_of(change), "force": force}
         return await self._write("revert", fields, lambda results: int(results.keys), copies)
 
     async def compact(self, revision: int, *, copies: int = 0) -> None:
@@ -292,39 +325,27 @@ class Client:
         return await self._channel.call(store_call(name, fields, convert, options))
 
     async def _write(
-        self,
-        name: str,
-        fields: Fields,
-        convert: Callable[[Any], T],
-        copies: int,
-        repeats: bool = False,
+        self, name: str, fields: Fields, convert: Callable[[Any], T], copies: int
     ) -> T:
         call = store_call(name, fields, convert, self._waiting_for(copies))
-        call.writes, call.repeats = True, repeats
+        call.writes, call.repeats = True, False
         return await self._channel.call(call)
 
-    async def _grant(self, seconds: int, copies: int) -> FreshLease:
-        """A lease that is granted twice leaves one that nobody knows of, and that runs out."""
-        fields = {"seconds": seconds}
-        return await self._write("grantLease", fields, read_fresh_lease, copies, repeats=True)
+    async def _hold(
+        self, fresh: FreshLease, copies: int, on_lost: OnLost | None, on_refresh: OnRefresh | None
+    ) -> Lease:
+        """It is held from the start, since copies may take longer than its term."""
+        self._holder.hold(fresh, on_lost, on_refresh)
+        try:
+            if self._waiting_for(copies):
+                await self.keep_alive(fresh.lease.id, copies=copies)
+        except BaseException:
+            self._holder.release(fresh.lease.id)
+            raise
+        return fresh.lease
 
-    async def _keep_alive(self, lease: int, copies: int) -> FreshLease:
-        return await self._write("keepAlive", {"id": lease}, read_fresh_lease, copies, repeats=True)
-
-    async def _run_batch(
-        self, requests: list[Request], options: Options | None
-    ) -> list[Reply | Error] | Error:
-        if len(requests) <= MOST_IN_A_BATCH:
-            whole = await self._channel.send(batch_call(requests, options))
-            if not isinstance(whole, Error) or whole.code != "tooLarge":
-                return whole
-            if len(requests) <= 1:
-                return [whole]
-        answers: list[Reply | Error] = []
-        for half in requests[: len(requests) // 2], requests[len(requests) // 2 :]:
-            part = await self._run_batch(half, options)
-            answers += [part] * len(half) if isinstance(part, Error) else part
-        return answers
+    async def _id_of(self, change: ChangeId | bytes) -> Fields:
+        return write_id(await self.resolve(change.hex()) if isinstance(change, bytes) else change)
 
 
 @asynccontextmanager

@@ -22,6 +22,7 @@ from skerry._requests import (
     Request,
     Txn,
     as_bytes,
+    as_id,
 )
 from skerry._schema import refusal
 from skerry._wire import BYTES, LIST, LOWER_HALF, NULL, PADDING, STRUCTS, Object, Reader
@@ -36,8 +37,11 @@ COMPARED = (
     *("version", "createRevision", "modRevision", "value"),
     *("lease", "createHash", "modHash", "conflicts"),
 )
+MOST_IN_A_BATCH, MOST_BATCH_BYTES = 10_000, 8 << 20
 MOST_NESTING = 64  # More than a node takes.
 LONGEST_QUIET_SECONDS = 5  # See Watch.next in the schema.
+
+Batch = Call[list[Reply | Error]]
 
 UNSIGNED = 2**64 - 1
 PUT_REQUEST = Struct("<qqIIIIQ")
@@ -63,16 +67,20 @@ def request_call(request: Request, options: Options | None) -> Call[Reply]:
     return Call(METHODS[kind], wire.message(params), read_answer, writes, not writes, wait)
 
 
-def batch_call(requests: Sequence[Request], options: Options | None) -> Call[list[Reply | Error]]:
-    try:
-        params = wire.struct(
-            (), write_requests(requests), write_options(options) if options else NULL
-        )
-    except PackingError:
-        raise out_of_range() from None
-    writes = any(map(may_write, requests))
-    wait = options.wait if options else 0
-    return Call(BATCH_METHOD, wire.message(params), read_batch, writes, not writes, wait)
+def batch_calls(requests: Sequence[Request], options: Options | None) -> list[tuple[Batch, int]]:
+    """As many as it takes for any node to read each, with the number of requests in each."""
+    if len(requests) <= MOST_IN_A_BATCH:
+        try:
+            written = write_requests(requests), write_options(options) if options else NULL
+        except PackingError:
+            raise out_of_range() from None
+        params = wire.message(wire.struct((), *written))
+        if len(params) <= MOST_BATCH_BYTES or len(requests) == 1:
+            writes, wait = any(map(may_write, requests)), options.wait if options else 0
+            call = Call(BATCH_METHOD, params, read_batch, writes, not writes, wait)
+            return [(call, len(requests))]
+    half = len(requests) // 2
+    return batch_calls(requests[:half], options) + batch_calls(requests[half:], options)
 
 
 def next_events_call(watch: Capability | None) -> Call[Events]:
@@ -110,7 +118,10 @@ def write_heads(heads: Heads) -> Object:
         return number - 2**64 if 2**63 <= number <= UNSIGNED else number
 
     return wire.structs(
-        [((signed(time), signed(actor)), [wire.blob(as_bytes(of))]) for of, time, actor in heads]
+        [
+            ((signed(time), signed(actor)), [wire.blob(as_bytes(of))])
+            for of, time, actor in map(as_id, heads)
+        ]
     )
 
 
@@ -323,8 +334,9 @@ def read_batch(reader: Reader, at: int) -> tuple[Header | None, list[Reply | Err
     return next((header for header in headers if header.heads), None), replies
 
 
-def read_events(reader: Reader, at: int) -> tuple[None, Events | Error]:
-    """Its header says where the watch is, and not where the node is."""
+def read_events(reader: Reader, at: int) -> tuple[Header | None, Events | Error]:
+    """A watch that has no events may stand in the future, and so does not tell where the node
+    is."""
     start, pointers = reader.struct(at)
     header = read_header(reader, pointers)
     if reader.words[start] & 0xFFFF:
@@ -336,4 +348,4 @@ def read_events(reader: Reader, at: int) -> tuple[None, Events | Error]:
         if kv is None:
             raise ValueError("an event has no key")
         events.append(Event(bool(flags & 1), kv, read_kv(reader, row + data + 1), bool(flags & 2)))
-    return None, Events(header, tuple(events))
+    return header if events else None, Events(header, tuple(events))

@@ -43,10 +43,6 @@ def short_frame(kind: int, number: int) -> bytes:
     return SHORT_FRAME.pack(0, 4, MESSAGE, kind, ONE_WORD, number, 1)
 
 
-def latest_time(header: Header) -> int:
-    return max(head.time for head in header.heads) if header.heads else 0
-
-
 class Connection(asyncio.BufferedProtocol):
     """It closes itself when its oldest call goes unanswered for the timeout, beyond what that call
     lets the node wait. While it is idle it makes a call now and then, so that no router forgets it,
@@ -62,6 +58,7 @@ class Connection(asyncio.BufferedProtocol):
 
         self._loop = asyncio.get_running_loop()
         self._timeout = timeout
+        self._seen_time = 0
         self._questions: dict[int, Call[Any]] = {}  # The oldest first.
         self._asked = BOOTSTRAP_QUESTION
         self._calls = self._bytes = 0
@@ -82,8 +79,8 @@ class Connection(asyncio.BufferedProtocol):
         return self._lost is None and not self._transport.is_closing()
 
     def is_busy(self) -> bool:
-        """Whether a call on the Store is unanswered."""
-        return any(call.target is None for call in self._questions.values())
+        """Whether a call of the program's is unanswered."""
+        return self._calls > 0
 
     def has_room(self) -> bool:
         return self._calls < MOST_CALLS and self._bytes < MOST_BYTES
@@ -205,11 +202,10 @@ class Connection(asyncio.BufferedProtocol):
 
     def _saw(self, header: Header) -> None:
         """Replies can overtake each other, and not every change makes a revision."""
-        seen = self.seen
-        if header.revision > seen.revision or (
-            header.revision == seen.revision and latest_time(header) >= latest_time(seen)
-        ):
-            self.seen = header
+        heads = header.heads
+        time = heads[0].time if len(heads) == 1 else max(head.time for head in heads)
+        if header.revision >= self.seen.revision and time >= self._seen_time:
+            self.seen, self._seen_time = header, time
 
     def _tick(self) -> None:
         self._ticker = self._loop.call_later(self._tick_seconds, self._tick)
@@ -225,7 +221,7 @@ class Connection(asyncio.BufferedProtocol):
             return
         if not oldest and self._waited >= LONGEST_IDLE_SECONDS:
             heartbeat = store_call("heads", {}, header_in)
-            heartbeat.repeats = False
+            heartbeat.repeats, heartbeat.is_background = False, True
             heartbeat.answer = self._loop.create_future()
             self.ask(heartbeat)
         self.flush()

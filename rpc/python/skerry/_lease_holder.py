@@ -6,16 +6,23 @@ again on a spare channel, which lasts until the client's own answers again.
 """
 
 import asyncio
+import inspect
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
+from skerry._call import Call, T
 from skerry._channel import Channel
 from skerry._records import Error, Heads, Lease
 from skerry._requests import Options
-from skerry._schema import header_in, read_lease, store_call
+from skerry._schema import Fields, header_in, read_lease, store_call
 
 LONGEST_TERM_SECONDS = 24 * 60 * 60  # That the pace goes by.
+# A node with peers holds a keep-alive of a lease that it does not know, in case they tell of it.
+UNKNOWN_LEASE_SECONDS = 0.5
 OnLost = Callable[[Error], object]
+OnRefresh = Callable[[Lease], object]
 
 
 class FreshLease(NamedTuple):
@@ -23,30 +30,36 @@ class FreshLease(NamedTuple):
 
     lease: Lease
     heads: Heads  # A node that has these knows of it.
+    asked_at: float  # Its term began no earlier.
 
 
-def read_fresh_lease(reply: Any) -> FreshLease:
-    return FreshLease(read_lease(reply), header_in(reply).heads)
+def lease_call(name: str, fields: Fields, options: Options | None) -> Call[FreshLease]:
+    """A grant or a keep-alive. Either may be sent twice: a second lease just runs out."""
+    asked_at = time.monotonic()
+
+    def read(reply: Any) -> FreshLease:
+        return FreshLease(read_lease(reply), header_in(reply).heads, asked_at)
+
+    call = store_call(name, fields, read, options)
+    call.writes = True
+    call.wait += UNKNOWN_LEASE_SECONDS
+    return call
 
 
-async def refresh(channel: Channel, last: FreshLease, patience: float) -> FreshLease | Error:
+async def refresh(channel: Channel, last: FreshLease) -> FreshLease | Error:
     """A node that does not know a lease may just not have heard of its last refresh. So it is asked
     again, with those heads."""
-    try:
-        async with asyncio.timeout(patience):
-            for options in (None, Options(0, after=last.heads)):
-                call = store_call("keepAlive", {"id": last.lease.id}, read_fresh_lease, options)
-                call.is_background = True
-                outcome = await channel.send(call)
-                if not isinstance(outcome, Error) or outcome.code != "notFound":
-                    break
-            return outcome
-    except TimeoutError:
-        return Error("unreachable", "timed out")
+    for options in (None, Options(0, after=last.heads)):
+        call = lease_call("keepAlive", {"id": last.lease.id}, options)
+        call.is_background, call.writes = True, False
+        outcome = await channel.send(call)
+        if not isinstance(outcome, Error) or outcome.code != "notFound":
+            break
+    return outcome
 
 
-def is_settled(outcome: FreshLease | Error) -> bool:
-    return not isinstance(outcome, Error) or outcome.code == "notFound"
+def is_settled(outcome: FreshLease | Error | None) -> bool:
+    return outcome.code == "notFound" if isinstance(outcome, Error) else outcome is not None
 
 
 class LeaseHolder:
@@ -55,14 +68,19 @@ class LeaseHolder:
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
         self._held: dict[int, asyncio.Task[None]] = {}
+        # Keep-alives on the client's own channel. One that is slow is left to end, since it may be
+        # the one that says that the lease is gone.
+        self._asked: dict[int, asyncio.Task[FreshLease | Error]] = {}
+        self._telling: set[asyncio.Task[None]] = set()
         self._spare: Channel | None = None
         self._failed_spares = 0  # Each starts at the next endpoint.
 
-    def hold(self, fresh: FreshLease, on_lost: OnLost | None) -> None:
+    def hold(self, fresh: FreshLease, on_lost: OnLost | None, on_refresh: OnRefresh | None) -> None:
         def start() -> None:
             self._stop(fresh.lease.id)
             if not self._channel.has_ended:
-                self._held[fresh.lease.id] = asyncio.create_task(self._keep(fresh, on_lost))
+                keeping = asyncio.create_task(self._keep(fresh, on_lost, on_refresh))
+                self._held[fresh.lease.id] = keeping
 
         self._channel.loop.call_soon_threadsafe(start)
 
@@ -75,8 +93,9 @@ class LeaseHolder:
             self._stop(lease)
 
     def _stop(self, lease: int) -> None:
-        if keeping := self._held.pop(lease, None):
-            keeping.cancel()
+        for task in self._held.pop(lease, None), self._asked.pop(lease, None):
+            if task:
+                task.cancel()
         if not self._held:
             self._drop_spare()
 
@@ -85,19 +104,34 @@ class LeaseHolder:
             self._spare.close()
         self._spare = None
 
-    async def _keep(self, last: FreshLease, on_lost: OnLost | None) -> None:
-        loop, timeout = self._channel.loop, self._channel.timeout
+    def _tell(self, listener: Callable[[T], object] | None, news: T) -> None:
+        """A listener may be async. One that is slow or fails costs no lease."""
+
+        async def tell() -> None:
+            if listener and inspect.isawaitable(told := listener(news)):
+                await told
+
+        if listener:
+            self._telling.add(telling := asyncio.create_task(tell()))
+            telling.add_done_callback(self._telling.discard)
+
+    async def _keep(
+        self, last: FreshLease, on_lost: OnLost | None, on_refresh: OnRefresh | None
+    ) -> None:
         term = min(last.lease.granted_seconds, LONGEST_TERM_SECONDS)
         endpoint = self._channel.endpoint  # Of the last refresh.
-        due = loop.time() + term / 3
+        due = last.asked_at + term / 3
         refused_since = None
         while True:
-            await asyncio.sleep(due - loop.time())
-            due = loop.time() + term / 8
+            await asyncio.sleep(due - time.monotonic())
+            due = time.monotonic() + term / 8
             outcome, answered_at = await self._refresh_somewhere(last, term)
+            if outcome is None:
+                continue
             if not isinstance(outcome, Error):
                 last, endpoint, refused_since = outcome, answered_at, None
-                due = loop.time() + term / 3
+                due = last.asked_at + term / 3
+                self._tell(on_refresh, last.lease)
                 continue
             if outcome.code == "notFound":
                 break
@@ -106,28 +140,36 @@ class LeaseHolder:
             if outcome.code == "timedOut" and answered_at == endpoint:
                 outcome = Error("notFound", "the node has lost the lease, as by a restore")
             if outcome.code in ("notFound", "denied", "unauthenticated"):
-                refused_since = refused_since or loop.time()
-                if loop.time() >= refused_since + timeout:
+                refused_since = refused_since or time.monotonic()
+                if time.monotonic() >= refused_since + self._channel.timeout:
                     break
-        if on_lost:
-            loop.call_soon(on_lost, outcome)
+        self._tell(on_lost, outcome)
         self._stop(last.lease.id)
 
     async def _refresh_somewhere(
         self, last: FreshLease, term: float
-    ) -> tuple[FreshLease | Error, int]:
-        """Returns the endpoint that was asked too."""
-        own = self._channel
-        outcome = await refresh(own, last, min(term / 6, own.timeout))
+    ) -> tuple[FreshLease | Error | None, int]:
+        """Returns the answer, if one came in time, and its endpoint."""
+        own, lease = self._channel, last.lease.id
+        if lease not in self._asked:
+            self._asked[lease] = asyncio.create_task(refresh(own, last))
+        done, _ = await asyncio.wait([self._asked[lease]], timeout=min(term / 6, own.timeout))
+        outcome = self._asked.pop(lease).result() if done else None
         if is_settled(outcome):
             self._drop_spare()
             self._failed_spares = 0
             return outcome, own.endpoint
+
         patience = min(term / 3, own.timeout)
         first = own.endpoint + self._failed_spares
         spare = self._spare = self._spare or Channel(own.cluster, patience, first)
-        second = await refresh(spare, last, patience)
+        second = None
+        with suppress(TimeoutError):
+            async with asyncio.timeout(patience):
+                second = await refresh(spare, last)
         if is_settled(second):
+            if overtaken := self._asked.pop(lease, None):
+                overtaken.cancel()
             return second, spare.endpoint
         if spare is self._spare:
             self._drop_spare()

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from skerry._records import Heads
+from skerry._records import ChangeId, Error, Heads
 
 
 def as_bytes(data: bytes | str) -> bytes:
@@ -13,6 +13,12 @@ def as_bytes(data: bytes | str) -> bytes:
     if not isinstance(data, bytes | bytearray | memoryview):
         raise TypeError(f"keys, values and hashes are bytes or str, not {type(data).__name__}")
     return bytes(data)
+
+
+def as_id(change: ChangeId) -> ChangeId:
+    if not isinstance(change, tuple):
+        raise Error("invalid", "a change is named by a ChangeId: `resolve` gives that of a hash")
+    return ChangeId(*change)
 
 
 class Options(NamedTuple):

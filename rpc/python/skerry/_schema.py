@@ -22,7 +22,7 @@ from skerry._records import (
     Page,
     Write,
 )
-from skerry._requests import Keys, Options, as_bytes
+from skerry._requests import Keys, Options, as_bytes, as_id
 from skerry._wire import Reader
 
 T = TypeVar("T")
@@ -74,8 +74,12 @@ def store_call(
     return Call(ordinal, segment, read, wait=options.wait if options else 0)
 
 
+def write_id(change: ChangeId) -> Fields:
+    return as_id(change)._asdict()
+
+
 def write_heads(heads: Heads) -> list[Fields]:
-    return [head._asdict() for head in heads]
+    return [write_id(head) for head in heads]
 
 
 def write_options(options: Options) -> Fields:

@@ -162,7 +162,7 @@ class Codec(unittest.TestCase):
                 [(method, params)] = fields.items()
                 self.assert_params(_codec.request_call(request, options), method, params | more)
                 requests, fields = maker.several(maker.request)
-                batch = _codec.batch_call(requests, options)
+                [(batch, _)] = _codec.batch_calls(requests, options)
                 self.assert_params(batch, "batch", {"requests": fields, **more})
 
     def test_replies(self):

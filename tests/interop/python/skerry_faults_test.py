@@ -5,6 +5,7 @@ import pickle
 import socket
 import subprocess
 import time
+from contextlib import suppress
 
 import skerry
 from servers import ROOT, reserve_port
@@ -50,6 +51,22 @@ class Sharing(Case):
         self.assertEqual(await asyncio.gather(*threads), [True] * 4)
         self.assertEqual(((await client.range()).count, site.link.accepted), (804, 1))
 
+    async def test_a_watch_is_waited_for_on_loops_that_come_and_go(self):
+        [site] = await start_sites(self, 1)
+        client = await self.connect(site.url)
+        async with client.watch("k") as watch:
+            with self.assertRaises(TimeoutError):
+                await asyncio.to_thread(asyncio.run, asyncio.wait_for(anext(watch), 0.05))
+            await client.put("k", "v")
+            self.assertEqual(await asyncio.to_thread(asyncio.run, self.next_keys(watch)), [b"k"])
+
+    async def test_no_call_overtakes_a_batch_that_is_split(self):
+        [site] = await start_sites(self, 1)
+        client = await self.connect(site.direct, timeout=60)
+        for padding in [Put("p", "")] * 10_000, [Put("p", bytes(1 << 20))] * 20:
+            await asyncio.gather(client.batch([*padding, Put("k", "1")]), client.put("k", "2"))
+            self.assertEqual((await client.get("k")).value, b"2")
+
     async def test_a_wait_for_events_that_is_cancelled_loses_none(self):
         [site] = await start_sites(self, 1)
         client = await self.connect(site.url)
@@ -69,6 +86,18 @@ class Sharing(Case):
         await client.heads()
         page = subprocess.check_output(["curl", "-s", f"http://{site.direct}/metrics"], text=True)
         self.assertRegex(page, r"(?m)^etcd_debugging_mvcc_watcher_total [01]$")
+
+    async def test_a_watch_too_many_fails_alone(self):
+        [site] = await start_sites(self, 1)
+        client = await self.connect(site.direct, timeout=60)
+        opening = (client.watch(f"k{i}").__aenter__() for i in range(15_000))
+        opened = await asyncio.gather(*opening, return_exceptions=True)
+        watches = [watch for watch in opened if isinstance(watch, skerry.Watch)]
+        self.assertGreater(len(watches), 9000)
+        self.assertIn("--max-client-buffer-bytes", str(opened[-1]))
+        heard = asyncio.gather(*map(self.next_keys, watches))
+        await asyncio.gather(*(client.put(f"k{i}", "v") for i in range(15_000)))
+        self.assertEqual(set(map(len, await heard)), {1})
 
     async def test_the_end_of_the_client_ends_its_calls(self):
         [site] = await start_sites(self, 1)
@@ -147,6 +176,7 @@ class Errors(Case):
             (client.log(limit=-1), "invalid"),
             (client.show(change._replace(hash=b"short")), "invalid"),
             (client.range("k", at=(skerry.ChangeId(change.hash, 0, 0),)), "invalid"),
+            (client.range("k", at=(change.hash,)), "invalid"),
             (client.call(nested), "tooLarge"),
         ):
             self.assertEqual((await self.failure(call)).code, code)
@@ -217,6 +247,52 @@ class Outages(Case):
             await client.put("later", "v")
             self.assertEqual(await self.next_keys(lenient), [b"later"])
         self.assertEqual((await asyncio.wait_for(lost, 60)).code, "notFound")
+
+    async def test_what_a_watch_gave_is_read_back_or_said_to_be_lost(self):
+        a, b = sites = await start_sites(self, 2)
+        client, other = await self.connect(a.url, b.url, timeout=1), await self.connect(a.direct)
+        await other.put("k", "old", copies=2)
+        async with client.watch("k") as watch:
+            partition(sites)
+            await other.put("k", "new")
+            await anext(watch)
+        a.kill()
+        self.assertEqual((await self.failure(client.get("k"))).code, "behind")
+
+    async def test_a_watch_that_is_polled_with_a_short_timeout_outlasts_a_restore(self):
+        a, b = await start_sites(self, 2)
+        client = await self.connect(a.url, timeout=1)
+        await a.back_up()
+        b.kill()
+        await client.put("k", "v")
+        async with client.watch("k", relist=True) as watch, asyncio.timeout(60):
+            await a.restore()
+            batch = None
+            while not batch:
+                with suppress(TimeoutError):
+                    batch = await asyncio.wait_for(anext(watch), 0.05)
+        self.assertTrue(batch.is_listing)
+
+    async def test_the_loss_of_the_shortest_lease_is_told_in_a_cluster(self):
+        a, _ = await start_sites(self, 2)
+        client, other = await self.connect(a.url, timeout=0.4), await self.connect(a.direct)
+        news = asyncio.Queue()
+        await client.hold_lease(2)
+        lease = await client.hold_lease(2, on_lost=news.put, on_refresh=news.put)
+        async with asyncio.timeout(60):
+            self.assertEqual((await news.get()).id, lease.id)
+            await other.revoke_lease(lease.id)
+            while not isinstance(told := await news.get(), skerry.Error):
+                pass
+        self.assertEqual(told.code, "notFound")
+
+    async def test_a_lease_is_held_while_its_copies_are_awaited(self):
+        sites = await start_sites(self, 2)
+        client = await self.connect(sites[0].url, timeout=60)
+        partition(sites)
+        asyncio.get_running_loop().call_later(5, heal, sites)
+        lease = await client.hold_lease(4, copies=2)
+        self.assertEqual(await client.leases(), [lease.id])
 
     async def test_a_watch_from_the_past_relists_though_it_has_heard_nothing(self):
         [site] = await start_sites(self, 1)
@@ -311,7 +387,7 @@ class Conflicts(Case):
             compared = await client.txn([Compare("k", "conflicts", "equal", kv.conflicts)])
             self.assertEqual(compared.succeeded, holds)
         self.assertEqual((await self.failure(client.resolve_conflict(seen))).code, "changed")
-        await client.resolve_conflict(now, "both", copies=2)
+        await client.resolve_conflict(event.kv, "both", copies=2)
         after = await client.get("k")
         self.assertEqual((after.value, after.conflicts), (b"both", ()))
         self.assertEqual((await self.failure(client.resolve_conflict("k"))).code, "notFound")

@@ -50,7 +50,7 @@ class Package(unittest.IsolatedAsyncioTestCase):
             self.assertNotEqual(change.author.node, "")
             self.assertLess(abs(datetime.now(UTC) - change.author.time), timedelta(hours=1))
             mistake = await client.put("undone", "x")
-            self.assertEqual(await client.revert(mistake.heads[0]), 1)
+            self.assertEqual(await client.revert(mistake.heads[0].hash), 1)
             self.assertIsNone(await client.get("undone"))
             await client.compact(3)
             with self.assertRaisesRegex(skerry.Error, "compacted"):

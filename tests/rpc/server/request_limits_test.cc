@@ -269,7 +269,14 @@ TEST_F(SizeLimits, ACapnpMessage) {
 // Limit: A Cap'n Proto message; a batch
 TEST_F(SizeLimits, TheRequestsOfABatch) {
   Client client = start();
-  EXPECT_TRUE(fails_with(client.batch({10'001, put("k", "")}), "at most 10,000 requests"));
+  CapnpSocket socket(server.port());
+  const auto send_puts = [&](unsigned count) {
+    return socket.failure_of<api::Reply>(
+        socket.send(socket.frame<api::Store::BatchParams>(CapnpSocket::kBatch, [&](auto out) {
+          rpc::native::write_all(std::vector(count, put("k", "")), out.initRequests(count));
+        })));
+  };
+  EXPECT_CONTAINS(send_puts(10'001), "at most 10,000 requests");
   EXPECT_FALSE(must(client.get("k")));
   const auto answers = must(client.batch({10'000, put("k", "")}));
   EXPECT_EQ(std::ranges::count_if(answers, [](const auto& answer) { return bool{answer}; }),

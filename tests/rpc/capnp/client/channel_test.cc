@@ -13,6 +13,7 @@
 #include "tests/rpc/capnp/client/faults.h"
 #include "tests/rpc/capnp/client/listeners.h"
 #include "tests/support/cluster.h"
+#include "tests/support/random.h"
 #include "tests/support/sizes.h"
 
 namespace skerry::test {
@@ -77,6 +78,8 @@ TEST(ClientChannel, ABatchThatIsTooLargeForOneMessageIsSplitAndKeepsItsOrder) {
   }
   EXPECT_EQ(revision, std::ssize(requests) + 1);
   EXPECT_EQ(must(must(client.get("k"))).value.front(), 'z');
+  const auto many = must(client.batch(std::vector(10'001, put("k", ""))));
+  EXPECT_EQ(must(many.back()).header.revision, revision + 10'001);
 }
 
 TEST(ClientChannel, AWriteThatWasNeverSentSaysThatItWasNotMade) {
@@ -162,6 +165,19 @@ TEST(ClientChannel, IsNotToldOfARestoreThatAPeerMakesGood) {
   restore(cluster[0], backup);
   cluster.start(0);
   EXPECT_TRUE(must(client.get("k")));
+}
+
+TEST(ClientChannel, PassesOverANodeThatIsFilling) {
+  Cluster cluster(2);
+  cluster.start_all();
+  must(cluster[1].client().put("k", Random(1).bytes(1_MiB), 0, 2));
+  wipe(cluster[0]);
+  cluster.make_poor(10'000, {}, {});
+  cluster.start(0, {"--initial-cluster-state=existing"});
+  Client client =
+      must(Client::connect({{cluster[0].url(), cluster[1].url()}, std::chrono::seconds(120)}));
+  EXPECT_EQ(must(must(client.get("k"))).value.size(), 1_MiB);
+  EXPECT_TRUE(must(cluster[0].client().status()).filling);
 }
 
 TEST(ClientChannel, LeavesANodeWhoseDiskHasFailed) {

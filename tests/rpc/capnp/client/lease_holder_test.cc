@@ -5,6 +5,8 @@
 #include <chrono>
 #include <cstdint>
 #include <string>
+#include <thread>
+#include <vector>
 
 #include "tests/rpc/capnp/client/faults.h"
 #include "tests/rpc/capnp/client/listeners.h"
@@ -51,6 +53,28 @@ TEST(HeldLease, ItsListenerHearsThatAnotherHasRevokedItButNotThatThisClientHas) 
   must(server.client().revoke_lease(id));
   EXPECT_EQ(must(taken.await_loss()).code, Client::Failure::kNotFound);
   EXPECT_FALSE(own.heard().loss);
+}
+
+TEST(HeldLease, ItsListenerHearsOfTheLossOfTheShortestInACluster) {
+  Cluster cluster(2);
+  cluster.start_all();
+  Client client = cluster[0].client();
+  LeaseLog lease;
+  must(cluster[0].client().revoke_lease(must(client.hold_lease(2, 0, lease.listener())).id));
+  EXPECT_EQ(must(lease.await_loss()).code, Client::Failure::kNotFound);
+}
+
+TEST(HeldLease, IsHeldWhileItsCopiesAreAwaited) {
+  Cluster cluster(2);
+  cluster.start_all();
+  Client client = must(Client::connect({{cluster[0].url()}, kLongTimeout}));
+  cluster.cut_off(1);
+  const std::jthread healer([&] {
+    std::this_thread::sleep_for(std::chrono::seconds(kHeldSeconds + 1));
+    cluster.heal();
+  });
+  const kv::LeaseId id = must(client.hold_lease(kHeldSeconds, 2)).id;
+  EXPECT_EQ(must(client.leases()), std::vector{id});
 }
 
 TEST(HeldLease, ItsListenerHearsThatItRanOutInAPartition) {

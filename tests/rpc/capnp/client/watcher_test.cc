@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 
 #include <chrono>
+#include <csignal>
 #include <optional>
 #include <string>
 #include <thread>
@@ -101,6 +102,23 @@ TEST_P(ClientWatch, IsRefusedAStartThatIsCompacted) {
   const auto any = [](const Client::Events& /*batch*/) { return false; };
   EXPECT_EQ(client.watch({.start = 2, .relist = true}, any).error().code,
             Client::Failure::kCompacted);
+}
+
+TEST(ClientWatchInACluster, WhatItGaveIsReadBackOrSaidToBeLost) {
+  Cluster cluster(2);
+  cluster.start_all();
+  Client client =
+      must(Client::connect({{cluster[0].url(), cluster[1].url()}, std::chrono::seconds(2)}));
+  const WatchLog watch(client, {.start = 1});
+  must(cluster[0].client().put("both", "", 0, 2));
+  EXPECT_EQ(watch.until("both"), "both");
+  cluster.cut_off(1);
+  call(cluster[0], put("alone", ""));
+  EXPECT_EQ(watch.until("alone"), "both alone");
+  cluster[0].stop(SIGKILL);
+  const auto read = client.get("alone");
+  ASSERT_FALSE(read);
+  EXPECT_EQ(read.error().code, Client::Failure::kBehind);
 }
 
 TEST(ClientWatchInACluster, OutlastsANodeThatIsRefilled) {
