@@ -15,6 +15,7 @@ LEAST_LEADS = {
     "put, 64 in flight": 2,
     "put, in batches of 100": 1,
     "key, in a list of 1,000": 1,
+    "key and its value alone, in that list": 1,
 }
 
 

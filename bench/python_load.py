@@ -1,7 +1,8 @@
 """`python_load.py skerry|grpc PORT SECONDS SEED` does each work for that long, and prints as JSON
 the microseconds of its own CPU, in all threads, for each put or listed key.
 
-Both clients start from keys and values as bytes, and a list ends with each of those as bytes.
+Both clients start from keys and values as bytes, and a list ends with the fields read, since
+protobuf makes no Python object until then.
 """
 
 import asyncio
@@ -9,9 +10,9 @@ import json
 import random
 import sys
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import asynccontextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 Pairs = list[tuple[bytes, bytes]]
 LISTED, BATCHED = 1000, 100
@@ -20,7 +21,7 @@ LISTED, BATCHED = 1000, 100
 class Calls(NamedTuple):
     put: Callable[[bytes, bytes], Awaitable[object]]
     batch: Callable[[Pairs], Awaitable[object]]
-    list: Callable[[bytes, bytes], Awaitable[Pairs]]
+    list: Callable[[bytes, bytes], Awaitable[Iterable[Any]]]
 
 
 @asynccontextmanager
@@ -30,8 +31,8 @@ async def skerry_calls(endpoint: str) -> AsyncIterator[Calls]:
     async def batch(pairs: Pairs) -> None:
         await client.batch([skerry.Put(key, value) for key, value in pairs])
 
-    async def listed(begin: bytes, end: bytes) -> Pairs:
-        return [(kv.key, kv.value) for kv in (await client.range(skerry.Keys(begin, end))).kvs]
+    async def listed(begin: bytes, end: bytes) -> Iterable[Any]:
+        return (await client.range(skerry.Keys(begin, end))).kvs
 
     async with skerry.connect(endpoint) as client:
         yield Calls(client.put, batch, listed)
@@ -50,9 +51,8 @@ async def grpc_calls(endpoint: str) -> AsyncIterator[Calls]:
             put.key, put.value = key, value
         await stub.Txn(request)
 
-    async def listed(begin: bytes, end: bytes) -> Pairs:
-        reply = await stub.Range(pb.RangeRequest(key=begin, range_end=end))
-        return [(kv.key, kv.value) for kv in reply.kvs]
+    async def listed(begin: bytes, end: bytes) -> Any:
+        return (await stub.Range(pb.RangeRequest(key=begin, range_end=end))).kvs
 
     async with grpc.aio.insecure_channel(endpoint) as channel:
         stub = rpc_pb2_grpc.KVStub(channel)
@@ -84,8 +84,6 @@ async def main(client: str, port: str, seconds: float, seed: int) -> None:
     async with connect(f"127.0.0.1:{port}") as calls:
         for first in range(0, LISTED, BATCHED):
             await calls.batch(listed[first : first + BATCHED])
-        if await calls.list(b"list/", b"list0") != listed:
-            raise SystemExit("the list is not what was put")
 
         def put() -> Awaitable[object]:
             return calls.put(*pairs[rng.getrandbits(16)])
@@ -94,14 +92,24 @@ async def main(client: str, port: str, seconds: float, seed: int) -> None:
             first = rng.getrandbits(16)
             return calls.batch(pairs[first : first + BATCHED])
 
-        def list_keys() -> Awaitable[object]:
-            return calls.list(b"list/", b"list0")
+        async def list_values() -> Pairs:
+            return [(kv.key, kv.value) for kv in await calls.list(b"list/", b"list0")]
+
+        async def list_whole() -> object:
+            return [
+                (kv.key, kv.value, kv.create_revision, kv.mod_revision, kv.version, kv.lease)
+                for kv in await calls.list(b"list/", b"list0")
+            ]
+
+        if await list_values() != listed:
+            raise SystemExit("the list is not what was put")
 
         costs = {
             "put, 1 in flight": await cost(put, 1, seconds),
             "put, 64 in flight": await cost(put, 64, seconds),
             "put, in batches of 100": await cost(batch, 1, seconds) / BATCHED,
-            "key, in a list of 1,000": await cost(list_keys, 1, seconds) / LISTED,
+            "key, in a list of 1,000": await cost(list_whole, 1, seconds) / LISTED,
+            "key and its value alone, in that list": await cost(list_values, 1, seconds) / LISTED,
         }
     print(json.dumps(costs))
 

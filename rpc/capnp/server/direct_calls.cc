@@ -12,6 +12,11 @@
 namespace skerry::rpc::native {
 namespace {
 
+namespace wire = capnp::rpc;
+
+// The ordinals in skerry.capnp.
+enum Method : std::uint8_t { kRange, kPut, kDelete, kTxn, kBatch, kIncrement = 7 };
+
 // A list that opens a segment leaves room in it for its keys and values. Otherwise each is reached
 // by a far pointer, which takes another word, and a client in Python several times as long.
 class RoomyMessage final : public capnp::MallocMessageBuilder {
@@ -19,15 +24,11 @@ class RoomyMessage final : public capnp::MallocMessageBuilder {
   using MallocMessageBuilder::MallocMessageBuilder;
 
   kj::ArrayPtr<capnp::word> allocateSegment(unsigned words) override {
-    constexpr unsigned kMostSpareWords = 32 << 10;
-    return MallocMessageBuilder::allocateSegment(words + std::min(2 * words, kMostSpareWords));
+    return MallocMessageBuilder::allocateSegment(std::max(words, std::exchange(next_words, 0)));
   }
+
+  unsigned next_words = 0;
 };
-
-namespace wire = capnp::rpc;
-
-// The ordinals in skerry.capnp.
-enum Method : std::uint8_t { kRange, kPut, kDelete, kTxn, kBatch, kIncrement = 7 };
 
 // What the library's CallContext is to a call that it delivers.
 class DirectContext final : public PendingCall::Ending {
@@ -42,6 +43,11 @@ class DirectContext final : public PendingCall::Ending {
   capnp::AnyPointer::Builder results() { return results_; }
 
   bool is_wanted() override { return writer_->is_open(); }
+
+  void expect_bytes(std::size_t bytes) override {
+    constexpr std::size_t kMostBytes = std::size_t{16} << 20;
+    message_.next_words = static_cast<unsigned>(std::min(bytes, kMostBytes) / sizeof(capnp::word));
+  }
 
   void finish() override {
     if (is_wanted()) {

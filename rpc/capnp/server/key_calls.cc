@@ -237,6 +237,7 @@ void run_one(const std::shared_ptr<PendingCall>& call, const kv::Request& reques
       call->client().order->release();
     }
     if (call->is_wanted() && is_whole(answer)) {
+      call->expect_bytes(answer.outcome ? kv::bytes_in(answer.outcome->response) : 0);
       write_whole(answer, out);
       finish_once_copied(call, answer.header.heads, out);
     } else if (call->is_wanted()) {

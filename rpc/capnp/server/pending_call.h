@@ -20,6 +20,8 @@ class PendingCall : public std::enable_shared_from_this<PendingCall> {
    public:
     virtual ~Ending() = default;
     virtual bool is_wanted() = 0;
+    // About so much is to be added to the results.
+    virtual void expect_bytes(std::size_t /*bytes*/) {}
     virtual void finish() = 0;
   };
 
@@ -43,6 +45,7 @@ class PendingCall : public std::enable_shared_from_this<PendingCall> {
   bool is_wanted() { return ending_->is_wanted(); }
   // Even a client that holds too much is answered.
   void set_vital() { admitted_ = true; }
+  void expect_bytes(std::size_t bytes) { ending_->expect_bytes(bytes); }
   void add_gap(Gap gap) { gaps_.push_back(std::move(gap)); }
   void finish() {
     if (!gaps_.empty()) [[unlikely]] {

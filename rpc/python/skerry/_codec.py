@@ -46,13 +46,13 @@ Batch = Call[list[Reply | Error]]
 UNSIGNED = 2**64 - 1
 PUT_REQUEST = Struct("<qqIIIIQ")
 PUT_POINTER = 2 << 32 | 3 << 48
-# Nearly every header has one head, and what each of its pointers points to follows it at once.
-ONE_HEAD = Struct("<q 8x QQQQ 32s")
-HEADER_SIZE = 1 | 1 << 16
-ONE_HEAD_POINTERS = (
-    LIST | (3 << 3 | STRUCTS) << 32,
-    (1 << 2 | 2 << 32 | 1 << 48, LIST | (32 << 3 | BYTES) << 32),
-)
+# What a node writes for a plain put: the Header, its one head, that one's hash, and a PutResult
+# with no previous key, each right after the last. The pointers show whether a reply lies so.
+PLAIN_PUT = Struct("<q QQ QQ Q 32s Q")
+HEADS_POINTER, HEADS_TAG = LIST | (3 << 3 | STRUCTS) << 32, 1 << 2 | 2 << 32 | 1 << 48
+HASH_POINTER = LIST | (32 << 3 | BYTES) << 32
+PLAIN_PUT_POINTERS = HEADS_POINTER, HEADS_TAG, HASH_POINTER, 0
+HEADER_TO_RESULT = (9 << 2) - (1 << 32)  # The difference of the Reply's two pointers.
 NO_HEADER = Header((), 0)
 new_tuple = tuple.__new__  # A third of the price of calling a NamedTuple.
 
@@ -206,8 +206,7 @@ def write_request(request: Request, options: Object = NULL, depth: int = 0) -> t
 
 
 def write_requests(requests: Iterable[Request], depth: int = 0) -> Object:
-    written = (write_request(request, NULL, depth) for request in requests)
-    return wire.structs([((kind,), (content,)) for kind, content in written])
+    return wire.unions([write_request(request, NULL, depth) for request in requests])
 
 
 def read_header(reader: Reader, at: int) -> Header:
@@ -215,15 +214,11 @@ def read_header(reader: Reader, at: int) -> Header:
     if not size:
         return NO_HEADER
     words = reader.words
-    if size == HEADER_SIZE and words[start + 1] == ONE_HEAD_POINTERS[0]:
-        revision, tag, time, actor, pointer, of = ONE_HEAD.unpack_from(reader.data, 8 * start)
-        if (tag, pointer) == ONE_HEAD_POINTERS[1]:
-            return Header((new_tuple(ChangeId, (of, time, actor)),), revision)
     heads = []
     rows, data = reader.structs(start + (size & 0xFFFF))
     for row in rows:
-        fields = reader.blob(row + data), words[row] & UNSIGNED, words[row + 1] & UNSIGNED
-        heads.append(new_tuple(ChangeId, fields))
+        time, actor = words[row] & UNSIGNED, words[row + 1] & UNSIGNED
+        heads.append(ChangeId(reader.blob(row + data), time, actor))
     return Header(tuple(heads), words[start])
 
 
@@ -262,28 +257,27 @@ def read_kvs(reader: Reader, at: int) -> tuple[KeyValue, ...]:
         return tuple([kv_at(reader, row, data, pointers) for row in rows])
     kvs = tuple(map(object.__new__, repeat(KeyValue, len(rows))))
     numbers = [reader.column(rows, i) for i in range(4)]
-    for kv, kv.create_revision, kv.mod_revision, kv.version, kv.lease in zip(
-        kvs, *numbers, strict=True
-    ):
-        kv.create_hash = kv.mod_hash = b""
-        kv.conflicts = ()
-
-    # A near pointer's lower half is 4 * offset + 1, and its offset counts from the next word.
-    frame, base, stride = reader.data, 8 * (rows.start + data) + 6, 8 * rows.step
     halves = *reader.pointer_column(rows, data), *reader.pointer_column(rows, data + 1)
-    for kv, key_low, key_size, value_low, value_size in zip(kvs, *halves, strict=True):
-        if key_low & value_low & LIST:
-            start = base + 2 * key_low
+    # Only a near pointer's lower half is odd: 4 * offset + 1, counting from the next word.
+    frame, base, stride = reader.data, 8 * (rows.start + data) + 6, 8 * rows.step
+    for (
+        kv, kv.create_revision, kv.mod_revision, kv.version, kv.lease,
+        key_low, key_size, value_low, value_size,
+    ) in zip(kvs, *numbers, *halves, strict=True):  # fmt: skip
+        if key_low & value_low & 1:
+            start = base + key_low + key_low
             kv.key = frame[start : start + (key_size >> 3)]
-            start = base + 8 + 2 * value_low
+            start = base + 8 + value_low + value_low
             kv.value = frame[start : start + (value_size >> 3)]
         else:
             kv.key, kv.value = reader.blob(base >> 3), reader.blob((base >> 3) + 1)
+        kv.create_hash = kv.mod_hash = b""
+        kv.conflicts = ()
         base += stride
 
     rare = ("create_hash", reader.blob), ("mod_hash", reader.blob), ("conflicts", reader.blobs)
     for field, (name, read) in zip(range(data + 2, rows.step), rare, strict=False):
-        if any(reader.column(rows, field)):
+        if reader.has_any_list(rows, field):
             for kv, row in zip(kvs, rows, strict=True):
                 setattr(kv, name, read(row + field))
     return kvs
@@ -291,8 +285,13 @@ def read_kvs(reader: Reader, at: int) -> tuple[KeyValue, ...]:
 
 def reply_at(reader: Reader, start: int, pointers: int) -> Reply | Error:
     words = reader.words
-    header = read_header(reader, pointers)
     kind = words[start] & 0xFFFF
+    if kind == PUT_REPLY and words[pointers + 1] - words[pointers] == HEADER_TO_RESULT:
+        place = 8 * pointers + 8 + 2 * reader.halves[2 * pointers]
+        revision, heads, tag, time, actor, to, of, none = PLAIN_PUT.unpack_from(reader.data, place)
+        if (heads, tag, to, none) == PLAIN_PUT_POINTERS:
+            return Reply(Header((new_tuple(ChangeId, (of, time, actor)),), revision))
+    header = read_header(reader, pointers)
     if kind == TOTAL_REPLY:
         return Reply(header, total=words[start + 1])
     if kind == ERROR_REPLY:

@@ -8,7 +8,9 @@ failed call was sent, and costs several times as much.
 import asyncio
 from collections import deque
 from collections.abc import Callable
+from mmap import ACCESS_COPY, mmap
 from struct import Struct
+from struct import error as PackingError
 from typing import Any, cast
 
 from skerry._call import Call, Capability, T
@@ -63,9 +65,9 @@ class Connection(asyncio.BufferedProtocol):
         self._asked = BOOTSTRAP_QUESTION
         self._calls = self._bytes = 0
         self._out = [short_frame(BOOTSTRAP, BOOTSTRAP_QUESTION)]
-        self._buffer = memoryview(bytearray(READ_BYTES))
-        self._parts: list[bytes] = []  # Of a frame that has not all come,
-        self._missing = 0  # and the bytes that it lacks.
+        self._filled = 0  # The bytes that the buffer holds,
+        self._needed = 0  # and those that it must before a frame is whole.
+        self._use_buffer(READ_BYTES, b"")
         self._lost: str | None = "it is not connected"  # Why, unless it is open.
 
         # Time is counted in ticks, so none passes while the loop or the process is held up.
@@ -142,26 +144,32 @@ class Connection(asyncio.BufferedProtocol):
         self.connection_lost(None)
 
     def get_buffer(self, _size_hint: int) -> memoryview:
-        return self._buffer
+        return self._buffer[self._filled :]
 
     def buffer_updated(self, count: int) -> None:
-        self._parts.append(bytes(self._buffer[:count]))
-        self._missing -= count
-        if self._missing > 0:
+        self._filled += count
+        if self._filled < self._needed:
             self._is_reply_arriving = True
             return
-        reader = Reader(b"".join(self._parts))
-        start, have = 0, len(reader.words)
+        reader, start, filled = self._reader, 0, self._filled >> 3
         try:
-            while (end := reader.enter(start)) <= have and self._lost is None:
+            while (end := reader.enter(start, filled)) <= filled and self._lost is None:
                 self._take(reader)
                 start = end
-        except (IndexError, ValueError, RecursionError) as cause:
+        except (IndexError, ValueError, PackingError, RecursionError) as cause:
             self.close(f"the answer is malformed: {cause}")
             return
-        self._parts = [rest] if (rest := reader.data[8 * start :]) else []
-        self._missing = 8 * end - len(reader.data)
+        rest, self._needed = reader.data[8 * start : self._filled], 8 * (end - start)
+        if self._needed > len(self._buffer):
+            self._use_buffer(self._needed + READ_BYTES, rest)
+        else:
+            self._buffer[: len(rest)], self._filled = rest, len(rest)
         self.on_answers()
+
+    def _use_buffer(self, size: int, begun: bytes) -> None:
+        memory = mmap(-1, size, access=ACCESS_COPY)
+        memory[: len(begun)] = begun
+        self._reader, self._buffer, self._filled = Reader(memory), memoryview(memory), len(begun)
 
     def _take(self, reader: Reader) -> None:
         words = reader.words
@@ -219,6 +227,8 @@ class Connection(asyncio.BufferedProtocol):
         if oldest and self._waited >= self._timeout + self._questions[oldest].wait:
             self.close("timed out")
             return
+        if not self._filled and len(self._buffer) > READ_BYTES:
+            self._use_buffer(READ_BYTES, b"")
         if not oldest and self._waited >= LONGEST_IDLE_SECONDS:
             heartbeat = store_call("heads", {}, header_in)
             heartbeat.repeats, heartbeat.is_background = False, True

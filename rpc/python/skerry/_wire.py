@@ -6,6 +6,7 @@ words.
 """
 
 from collections.abc import Sequence
+from mmap import mmap
 from struct import pack
 
 # A pointer whose offset is still 0, and the words that it points to. Pointers within those are
@@ -17,7 +18,7 @@ PADDING = [bytes(-size % 8) for size in range(8)]
 LIST, FAR, DOUBLE_FAR = 1, 2, 4  # Kinds of pointer.
 BYTES, POINTERS, STRUCTS = 2, 6, 7  # Kinds of list.
 LOWER_HALF = 0xFFFFFFFF
-MOST_SEGMENTS = 512
+MOST_SEGMENTS, MOST_WORDS = 512, 1 << 30  # Of a frame.
 
 
 def blob(data: bytes) -> Object:
@@ -61,39 +62,52 @@ def structs(rows: Sequence[tuple[Sequence[int], Sequence[Object]]]) -> Object:
     return LIST | (size << 3 | STRUCTS) << 32, b"".join([head, *contents])
 
 
+def unions(items: Sequence[tuple[int, Object]]) -> Object:
+    """As `structs`, in half the time, for those that hold only a union's tag and its pointer."""
+    offset = size = 2 * len(items)
+    fields = [len(items) << 2 | 1 << 32 | 1 << 48]
+    for tag, (pointer, content) in items:
+        fields += tag, pointer | offset - 2 << 2
+        offset += (len(content) >> 3) - 2
+    head = pack(f"<{len(fields)}Q", *fields)
+    return LIST | (size << 3 | STRUCTS) << 32, b"".join([head, *[one[1][1] for one in items]])
+
+
 def message(root: Object) -> bytes:
     """One segment, without the table of segments."""
     return root[0].to_bytes(8, "little") + root[1]
 
 
 class Reader:
-    """Reads the frames in a piece of a stream, one at a time. A malformed one raises IndexError or
-    ValueError. `at` is always the place of a pointer."""
+    """Reads the frames in a buffer, one at a time. A malformed one raises IndexError or ValueError.
+    `at` is always the place of a pointer."""
 
     __slots__ = ("data", "halves", "segments", "words")
 
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes | mmap) -> None:
+        """Unlike a bytearray, a map can be both received into and sliced into bytes."""
         self.data = data
-        whole = memoryview(data)[: len(data) & ~7]
-        self.words = whole.cast("q")
-        self.halves = whole.cast("i")
+        self.words = memoryview(data).cast("q")
+        self.halves = memoryview(data).cast("i")
         self.segments = [0]  # Where each of the frame's begins, and where the last ends.
 
-    def enter(self, start: int) -> int:
-        """Turns to the frame at `start`. Returns its end, or if its table has not all come, the
-        least that it can be."""
+    def enter(self, start: int, filled: int) -> int:
+        """Turns to the frame at `start`. Returns its end, or if its table does not lie before
+        `filled`, the least that it can be."""
         halves = self.halves
-        if start >= len(self.words):
+        if start >= filled:
             return start + 1
         count = halves[2 * start] + 1
         if not 0 < count <= MOST_SEGMENTS:
             raise ValueError("it is not Cap'n Proto")
         end = start + 1 + count // 2
-        if end <= len(self.words):
+        if end <= filled:
             self.segments = [end]
             for size in range(2 * start + 1, 2 * start + 1 + count):
                 end += halves[size] & LOWER_HALF
                 self.segments.append(end)
+        if end - start > MOST_WORDS:
+            raise ValueError("it is not Cap'n Proto")
         return end
 
     def follow(self, at: int) -> tuple[int, int]:
@@ -137,6 +151,12 @@ class Reader:
     def column(self, rows: range, field: int) -> list[int]:
         """That word of each struct."""
         return self.words[rows.start + field : rows.stop : rows.step].tolist()
+
+    def has_any_list(self, rows: range, field: int) -> bool:
+        """Whether that word of any struct leads to a list, as its first byte tells."""
+        return bool(
+            self.data[8 * (rows.start + field) : 8 * rows.stop : 8 * rows.step].strip(b"\0")
+        )
 
     def pointer_column(self, rows: range, field: int) -> tuple[list[int], list[int]]:
         """The lower and the upper halves of that word."""

@@ -128,7 +128,7 @@ class Maker(random.Random):
         """A small first segment makes far pointers."""
         words = self.choice([1, 4, 30, 1 << 16])
         reader = Reader(struct.new_message(num_first_segment_words=words, **fields).to_bytes())
-        assert reader.enter(0) == len(reader.words)
+        assert reader.enter(0, len(reader.words)) == len(reader.words)
         return reader, reader.segments[0]
 
 
