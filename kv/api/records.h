@@ -84,7 +84,8 @@ struct Resolution {
   std::string key;
   // Or a value, or the side of the change with that hash.
   std::variant<Winner, Deleted, std::string, crdt::Hash> keep{};
-  // If set, it is refused unless the key has this one's `mod_hash`, and no other `conflicts`.
+  // If set, it is refused unless the key has this one's `mod_hash` (without one, `mod_revision`),
+  // and no other `conflicts`.
   std::optional<KeyValue> seen{};
 };
 
