@@ -42,10 +42,6 @@ Outcome<std::unique_ptr<Watch>> Store::watch(const Caller& caller, WatchRequest 
   if (watch_count() >= limits().max_watches) {
     return Refusal::kTooManyWatches;
   }
-  if (caller.account && !caller.account->has_room_for_watch()) {
-    return Refusal{Refusal::kTooManyWatches,
-                   "this connection has no room for another watch: see --max-client-buffer-bytes"};
-  }
   auto permitted = access_.standing_right_to_read(caller, request.range);
   return std::make_unique<Watch>(replica_->watch_index(), std::move(request), std::move(permitted),
                                  std::move(on_ready));

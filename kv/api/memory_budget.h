@@ -52,8 +52,10 @@ class MemoryAccount : public std::enable_shared_from_this<MemoryAccount> {
     return held_ > budget_->each_bytes + own_bytes || is_spare;
   }
 
-  // Watches stay, so they must leave room for the client's calls. Its replies will go.
-  bool has_room_for_watch() const { return held_ - output_ <= budget_->each_bytes / 4 * 3; }
+  // The watches that a client opens stay, so they must leave room for its calls.
+  bool has_room_for_watch() const {
+    return !exhausted() && held_ - output_ <= budget_->each_bytes / 4 * 3;
+  }
 
   // Whether so many bytes of a reply may be made now. A stream that `is_behind` with earlier ones
   // must leave room for the client's other streams.

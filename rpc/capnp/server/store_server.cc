@@ -233,7 +233,11 @@ class StoreServer final : public api::Store::Server {
     const auto on_ready = std::make_shared<std::function<void()>>();
     const auto ask = [request, on_ready](kv::Store& store, const kv::Caller& caller,
                                          const kv::Then<Opened>& then) {
-      auto opened = store.watch(caller, request, [on_ready] { (*on_ready)(); });
+      auto opened = caller.account->has_room_for_watch()
+                        ? store.watch(caller, request, [on_ready] { (*on_ready)(); })
+                        : kv::Refusal{kv::Refusal::kTooManyWatches,
+                                      "this connection has no room for another watch: see "
+                                      "--max-client-buffer-bytes"};
       then({store.header(),
             opened ? kv::Outcome<Opened>(std::make_shared<Opened::element_type>(std::move(*opened)))
                    : opened.error()});

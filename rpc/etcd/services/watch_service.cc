@@ -149,9 +149,9 @@ class WatchStream final : public Conversation {
     }
     const std::int64_t id = in.watch_id() != 0 ? in.watch_id() : next_id_;
     auto watch =
-        call_->account()->exhausted()
-            ? kv::Refusal::kBusy
-            : backend_->store().watch(call_->caller(), read(in), [this, id] { enqueue(id); });
+        call_->account()->has_room_for_watch()
+            ? backend_->store().watch(call_->caller(), read(in), [this, id] { enqueue(id); })
+            : kv::Refusal::kBusy;
     const bool accepted = watch && !watches_.contains(id);
     pb::WatchResponse out = response(accepted ? id : kNoWatch, now());
     out.set_created(true);
