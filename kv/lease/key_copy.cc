@@ -41,7 +41,7 @@ KeyCopy KeyCopy::of(const KeyReader& reader, crdt::KeyId key, const KeyReader::W
       copy.parts[mark_register(name).substr(prefix)] = stored_mark(own.births);
       content.births = {};
     }
-    if (const auto edits = document.registers().find(parts_prefix(reader.key_of(key)))) {
+    if (const auto edits = reader.find_edits(key)) {
       document.registers().append_stamps(*edits, copy.stamps);
     }
   } else if (content.is_marked) {

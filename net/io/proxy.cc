@@ -43,11 +43,10 @@ class Proxy::Pipe {
     void on_drained() override { other_->connection_->resume(); }
 
     void on_closed(const std::string& reason) override {
-      closed_ = true;
+      closed_ = reason;
       if (other_->closed_) {
         pipe_->proxy_->pipes_.remove_if([pipe = pipe_](const Pipe& any) { return &any == pipe; });
       } else {
-        unsent_close_ = reason;
         release();
       }
     }
@@ -83,8 +82,8 @@ class Proxy::Pipe {
       }
       if (!held_.empty()) {
         release_->after(held_.front().first - now);
-      } else if (unsent_close_ && pipe_->passes()) {
-        other_->connection_->finish(*unsent_close_);
+      } else if (closed_ && pipe_->passes()) {
+        other_->connection_->finish(*closed_);
       }
     }
 
@@ -94,8 +93,7 @@ class Proxy::Pipe {
     std::unique_ptr<Task> release_;
     std::deque<std::pair<Instant, std::string>> held_;
     Instant free_at_;
-    bool closed_ = false;
-    std::optional<std::string> unsent_close_;  // Its reason. It follows what is held.
+    std::optional<std::string> closed_;  // Why. The other end learns it after what is held.
   };
 
   bool passes() {

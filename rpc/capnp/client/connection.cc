@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "crdt/change/change.h"
 #include "net/capnp/frames.h"
 
 namespace skerry::rpc::native {
@@ -23,14 +24,6 @@ constexpr capnp::ReaderOptions kReplyLimits{.traversalLimitInWords = UINT64_MAX,
 
 net::Duration tick_for(net::Duration timeout) {
   return std::clamp(timeout / 8, net::Duration(1), net::Duration(1000));
-}
-
-std::uint64_t time_of(const crdt::Heads& heads) {
-  std::uint64_t latest = 0;
-  for (const crdt::ChangeId& head : heads) {
-    latest = std::max(latest, head.stamp.time);
-  }
-  return latest;
 }
 
 }  // namespace
@@ -156,7 +149,7 @@ void Connection::saw(api::Header::Reader header) {
     return;
   }
   kv::Header given = read(header);
-  if (time_of(given.heads) >= time_of(seen_.heads)) {
+  if (crdt::time_after(given.heads) >= crdt::time_after(seen_.heads)) {
     seen_ = std::move(given);
   }
 }

@@ -36,16 +36,18 @@ bool take_ops(api::TxnRequest::Reader txn, std::size_t& left) {
 }
 
 // Whether it is of a write that has been made.
-bool tells_of_write(api::Reply::Reader reply) {
-  if (!reply.isTxn()) {
-    return !reply.isError() && !reply.isRange();
-  }
-  for (const api::Reply::Reader step : reply.getTxn().getReplies()) {
-    if (tells_of_write(step)) {
+bool tells_of_write(api::Reply::Reader reply);
+bool any_tells_of_write(capnp::List<api::Reply>::Reader replies) {
+  for (const api::Reply::Reader reply : replies) {
+    if (tells_of_write(reply)) {
       return true;
     }
   }
   return false;
+}
+bool tells_of_write(api::Reply::Reader reply) {
+  return reply.isTxn() ? any_tells_of_write(reply.getTxn().getReplies())
+                       : !reply.isError() && !reply.isRange();
 }
 
 // It runs its requests for a slice, and then goes on in the client's turns. One that is long is
@@ -181,11 +183,10 @@ class Batch : public std::enable_shared_from_this<Batch> {
       awaited_.reset();
       go_on_later();
     }
-    has_made_write_ = has_made_write_ || tells_of_write(replies_[index]);
     if (--left_ > 0) {
       return;
     }
-    if (!has_made_write_) {
+    if (!any_tells_of_write(replies_)) {
       call_->finish();
       return;
     }
@@ -210,7 +211,6 @@ class Batch : public std::enable_shared_from_this<Batch> {
   std::size_t bytes_ = 0;
   std::size_t gap_words_ = 0;
   bool has_written_ = false;  // Or may have.
-  bool has_made_write_ = false;
   net::Charge charge_;
   net::Charge output_charge_;
 };

@@ -83,8 +83,7 @@ class Client:
     async def put(
         self, key: bytes | str, value: bytes | str, *, lease: int = 0, copies: int = 0
     ) -> Header:
-        call = request_call(Put(key, value, lease), self._waiting_for(copies))
-        return (await self._channel.call(call)).header
+        return (await self.call(Put(key, value, lease), copies=copies)).header
 
     async def delete(
         self, keys: Keys | bytes | str, *, want_previous: bool = False, copies: int = 0

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import capnp
 
-from skerry._call import Call
+from skerry._call import Call, T
 from skerry._records import (
     Author,
     Change,
@@ -25,7 +25,6 @@ from skerry._records import (
 from skerry._requests import Keys, Options, as_bytes, as_id
 from skerry._wire import Reader
 
-T = TypeVar("T")
 Fields = dict[str, Any]
 
 # A parser of our own, so that the program may load this schema too, or c++.capnp.
