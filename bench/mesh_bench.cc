@@ -43,8 +43,8 @@ class Mesh {
       site.disk.capacity = std::size_t{1} << 40;
       check(bool{site.start()}, "a node starts");
     }
-    while (std::ranges::any_of(sites_, [](test::SimulatedNode& site) {
-      return site.store().format() != kv::Format::kNewest;
+    while (std::ranges::any_of(sites_, [size](test::SimulatedNode& site) {
+      return site.store().replication().processes_in_reach().size() < size;
     })) {
       network_.run_for(100ms);
     }

@@ -16,6 +16,10 @@ Format Upgrade::format_of(MemberId member) const {
   return found == known_.end() ? Format::kFirst : found->second;
 }
 
+bool Upgrade::has_no_changes() const {
+  return replica_->document().heads().front() == crdt::first_change();
+}
+
 void Upgrade::take(const Formats& formats) {
   if (known_.empty()) {
     return;
@@ -48,7 +52,8 @@ std::vector<MemberId> Upgrade::held_by() const {
   }
   std::set<MemberId> behind(outdated_links_.begin(), outdated_links_.end());
   for (const Member& member : members_->all()) {
-    if (format_of(member.id) < Format::kNewest) {
+    if (format_of(member.id) < Format::kNewest &&
+        (known_.contains(member.id) || !has_no_changes())) {
       behind.insert(member.id);
     }
   }
@@ -61,7 +66,7 @@ void Upgrade::on_register(std::string_view name) {
 }
 
 void Upgrade::review() {
-  if (!std::exchange(is_due_, false)) {
+  if (!std::exchange(is_due_, has_no_changes())) {
     return;
   }
   if (format_in(replica_->document()) >= Format::kNewest) {

@@ -9,7 +9,8 @@
 namespace skerry::kv {
 
 // Decides which format this node writes: the newest that every member reads. Sites are upgraded
-// weeks apart, so a member that has never said what it reads is taken to read format 1.
+// weeks apart, so a member that has never said what it reads is taken to read format 1. A cluster
+// with no changes yet has nothing to upgrade, and does not wait to hear from its founders.
 //
 // Nothing is written just to say so. Once a change has used a format, there is no way back.
 class Upgrade final : private Replica::Subscriber {
@@ -32,6 +33,7 @@ class Upgrade final : private Replica::Subscriber {
   void on_register(std::string_view name) override;
   void after_merge() override { review(); }
   Format format_of(MemberId member) const;
+  bool has_no_changes() const;
 
   Replica* replica_;
   const Members* members_;

@@ -360,11 +360,6 @@ class Conflicts(Case):
         """Returns a client of the winner's node, what it read, and a watch that began before."""
         sites = await start_sites(self, 2, "--value-type=json/=json")
         here, there = [await self.connect(site.url) for site in sites]
-
-        async def writes_format_2():
-            return {(await client.status())["format"] for client in (here, there)} == {2}
-
-        await until(writes_format_2)
         await here.put(key, base, copies=2)
         partition(sites)
         lost = await there.put(key, loser)

@@ -10,7 +10,8 @@ namespace {
 
 using namespace kv;
 
-class Upgrades : public testing::Test {
+// Three founders, none of which has heard what the others read.
+class NewCluster : public testing::Test {
  protected:
   // What `from` knows of formats, and its heads, reach `to` over a link.
   static void tell(TestStore& from, TestStore& to) {
@@ -30,6 +31,40 @@ class Upgrades : public testing::Test {
   TestStore c{2, shape};
 };
 
+// The same, with a change that a release of format 1 has made.
+class Upgrades : public NewCluster {
+ protected:
+  Upgrades() {
+    TestStore old(3, {4, ModelKind::kDismerge, {.newest_format = Format::kFirst}});
+    old.run(put("old", ""));
+    for (TestStore* site : {&a, &b, &c}) {
+      site->merge(old);
+    }
+  }
+};
+
+TEST_F(NewCluster, TheLaterPutWinsOnAFounderThatHasNotHeardFromAllTheOthers) {
+  tell(c, b);
+  tell(b, c);
+  tell(a, b);
+  EXPECT_TRUE(c->format_held_by().empty());
+  b.run(put("ferry", "earlier"));
+  c.wall_time += std::chrono::milliseconds(1);
+  c.run(put("ferry", "later"));
+  EXPECT_EQ(c->replication().needed_format(), Format::kSecond);
+  exchange(b, c);
+  EXPECT_EQ(b.value("ferry"), "later");
+}
+
+TEST_F(NewCluster, ALinkToAnOldReleaseHoldsTheNewFormatBack) {
+  {
+    const PeerSession old(a->replication(), {.peer = process_of(b), .format = Format::kFirst});
+    a.run(put("k", "linked"));
+  }
+  a.run(put("k", "apart"));
+  EXPECT_EQ(a->replication().needed_format(), Format::kFirst);
+}
+
 TEST_F(Upgrades, TheNewFormatWaitsForEveryMemberAndTheyNeedNeverBeUpTogether) {
   EXPECT_EQ(a->format_held_by().size(), 2);
   tell(c, b);
@@ -37,7 +72,7 @@ TEST_F(Upgrades, TheNewFormatWaitsForEveryMemberAndTheyNeedNeverBeUpTogether) {
   b.restart();
   EXPECT_EQ(b->format_held_by(), std::vector{a->identity().member});
   b.run(put("k", "counted"));
-  EXPECT_EQ(b.heads()[0].stamp.time, 1);
+  EXPECT_EQ(b.heads()[0].stamp.time, 2);
 
   tell(b, a);
   EXPECT_EQ(a->format(), Format::kFirst) << "what it lacks may add a member";

@@ -51,7 +51,7 @@ TEST_P(Deletes, AChangeOfLeaseUndoesNoEdit) {
 }
 
 TEST_P(Deletes, NorDoesOneOfAValueThatHasNoMark) {
-  shape.peers_format = Format::kFirst;
+  shape.settings.newest_format = Format::kFirst;
   for (const char* other : {R"({"x":0,"y":1})", ""}) {
     TestStore one(0, shape);
     TestStore two(1, shape);
@@ -60,8 +60,10 @@ TEST_P(Deletes, NorDoesOneOfAValueThatHasNoMark) {
     as_released.erase(mark_register("j"));
     must(as_released.commit());
     one.flush();
-    one.peers_format = Format::kNewest;
-    one.restart();
+    for (TestStore* site : {&one, &two}) {
+      site->settings.newest_format = Format::kNewest;
+      site->restart();
+    }
     const LeaseId lease = grant(one);
     two.merge(one);
     write(two, {other});

@@ -151,13 +151,13 @@ TEST_P(ThreeWayMerge, FindsNoWrongResultInPairsOfEdits) {
     const Values right_puts = is_same ? left_puts : edit(right, editor, random);
 
     // Now and then the base is in format 1.
-    shape.peers_format = seed % 4 == 0 ? kv::Format::kFirst : kv::Format::kNewest;
+    shape.settings.newest_format = seed % 4 == 0 ? kv::Format::kFirst : kv::Format::kNewest;
     TestStore one(seed % 2, shape);
     TestStore other(2, shape);
     write(one, {base.node().to_json()});
     other.merge(one);
     for (TestStore* site : {&one, &other}) {
-      site->peers_format = kv::Format::kNewest;
+      site->settings.newest_format = kv::Format::kNewest;
       site->restart();
       site->wall_time += std::chrono::milliseconds(random.below(3));
       write(*site, site == &one ? left_puts : right_puts);

@@ -153,6 +153,9 @@ class Upgrade(unittest.TestCase):
         old.start(released)
         old.ask("put", "json/first", '{"also": "b"}')
         new.start(SKERRY)
+        wait_until(lambda: "upgrade b" in new.log(), "a says why it refuses b")
+        old.stop()
+        old.start(SKERRY)
         converge(nodes)
         self.assertEqual(values_on(old), {"json/first": '{"also":"b","from":["a"]}'})
 

@@ -1,4 +1,6 @@
-// Starts some founders as a release that reads only format 1, and upgrades them one at a time.
+// Starts some or all founders as a release that reads only format 1, and upgrades them one at a
+// time. If a newer node writes before it has met any of them, they are refused, and all are
+// upgraded.
 
 #include <algorithm>
 #include <chrono>
@@ -37,12 +39,19 @@ bool is_format_1(const crdt::Op& op, kv::ModelKind model) {
           std::string_view("scol").find(op.value->front()) != std::string_view::npos);
 }
 
+bool starts_in_format_2(const crdt::Change& change) {
+  return change.parents == crdt::Heads{crdt::first_change()} &&
+         std::ranges::any_of(
+             change.ops, [](const crdt::Op& op) { return kv::tag_of(op.key) == kv::tag::kFormat; });
+}
+
 class UpgradesClient final : public Client {
  public:
   using Client::Client;
 
   void on_added(Site& site) override {
-    if (world_->sites.size() <= world_->plan.founders && world_->random.percent(60)) {
+    if (world_->sites.size() <= world_->plan.founders &&
+        (are_all_old_ || world_->random.percent(60))) {
       site.options.settings.newest_format = Format::kFirst;
     }
   }
@@ -53,13 +62,22 @@ class UpgradesClient final : public Client {
     }
   }
 
-  void on_record(Site& site, std::string_view record) override {
-    if (!is_old(site)) {
-      return;
+  void tick() override {
+    for (Site& site : world_->sites) {
+      if (are_old_refused_ && is_old(site) && site.running()) {
+        upgrade(site);
+      }
     }
+  }
+
+  void on_record(Site& site, std::string_view record) override {
     const Status read = kv::read_entries(record, [&](kv::EntryKind kind, std::string_view content) {
       crdt::Change change;
-      if (kind == kv::EntryKind::kChange && crdt::decode(content, change)) {
+      if (kind != kv::EntryKind::kChange || !crdt::decode(content, change)) {
+        return Status();
+      }
+      are_old_refused_ |= starts_in_format_2(change);
+      if (is_old(site)) {
         expect(content.front() == 1 &&
                    std::ranges::all_of(
                        change.ops,
@@ -108,6 +126,9 @@ class UpgradesClient final : public Client {
     site.options.settings.newest_format = Format::kNewest;
     world_->start(site);
   }
+
+  bool are_all_old_ = world_->random.percent(70);
+  bool are_old_refused_ = false;
 };
 
 }  // namespace
