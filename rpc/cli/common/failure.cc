@@ -1,10 +1,12 @@
 #include "rpc/cli/common/failure.h"
 
-#include <array>
+#include <capnp/schema.h>
+
 #include <iostream>
 #include <string_view>
 
 #include "net/io/printable.h"
+#include "rpc/capnp/skerry.capnp.h"
 #include "rpc/cli/common/change_names.h"
 #include "rpc/cli/common/output.h"
 #include "rpc/cli/common/short_names.h"
@@ -49,16 +51,12 @@ std::string advice_on(const Client::Failure& failure) {
          "another with --endpoint.";
 }
 
-// As in skerry.capnp.
 std::string_view name_of_code(Client::Failure::Code code) {
-  static constexpr std::array kNames = {"invalid",         "tooLarge",    "notFound",   "compacted",
-                                        "futureRevision",  "unavailable", "diskFailed", "exists",
-                                        "unauthenticated", "denied",      "timedOut",   "noSpace",
-                                        "changed"};
   if (code >= Client::Failure::kBehind) {
     return code == Client::Failure::kBehind ? "behind" : "unreachable";
   }
-  return code < kNames.size() ? kNames.at(code) : "failed";
+  const auto codes = capnp::Schema::from<api::Error::Code>().getEnumerants();
+  return code < codes.size() ? codes[code].getProto().getName().cStr() : "failed";
 }
 
 std::string_view name_of_effect(kv::WriteEffect effect) {
