@@ -23,14 +23,15 @@ TEST(Replication, PushesAWriteWithoutWaitingForARound) {
   EXPECT_EQ(contents_of(cluster[0]), (Contents{{"first", "1"}, {"second", "2"}}));
 }
 
-TEST(Replication, SaysWhoHoldsTheFormatBackAndThenShowsItsClock) {
+TEST(Replication, ALoneFounderStartsInFormat2AndShowsAPeersClockOnceLinked) {
   Cluster cluster(2);
   cluster.start(0, {"--clock=lamport"});
-  EXPECT_CONTAINS(status_of(cluster[0]), "format   1; format 2 is held back by n1:");
+  EXPECT_CONTAINS(status_of(cluster[0]), "format   2\n");
   cluster.start(1);
-  EXPECT_TRUE(status_comes_to_say(cluster[0], "format   2\n"));
-  EXPECT_CONTAINS(http(cluster[0].port(), "/metrics").body,
-                  "skerry_peer_clock_skew_seconds{peer=\"n1\"}");
+  EXPECT_TRUE(eventually([&] {
+    const std::string page = http(cluster[0].port(), "/metrics").body;
+    return page.find("skerry_peer_clock_skew_seconds{peer=\"n1\"}") != std::string::npos;
+  }));
   EXPECT_EQ(must(cluster[0].client().put("k", "v")).heads.at(0).stamp.time, 1);
 }
 

@@ -132,6 +132,9 @@ class Upgrade(unittest.TestCase):
             wait_until(
                 lambda due=behind: format_on(a) == (1 if due else 2, due), f"a awaits {behind}"
             )
+            if behind:
+                shown = output_of(SKERRY, "status", f"--endpoint={a.url}")
+                self.assertIn(f"format 2 is held back by {', '.join(behind)}:", shown)
 
         acknowledged = {}
         for writer in writers:
