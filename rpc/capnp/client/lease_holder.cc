@@ -94,6 +94,16 @@ net::Duration LeaseHolder::patience(int sixths) {
   return least;
 }
 
+// A channel moves on from an endpoint that is down, and does not come back.
+std::shared_ptr<Channel> LeaseHolder::channel_to(std::size_t endpoint) {
+  std::shared_ptr<Channel> channel = to_keepers_[endpoint].lock();
+  if (!channel || channel->endpoint() != endpoint) {
+    channel = std::make_shared<Channel>(*loop_thread_, *endpoints_, channel_->timeout(), endpoint);
+    to_keepers_[endpoint] = channel;
+  }
+  return channel;
+}
+
 // A node that does not know a lease may just not have heard of its last refresh. So it is asked
 // again, with those heads.
 LeaseHolder::Ids LeaseHolder::refresh(Channel& channel, const Ids& ids, int sixths,
@@ -143,7 +153,9 @@ std::optional<LeaseHolder::Ask> LeaseHolder::ask(Channel& channel, kv::LeaseId i
     return std::exchange(held.slow, std::nullopt);
   }
   const Terms terms{.is_background = true, .after = held.is_missing ? held.heads : crdt::Heads()};
-  return Ask{send_keep_alive(channel, id, terms), Clock::now(), held.is_missing};
+  const std::shared_ptr<Channel> to_keeper = &channel == channel_ ? held.to_keeper : nullptr;
+  return Ask{send_keep_alive(to_keeper ? *to_keeper : channel, id, terms), Clock::now(),
+             held.is_missing, to_keeper};
 }
 
 bool LeaseHolder::note(kv::LeaseId id, const Ask& asked, const Channel& channel) {
@@ -164,7 +176,7 @@ bool LeaseHolder::note(kv::LeaseId id, const Ask& asked, const Channel& channel)
   if (held.is_missing) {
     return true;
   }
-  const std::size_t endpoint = channel.endpoint();
+  const std::size_t endpoint = (asked.to_keeper ? *asked.to_keeper : channel).endpoint();
   const Client::LeaseListener listener = held.listener;
   const Clock::time_point now = Clock::now();
   Outcome<kv::Lease> told = outcome ? Outcome<kv::Lease>(outcome->lease) : outcome.error();
@@ -173,8 +185,12 @@ bool LeaseHolder::note(kv::LeaseId id, const Ask& asked, const Channel& channel)
   } else if (const Failure::Code code = outcome.error().code; code == Failure::kNotFound) {
     held_.erase(found);
   } else {
-    // The node that last refreshed it has been restored, or the user may no longer refresh it.
-    // Either may still be put right by what the node's peers send it.
+    if (&channel == channel_) {
+      const bool asks_keeper = code == Failure::kTimedOut && channel_->endpoint() != held.endpoint;
+      held.to_keeper = asks_keeper ? channel_to(held.endpoint) : nullptr;
+    }
+    // The keeper has been restored, or the user may no longer refresh the lease. Either may still
+    // be put right by what the node's peers send it.
     const bool is_forgotten = code == Failure::kTimedOut && endpoint == held.endpoint;
     if (!is_forgotten && code != Failure::kDenied && code != Failure::kUnauthenticated) {
       return true;

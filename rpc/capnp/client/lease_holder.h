@@ -34,6 +34,9 @@ std::future<Outcome<FreshLease>> send_keep_alive(Channel& channel, kv::LeaseId i
 // A lease can run out long before the client's channel gives up on a silent connection, or while
 // that waits for a node to catch up. So a keep-alive that is not answered in a sixth of the term is
 // sent again on a spare channel, which lasts until the client's own answers again.
+//
+// Only a lease's keeper, the node that last refreshed it, can say that a restore has lost it. So if
+// the client's own node has never heard of the lease, the keeper is asked in its place.
 class LeaseHolder {
  public:
   LeaseHolder(net::LoopThread& thread, const Endpoints& endpoints, Channel& channel)
@@ -52,6 +55,7 @@ class LeaseHolder {
     std::shared_future<Outcome<FreshLease>> answer;
     Clock::time_point at;
     bool has_heads;
+    std::shared_ptr<Channel> to_keeper;  // Null unless it went that way.
   };
 
   struct Held {
@@ -65,6 +69,8 @@ class LeaseHolder {
     // One on the client's own channel that is slow. It is left to end, since it may be the one that
     // says that the lease is gone.
     std::optional<Ask> slow{};
+    std::shared_ptr<Channel>
+        to_keeper{};  // If set, it takes the place of the client's own channel.
   };
 
   void run(const std::stop_token& stop);
@@ -76,6 +82,7 @@ class LeaseHolder {
   // Returns whether the lease needs another try.
   bool note(kv::LeaseId id, const Ask& asked, const Channel& channel);
   net::Duration patience(int sixths);
+  std::shared_ptr<Channel> channel_to(std::size_t endpoint);
 
   net::LoopThread* loop_thread_;
   const Endpoints* endpoints_;
@@ -84,6 +91,7 @@ class LeaseHolder {
   std::condition_variable_any added_;
   bool has_added_ = false;
   std::map<kv::LeaseId, Held> held_;
+  std::map<std::size_t, std::weak_ptr<Channel>> to_keepers_;  // By endpoint.
   std::jthread thread_;
 };
 

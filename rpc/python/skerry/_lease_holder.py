@@ -3,6 +3,9 @@
 A lease can run out long before the client's channel gives up on a silent connection, or while that
 waits for a node to catch up. So a keep-alive that is not answered in a sixth of the term is sent
 again on a spare channel, which lasts until the client's own answers again.
+
+Only a lease's keeper, the node that last refreshed it, can say that a restore has lost it. So if
+the client's own node has never heard of the lease, the keeper is asked next.
 """
 
 import asyncio
@@ -70,7 +73,8 @@ class LeaseHolder:
         self._held: dict[int, asyncio.Task[None]] = {}
         # Keep-alives on the client's own channel. One that is slow is left to end, since it may be
         # the one that says that the lease is gone.
-        self._asked: dict[int, asyncio.Task[FreshLease | Error]] = {}
+        self._asked: dict[int, asyncio.Task[tuple[FreshLease | Error, int]]] = {}
+        self._to_keepers: dict[int, Channel] = {}  # By endpoint.
         self._telling: set[asyncio.Task[None]] = set()
         self._spare: Channel | None = None
         self._failed_spares = 0  # Each starts at the next endpoint.
@@ -98,6 +102,8 @@ class LeaseHolder:
                 task.cancel()
         if not self._held:
             self._drop_spare()
+            while self._to_keepers:
+                self._to_keepers.popitem()[1].close()
 
     def _drop_spare(self) -> None:
         if self._spare:
@@ -125,7 +131,7 @@ class LeaseHolder:
         while True:
             await asyncio.sleep(due - time.monotonic())
             due = time.monotonic() + term / 8
-            outcome, answered_at = await self._refresh_somewhere(last, term)
+            outcome, answered_at = await self._refresh_somewhere(last, term, endpoint)
             if outcome is None:
                 continue
             if not isinstance(outcome, Error):
@@ -135,8 +141,8 @@ class LeaseHolder:
                 continue
             if outcome.code == "notFound":
                 break
-            # The node that last refreshed it has been restored, or the user may no longer refresh
-            # it. Either may still be put right by what the node's peers send it.
+            # The keeper has been restored, or the user may no longer refresh the lease. Either may
+            # still be put right by what the node's peers send it.
             if outcome.code == "timedOut" and answered_at == endpoint:
                 outcome = Error("notFound", "the node has lost the lease, as by a restore")
             if outcome.code in ("notFound", "denied", "unauthenticated"):
@@ -146,19 +152,39 @@ class LeaseHolder:
         self._tell(on_lost, outcome)
         self._stop(last.lease.id)
 
+    def _channel_to(self, endpoint: int) -> Channel:
+        """A channel moves on from an endpoint that is down, and does not come back."""
+        channel = self._to_keepers.get(endpoint)
+        if channel is None or channel.endpoint != endpoint:
+            if channel:
+                channel.close()
+            channel = Channel(self._channel.cluster, self._channel.timeout, endpoint)
+            self._to_keepers[endpoint] = channel
+        return channel
+
+    async def _refresh_here_or_at(
+        self, keeper: int, last: FreshLease
+    ) -> tuple[FreshLease | Error, int]:
+        channel = self._channel
+        outcome = await refresh(channel, last)
+        if isinstance(outcome, Error) and outcome.code == "timedOut" and channel.endpoint != keeper:
+            channel = self._channel_to(keeper)
+            outcome = await refresh(channel, last)
+        return outcome, channel.endpoint
+
     async def _refresh_somewhere(
-        self, last: FreshLease, term: float
+        self, last: FreshLease, term: float, keeper: int
     ) -> tuple[FreshLease | Error | None, int]:
         """Returns the answer, if one came in time, and its endpoint."""
         own, lease = self._channel, last.lease.id
         if lease not in self._asked:
-            self._asked[lease] = asyncio.create_task(refresh(own, last))
+            self._asked[lease] = asyncio.create_task(self._refresh_here_or_at(keeper, last))
         done, _ = await asyncio.wait([self._asked[lease]], timeout=min(term / 6, own.timeout))
-        outcome = self._asked.pop(lease).result() if done else None
+        outcome, answered_at = self._asked.pop(lease).result() if done else (None, own.endpoint)
         if is_settled(outcome):
             self._drop_spare()
             self._failed_spares = 0
-            return outcome, own.endpoint
+            return outcome, answered_at
 
         patience = min(term / 3, own.timeout)
         first = own.endpoint + self._failed_spares
@@ -175,5 +201,5 @@ class LeaseHolder:
             self._drop_spare()
             self._failed_spares += 1
         if isinstance(outcome, Error) and outcome.code != "unreachable":
-            return outcome, own.endpoint
+            return outcome, answered_at
         return second, spare.endpoint

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import skerry
 from servers import ROOT, reserve_port
-from sites import Case, heal, partition, start_sites, until
+from sites import Case, heal, partition, start_sites
 from skerry import Compare, Keys, Put, Range, Txn
 
 
@@ -247,6 +247,21 @@ class Outages(Case):
             await client.put("later", "v")
             self.assertEqual(await self.next_keys(lenient), [b"later"])
         self.assertEqual((await asyncio.wait_for(lost, 60)).code, "notFound")
+
+    async def test_a_restore_is_told_to_a_lease_though_the_client_has_moved(self):
+        a, b = sites = await start_sites(self, 2)
+        client = await self.connect(a.url, b.url, timeout=0.6)
+        await a.back_up()
+        partition(sites)
+        lost = asyncio.get_running_loop().create_future()
+        await client.hold_lease(2, on_lost=lost.set_result)
+        a.kill()
+        self.assertEqual((await self.failure(client.get("k"))).code, "behind")
+        kept = await client.hold_lease(4)
+        await a.restore()
+        heal(sites)
+        self.assertEqual((await asyncio.wait_for(lost, 60)).code, "notFound")
+        self.assertEqual(await client.leases(), [kept.id])
 
     async def test_what_a_watch_gave_is_read_back_or_said_to_be_lost(self):
         a, b = sites = await start_sites(self, 2)

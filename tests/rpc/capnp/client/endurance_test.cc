@@ -251,7 +251,10 @@ class Endurance {
         return bool{cluster_[0].client().inspect_lease(holding.id)} !=
                holding.log.heard().loss.has_value();
       };
-      EXPECT_TRUE(eventually(is_told_truly)) << "lease " << holding.id;
+      EXPECT_TRUE(eventually(is_told_truly))
+          << "lease " << holding.id
+          << (holding.log.heard().loss ? " lives on, though it was told as lost"
+                                       : " is lost, and that was not told");
       if (const std::optional<Client::Failure> loss = holding.log.heard().loss) {
         EXPECT_EQ(loss->code, Client::Failure::kNotFound);
         EXPECT_TRUE(ledger_.may_be_rolled_back(holding.granted) || was_slow)

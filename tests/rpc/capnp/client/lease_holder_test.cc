@@ -103,5 +103,24 @@ TEST(HeldLease, ItsListenerHearsThatARestoreHasLostIt) {
   EXPECT_TRUE(kept.is_refreshed_again());
 }
 
+TEST(HeldLease, ItsListenerHearsOfThatThoughTheClientHasMovedToAnotherNode) {
+  Cluster cluster(2);
+  cluster.start_all();
+  Client client =
+      must(Client::connect({{cluster[0].url(), cluster[1].url()}, std::chrono::milliseconds(600)}));
+  LeaseLog kept;
+  LeaseLog lost;
+  const std::string backup = backup_of(cluster[0]);
+  cluster.cut_off(0);
+  ASSERT_TRUE(eventually([&] { return bool{client.hold_lease(2, 0, lost.listener())}; }));
+  restore(cluster[0], backup);
+  ASSERT_TRUE(
+      eventually([&] { return bool{client.hold_lease(kHeldSeconds, 0, kept.listener())}; }));
+  cluster.heal();
+  cluster.start(0);
+  EXPECT_EQ(must(lost.await_loss()).code, Client::Failure::kNotFound);
+  EXPECT_TRUE(kept.is_refreshed_again());
+}
+
 }  // namespace
 }  // namespace skerry::test
