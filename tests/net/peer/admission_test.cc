@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 #include <spdlog/fmt/fmt.h>
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
@@ -210,17 +211,19 @@ class Refill : public testing::Test {
  protected:
   Refill() {
     a.start(cluster_of({&a, &b}));
-    must(b.start(cluster_of({&a, &b})).client().call(put("k", "v"), 2));
+    last = must(b.start(cluster_of({&a, &b})).client().call(put("k", "v"), 2)).header.revision;
     b.stop();
     std::filesystem::remove_all(b.data_dir());
   }
 
-  static bool is_at_the_end_of_the_span(kv::Revision revision) {
-    return revision > kv::kGreatestFirstRevision - 11 * kv::kRevisionsOfOneLine;
+  // Once b has been at the end of the span, there is nothing left to rise to.
+  bool rises_to(kv::Revision revision) const {
+    return revision > last || last > kv::kGreatestFirstRevision - 11 * kv::kRevisionsOfOneLine;
   }
 
   Server a{"a"};
   Server b{"b"};
+  kv::Revision last = 0;  // The greatest that b has had.
 };
 
 TEST_F(Refill, ANodeThatIsCutOffWaitsAliveAndNotReady) {
@@ -237,12 +240,11 @@ TEST_F(Refill, ANodeThatIsCutOffWaitsAliveAndNotReady) {
 TEST_F(Refill, RevisionsRiseWithEachRefillAndRestore) {
   const Arguments refill = cluster_of({&a, &b}) + Arguments{"--initial-cluster-state=existing"};
   const Scratch scratch;
-  kv::Revision last = 0;
   for (int round = 0; round < 8; ++round) {
     b.start(refill);
     const kv::Revision revision = call(b, put("k", "v")).revision;
-    EXPECT_TRUE(revision > last || is_at_the_end_of_the_span(last)) << round;
-    last = revision;
+    EXPECT_TRUE(rises_to(revision)) << round;
+    last = std::max(last, revision);
     output_of(b.skerry({"put", "synced", "", "--copies=2"}));
     output_of(b.skerry({"backup", scratch.path(std::to_string(round))}));
     b.stop();
@@ -255,14 +257,11 @@ TEST_F(Refill, RevisionsRiseWithEachRefillAndRestore) {
 }
 
 TEST_F(Refill, UnderKubernetesRevisionsRiseEvenIfAWipedNodeStartsAsNew) {
-  kv::Revision last = 0;
   for (int round = 0; round < 6; ++round) {
     b.start(cluster_of({&a, &b}) + Arguments{"--value-type=/registry/=kubernetes"});
-    ASSERT_TRUE(eventually([&] {
-      return call(b, put("k", "v")).revision > last || is_at_the_end_of_the_span(last);
-    })) << round;
+    ASSERT_TRUE(eventually([&] { return rises_to(call(b, put("k", "v")).revision); })) << round;
     output_of(b.skerry({"put", "synced", "", "--copies=2"}));
-    last = call(b, get("k")).revision;
+    last = std::max(last, call(b, get("k")).revision);
     b.stop();
     std::filesystem::remove_all(b.data_dir());
   }
