@@ -3,7 +3,9 @@
 // Counts the memory that clients make a node hold, so that no client and no crowd can exhaust it.
 //
 // Replies are made only while there is room for them, so they slow their reader and refuse nobody.
-// All else that a client piles up gets that client refused.
+// Input that has yet to be read refuses nobody either: it is bounded by the largest message, and
+// the calls beside that message are not to blame for it. All else that a client piles up gets that
+// client refused.
 
 #include <algorithm>
 #include <cstddef>
@@ -49,12 +51,12 @@ class MemoryAccount : public std::enable_shared_from_this<MemoryAccount> {
   std::size_t output() const { return output_; }
   // Whether the client should be refused a request, which itself holds up to `own_bytes`.
   bool exhausted(std::size_t own_bytes = 0) const {
-    return held_ > budget_->each_bytes + own_bytes || is_spare;
+    return held_ - input_ > budget_->each_bytes + own_bytes || is_spare;
   }
 
   // The watches that a client opens stay, so they must leave room for its calls.
   bool has_room_for_watch() const {
-    return !exhausted() && held_ - output_ <= budget_->each_bytes / 4 * 3;
+    return !exhausted() && held_ - input_ - output_ <= budget_->each_bytes / 4 * 3;
   }
 
   // Whether so many bytes of a reply may be made now. A stream that `is_behind` with earlier ones
@@ -104,6 +106,7 @@ class MemoryAccount : public std::enable_shared_from_this<MemoryAccount> {
 
   std::shared_ptr<MemoryBudget> budget_;
   std::size_t held_ = 0;
+  std::size_t input_ = 0;
   std::size_t output_ = 0;
 };
 
@@ -112,6 +115,7 @@ class Charge {
  public:
   enum class For : std::uint8_t {
     kBuffer,
+    kInput,   // A connection's buffer for what it has received.
     kCall,    // Whose request has come.
     kOutput,  // Which needs only a reading client to go.
   };
@@ -147,7 +151,9 @@ class Charge {
     const std::size_t before = std::exchange(bytes_, bytes);
     account_->held_ += bytes - before;
     budget.held += bytes - before;
-    if (what_ == For::kOutput) {
+    if (what_ == For::kInput) {
+      account_->input_ += bytes - before;
+    } else if (what_ == For::kOutput) {
       budget.senders -= account_->output_ > 0 ? 1U : 0U;
       account_->output_ += bytes - before;
       budget.senders += account_->output_ > 0 ? 1U : 0U;

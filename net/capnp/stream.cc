@@ -54,7 +54,8 @@ CapnpStream::CapnpStream(std::unique_ptr<Connection> connection, std::size_t max
       max_message_bytes_(max_message_bytes),
       on_closed_(std::move(on_closed)),
       serving_(std::move(serving)),
-      charge_(serving_.account),
+      frames_charge_(serving_.account, 0, Charge::For::kInput),
+      questions_charge_(serving_.account),
       read_on_(serving_.shortcut ? serving_.loop->task([this] { wake_reader(); }) : nullptr) {
   connection_->start(*this);
 }
@@ -138,7 +139,8 @@ void CapnpStream::drop_taken_frames() {
     frames_.clear();
     taken_ = 0;
   }
-  charge_.set(frames_.size() + kQuestionBytes * open_questions_);
+  frames_charge_.set(frames_.size());
+  questions_charge_.set(kQuestionBytes * open_questions_);
 }
 
 // Each part is read about once, so a message that takes much more points into itself.

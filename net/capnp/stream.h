@@ -109,7 +109,8 @@ class CapnpStream final : public capnp::MessageStream, private Connection::Handl
   std::size_t max_message_bytes_;
   std::function<void(const std::string&)> on_closed_;
   Serving serving_;
-  Charge charge_;
+  Charge frames_charge_;
+  Charge questions_charge_;
   std::size_t open_questions_ = 0;  // The RPC system keeps each until the client finishes it.
   std::string frames_;  // Whole messages, of which those before `taken_` have been read.
   std::size_t taken_ = 0;

@@ -86,7 +86,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
   const std::string& remote() const { return remote_; }
   int descriptor() { return socket_.native_handle(); }
   void bill(const std::shared_ptr<MemoryAccount>& account) {
-    charge_ = Charge(account);
+    charge_ = Charge(account, 0, Charge::For::kInput);
     output_charge_ = Charge(account, 0, Charge::For::kOutput);
     account->bytes_taken = [weak = weak_from_this()] {
       const std::shared_ptr<Stream> self = weak.lock();

@@ -71,7 +71,7 @@ class TlsConnection final : public Connection, private Connection::Handler, priv
   }
   void bill(const std::shared_ptr<MemoryAccount>& account) override {
     plain_->bill(account);
-    charge_ = Charge(account, kSessionBytes);
+    charge_ = Charge(account, kSessionBytes, Charge::For::kInput);
   }
 
  private:

@@ -32,8 +32,8 @@ class PendingCall : public std::enable_shared_from_this<PendingCall> {
         copies_(options.getCopies()),
         timeout_(options.getTimeoutMillis()),
         ending_(std::move(ending)),
-        // Its message is held, and perhaps still the buffer that it came in.
-        admitted_(!client_->account()->exhausted(3 * bytes)),
+        // Its own message may be held already.
+        admitted_(!client_->account()->exhausted(bytes)),
         charge_(client_->account(), kCallBytes + bytes, net::Charge::For::kCall) {}
 
   kv::Store& store() const { return client_->store(); }

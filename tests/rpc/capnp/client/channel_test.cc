@@ -2,8 +2,10 @@
 
 #include <gtest/gtest.h>
 
+#include <algorithm>
 #include <atomic>
 #include <chrono>
+#include <csignal>
 #include <cstddef>
 #include <future>
 #include <string>
@@ -42,8 +44,10 @@ TEST(ClientChannel, AnOversizedRequestFailsAlone) {
   const auto keep_busy = [&](const std::stop_token& stop) {
     for (; !stop.stop_requested(); ++rounds) {
       auto sent = client.send(put("sent", ""));
-      EXPECT_TRUE(client.put("put", ""));
-      EXPECT_TRUE(sent.get());
+      const Client::Outcome<kv::Header> waited = client.put("put", "");
+      EXPECT_TRUE(waited) << waited.error().message;
+      const Client::Outcome<Client::Answer> answer = sent.get();
+      EXPECT_TRUE(answer) << answer.error().message;
     }
   };
   const std::jthread first(keep_busy);
@@ -63,6 +67,28 @@ TEST(ClientChannel, AnOversizedRequestFailsAlone) {
   must(client.put("w/end", ""));
   EXPECT_EQ(watch.until("w/end"), "w -w w -w w -w w -w w -w w/end");
   EXPECT_TRUE(lease.is_refreshed_again());
+}
+
+TEST(ClientChannel, TheCallsBehindTheLargestMessageAreNotRefusedForIt) {
+  Server server;
+  Client client = must(Client::connect({{server.start().url()}, std::chrono::seconds(120)}));
+  for (std::size_t size = 16_MiB - 10'000; size < 16_MiB; size += 2000) {
+    // So that they come in together.
+    server.process().signal(SIGSTOP);
+    auto large = std::async([&] { return client.put("large", std::string(size, 'x')); });
+    std::this_thread::sleep_for(std::chrono::milliseconds(200));
+    // It is no direct call, so the rest wait in the node's buffer for a turn.
+    auto leases = std::async([&] { return client.leases(); });
+    std::this_thread::sleep_for(std::chrono::milliseconds(50));
+    std::vector<std::future<Client::Outcome<Client::Answer>>> behind(100);
+    std::ranges::generate(behind, [&] { return client.send(put("small", "")); });
+    server.process().signal(SIGCONT);
+    EXPECT_TRUE(fails_as(large.get(), Client::Failure::kTooLarge));
+    must(leases.get());
+    for (auto& sent : behind) {
+      must(sent.get());
+    }
+  }
 }
 
 TEST(ClientChannel, ABatchThatIsTooLargeForOneMessageIsSplitAndKeepsItsOrder) {
