@@ -69,8 +69,8 @@ class LeaseHolder {
     // One on the client's own channel that is slow. It is left to end, since it may be the one that
     // says that the lease is gone.
     std::optional<Ask> slow{};
-    std::shared_ptr<Channel>
-        to_keeper{};  // If set, it takes the place of the client's own channel.
+    // If set, it takes the place of the client's own channel.
+    std::shared_ptr<Channel> to_keeper{};
   };
 
   void run(const std::stop_token& stop);
