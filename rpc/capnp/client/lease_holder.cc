@@ -94,12 +94,16 @@ net::Duration LeaseHolder::patience(int sixths) {
   return least;
 }
 
-// A channel moves on from an endpoint that is down, and does not come back.
-std::shared_ptr<Channel> LeaseHolder::channel_to(std::size_t endpoint) {
-  std::shared_ptr<Channel> channel = to_keepers_[endpoint].lock();
-  if (!channel || channel->endpoint() != endpoint) {
-    channel = std::make_shared<Channel>(*loop_thread_, *endpoints_, channel_->timeout(), endpoint);
-    to_keepers_[endpoint] = channel;
+// Null unless the refusal came from another node, which has never heard of the lease.
+std::shared_ptr<Channel> LeaseHolder::channel_to_keeper(std::size_t keeper, Failure::Code refusal) {
+  if (refusal != Failure::kTimedOut || channel_->endpoint() == keeper) {
+    return nullptr;
+  }
+  // A channel moves on from an endpoint that is down, and does not come back.
+  std::shared_ptr<Channel> channel = to_keepers_[keeper].lock();
+  if (!channel || channel->endpoint() != keeper) {
+    channel = std::make_shared<Channel>(*loop_thread_, *endpoints_, channel_->timeout(), keeper);
+    to_keepers_[keeper] = channel;
   }
   return channel;
 }
@@ -186,8 +190,7 @@ bool LeaseHolder::note(kv::LeaseId id, const Ask& asked, const Channel& channel)
     held_.erase(found);
   } else {
     if (&channel == channel_) {
-      const bool asks_keeper = code == Failure::kTimedOut && channel_->endpoint() != held.endpoint;
-      held.to_keeper = asks_keeper ? channel_to(held.endpoint) : nullptr;
+      held.to_keeper = channel_to_keeper(held.endpoint, code);
     }
     // The keeper has been restored, or the user may no longer refresh the lease. Either may still
     // be put right by what the node's peers send it.

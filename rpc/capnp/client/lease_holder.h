@@ -82,7 +82,7 @@ class LeaseHolder {
   // Returns whether the lease needs another try.
   bool note(kv::LeaseId id, const Ask& asked, const Channel& channel);
   net::Duration patience(int sixths);
-  std::shared_ptr<Channel> channel_to(std::size_t endpoint);
+  std::shared_ptr<Channel> channel_to_keeper(std::size_t keeper, Failure::Code refusal);
 
   net::LoopThread* loop_thread_;
   const Endpoints* endpoints_;
