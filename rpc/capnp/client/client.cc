@@ -116,7 +116,6 @@ Client::Outcome<Answers> read_answers(api::Store::BatchResults::Reader results,
 // itself fails.
 Client::Outcome<Answers> run_batch(Channel& channel, std::span<const kv::Request> requests,
                                    std::size_t copies) {
-  constexpr std::size_t kMostRequests = 10'000;  // See Store.batch in the schema.
   const auto fill = [&](auto out) {
     rpc::native::write_all(requests, out.initRequests(length_of(requests)));
   };
@@ -125,7 +124,7 @@ Client::Outcome<Answers> run_batch(Channel& channel, std::span<const kv::Request
     net::require(results.getReplies().size() == size, "there is a reply for each request");
     return read_answers(results, answered);
   };
-  if (requests.size() <= kMostRequests) {
+  if (requests.size() <= rpc::native::kMaxBatchRequests) {
     Client::Outcome<Answers> whole =
         channel
             .send<Answers>(&Remote::batchRequest, terms_for(channel, requests, copies), fill, take)

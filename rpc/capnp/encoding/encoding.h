@@ -11,6 +11,8 @@ namespace skerry::rpc::native {
 // Between the store's types and the schema's, for the server and the client alike.
 // Each read() throws kj::Exception if the message is malformed.
 
+inline constexpr unsigned kMaxBatchRequests = 10'000;  // See Store.batch in the schema.
+
 inline std::string string_of(capnp::Data::Reader data) { return std::string(net::view_of(data)); }
 
 void write(const kv::Hashes& hashes, capnp::List<capnp::Data>::Builder out);

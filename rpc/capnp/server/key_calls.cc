@@ -263,10 +263,9 @@ bool has_too_many_ops(api::TxnRequest::Reader txn, const kv::Limits& limits) {
 
 std::vector<kv::Request> read_batch(api::Store::BatchParams::Reader batch,
                                     const kv::Limits& limits) {
-  constexpr unsigned kMaxRequests = 10'000;
   constexpr std::size_t kLargestTransactions = 8;  // It holds as much as so many.
   const auto requests = batch.getRequests();
-  net::require(requests.size() <= kMaxRequests, "a batch holds at most 10,000 requests");
+  net::require(requests.size() <= kMaxBatchRequests, "a batch holds at most 10,000 requests");
   std::size_t left = kLargestTransactions * limits.max_ops_in_all();
   net::require(take_ops(requests, left),
                "the transactions of a batch hold too many operations together");
