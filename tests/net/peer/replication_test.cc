@@ -2,6 +2,7 @@
 
 #include "tests/support/cluster.h"
 #include "tests/support/http.h"
+#include "tests/support/metrics.h"
 #include "tests/support/random.h"
 
 namespace skerry::test {
@@ -28,10 +29,7 @@ TEST(Replication, ALoneFounderStartsInFormat2AndShowsAPeersClockOnceLinked) {
   cluster.start(0, {"--clock=lamport"});
   EXPECT_CONTAINS(status_of(cluster[0]), "format   2\n");
   cluster.start(1);
-  EXPECT_TRUE(eventually([&] {
-    const std::string page = http(cluster[0].port(), "/metrics").body;
-    return page.find("skerry_peer_clock_skew_seconds{peer=\"n1\"}") != std::string::npos;
-  }));
+  EXPECT_TRUE(comes_to_serve(cluster[0], "skerry_peer_clock_skew_seconds{peer=\"n1\"}"));
   EXPECT_EQ(must(cluster[0].client().put("k", "v")).heads.at(0).stamp.time, 1);
 }
 

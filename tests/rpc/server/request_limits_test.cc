@@ -270,13 +270,10 @@ TEST_F(SizeLimits, ACapnpMessage) {
 TEST_F(SizeLimits, TheRequestsOfABatch) {
   Client client = start();
   CapnpSocket socket(server.port());
-  const auto send_puts = [&](unsigned count) {
-    return socket.failure_of<api::Reply>(
-        socket.send(socket.frame<api::Store::BatchParams>(CapnpSocket::kBatch, [&](auto out) {
-          rpc::native::write_all(std::vector(count, put("k", "")), out.initRequests(count));
-        })));
-  };
-  EXPECT_CONTAINS(send_puts(10'001), "at most 10,000 requests");
+  const auto too_many = socket.frame<api::Store::BatchParams>(CapnpSocket::kBatch, [](auto out) {
+    rpc::native::write_all(std::vector(10'001, put("k", "")), out.initRequests(10'001));
+  });
+  EXPECT_CONTAINS(socket.failure_of<api::Reply>(socket.send(too_many)), "at most 10,000 requests");
   EXPECT_FALSE(must(client.get("k")));
   const auto answers = must(client.batch({10'000, put("k", "")}));
   EXPECT_EQ(std::ranges::count_if(answers, [](const auto& answer) { return bool{answer}; }),

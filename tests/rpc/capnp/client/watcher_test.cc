@@ -12,7 +12,7 @@
 #include "tests/rpc/capnp/client/faults.h"
 #include "tests/rpc/capnp/client/listeners.h"
 #include "tests/support/cluster.h"
-#include "tests/support/http.h"
+#include "tests/support/metrics.h"
 
 namespace skerry::test {
 namespace {
@@ -85,9 +85,7 @@ TEST_P(ClientWatch, ListsAgainEvenIfItHadYetToHearOfAnything) {
   const WatchLog watch(client, {.start = by_heads ? 0 : place.revision + 1,
                                 .from = by_heads ? place.heads : crdt::Heads(),
                                 .relist = true});
-  ASSERT_TRUE(eventually([&] {
-    return http(server.port(), "/metrics").body.find("watcher_total 1\n") != std::string::npos;
-  }));
+  ASSERT_TRUE(comes_to_serve(server, "watcher_total 1\n"));
   must(client.heads());  // Its answer comes after that to the watch.
   restore(server, backup);
   start();

@@ -12,6 +12,7 @@
 
 #include "tests/support/cluster.h"
 #include "tests/support/http.h"
+#include "tests/support/metrics.h"
 #include "tests/support/random.h"
 #include "tests/support/results.h"
 
@@ -20,12 +21,6 @@ namespace {
 
 const std::string kPromtool = SKERRY_BUILD_DIR "/tools/usr/bin/promtool";
 const std::string kRules = SKERRY_SOURCE_DIR "/rpc/package/alerts.yml";
-
-std::string page_of(const Server& node) { return http(node.port(), "/metrics").body; }
-
-bool comes_to_serve(const Server& node, const std::string& words) {
-  return eventually([&] { return page_of(node).find(words) != std::string::npos; });
-}
 
 // Just these fire once the node has stayed as it is for 20 minutes, but for taking
 // `changes_a_minute` that its peers keep pace with.
