@@ -2,6 +2,8 @@
 
 #include <gtest/gtest.h>
 
+#include <boost/json/parse.hpp>
+#include <boost/json/serialize.hpp>
 #include <cstdint>
 #include <memory>
 #include <string>
@@ -56,7 +58,10 @@ TEST_F(Gateway, AnswersAClientThatHasStoppedSending) {
   socket.send(request("/v3/kv/put", R"({"key":"aw=="})") +
               request("/v3/lock/lock", R"({"name":"bA=="})"));
   socket.stop_sending();
-  EXPECT_CONTAINS(socket.receive_until_closed(), R"("key":"bC8)");
+  const std::string replies = socket.receive_until_closed();
+  const std::string held = post("/v3/kv/range", R"({"key":"bC8=","range_end":"bDA="})");
+  EXPECT_CONTAINS(replies,
+                  "\"key\":" + serialize(boost::json::parse(held).at_pointer("/kvs/0/key")));
 
   const Socket watcher(port);
   watcher.send(request("/v3/watch", R"({"create_request":{"key":"aw=="}})"));
