@@ -202,6 +202,16 @@ class Http2Session final : public ClientSession, private net::Connection::Handle
     channel_.client.account->greeted |= !stream.responder;
   }
 
+  // If the response has ended first, curl 7.88 sleeps until more bytes come. The ping wakes it.
+  void end_request(std::int32_t id) {
+    if (nghttp2_session_get_stream_local_close(channel_.session, id) == 1) {
+      nghttp2_submit_ping(channel_.session, NGHTTP2_FLAG_NONE, nullptr);
+    }
+    if (Responder* responder = responder_of(id)) {
+      responder->on_body_end();
+    }
+  }
+
   static bool opens_call(const nghttp2_frame* frame) {
     return frame->hd.type == NGHTTP2_HEADERS && frame->headers.cat == NGHTTP2_HCAT_REQUEST;
   }
@@ -252,9 +262,8 @@ class Http2Session final : public ClientSession, private net::Connection::Handle
     if (opens_call(frame)) {
       own.open_stream(frame->hd.stream_id);
     }
-    if (Responder* responder =
-            ends_stream(frame) ? own.responder_of(frame->hd.stream_id) : nullptr) {
-      responder->on_body_end();
+    if (ends_stream(frame)) {
+      own.end_request(frame->hd.stream_id);
     }
     return 0;
   }

@@ -83,6 +83,16 @@ TEST_F(Gateway, ARefusalReachesAClientThatIsStillSending) {
                   "larger than max");
 }
 
+TEST_F(Gateway, CurlEndsAfterAnAnswerThatCameBeforeItsRequestWasWhole) {
+  const auto curl = [&](const std::string& path) {
+    return output_of(
+        {"curl", "-s", "--http2-prior-knowledge", "--data-binary", "@-", server.url() + path},
+        std::string(2'000'000, 'A'));
+  };
+  EXPECT_CONTAINS(curl("/nowhere"), "Not Found");
+  EXPECT_CONTAINS(curl("/health"), R"("health":"true")");
+}
+
 TEST_F(Gateway, HeadGetsNoBodyInEitherVersion) {
   const Socket socket(port);
   socket.send("HEAD /version HTTP/1.1\r\n\r\nHEAD /health HTTP/1.1\r\nConnection: close\r\n\r\n");
