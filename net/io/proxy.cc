@@ -114,6 +114,7 @@ Result<std::unique_ptr<Proxy>> Proxy::open(Loop& loop) {
   std::unique_ptr<Proxy> proxy(new Proxy(loop));
   auto listener =
       loop.listen({"127.0.0.1", 0}, [&self = *proxy](std::unique_ptr<Connection> caller) {
+        ++self.accepted_;
         if (self.target_) {
           self.pipes_.emplace_back(self, std::move(caller), self.loop_->dial(*self.target_));
         }
@@ -124,6 +125,8 @@ Result<std::unique_ptr<Proxy>> Proxy::open(Loop& loop) {
   proxy->listener_ = std::move(*listener);
   return proxy;
 }
+
+std::size_t Proxy::connected() const { return pipes_.size(); }
 
 void Proxy::flap(Duration up, Duration down) {
   heal();

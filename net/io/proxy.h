@@ -39,6 +39,9 @@ class Proxy {
 
   // All that it has passed on, both ways.
   std::uint64_t bytes() const { return bytes_; }
+  // Its callers in all, and those that are still connected.
+  std::size_t accepted() const { return accepted_; }
+  std::size_t connected() const;
 
  private:
   class Pipe;
@@ -52,6 +55,7 @@ class Proxy {
   Duration delay_{};
   std::size_t rate_ = 0;
   std::uint64_t bytes_ = 0;
+  std::size_t accepted_ = 0;
   std::unique_ptr<Task> flap_;
   std::list<Pipe> pipes_;
 };

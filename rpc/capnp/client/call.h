@@ -40,8 +40,11 @@ struct Terms {
   std::size_t copies = 0;
   crdt::Heads after{};
   net::Duration wait{};  // How long the node may hold it, for `after`, for `copies` or for events.
+  net::Duration extra_wait{};  // How much longer it may do so without being asked to.
   std::shared_ptr<const Capability> target{};  // Null for the connection's Store.
   std::size_t bytes = 0;                       // About those of its keys and values.
+
+  net::Duration longest_wait() const { return wait + extra_wait; }
 };
 
 // What comes with a call's results.

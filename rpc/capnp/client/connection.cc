@@ -190,7 +190,7 @@ void Connection::tick() {
     ask(make_call(&api::Store::Client::headsRequest, {.is_background = true}, kNoParams,
                   [](auto /*results*/, const Answered&) { return Outcome<>(); }),
         [](const Outcome<>&) {});
-  } else if (!is_idle && waited_ >= timeout_ + oldest->second.call->terms.wait) {
+  } else if (!is_idle && waited_ >= timeout_ + oldest->second.call->terms.longest_wait()) {
     close("timed out");
   }
 }

@@ -33,6 +33,12 @@ Outcome<Endpoints> Endpoints::parse(Client::Options options) {
   return parsed;
 }
 
+Endpoints Endpoints::only(std::size_t endpoint) const {
+  Endpoints one = *this;
+  one.addresses_ = {addresses_[endpoint]};
+  return one;
+}
+
 std::shared_ptr<Connection> Endpoints::dial(net::Loop& loop, std::size_t endpoint,
                                             net::Duration timeout) const {
   const net::Address& address = addresses_[endpoint];

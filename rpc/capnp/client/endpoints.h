@@ -16,13 +16,14 @@ class Endpoints {
 
   const Client::Options& options() const { return options_; }
   std::size_t size() const { return addresses_.size(); }
+  Endpoints only(std::size_t endpoint) const;
   std::shared_ptr<Connection> dial(net::Loop& loop, std::size_t endpoint,
                                    net::Duration timeout) const;
 
  private:
   Client::Options options_;
   std::vector<net::Address> addresses_;
-  std::unique_ptr<net::Tls> tls_;
+  std::shared_ptr<net::Tls> tls_;
 };
 
 }  // namespace skerry::rpc::native

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cstdint>
-#include <iterator>
 #include <utility>
 
 namespace skerry::rpc::native {
@@ -15,7 +14,7 @@ constexpr net::Duration kUnknownLeaseWait{500};
 }  // namespace
 
 std::future<Outcome<FreshLease>> send_keep_alive(Channel& channel, kv::LeaseId id, Terms terms) {
-  terms.wait = std::max(terms.wait, kUnknownLeaseWait);
+  terms.extra_wait = kUnknownLeaseWait;
   return channel.send<FreshLease>(
       &api::Store::Client::keepAliveRequest, std::move(terms), [id](auto out) { out.setId(id); },
       &FreshLease::in);
@@ -94,53 +93,35 @@ net::Duration LeaseHolder::patience(int sixths) {
   return least;
 }
 
-// Null unless the refusal came from another node, which has never heard of the lease.
-std::shared_ptr<Channel> LeaseHolder::channel_to_keeper(std::size_t keeper, Failure::Code refusal) {
-  if (refusal != Failure::kTimedOut || channel_->endpoint() == keeper) {
-    return nullptr;
+std::shared_ptr<LeaseHolder::ToKeeper> LeaseHolder::channel_to(std::size_t keeper) {
+  std::shared_ptr<ToKeeper> shared = to_keepers_[keeper].lock();
+  if (!shared) {
+    shared = std::make_shared<ToKeeper>(*loop_thread_, *endpoints_, keeper, channel_->timeout());
+    to_keepers_[keeper] = shared;
   }
-  // A channel moves on from an endpoint that is down, and does not come back.
-  std::shared_ptr<Channel> channel = to_keepers_[keeper].lock();
-  if (!channel || channel->endpoint() != keeper) {
-    channel = std::make_shared<Channel>(*loop_thread_, *endpoints_, channel_->timeout(), keeper);
-    to_keepers_[keeper] = channel;
-  }
-  return channel;
+  return shared;
 }
 
-// A node that does not know a lease may just not have heard of its last refresh. So it is asked
-// again, with those heads.
-LeaseHolder::Ids LeaseHolder::refresh(Channel& channel, const Ids& ids, int sixths,
+LeaseHolder::Ids LeaseHolder::refresh(Channel& channel, Ids ids, int sixths,
                                       const std::stop_token& stop) {
   // A lease with a shorter term may be added meanwhile.
-  const std::function<bool()> gives_up = [&, start = Clock::now()] {
+  const auto gives_up = [&, start = Clock::now()] {
     return stop.stop_requested() || Clock::now() > start + patience(sixths);
   };
-  Ids left = try_once(channel, ids, gives_up);
-  std::unique_lock lock(mutex_);
-  const auto others = std::ranges::partition(
-      left, [this](kv::LeaseId id) { return held_.contains(id) && held_.at(id).is_missing; });
-  lock.unlock();
-  const Ids missing(left.begin(), others.begin());
-  left.erase(left.begin(), others.begin());
-  std::ranges::copy(try_once(channel, missing, gives_up), std::back_inserter(left));
-  return left;
-}
-
-LeaseHolder::Ids LeaseHolder::try_once(Channel& channel, const Ids& ids,
-                                       const std::function<bool()>& gives_up) {
-  std::vector<std::pair<kv::LeaseId, Ask>> sent;
-  for (const kv::LeaseId id : ids) {
-    if (std::optional<Ask> asked = ask(channel, id)) {
-      sent.emplace_back(id, std::move(*asked));
-    }
-  }
   Ids left;
   bool has_given_up = false;
-  for (const auto& [id, asked] : sent) {
-    has_given_up = has_given_up || !await(asked.answer, gives_up);
-    if (note(id, asked, channel)) {
-      left.push_back(id);
+  while (!ids.empty()) {
+    std::vector<std::pair<kv::LeaseId, Ask>> sent;
+    for (const kv::LeaseId id : std::exchange(ids, {})) {
+      if (std::optional<Ask> asked = ask(channel, id)) {
+        sent.emplace_back(id, std::move(*asked));
+      }
+    }
+    for (const auto& [id, asked] : sent) {
+      has_given_up = has_given_up || !await(asked.answer, gives_up);
+      if (const Next next = note(id, asked, channel); next != Next::kNothing) {
+        (next == Next::kAskAgain ? ids : left).push_back(id);
+      }
     }
   }
   return left;
@@ -157,50 +138,58 @@ std::optional<LeaseHolder::Ask> LeaseHolder::ask(Channel& channel, kv::LeaseId i
     return std::exchange(held.slow, std::nullopt);
   }
   const Terms terms{.is_background = true, .after = held.is_missing ? held.heads : crdt::Heads()};
-  const std::shared_ptr<Channel> to_keeper = &channel == channel_ ? held.to_keeper : nullptr;
-  return Ask{send_keep_alive(to_keeper ? *to_keeper : channel, id, terms), Clock::now(),
+  const std::shared_ptr<ToKeeper> to_keeper =
+      &channel == channel_ && held.is_keepers_turn ? held.to_keeper : nullptr;
+  return Ask{send_keep_alive(to_keeper ? to_keeper->channel : channel, id, terms), Clock::now(),
              held.is_missing, to_keeper};
 }
 
-bool LeaseHolder::note(kv::LeaseId id, const Ask& asked, const Channel& channel) {
+LeaseHolder::Next LeaseHolder::note(kv::LeaseId id, const Ask& asked, const Channel& channel) {
   std::unique_lock lock(mutex_);
   const auto found = held_.find(id);
   if (found == held_.end()) {
-    return false;
+    return Next::kNothing;
   }
   Held& held = found->second;
+  const bool is_own = &channel == channel_;
   if (asked.answer.wait_for(net::Duration()) != std::future_status::ready) {
-    if (&channel == channel_) {
+    if (is_own) {
       held.slow = asked;
     }
-    return true;
+    return Next::kTryElsewhere;
   }
   const Outcome<FreshLease>& outcome = asked.answer.get();
-  held.is_missing = !asked.has_heads && !outcome && outcome.error().code == Failure::kNotFound;
+  const auto says = [&](Failure::Code code) { return !outcome && outcome.error().code == code; };
+  // A node that does not know a lease may just not have heard of its last refresh.
+  held.is_missing = !asked.has_heads && says(Failure::kNotFound);
   if (held.is_missing) {
-    return true;
+    return Next::kAskAgain;
   }
-  const std::size_t endpoint = (asked.to_keeper ? *asked.to_keeper : channel).endpoint();
+  const std::size_t endpoint = asked.to_keeper ? held.endpoint : channel.endpoint();
+  if (is_own) {
+    held.is_keepers_turn = says(Failure::kTimedOut) && endpoint != held.endpoint;
+    if (held.is_keepers_turn) {
+      held.to_keeper = channel_to(held.endpoint);
+      return Next::kAskAgain;
+    }
+  }
   const Client::LeaseListener listener = held.listener;
-  const Clock::time_point now = Clock::now();
   Outcome<kv::Lease> told = outcome ? Outcome<kv::Lease>(outcome->lease) : outcome.error();
   if (outcome) {
     held = {held.term, listener, asked.at + held.term / 3, outcome->heads, endpoint};
-  } else if (const Failure::Code code = outcome.error().code; code == Failure::kNotFound) {
+    held.to_keeper = asked.to_keeper;
+  } else if (says(Failure::kNotFound)) {
     held_.erase(found);
   } else {
-    if (&channel == channel_) {
-      held.to_keeper = channel_to_keeper(held.endpoint, code);
-    }
     // The keeper has been restored, or the user may no longer refresh the lease. Either may still
     // be put right by what the node's peers send it.
-    const bool is_forgotten = code == Failure::kTimedOut && endpoint == held.endpoint;
-    if (!is_forgotten && code != Failure::kDenied && code != Failure::kUnauthenticated) {
-      return true;
+    const bool is_forgotten = says(Failure::kTimedOut) && endpoint == held.endpoint;
+    if (!is_forgotten && !says(Failure::kDenied) && !says(Failure::kUnauthenticated)) {
+      return Next::kTryElsewhere;
     }
-    held.refused_since = held.refused_since.value_or(now);
-    if (now < *held.refused_since + channel_->timeout()) {
-      return true;
+    held.refused_since = held.refused_since.value_or(Clock::now());
+    if (Clock::now() < *held.refused_since + channel_->timeout()) {
+      return Next::kTryElsewhere;
     }
     if (is_forgotten) {
       told = Failure{Failure::kNotFound, "the node has lost the lease, as by a restore"};
@@ -211,7 +200,7 @@ bool LeaseHolder::note(kv::LeaseId id, const Ask& asked, const Channel& channel)
   if (listener) {
     listener(told);
   }
-  return false;
+  return Next::kNothing;
 }
 
 }  // namespace skerry::rpc::native

@@ -3,7 +3,7 @@
 #include <chrono>
 #include <condition_variable>
 #include <cstddef>
-#include <functional>
+#include <cstdint>
 #include <future>
 #include <map>
 #include <memory>
@@ -36,7 +36,7 @@ std::future<Outcome<FreshLease>> send_keep_alive(Channel& channel, kv::LeaseId i
 // sent again on a spare channel, which lasts until the client's own answers again.
 //
 // Only a lease's keeper, the node that last refreshed it, can say that a restore has lost it. So if
-// the client's own node has never heard of the lease, the keeper is asked in its place.
+// the client's own node has never heard of the lease, the keeper is asked next.
 class LeaseHolder {
  public:
   LeaseHolder(net::LoopThread& thread, const Endpoints& endpoints, Channel& channel)
@@ -51,11 +51,23 @@ class LeaseHolder {
  private:
   using Ids = std::vector<kv::LeaseId>;
 
+  // A channel to one endpoint alone, which lasts while a lease needs it.
+  struct ToKeeper {
+    ToKeeper(net::LoopThread& thread, const Endpoints& all, std::size_t keeper,
+             net::Duration timeout)
+        : endpoints(all.only(keeper)), channel(thread, endpoints, timeout) {}
+
+    Endpoints endpoints;
+    Channel channel;
+  };
+
+  enum class Next : std::uint8_t { kNothing, kAskAgain, kTryElsewhere };
+
   struct Ask {
     std::shared_future<Outcome<FreshLease>> answer;
     Clock::time_point at;
     bool has_heads;
-    std::shared_ptr<Channel> to_keeper;  // Null unless it went that way.
+    std::shared_ptr<ToKeeper> to_keeper;  // Null unless it went that way.
   };
 
   struct Held {
@@ -69,20 +81,18 @@ class LeaseHolder {
     // One on the client's own channel that is slow. It is left to end, since it may be the one that
     // says that the lease is gone.
     std::optional<Ask> slow{};
-    // If set, it takes the place of the client's own channel.
-    std::shared_ptr<Channel> to_keeper{};
+    bool is_keepers_turn = false;  // It takes the place of the client's own node.
+    std::shared_ptr<ToKeeper> to_keeper{};
   };
 
   void run(const std::stop_token& stop);
   Ids await_due(const std::stop_token& stop);
-  // These two return the leases that are still held, and were not refreshed.
-  Ids refresh(Channel& channel, const Ids& ids, int sixths, const std::stop_token& stop);
-  Ids try_once(Channel& channel, const Ids& ids, const std::function<bool()>& gives_up);
+  // Returns the leases that are still held, and were not refreshed.
+  Ids refresh(Channel& channel, Ids ids, int sixths, const std::stop_token& stop);
   std::optional<Ask> ask(Channel& channel, kv::LeaseId id);
-  // Returns whether the lease needs another try.
-  bool note(kv::LeaseId id, const Ask& asked, const Channel& channel);
+  Next note(kv::LeaseId id, const Ask& asked, const Channel& channel);
   net::Duration patience(int sixths);
-  std::shared_ptr<Channel> channel_to_keeper(std::size_t keeper, Failure::Code refusal);
+  std::shared_ptr<ToKeeper> channel_to(std::size_t keeper);
 
   net::LoopThread* loop_thread_;
   const Endpoints* endpoints_;
@@ -91,7 +101,7 @@ class LeaseHolder {
   std::condition_variable_any added_;
   bool has_added_ = false;
   std::map<kv::LeaseId, Held> held_;
-  std::map<std::size_t, std::weak_ptr<Channel>> to_keepers_;  // By endpoint.
+  std::map<std::size_t, std::weak_ptr<ToKeeper>> to_keepers_;  // By endpoint.
   std::jthread thread_;
 };
 

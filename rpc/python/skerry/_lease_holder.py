@@ -74,7 +74,8 @@ class LeaseHolder:
         # Keep-alives on the client's own channel. One that is slow is left to end, since it may be
         # the one that says that the lease is gone.
         self._asked: dict[int, asyncio.Task[tuple[FreshLease | Error, int]]] = {}
-        self._to_keepers: dict[int, Channel] = {}  # By endpoint.
+        self._keepers: dict[int, int] = {}  # Of the leases that the client's own node lacks.
+        self._to_keepers: dict[int, Channel] = {}  # To each of those endpoints alone.
         self._telling: set[asyncio.Task[None]] = set()
         self._spare: Channel | None = None
         self._failed_spares = 0  # Each starts at the next endpoint.
@@ -100,10 +101,9 @@ class LeaseHolder:
         for task in self._held.pop(lease, None), self._asked.pop(lease, None):
             if task:
                 task.cancel()
+        self._leave_keeper(lease)
         if not self._held:
             self._drop_spare()
-            while self._to_keepers:
-                self._to_keepers.popitem()[1].close()
 
     def _drop_spare(self) -> None:
         if self._spare:
@@ -152,25 +152,30 @@ class LeaseHolder:
         self._tell(on_lost, outcome)
         self._stop(last.lease.id)
 
-    def _channel_to(self, endpoint: int) -> Channel:
-        """A channel moves on from an endpoint that is down, and does not come back."""
-        channel = self._to_keepers.get(endpoint)
-        if channel is None or channel.endpoint != endpoint:
-            if channel:
-                channel.close()
-            channel = Channel(self._channel.cluster, self._channel.timeout, endpoint)
-            self._to_keepers[endpoint] = channel
-        return channel
+    def _channel_to(self, keeper: int, lease: int) -> Channel:
+        if self._keepers.get(lease) != keeper:
+            self._leave_keeper(lease)
+            self._keepers[lease] = keeper
+        if keeper not in self._to_keepers:
+            cluster = self._channel.cluster
+            only = cluster._replace(endpoints=[cluster.endpoints[keeper]])
+            self._to_keepers[keeper] = Channel(only, self._channel.timeout)
+        return self._to_keepers[keeper]
+
+    def _leave_keeper(self, lease: int) -> None:
+        keeper = self._keepers.pop(lease, None)
+        if keeper is not None and keeper not in self._keepers.values():
+            self._to_keepers.pop(keeper).close()
 
     async def _refresh_here_or_at(
         self, keeper: int, last: FreshLease
     ) -> tuple[FreshLease | Error, int]:
-        channel = self._channel
-        outcome = await refresh(channel, last)
-        if isinstance(outcome, Error) and outcome.code == "timedOut" and channel.endpoint != keeper:
-            channel = self._channel_to(keeper)
-            outcome = await refresh(channel, last)
-        return outcome, channel.endpoint
+        own, lease = self._channel, last.lease.id
+        outcome = await refresh(own, last)
+        if isinstance(outcome, Error) and outcome.code == "timedOut" and own.endpoint != keeper:
+            return await refresh(self._channel_to(keeper, lease), last), keeper
+        self._leave_keeper(lease)
+        return outcome, own.endpoint
 
     async def _refresh_somewhere(
         self, last: FreshLease, term: float, keeper: int

@@ -28,6 +28,10 @@ class Link:
         test.addCleanup(server.close)
         return self
 
+    @property
+    def connected(self):
+        return len(self._open)
+
     def forget(self):
         """As a router does: the open connections carry nothing more, and nobody is told."""
         self._silent |= set(self._open)

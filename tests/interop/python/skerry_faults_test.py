@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import skerry
 from servers import ROOT, reserve_port
-from sites import Case, heal, partition, start_sites
+from sites import Case, heal, partition, start_sites, until
 from skerry import Compare, Keys, Put, Range, Txn
 
 
@@ -262,6 +262,31 @@ class Outages(Case):
         heal(sites)
         self.assertEqual((await asyncio.wait_for(lost, 60)).code, "notFound")
         self.assertEqual(await client.leases(), [kept.id])
+
+    async def test_a_lease_has_one_connection_to_its_keeper_until_the_clients_node_has_it(self):
+        a, b = sites = await start_sites(self, 2)
+        client = await self.connect(a.url, b.url, timeout=1)
+        partition(sites)
+        told = asyncio.Queue()
+        lease = await client.hold_lease(4, on_refresh=told.put_nowait, on_lost=told.put_nowait)
+        a.kill()
+        self.assertEqual((await self.failure(client.get("k"))).code, "behind")
+        await a.start()
+
+        async def refreshes_without_dialing():
+            before = a.link.accepted + b.link.accepted
+            for _ in range(2):
+                self.assertIsInstance(await told.get(), skerry.Lease)
+            return a.link.accepted + b.link.accepted == before
+
+        async def has_left_the_keeper():
+            return a.link.connected == 0
+
+        await until(refreshes_without_dialing)
+        heal(sites)
+        await until(has_left_the_keeper)
+        await until(refreshes_without_dialing)
+        self.assertEqual(await client.leases(), [lease.id])
 
     async def test_what_a_watch_gave_is_read_back_or_said_to_be_lost(self):
         a, b = sites = await start_sites(self, 2)

@@ -30,6 +30,12 @@ class Relay {
   }
 
   const std::string& url() const { return url_; }
+  std::size_t accepted() {
+    return thread_.run([this] { return proxy_->accepted(); });
+  }
+  std::size_t connected() {
+    return thread_.run([this] { return proxy_->connected(); });
+  }
   // Such as &net::Proxy::cut.
   void apply(void (net::Proxy::*change)()) {
     thread_.run([&] { (*proxy_.*change)(); });

@@ -122,5 +122,28 @@ TEST(HeldLease, ItsListenerHearsOfThatThoughTheClientHasMovedToAnotherNode) {
   EXPECT_TRUE(kept.is_refreshed_again());
 }
 
+TEST(HeldLease, IsRefreshedAtItsKeeperOnOneConnectionUntilTheClientsNodeHasIt) {
+  Cluster cluster(2);
+  cluster.cut_off(0);
+  cluster.start_all();
+  Relay keeper(cluster[0]);
+  Relay other(cluster[1]);
+  Client client = must(Client::connect({{keeper.url(), other.url()}, std::chrono::seconds(1)}));
+  LeaseLog lease;
+  const kv::LeaseId id = must(client.hold_lease(kHeldSeconds, 0, lease.listener())).id;
+  cluster[0].stop(SIGKILL);
+  ASSERT_TRUE(eventually([&] { return bool{client.leases()}; }));
+  cluster.start(0);
+  const auto refreshes_without_dialing = [&] {
+    const std::size_t before = keeper.accepted() + other.accepted();
+    return lease.is_refreshed_again(2) && keeper.accepted() + other.accepted() == before;
+  };
+  EXPECT_TRUE(eventually(refreshes_without_dialing));
+  cluster.heal();
+  EXPECT_TRUE(eventually([&] { return keeper.connected() == 0; }));
+  EXPECT_TRUE(lease.is_refreshed_again());
+  EXPECT_EQ(must(client.leases()), std::vector{id});
+}
+
 }  // namespace
 }  // namespace skerry::test
